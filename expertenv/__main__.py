@@ -1,0 +1,3 @@
+from expertenv.cli import main
+
+main()

@@ -1,0 +1,83 @@
+"""The contract between an agent and whatever runs it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from expertenv.errors import InputError
+from expertenv.validate import whole_number
+
+
+@dataclass(frozen=True, slots=True)
+class Task:
+    """What an agent is told in advance. `horizon` is None if unknown, and `memory` if there is no budget."""
+
+    n_experts: int
+    horizon: int | None = None
+    memory: int | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "n_experts", whole_number("n_experts", self.n_experts))
+        for name in ("horizon", "memory"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, whole_number(name, getattr(self, name)))
+
+    def known_horizon(self, agent: str) -> int:
+        """The horizon, for an `agent` that cannot do without it."""
+        if self.horizon is None:
+            raise InputError(
+                f"{agent} needs the horizon, and it is hidden. "
+                f"Reveal it, or let the agent `anytime` guess it: anytime:base=[{agent}]."
+            )
+        return self.horizon
+
+
+class Agent(ABC):
+    """Follows one expert a day. Each day its caller runs `query`, `play` and `update`, in that order.
+
+    To run many days in one call, add two more methods. `hold()` returns the number of days for which the
+    query and the size of the state stay as they are, or None to be run for a single day.
+    `play_block(losses, advice=None)` takes up to that many days (days × query) and returns each day's play.
+    """
+
+    full_memory: bool = False
+    """Keeps a number for every expert, so comparisons run it without the budget and say so."""
+    needs_horizon: bool = False
+    needs_advice: bool = False
+    frozen: tuple[str, ...] = ()
+    """Attributes that never change, such as trained weights. They cost no words."""
+    overflows: int = 0
+    """How often, since `reset`, the budget forced it to depart from its algorithm."""
+
+    @abstractmethod
+    def reset(self, task: Task, rng: np.random.Generator) -> None:
+        """Forget everything and start on `task`. All randomness must come from `rng`."""
+
+    @abstractmethod
+    def query(self) -> Any:
+        """The ids of the experts to watch today (E_t)."""
+
+    @abstractmethod
+    def play(self, advice: Any = None) -> Any:
+        """The id to follow, one of the query's. `advice` holds their predictions, where those are shown."""
+
+    @abstractmethod
+    def update(self, losses: Any) -> None:
+        """Learn from today's losses, which are in the order of the query."""
+
+
+def offers_blocks(agent: Agent) -> bool:
+    """Whether `agent` can be run in blocks.
+
+    A subclass that rewrites `play` or `update` alone cannot: its parent's `play_block` would bypass them.
+    """
+    if not (hasattr(agent, "hold") and hasattr(agent, "play_block")):
+        return False
+    for cls in type(agent).__mro__:
+        if "play_block" in vars(cls) or "hold" in vars(cls):
+            return True
+        if "play" in vars(cls) or "update" in vars(cls):
+            return False
+    return False

@@ -1,0 +1,68 @@
+"""The public names. Each is available as `expertenv.<name>`."""
+
+from expertenv.agent import Agent, Task, offers_blocks
+from expertenv.arrays import Floats, Ids
+from expertenv.env import ExpertsEnv, regret
+from expertenv.errors import (
+    AgentError,
+    BudgetTooSmall,
+    InputError,
+    MemoryBudgetExceeded,
+    ShortHorizonWarning,
+    SlowScanWarning,
+)
+from expertenv.experiment.comparison import compare
+from expertenv.experiment.episode import Episode, run
+from expertenv.experiment.results import Results
+from expertenv.ids import played_losses
+from expertenv.kernels import kernel, random_bits, random_fraction, random_key
+from expertenv.losses.blocks import checked_block
+from expertenv.losses.catalog import list_sources, make_source, register_source
+from expertenv.losses.reading import read_losses
+from expertenv.losses.source import LossSource
+from expertenv.losses.table import Table
+from expertenv.memory import count_words
+from expertenv.registry import AgentLike, list_agents, make_agent, register_agent
+from expertenv.validate import flag, real_number, whole_number
+from expertenv.wrappers.budget import MemoryBudget
+
+__all__ = [
+    "Agent",
+    "AgentError",
+    "AgentLike",
+    "BudgetTooSmall",
+    "Episode",
+    "ExpertsEnv",
+    "Floats",
+    "Ids",
+    "InputError",
+    "LossSource",
+    "MemoryBudget",
+    "MemoryBudgetExceeded",
+    "Results",
+    "ShortHorizonWarning",
+    "SlowScanWarning",
+    "Table",
+    "Task",
+    "checked_block",
+    "compare",
+    "count_words",
+    "flag",
+    "kernel",
+    "list_agents",
+    "list_sources",
+    "make_agent",
+    "make_source",
+    "offers_blocks",
+    "played_losses",
+    "random_bits",
+    "random_fraction",
+    "random_key",
+    "read_losses",
+    "real_number",
+    "register_agent",
+    "register_source",
+    "regret",
+    "run",
+    "whole_number",
+]

@@ -1,0 +1,36 @@
+"""The `expertenv` command. Each command imports what it needs when it runs, which keeps `--help` quick."""
+
+import sys
+import traceback
+import warnings
+
+import typer
+
+from expertenv.cli import compare, listing
+from expertenv.cli.output import say
+from expertenv.errors import AgentError, InputError, MemoryBudgetExceeded
+
+app = typer.Typer(
+    help="Learning with experts under a measured memory budget.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("compare")(compare.command)
+app.command("list")(listing.command)
+
+
+def main() -> None:
+    """Exits with 2 on bad input, and with 1 when an agent fails."""
+    warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+    try:
+        app(prog_name="expertenv")
+    except (InputError, OSError) as error:
+        say(f"Error: {error}")
+        sys.exit(2)
+    except (AgentError, MemoryBudgetExceeded) as error:
+        if error.__cause__ is not None and not isinstance(error.__cause__, InputError):
+            traceback.print_exception(error.__cause__)
+        say(f"Error: {error}")
+        sys.exit(1)

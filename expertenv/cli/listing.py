@@ -1,0 +1,41 @@
+"""`expertenv list`."""
+
+import inspect
+
+from expertenv.cli.output import show
+from expertenv.errors import InputError
+from expertenv.plugins import Factory, Registry, parameters_of
+
+_TRAITS = {"full_memory": "full memory", "needs_horizon": "needs the horizon", "needs_advice": "needs advice"}
+
+
+def command() -> None:
+    """List the agents and the loss sources, with their parameters."""
+    from expertenv.losses.catalog import SOURCES
+    from expertenv.registry import AGENTS
+
+    _show_all("Agents", AGENTS)
+    show("")
+    _show_all("Loss sources", SOURCES)
+
+
+def _show_all(title: str, registry: Registry) -> None:
+    show(title)
+    for name in registry.names():
+        try:
+            usage, description = _describe(registry.load(name))
+        except InputError as error:
+            usage, description = "", f"Broken: {error}"
+        show(f"  {name}{usage}")
+        show(f"      {description}")
+
+
+def _describe(factory: Factory) -> tuple[str, str]:
+    parameters = [
+        f"{name}={'REQUIRED' if parameter.default is parameter.empty else parameter.default}"
+        for name, parameter in parameters_of(factory).items()
+        if name not in ("n_experts", "horizon")
+    ]
+    traits = ", ".join(words for name, words in _TRAITS.items() if getattr(factory, name, False) is True)
+    summary = " ".join(inspect.cleandoc(factory.__doc__ or "").partition("\n\n")[0].split())
+    return ":" + ",".join(parameters) if parameters else "", summary + (f" ({traits})" if traits else "")

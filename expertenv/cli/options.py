@@ -1,0 +1,19 @@
+"""Options that several commands take."""
+
+from typing import Annotated, Any
+
+import typer
+
+from expertenv.specs import parse_value
+
+
+def number_option(metavar: str, help: str) -> Any:
+    """An option that reads 1e6 and 1_000_000 alike. Whatever takes the number checks it."""
+    return typer.Option(metavar=metavar, help=help, parser=lambda text: parse_value(str(text)))
+
+
+NExperts = Annotated[int | None, number_option("N", "Number of experts. Default: the data's, or 1000.")]
+Horizon = Annotated[int | None, number_option("T", "Number of days. Default: the data's, or 10000.")]
+Memory = Annotated[int | None, number_option("W", "Budget in words. Default: none.")]
+Jobs = Annotated[int, number_option("J", "Processes to run in; -1 for one on each core.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of the table.")]

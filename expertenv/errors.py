@@ -1,0 +1,32 @@
+"""The errors and warnings that users meet."""
+
+
+class InputError(ValueError):
+    """Something the user gave is wrong. The message names the value and the fix."""
+
+
+class BudgetTooSmall(InputError):
+    """An agent cannot run in the words it was given; `least` is the smallest budget that works."""
+
+    def __init__(self, agent: str, budget: int, least: int) -> None:
+        super().__init__(agent, budget, least)
+        self.agent, self.budget, self.least = agent, budget, least
+
+    def __str__(self) -> str:
+        return f"memory={self.budget} is too small for {self.agent}: the least that works is {self.least} words."
+
+
+class MemoryBudgetExceeded(RuntimeError):
+    """An agent watched or held more than its budget allows."""
+
+
+class AgentError(RuntimeError):
+    """An agent raised or broke its contract during a run. The original error is the `__cause__`."""
+
+
+class ShortHorizonWarning(UserWarning):
+    """The horizon ends before the agent can have sampled every expert."""
+
+
+class SlowScanWarning(UserWarning):
+    """Finding the best expert will take a while."""

@@ -1,0 +1,132 @@
+"""What a comparison consists of, checked before anything runs."""
+
+import copy
+import os
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import gymnasium as gym
+
+from expertenv.agent import Agent
+from expertenv.env import core_of
+from expertenv.errors import InputError
+from expertenv.experiment.driver import agent_rng, require_needs
+from expertenv.losses.catalog import make_source
+from expertenv.losses.source import LossSource
+from expertenv.registry import AgentLike, label_of, make_agent
+from expertenv.validate import flag, whole_number
+
+DEFAULT_AGENTS = ("mwu", "peng-zhang", "hierarchical")
+MAX_SEEDS = 100_000
+
+Agents = AgentLike | Iterable[AgentLike] | Mapping[str, AgentLike]
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One problem that agents are compared on."""
+
+    losses: str
+    source: LossSource
+    horizon: int
+    memory: int | None
+    advice: bool
+    reveal_horizon: bool
+
+    @classmethod
+    def of(
+        cls,
+        losses: Any,
+        n_experts: int | None,
+        horizon: int | None,
+        memory: int | None,
+        advice: bool = False,
+        reveal_horizon: bool = True,
+    ) -> "Setting":
+        source = make_source(losses, n_experts, horizon)
+        return cls(
+            os.fspath(losses) if isinstance(losses, str | os.PathLike) else type(source).__name__,
+            source,
+            source.horizon if horizon is None else whole_number("horizon", horizon),
+            None if memory is None else whole_number("memory", memory),
+            flag("advice", advice),
+            flag("reveal_horizon", reveal_horizon),
+        )
+
+    def env(self, capped: bool = True) -> gym.Env:
+        return gym.make(
+            "MemExpertsAdvice-v0" if self.advice else "MemExperts-v0",
+            losses=self.source,
+            horizon=self.horizon,
+            memory=self.memory if capped else None,
+            reveal_horizon=self.reveal_horizon,
+        )
+
+    def columns(self) -> dict[str, Any]:
+        """What tells this setting from the others in a table of runs."""
+        sizes = {"n_experts": self.source.n_experts, "horizon": self.horizon, "memory": self.memory}
+        return {"losses": self.losses, **sizes}
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """An agent in a comparison. Each run gets a fresh one from `make`."""
+
+    label: str
+    make: Callable[[], Agent]
+    full_memory: bool
+
+
+def entrants_of(agents: Agents | None) -> list[Entrant]:
+    """Label the agents, and make each once so that a bad spec fails now."""
+    if agents is None:
+        agents = DEFAULT_AGENTS
+    if isinstance(agents, Mapping):
+        labelled = [(str(label), agent) for label, agent in agents.items()]
+    else:
+        listed: list[Any] = [agents] if isinstance(agents, str) or not isinstance(agents, Iterable) else list(agents)
+        labelled = [(label_of(agent), agent) for agent in listed]
+    if not labelled:
+        raise InputError("There are no agents to compare. Name at least one.")
+    entrants, taken = [], {label for label, _ in labelled}
+    uses: Counter[str] = Counter()
+    for name, agent in labelled:
+        uses[name] += 1
+        label, number = name, 1
+        while uses[name] > 1 and label in taken:
+            number += 1
+            label = f"{name} ({number})"
+        taken.add(label)
+        made = make_agent(agent)
+        # A spec is resolved here, because a worker process does not know what was registered in this one.
+        make = partial(copy.deepcopy, made) if isinstance(agent, str | Agent) else partial(make_agent, agent)
+        entrants.append(Entrant(label, make, made.full_memory))
+    return entrants
+
+
+def seeds_of(seeds: int | Iterable[int]) -> list[int]:
+    """A count K stands for the seeds 0 to K − 1."""
+    if isinstance(seeds, Real | str) or not isinstance(seeds, Iterable):
+        return list(range(whole_number("seeds", seeds, most=MAX_SEEDS)))
+    listed = [whole_number("a seed", seed, least=0, most=2**63 - 1) for seed in seeds]
+    if not listed or len(set(listed)) < len(listed):
+        raise InputError(f"seeds={listed!r:.80}: give a count, or a list of different seeds.")
+    return listed
+
+
+def try_out(entrant: Entrant, setting: Setting) -> None:
+    """Reset the agent once, so that what it refuses or warns of is said now, and once."""
+    core = core_of(setting.env())
+    task = replace(core.task, memory=None if entrant.full_memory else setting.memory)
+    agent = entrant.make()
+    require_needs(agent, entrant.label, task, core.shows_advice)
+    try:
+        agent.reset(task, agent_rng(0))
+    except InputError:
+        raise
+    except Exception:
+        return  # the run will meet it again, and report it with its seed

@@ -1,0 +1,102 @@
+"""The outcome of a comparison."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from expertenv.arrays import Floats, Ids
+from expertenv.experiment.intervals import mean_interval
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+SETTING_COLUMNS = ("losses", "n_experts", "horizon", "memory")
+CURVES = ("curve_days", "regret_curve", "words_curve")
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One agent on one setting and seed."""
+
+    agent: str
+    losses: str
+    n_experts: int
+    horizon: int
+    memory: int | None
+    seed: int
+    regret: float
+    loss: float
+    best_loss: float
+    best_expert: int
+    best_name: str
+    comparator: str
+    peak_words: int
+    uncapped: bool
+    overflows: int
+    seconds: float
+    fixed_losses: bool
+    curve_days: Ids
+    regret_curve: Floats
+    words_curve: Ids
+
+
+class Results:
+    """The runs of a comparison, and tables and plots of them."""
+
+    def __init__(self, runs: Iterable[Run]) -> None:
+        self.runs = list(runs)
+
+    def varying(self) -> list[str]:
+        """The settings that differ between runs."""
+        return [name for name in SETTING_COLUMNS if len({getattr(run, name) for run in self.runs}) > 1]
+
+    def groups(self) -> dict[tuple[Any, ...], list[Run]]:
+        """The runs over seeds, by agent and whichever settings vary."""
+        keys = ("agent", *self.varying())
+        groups: dict[tuple[Any, ...], list[Run]] = {}
+        for run in self.runs:
+            groups.setdefault(tuple(getattr(run, key) for key in keys), []).append(run)
+        return groups
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a run."""
+        import pandas as pd
+
+        columns = [field.name for field in fields(Run) if field.name not in CURVES]
+        return pd.DataFrame([[getattr(run, name) for name in columns] for run in self.runs], columns=columns)
+
+    def summary_rows(self) -> list[dict[str, Any]]:
+        """`summary()` as plain dicts."""
+        keys = ("agent", *self.varying())
+        return [dict(zip(keys, key, strict=True)) | _summarise(runs) for key, runs in self.groups().items()]
+
+    def summary(self) -> "pd.DataFrame":
+        """By agent: mean regret with its 95% interval over seeds, the most words held, and seconds a run."""
+        import pandas as pd
+
+        return pd.DataFrame(self.summary_rows()).set_index(["agent", *self.varying()])
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Mean regret over days, with 95% intervals."""
+        from expertenv.experiment.plots import plot_regret
+
+        return plot_regret(self, ax)
+
+
+def _summarise(runs: Sequence[Run]) -> dict[str, Any]:
+    regret, low, high = map(float, mean_interval([run.regret for run in runs]))
+    return {
+        "regret": regret,
+        "regret_low": low,
+        "regret_high": high,
+        "peak_words": max(run.peak_words for run in runs),
+        "seconds": float(np.mean([run.seconds for run in runs])),
+        "uncapped": runs[0].uncapped,
+        "overflows": sum(run.overflows for run in runs),
+        "seeds": len(runs),
+        "comparator": " and ".join(sorted({run.comparator for run in runs})),
+    }

@@ -1,0 +1,97 @@
+"""Running every agent on every setting and seed."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import joblib
+
+from expertenv.arrays import Floats
+from expertenv.env import core_of
+from expertenv.errors import ShortHorizonWarning
+from expertenv.experiment.episode import curve_days, run
+from expertenv.experiment.plan import Entrant, Setting, try_out
+from expertenv.experiment.progress import progress_bar
+from expertenv.experiment.results import Results, Run
+from expertenv.losses.hindsight import Best, find_best, running_loss
+from expertenv.validate import whole_number
+
+MAX_JOBS = 1024
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run to make, with the expert that it is measured against and that expert's running loss."""
+
+    entrant: Entrant
+    setting: Setting
+    seed: int
+    best: Best
+    best_curve: Floats
+
+
+def run_all(
+    entrants: Sequence[Entrant], settings: Sequence[Setting], seeds: Sequence[int], jobs: int, comparator: str
+) -> Results:
+    """Every combination, in `jobs` processes (-1: one for each core)."""
+    workers = joblib.cpu_count() if jobs == -1 else whole_number("jobs", jobs, most=MAX_JOBS)
+    for setting in settings:
+        for entrant in entrants:
+            try_out(entrant, setting)
+    with progress_bar(len(entrants) * len(settings) * len(seeds)) as show:
+        planned = list(_plan(entrants, settings, seeds, comparator))
+        runs: list[Run] = []
+        if workers == 1:
+            finished = (play(job, lambda part: show(len(runs) + part)) for job in planned)
+        else:
+            finished = joblib.Parallel(workers, return_as="generator")(map(joblib.delayed(play), planned))
+        for one in finished:
+            runs.append(one)
+            show(len(runs))
+    return Results(runs)
+
+
+def _plan(
+    entrants: Sequence[Entrant], settings: Sequence[Setting], seeds: Sequence[int], comparator: str
+) -> Iterator[Job]:
+    found: dict[tuple[int, int, int | None], tuple[Best, Floats]] = {}
+    for setting in settings:
+        env = setting.env()
+        for seed in seeds:
+            question = (id(setting.source), setting.horizon, None if setting.source.fixed else seed)
+            if question not in found:
+                env.reset(seed=seed)
+                sequence = core_of(env).started().sequence
+                best = find_best(sequence, setting.horizon, comparator)
+                found[question] = best, running_loss(sequence, best.expert, curve_days(setting.horizon))
+            for entrant in entrants:
+                yield Job(entrant, setting, seed, *found[question])
+
+
+def play(job: Job, report: Callable[[float], None] | None = None) -> Run:
+    """Make one run. `report` hears what fraction of it is done."""
+    entrant, setting = job.entrant, job.setting
+    watch = None if report is None else lambda day, agent: report(day / setting.horizon)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ShortHorizonWarning)  # said once already, by `try_out`
+        env = setting.env(capped=not entrant.full_memory)
+        episode = run(entrant.make(), env, job.seed, watch=watch, label=entrant.label)
+    return Run(
+        agent=entrant.label,
+        **setting.columns(),
+        seed=job.seed,
+        regret=episode.loss - job.best.loss,
+        loss=episode.loss,
+        best_loss=job.best.loss,
+        best_expert=job.best.expert,
+        best_name=job.best.name,
+        comparator=job.best.comparator,
+        peak_words=episode.peak_words,
+        uncapped=entrant.full_memory,
+        overflows=episode.overflows,
+        seconds=episode.seconds,
+        fixed_losses=setting.source.fixed,
+        curve_days=episode.curve_days,
+        regret_curve=episode.loss_curve - job.best_curve,
+        words_curve=episode.words_curve,
+    )

@@ -1,0 +1,140 @@
+"""Sources of independent 0/1 losses, computed from a hash. No table is stored."""
+
+import math
+from abc import abstractmethod
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from expertenv.arrays import Floats, Ids
+from expertenv.kernels import kernel, random_bits, random_fraction, scramble
+from expertenv.losses.source import LossSource
+from expertenv.validate import real_number
+
+DEFAULT_EXPERTS, DEFAULT_HORIZON = 1000, 10_000
+
+# An episode's key is split into one stream for each use.
+_EXPERTS, _DAYS, _TRAITS, _OUTCOMES = range(4)
+
+
+class CoinFlips(LossSource):
+    """Each loss is 1 with a probability that depends on the expert and on the phase of the horizon."""
+
+    turns: tuple[int, ...] = ()
+    """The days on which a new phase starts, in order."""
+
+    @abstractmethod
+    def means(self, key: int, phase: int, experts: Ids) -> Floats:
+        """Each expert's mean loss during one phase."""
+
+    @abstractmethod
+    def lead(self, days: int) -> float:
+        """The least expected lead of the planted expert over any other, after `days` days."""
+
+    def losses(self, key: int, days: range, experts: Ids) -> Floats:
+        experts = np.asarray(experts, dtype=np.int64)
+        losses = np.empty((len(days), len(experts)))
+        if not self.turns:
+            _flip(key, days.start, experts, self.means(key, 0, experts), losses)
+            return losses
+        for phase, (start, stop) in enumerate(pairwise((0, *self.turns, days.stop))):
+            start, stop = max(start, days.start), min(stop, days.stop)
+            if start < stop:
+                rows = losses[start - days.start : stop - days.start]
+                _flip(key, start, experts, self.means(key, phase, experts), rows)
+        return losses
+
+    def advice(self, key: int, days: range, experts: Ids) -> Floats:
+        """Predictions of a fair coin: an expert names the day's outcome unless its loss is 1."""
+        return np.abs(self.losses(key, days, experts) - self.outcomes(key, days)[:, None])
+
+    def outcomes(self, key: int, days: range) -> Floats:
+        """The 0/1 outcome of each day."""
+        return _outcomes(key, days.start, days.stop)
+
+    def planted_best(self, key: int) -> int:
+        return hidden_experts(key, self.n_experts, 1)[0]
+
+    def planted_risk(self, days: int) -> float:
+        # Hoeffding's inequality on the 2·days flips of a pair, and a union bound over the rivals.
+        return min(1.0, (self.n_experts - 1) * math.exp(-(max(self.lead(days), 0.0) ** 2) / days))
+
+
+class Needle(CoinFlips):
+    """Losses of mean 0.5, with one hidden expert of mean 0.5 − gap."""
+
+    def __init__(self, n_experts: int = DEFAULT_EXPERTS, horizon: int = DEFAULT_HORIZON, gap: float = 0.2) -> None:
+        super().__init__(n_experts, horizon)
+        self.gap = real_number("gap", gap, most=0.5)
+
+    def means(self, key: int, phase: int, experts: Ids) -> Floats:
+        return all_but_one(experts, 0.5, self.planted_best(key), 0.5 - self.gap)
+
+    def lead(self, days: int) -> float:
+        return self.gap * days
+
+
+class Spread(CoinFlips):
+    """Means uniform on 0.3 to 0.7, with one hidden expert at 0.25."""
+
+    def __init__(self, n_experts: int = DEFAULT_EXPERTS, horizon: int = DEFAULT_HORIZON) -> None:
+        super().__init__(n_experts, horizon)
+
+    def means(self, key: int, phase: int, experts: Ids) -> Floats:
+        return np.where(experts == self.planted_best(key), 0.25, 0.3 + 0.4 * traits(key, experts))
+
+    def lead(self, days: int) -> float:
+        return 0.05 * days
+
+
+@lru_cache(maxsize=256)
+def hidden_experts(key: int, n_experts: int, count: int) -> tuple[int, ...]:
+    """`count` different ids, uniform and fixed by the key. A larger count only adds to them."""
+    rng = np.random.default_rng(key)
+    chosen: dict[int, None] = {}
+    while len(chosen) < count:
+        chosen[int(rng.integers(n_experts))] = None
+    return tuple(chosen)
+
+
+@kernel
+def all_but_one(experts: Ids, usual: float, special: int, special_mean: float) -> Floats:
+    """Means that are `usual` for every expert but `special`."""
+    means = np.empty(len(experts))
+    for i in range(len(experts)):
+        means[i] = special_mean if experts[i] == special else usual
+    return means
+
+
+@kernel
+def traits(key: int, experts: Ids) -> Floats:
+    """A uniform number for each expert, the same on every day."""
+    stream = random_bits(key, _TRAITS)
+    values = np.empty(len(experts))
+    for i in range(len(experts)):
+        values[i] = random_fraction(stream, experts[i])
+    return values
+
+
+@kernel
+def _outcomes(key: int, start: int, stop: int) -> Floats:
+    stream = random_bits(key, _OUTCOMES)
+    outcomes = np.empty(stop - start)
+    for day in range(start, stop):
+        outcomes[day - start] = random_bits(stream, day) & 1
+    return outcomes
+
+
+@kernel
+def _flip(key: int, first_day: int, experts: Ids, means: Floats, losses: Floats) -> None:
+    # Experts and days are hashed once each, which leaves one scramble for a loss, in a loop that vectorises.
+    expert_stream, day_stream = random_bits(key, _EXPERTS), random_bits(key, _DAYS)
+    seeds, bars = np.empty(len(experts), np.uint64), np.empty(len(experts), np.uint64)
+    for i in range(len(experts)):
+        seeds[i] = random_bits(expert_stream, experts[i])
+        bars[i] = means[i] * 2.0**63
+    for row in range(len(losses)):
+        day_seed = np.uint64(random_bits(day_stream, first_day + row))
+        for i in range(len(experts)):
+            losses[row, i] = 1.0 if scramble(seeds[i] + day_seed) >> np.uint64(1) < bars[i] else 0.0

@@ -1,0 +1,51 @@
+"""One episode's losses: a source with its key, read through checks."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from expertenv.arrays import Floats, Ids
+from expertenv.errors import InputError
+from expertenv.losses.blocks import as_block, first_outside
+from expertenv.losses.source import LossSource
+
+
+@dataclass(frozen=True, slots=True)
+class LossSequence:
+    """The losses that one key selects from a source."""
+
+    source: LossSource
+    key: int
+
+    def losses(self, days: range, experts: Ids) -> Floats:
+        """Read-only float64 losses, days × experts."""
+        block = self._shaped("losses", self.source.losses(self.key, days, experts), days, experts)
+        if bad := first_outside(block):
+            raise self._refusal("loss", block, bad, days, experts, "Losses must be numbers in [0, 1].")
+        return block
+
+    def advice(self, days: range, experts: Ids) -> Floats:
+        """Read-only float64 predictions, days × experts."""
+        block = self._shaped("advice", self.source.advice(self.key, days, experts), days, experts)
+        if not np.isfinite(block).all():
+            row, column = np.argwhere(~np.isfinite(block))[0]
+            raise self._refusal("advice", block, (row, column), days, experts, "Advice must be finite.")
+        return block
+
+    def _shaped(self, method: str, values: Any, days: range, experts: Ids) -> Floats:
+        block = as_block(values)
+        if block.shape != (len(days), len(experts)):
+            raise InputError(
+                f"{type(self.source).__name__}.{method} returned shape {np.shape(values)}. "
+                f"Return days × experts, here {(len(days), len(experts))}."
+            )
+        return block
+
+    def _refusal(
+        self, what: str, block: Floats, where: tuple[int, int], days: range, experts: Ids, rule: str
+    ) -> InputError:
+        return InputError(
+            f"{type(self.source).__name__} gave the {what} {block[where]} in row {days[where[0]]}, "
+            f"column {experts[where[1]]} (day and expert, counting from 0). {rule}"
+        )

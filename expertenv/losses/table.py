@@ -1,0 +1,83 @@
+"""Losses given as a table of days × experts."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from expertenv.arrays import Ids
+from expertenv.errors import InputError
+from expertenv.losses.blocks import BLOCK_CELLS, as_block, first_outside
+from expertenv.losses.source import LossSource
+
+
+class Table(LossSource):
+    """A days × experts array or DataFrame of losses in [0, 1]. An array is kept by reference."""
+
+    fixed = True
+
+    def __init__(self, losses: Any, names: Sequence[str] | None = None) -> None:
+        self.values, self.names = as_table(losses, names)
+        super().__init__(n_experts=self.values.shape[1], horizon=len(self.values))
+        rows = max(1, BLOCK_CELLS // self.n_experts)
+        for start in range(0, self.horizon, rows):
+            if bad := first_outside(as_block(self.values[start : start + rows])):
+                row, column = start + bad[0], bad[1]
+                named = "" if self.names is None else f" ({self.names[column]!r})"
+                raise InputError(
+                    f"The loss in row {row}, column {column}{named} is {self.values[row, column]}, counting "
+                    "from 0. Losses must be numbers in [0, 1]: rescale the table, and fill what is missing."
+                )
+
+    def losses(self, key: int, days: range, experts: Ids) -> Any:
+        return select(self.values, days, experts)
+
+
+def select(values: np.ndarray, days: range, experts: Ids) -> np.ndarray:
+    """Some rows and columns of a table."""
+    rows = values[days.start : days.stop]
+    if len(experts) == rows.shape[1] and (np.diff(experts) == 1).all():
+        return rows
+    return rows.take(experts, axis=1) if rows.flags.c_contiguous else rows[:, experts]
+
+
+def as_table(data: Any, names: Sequence[str] | None = None) -> tuple[np.ndarray, list[str] | None]:
+    """A 2-D array of real numbers and its columns' names, from an array, nested lists or a DataFrame."""
+    if hasattr(data, "columns") and hasattr(data, "dtypes"):
+        for name, dtype in data.dtypes.items():
+            if dtype.kind not in "biuf" and len(data):
+                raise InputError(
+                    f"The column {name!r} holds {dtype}, not numbers. "
+                    f"If it labels the days, make it the index: frame.set_index({name!r})."
+                )
+        names = list(data.columns) if names is None else names
+        all_single = all(dtype == np.float32 for dtype in data.dtypes)
+        data = data.to_numpy(dtype=np.float32 if all_single else np.float64, na_value=np.nan)
+    if np.ma.is_masked(data):
+        data = data.astype(np.float64).filled(np.nan)
+    values = _as_array(data)
+    if names is not None and len(names) != values.shape[1]:
+        raise InputError(f"Got {len(names)} names for {values.shape[1]} experts. Give one for each column.")
+    return values, None if names is None else [str(name) for name in names]
+
+
+def _as_array(data: Any) -> np.ndarray:
+    try:
+        values = np.asarray(data)
+    except ValueError:
+        lengths = [np.size(row) for row in data]
+        row = next((i for i, length in enumerate(lengths) if length != lengths[0]), 0)
+        raise InputError(
+            f"The table is ragged: row {row} has {lengths[row]} values and row 0 has {lengths[0]}. "
+            "Give one number for each expert on each day."
+        ) from None
+    if values.size == 0:
+        raise InputError(f"The table is empty (shape {values.shape}). Give at least one day and one expert.")
+    if values.ndim != 2:
+        raise InputError(f"The table has shape {values.shape}. Give two dimensions: days × experts.")
+    if values.dtype.kind not in "biuf":
+        for (row, column), value in np.ndenumerate(values):
+            if not isinstance(value, int | float | np.integer | np.floating):
+                raise InputError(f"Row {row}, column {column} holds {value!r}. Give real numbers only.")
+        values = values.astype(np.float64)
+    return values

@@ -1,0 +1,160 @@
+"""Finding a class from its name: registered, an entry point, `module:Class` or `file.py:Class`."""
+
+import hashlib
+import importlib
+import inspect
+import re
+import sys
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from expertenv.errors import InputError
+from expertenv.specs import parse_parameters
+from expertenv.validate import unknown
+
+Factory = Callable[..., Any]
+
+_NAME = re.compile(r"[A-Za-z][\w-]*")
+_CODE = re.compile(r"(?P<where>[^=\[]+?\.py|[\w.]+):(?P<what>[A-Za-z_][\w.]*)([:,](?P<rest>.*))?", re.DOTALL)
+
+
+class Registry:
+    """The named factories of one kind of thing. Nothing is imported until it is asked for."""
+
+    def __init__(self, kind: str, group: str) -> None:
+        self.kind, self.group = kind, group
+        self._registered: dict[str, Factory] = {}
+
+    @cached_property
+    def _installed(self) -> dict[str, list[EntryPoint]]:
+        found: dict[str, list[EntryPoint]] = {}
+        for entry in entry_points(group=self.group):
+            found.setdefault(entry.name, []).append(entry)
+        return found
+
+    def names(self) -> list[str]:
+        return sorted({*self._installed, *self._registered})
+
+    def register(self, name: str, factory: Factory) -> None:
+        if not isinstance(name, str) or not _NAME.fullmatch(name):
+            raise InputError(f"{name!r} cannot be a name. Start with a letter; use letters, digits, - and _.")
+        if not callable(factory):
+            raise InputError(f"Register a class, or a function that makes the {self.kind}, not {factory!r}.")
+        if name in self.names():
+            raise InputError(f"The {self.kind} name {name!r} is taken. Choose another.")
+        self._registered[name] = factory
+
+    def load(self, name: str) -> Factory:
+        """The factory behind a name."""
+        if name in self._registered:
+            return self._registered[name]
+        if name not in self._installed:
+            raise unknown(self.kind, name, self.names())
+        first, *others = entries = self._installed[name]
+        if others:
+            raise InputError(
+                f"The {self.kind} name {name!r} is taken by several packages. Uninstall all but one, "
+                f"or name the class: {' or '.join(entry.value for entry in entries)}."
+            )
+        try:
+            return first.load()
+        except (Exception, SystemExit) as error:
+            raise InputError(
+                f"The {self.kind} {name!r} ({first.value}) failed to load: {type(error).__name__}: {error}. "
+                "Repair or uninstall its package."
+            ) from error
+
+    def recognises(self, spec: str) -> bool:
+        """Whether `spec` starts with a known name or has the form of a path to code."""
+        return spec.partition(":")[0].strip() in self.names() or bool(_CODE.fullmatch(spec.strip()))
+
+    def resolve(self, spec: str, overrides: Mapping[str, Any]) -> tuple[Factory, dict[str, Any]]:
+        """The factory that `spec` names, and its checked parameters."""
+        name, _, rest = (part.strip() for part in spec.partition(":"))
+        code = None if name in self.names() else _CODE.fullmatch(spec.strip())
+        if code:
+            name, rest = code["what"], code["rest"] or ""
+            factory = self._from_code(code["where"], name)
+        else:
+            factory = self.load(name)
+        parameters = parse_parameters(rest)
+        if twice := sorted(parameters.keys() & overrides.keys()):
+            raise InputError(f"The parameter {twice[0]!r} is both in {spec!r} and an argument. Give it once.")
+        parameters |= overrides
+        check_names(name, factory, parameters)
+        return factory, parameters
+
+    def _from_code(self, where: str, what: str) -> Factory:
+        if where.endswith(".py") and not Path(where).expanduser().is_file():
+            raise InputError(f"There is no file {where!r}. Give its path from the current folder.")
+        try:
+            found: Any = _import_file(where) if where.endswith(".py") else importlib.import_module(where)
+        except (Exception, SystemExit) as error:
+            if isinstance(error, ModuleNotFoundError) and f"{where}.".startswith(f"{error.name}."):
+                raise InputError(
+                    f"{unknown(self.kind, where, self.names())} No module has that name either; "
+                    f"for a file, write {where}.py:{what}."
+                ) from None
+            raise InputError(f"Importing {where!r} failed: {type(error).__name__}: {error}") from error
+        for part in what.split("."):
+            if not hasattr(found, part):
+                choices = [name for name, value in vars(found).items() if callable(value) and name[0] != "_"]
+                raise unknown(f"name in {where}:", part, choices)
+            found = getattr(found, part)
+        if not callable(found):
+            raise InputError(f"{where}:{what} is not a class or a function. Name one that makes the {self.kind}.")
+        return found
+
+
+def _import_file(filename: str) -> ModuleType:
+    import cloudpickle
+
+    path = Path(filename).expanduser().resolve()
+    code = path.read_bytes()
+    # Named after its content, so that an edited file is read again.
+    name = f"{path.stem.replace('.', '_')}_{hashlib.sha256(code).hexdigest()[:12]}"
+    if name not in sys.modules:
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        try:
+            exec(compile(code, str(path), "exec"), vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+        cloudpickle.register_pickle_by_value(module)  # workers cannot import it by name
+    return sys.modules[name]
+
+
+def parameters_of(factory: Factory) -> dict[str, inspect.Parameter]:
+    """The parameters that can be given to `factory` by name."""
+    listed = inspect.signature(factory).parameters.values()
+    return {p.name: p for p in listed if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+
+
+def check_names(name: str, factory: Factory, parameters: Mapping[str, Any]) -> None:
+    """Refuse a parameter that `factory` does not take."""
+    if any(p.kind is p.VAR_KEYWORD for p in inspect.signature(factory).parameters.values()):
+        return
+    known = parameters_of(factory)
+    for key in parameters:
+        if key not in known:
+            raise unknown(f"parameter of {name}:", key, known)
+
+
+def build(factory: Factory, parameters: Mapping[str, Any], expected: type) -> Any:
+    """Call `factory`, and make sure that it had what it needs and made an `expected`."""
+    name = getattr(factory, "__name__", repr(factory))
+    for key, parameter in parameters_of(factory).items():
+        if parameter.default is parameter.empty and key not in parameters:
+            raise InputError(f"{name} needs the parameter {key!r}. Give it as {key}=VALUE.")
+    if inspect.isabstract(factory):
+        missing = ", ".join(sorted(factory.__abstractmethods__))  # type: ignore[attr-defined]
+        raise InputError(f"{name} is not complete. Define: {missing}.")
+    made = factory(**parameters)
+    if not isinstance(made, expected):
+        raise InputError(f"{name} made a {type(made).__name__}. Subclass expertenv.{expected.__name__}.")
+    return made

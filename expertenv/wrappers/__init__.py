@@ -1,0 +1,1 @@
+"""Wrappers over the environments."""
