@@ -1,0 +1,1 @@
+"""The built-in agents, one a file. Make them by name: `expertenv.make_agent("hierarchical")`."""

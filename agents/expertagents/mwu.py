@@ -1,0 +1,40 @@
+"""Multiplicative weights over all experts: Lemma 2 of the paper."""
+
+from typing import Any
+
+import numpy as np
+
+from expertagents.blocks import FOREVER, BlockAgent, require_all_experts_fit
+from expertagents.weights import draw_on, follow, learning_rate, probabilities
+from expertenv import Floats, Ids, Task, random_key
+
+
+class MWU(BlockAgent):
+    """Multiplicative weights over all n experts, at the rate √(ln n / T)."""
+
+    full_memory = True
+    needs_horizon = True
+
+    def reset(self, task: Task, rng: np.random.Generator) -> None:
+        require_all_experts_fit("mwu", task)
+        self.rate = learning_rate(task.n_experts, task.known_horizon("mwu"))
+        self.totals = np.zeros(task.n_experts)
+        self.key, self.day = random_key(rng), 0
+
+    def query(self) -> Ids:
+        return np.arange(len(self.totals))
+
+    def hold(self) -> int:
+        return FOREVER
+
+    def probabilities(self) -> Floats:
+        """Today's chance of playing each entry of the query."""
+        return probabilities(self.totals, self.rate)
+
+    def play(self, advice: Any = None) -> int:
+        return draw_on(self.day, self.totals, self.rate, self.key)
+
+    def play_days(self, losses: Floats) -> Ids:
+        plays = follow(self.totals, losses, self.rate, self.key, self.day)
+        self.day += len(losses)
+        return plays

@@ -1,0 +1,144 @@
+"""The baseline of Peng and Zhang (2023), as section 2.1 of the paper describes it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from expertagents.sampling import (
+    DEFAULT_SAMPLES,
+    SamplingAgent,
+    harsher_tolerances,
+    largest_fitting,
+    most_survivors,
+    warn_if_short,
+)
+from expertagents.weights import draw_on, follow, learning_rate, probabilities
+from expertenv import BudgetTooSmall, Floats, Ids, Task, kernel, random_key
+
+_SCALARS = 10
+_USUAL_POOL = 6
+"""The largest pool measured on `needle` and `spread`."""
+
+
+class PengZhang(SamplingAgent):
+    """Peng and Zhang's baseline: a fresh MWU each block, over m samples and a pool of past winners.
+
+    `m` is the sample size, `tolerance` is ε (default 1/√m), and `worst_case` sizes for the largest
+    possible pool. The entries are the pool, oldest first, and then the samples.
+    """
+
+    def reset(self, task: Task, rng: np.random.Generator) -> None:
+        self.task, self.rng = task, rng
+        horizon = task.known_horizon("peng-zhang")
+        self.samples = self._choose_samples(horizon)
+        self.epsilon = self._epsilon(self.samples)
+        self.block_days = max(1, round((horizon * self.samples / task.n_experts) ** (2 / 3)))
+        warn_if_short("peng-zhang", task, horizon, self.samples)
+        self.key, self.day, self.overflows = random_key(rng), 0, 0
+        self._start_block(np.empty(0, np.int64), np.empty(0), self.samples)
+
+    def _epsilon(self, samples: int) -> float:
+        return self.tolerance or 1 / math.sqrt(samples)
+
+    def _choose_samples(self, horizon: int) -> int:
+        budget = self.task.memory
+        if budget is None:
+            return self.m or DEFAULT_SAMPLES
+
+        def words(samples: int) -> int:
+            most = most_survivors(self._epsilon(samples), horizon)
+            return _words(most if self.worst_case else min(most, _USUAL_POOL, 1 + samples // 3), samples)
+
+        least = words(self.m or 1) if self.worst_case else _words(1, self.m or 1)
+        if budget < least:
+            raise BudgetTooSmall("peng-zhang", budget, least)
+        return self.m or max(1, largest_fitting(words, self.task, horizon, budget))
+
+    def query(self) -> Ids:
+        return self.experts
+
+    def hold(self) -> int:
+        return self.block_days - self.day % self.block_days
+
+    def _rate(self) -> float:
+        return learning_rate(len(self.experts), self.block_days)
+
+    def probabilities(self) -> Floats:
+        """Today's chance of playing each entry of the query."""
+        return probabilities(self.block_loss, self._rate())
+
+    def play(self, advice: Any = None) -> int:
+        return int(self.experts[draw_on(self.day, self.block_loss, self._rate(), self.key)])
+
+    def play_days(self, losses: Floats) -> Ids:
+        plays = self.experts[follow(self.block_loss, losses, self._rate(), self.key, self.day)]
+        self.day += len(losses)
+        if self.day % self.block_days == 0:
+            self._end_block()
+        return plays
+
+    def _end_block(self) -> None:
+        pool, table = _admit_best_sample(self.experts, self.block_loss, self.table, self.pool_size)
+        floor = 1 / self.task.known_horizon("peng-zhang")
+        for attempt, epsilon in enumerate((*harsher_tolerances(self.epsilon), math.inf)):
+            survivors, their_table = _evict(pool, table, epsilon, floor)
+            samples = self._samples_that_fit(len(survivors))
+            if attempt == 0 and samples < self.samples:
+                self.overflows += 1
+            if 2 * samples >= self.samples:
+                break
+        self._start_block(survivors, their_table, samples)
+
+    def _samples_that_fit(self, pool_size: int) -> int:
+        if self.task.memory is None:
+            return self.samples
+        return min(self.samples, (self.task.memory - _words(pool_size, 0)) // 2)
+
+    def _start_block(self, pool: Ids, table: Floats, samples: int) -> None:
+        self.pool_size, self.table = len(pool), table
+        self.experts = np.concatenate((pool, self.rng.integers(self.task.n_experts, size=samples)))
+        self.block_loss = np.zeros(len(self.experts))
+
+
+def _words(pool_size: int, samples: int) -> int:
+    """An id and a block loss for each entry, and the pool's triangular table."""
+    return _SCALARS + 2 * (pool_size + samples) + pool_size * (pool_size + 1) // 2
+
+
+@kernel
+def _cell(older: int, newer: int) -> int:
+    """Where the table holds the loss of pool entry `older` since `newer` arrived, for older ≤ newer."""
+    return newer * (newer + 1) // 2 + older
+
+
+@kernel
+def _admit_best_sample(experts: Ids, block_loss: Floats, table: Floats, size: int) -> tuple[Ids, Floats]:
+    """The pool with the block's best sample, which arrived when the block began, and the table up to date."""
+    entries = np.arange(size + 1)
+    entries[size] += np.argmin(block_loss[size:])
+    grown = np.empty(_cell(size, size) + 1)
+    for newer in range(size + 1):
+        for older in range(newer + 1):
+            before = table[_cell(older, newer)] if newer < size else 0.0
+            grown[_cell(older, newer)] = before + block_loss[entries[older]]
+    return experts[entries], grown
+
+
+@kernel
+def _evict(pool: Ids, table: Floats, epsilon: float, floor: float) -> tuple[Ids, Floats]:
+    """Drop each entry that an older survivor has matched, within 1 + ε, since the entry arrived."""
+    kept, count = np.empty(len(pool), np.int64), 0
+    for entry in range(len(pool)):
+        bar = (1 + epsilon) * max(table[_cell(entry, entry)], floor)
+        dominated = False
+        for older in kept[:count]:
+            dominated |= table[_cell(older, entry)] <= bar
+        if not dominated:
+            kept[count] = entry
+            count += 1
+    smaller = np.empty(_cell(0, count))
+    for newer in range(count):
+        for older in range(newer + 1):
+            smaller[_cell(older, newer)] = table[_cell(kept[older], kept[newer])]
+    return pool[kept[:count]], smaller

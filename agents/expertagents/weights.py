@@ -1,0 +1,94 @@
+"""Multiplicative weights (MWU): option i is drawn with probability ∝ exp(−rate · its total loss).
+
+Only total losses are stored. A weight can therefore never underflow, and any option can come back.
+"""
+
+import math
+
+import numpy as np
+
+from expertenv import Floats, Ids, kernel, random_bits, random_fraction
+
+_BITS = 24
+_STRIDE = 32
+
+
+def probabilities(totals: Floats, rate: float) -> Floats:
+    """The distribution that `draw` draws from."""
+    weights = np.exp(-rate * (totals - totals.min()))
+    return weights / weights.sum()
+
+
+@kernel
+def learning_rate(options: int, days: int) -> float:
+    """η = √(ln options / days)."""
+    return math.sqrt(math.log(options) / days)
+
+
+@kernel
+def _locate(bounds: Ids, target: int) -> int:
+    """The option in whose share of the running sum of `bounds` the `target` falls."""
+    option = 0
+    while option + _STRIDE < len(bounds):
+        stride, skipped = bounds[option:], 0
+        for i in range(_STRIDE):
+            skipped += stride[i]
+        if target < skipped:
+            break
+        option, target = option + _STRIDE, target - skipped
+    while target >= bounds[option]:
+        option, target = option + 1, target - bounds[option]
+    return option
+
+
+@kernel
+def draw(totals: Floats, rate: float, key: int, bounds: Ids) -> int:
+    """One exact draw, fixed by `key`. `bounds` is scratch space, as long as `totals`.
+
+    Rejection sampling: propose by a power of two just above each weight, and accept by the true ratio.
+    That takes integer loops that vectorise, and an `exp` for the proposal alone.
+    """
+    halvings_per_loss = rate / math.log(2.0)
+    least = 2**62
+    for i in range(len(totals)):
+        bounds[i] = int(totals[i] * halvings_per_loss)
+        least = min(least, bounds[i])
+    bound_sum = 0
+    for i in range(len(totals)):
+        bounds[i] = (1 << _BITS) >> min(bounds[i] - least, _BITS)
+        bound_sum += bounds[i]
+    attempt = 0
+    while True:
+        option = _locate(bounds, random_bits(key, attempt) % bound_sum)
+        weight = math.exp(math.log(2.0) * (_BITS + least - totals[option] * halvings_per_loss))
+        if random_fraction(key, attempt + 1) * bounds[option] < weight:
+            return option
+        attempt += 2
+
+
+@kernel
+def add_losses(totals: Floats, losses: Floats) -> None:
+    """The multiplicative update."""
+    for i in range(len(totals)):
+        totals[i] += losses[i]
+
+
+@kernel
+def chance_of_first(first_loss: float, second_loss: float, rate: float) -> float:
+    """MWU between two options."""
+    return 1.0 / (1.0 + math.exp(rate * (first_loss - second_loss)))
+
+
+def draw_on(day: int, totals: Floats, rate: float, key: int) -> int:
+    """The option that `follow` takes on `day`."""
+    return draw(totals, rate, random_bits(key, day), np.empty(len(totals), np.int64))
+
+
+@kernel
+def follow(totals: Floats, losses: Floats, rate: float, key: int, first_day: int) -> Ids:
+    """Run MWU over a block of days, updating `totals`. Returns each day's option."""
+    options, bounds = np.empty(len(losses), np.int64), np.empty(len(totals), np.int64)
+    for row in range(len(losses)):
+        options[row] = draw(totals, rate, random_bits(key, first_day + row), bounds)
+        add_losses(totals, losses[row])
+    return options
