@@ -1,0 +1,69 @@
+"""Agents, environments and commands that many tests use."""
+
+import subprocess
+import sys
+
+import gymnasium as gym
+import numpy as np
+
+import expertenv
+
+BUILT_IN = expertenv.list_agents()
+
+
+class Leader(expertenv.Agent):
+    """Follow the leader of ten random experts."""
+
+    def reset(self, task, rng):
+        self.pool = rng.integers(task.n_experts, size=10)
+        self.total = np.zeros(10)
+
+    def query(self):
+        return self.pool
+
+    def play(self, advice=None):
+        return self.pool[self.total.argmin()]
+
+    def update(self, losses):
+        self.total += losses
+
+
+class AdvisedTable(expertenv.Table):
+    """A table whose experts predict an outcome that is always 0."""
+
+    def advice(self, key, days, experts):
+        return self.losses(key, days, experts).round()
+
+
+def make(losses="needle", **settings):
+    return gym.make("MemExperts-v0", losses=losses, **settings)
+
+
+def env_for(spec, losses="needle", memory=None, **settings):
+    """An environment with what the agent declares that it needs."""
+    agent = expertenv.make_agent(spec)
+    if agent.needs_advice and isinstance(losses, np.ndarray):
+        losses = AdvisedTable(losses)
+    name = "MemExpertsAdvice-v0" if agent.needs_advice else "MemExperts-v0"
+    return gym.make(name, losses=losses, memory=None if agent.full_memory else memory, **settings)
+
+
+def started(spec, n_experts, horizon=None, memory=None, seed=0):
+    agent = expertenv.make_agent(spec)
+    agent.reset(expertenv.Task(n_experts, horizon, memory), np.random.default_rng(seed))
+    return agent
+
+
+def uneven_table(days, experts, seed=0):
+    """Losses whose experts differ widely and change over time, so that many entries survive."""
+    rng = np.random.default_rng(seed)
+    scales = rng.random((days // 25 + 1, experts)).repeat(25, axis=0)[:days] * rng.random(experts) ** 2
+    return rng.random((days, experts)) * scales
+
+
+def python(*arguments, **options):
+    return subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, **options)
+
+
+def cli(*arguments, **options):
+    return python("-m", "expertenv", *arguments, **options)
