@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from expertenv.api import *  # noqa: F403
 
 # The environments check their own input, with clearer errors and less delay than the stock wrappers.
-for _id, _factory in {"MemExperts-v0": "make_experts"}.items():
+for _id, _factory in {"MemExperts-v0": "make_experts", "MemExpertsAdvice-v0": "make_advice"}.items():
     gymnasium.register(_id, f"expertenv.factories:{_factory}", order_enforce=False, disable_env_checker=True)
 
 

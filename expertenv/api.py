@@ -1,5 +1,6 @@
 """The public names. Each is available as `expertenv.<name>`."""
 
+import expertenv.theory as theory
 from expertenv.agent import Agent, Task, offers_blocks
 from expertenv.arrays import Floats, Ids
 from expertenv.env import ExpertsEnv, regret
@@ -14,7 +15,7 @@ from expertenv.errors import (
 from expertenv.experiment.comparison import compare
 from expertenv.experiment.episode import Episode, run
 from expertenv.experiment.results import Results
-from expertenv.ids import played_losses
+from expertenv.ids import checked_query, played_losses
 from expertenv.kernels import kernel, random_bits, random_fraction, random_key
 from expertenv.losses.blocks import checked_block
 from expertenv.losses.catalog import list_sources, make_source, register_source
@@ -45,7 +46,7 @@ __all__ = [
     "Table",
     "Task",
     "checked_block",
-    "compare",
+    "checked_query", "compare", "theory",
     "count_words",
     "flag",
     "kernel",

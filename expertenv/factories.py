@@ -4,6 +4,7 @@ from typing import Any
 
 import gymnasium as gym
 
+from expertenv.advice_env import AdviceEnv
 from expertenv.env import ExpertsEnv
 from expertenv.plugins import parameters_of
 from expertenv.validate import one_of
@@ -23,3 +24,11 @@ def make_experts(memory: int | None = None, **settings: Any) -> gym.Env:
 
 
 make_experts.metadata = ExpertsEnv.metadata  # type: ignore[attr-defined]
+
+
+def make_advice(memory: int | None = None, **settings: Any) -> gym.Env:
+    """`MemExpertsAdvice-v0`."""
+    return _budgeted(AdviceEnv, memory, settings)
+
+
+make_advice.metadata = AdviceEnv.metadata  # type: ignore[attr-defined]

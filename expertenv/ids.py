@@ -41,6 +41,14 @@ def as_ids(values: Any, n_experts: int, role: str = "observe") -> Ids:
     return ids
 
 
+def checked_query(values: Any, n_experts: int, role: str = "query()") -> Ids:
+    """What an agent answered, as a new array of at least one id."""
+    ids = as_ids(values, n_experts, role)
+    if not len(ids):
+        raise InputError(f"{role} is empty. Return at least the expert to play.")
+    return ids
+
+
 def _convert(values: Any, n_experts: int, role: str) -> Ids:
     if not isinstance(values, list | tuple | range):
         array = np.asarray(values)

@@ -12,7 +12,7 @@ import numpy as np
 from expertagents.hierarchical_sizing import MAX_LEVELS, Sizing, block_sizes, state_words
 from expertagents.sampling import SamplingAgent, harsher_tolerances, warn_if_short
 from expertagents.weights import add_losses, chance_of_first, draw, learning_rate, probabilities
-from expertenv import Floats, Ids, Task, kernel, random_bits, random_fraction, random_key, whole_number
+from expertenv import Floats, Ids, Task, kernel, random_bits, random_fraction, random_key, theory, whole_number
 
 
 class Bucket(NamedTuple):
@@ -58,6 +58,13 @@ class Hierarchical(SamplingAgent):
         # protected[j][i]: the entries of bucket i ≤ j that stay until level j + 1 is next updated.
         self.protected = [[0] * (level + 1) for level in range(levels - 1)]
         self.update_buckets()
+
+    def balanced_horizon(self) -> float:
+        return theory.hierarchical_horizon(self.task.n_experts, self.samples)
+
+    def regret_bound(self) -> float:
+        horizon = self.task.known_horizon("hierarchical")
+        return theory.hierarchical_regret(self.task.n_experts, horizon, self.samples, len(self.block_days))
 
     def query(self) -> Ids:
         return self.experts

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from expertagents.sampling import DEFAULT_SAMPLES, largest_fitting, most_survivors
-from expertenv import BudgetTooSmall, Task
+from expertenv import BudgetTooSmall, Task, theory
 
 MAX_LEVELS = 8
 _SCALARS = 9
@@ -15,10 +15,10 @@ _LARGEST_USEFUL_EPSILON = 0.3
 
 def block_sizes(n_experts: int, horizon: int, samples: int, levels: int) -> list[int]:
     """T_0 to T_{k−1} of Theorem 3, rounded so that each is a multiple, at least 2, of the one below."""
-    first = (horizon * samples / n_experts) ** (2**levels / (2 ** (levels + 1) - 1))
+    first, *rest = theory.block_sizes(n_experts, horizon, samples, levels)
     sizes = [max(1, round(first))]
-    for level in range(1, levels):
-        sizes.append(sizes[-1] * max(2, round(first ** (2 - 0.5**level) / sizes[-1])))
+    for size in rest:
+        sizes.append(sizes[-1] * max(2, round(size / sizes[-1])))
     return sizes
 
 

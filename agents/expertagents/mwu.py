@@ -6,7 +6,7 @@ import numpy as np
 
 from expertagents.blocks import FOREVER, BlockAgent, require_all_experts_fit
 from expertagents.weights import draw_on, follow, learning_rate, probabilities
-from expertenv import Floats, Ids, Task, random_key
+from expertenv import Floats, Ids, Task, random_key, theory
 
 
 class MWU(BlockAgent):
@@ -18,8 +18,11 @@ class MWU(BlockAgent):
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         require_all_experts_fit("mwu", task)
         self.rate = learning_rate(task.n_experts, task.known_horizon("mwu"))
-        self.totals = np.zeros(task.n_experts)
+        self.task, self.totals = task, np.zeros(task.n_experts)
         self.key, self.day = random_key(rng), 0
+
+    def regret_bound(self) -> float:
+        return theory.mwu_regret(self.task.n_experts, self.task.known_horizon("mwu"))
 
     def query(self) -> Ids:
         return np.arange(len(self.totals))

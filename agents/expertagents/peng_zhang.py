@@ -14,7 +14,7 @@ from expertagents.sampling import (
     warn_if_short,
 )
 from expertagents.weights import draw_on, follow, learning_rate, probabilities
-from expertenv import BudgetTooSmall, Floats, Ids, Task, kernel, random_key
+from expertenv import BudgetTooSmall, Floats, Ids, Task, kernel, random_key, theory
 
 _SCALARS = 10
 _USUAL_POOL = 6
@@ -33,7 +33,7 @@ class PengZhang(SamplingAgent):
         horizon = task.known_horizon("peng-zhang")
         self.samples = self._choose_samples(horizon)
         self.epsilon = self._epsilon(self.samples)
-        self.block_days = max(1, round((horizon * self.samples / task.n_experts) ** (2 / 3)))
+        self.block_days = max(1, round(theory.block_sizes(task.n_experts, horizon, self.samples)[0]))
         warn_if_short("peng-zhang", task, horizon, self.samples)
         self.key, self.day, self.overflows = random_key(rng), 0, 0
         self._start_block(np.empty(0, np.int64), np.empty(0), self.samples)
@@ -54,6 +54,12 @@ class PengZhang(SamplingAgent):
         if budget < least:
             raise BudgetTooSmall("peng-zhang", budget, least)
         return self.m or max(1, largest_fitting(words, self.task, horizon, budget))
+
+    def balanced_horizon(self) -> float:
+        return theory.peng_zhang_horizon(self.task.n_experts, self.samples)
+
+    def regret_bound(self) -> float:
+        return theory.peng_zhang_regret(self.task.n_experts, self.task.known_horizon("peng-zhang"), self.samples)
 
     def query(self) -> Ids:
         return self.experts

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from abc import abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 
@@ -23,6 +24,14 @@ class SamplingAgent(BlockAgent):
         self.m = None if m is None else whole_number("m", m, most=MAX_SAMPLES)
         self.tolerance = None if tolerance is None else real_number("tolerance", tolerance, least=1e-9)
         self.worst_case = flag("worst_case", worst_case)
+
+    @abstractmethod
+    def balanced_horizon(self) -> float:
+        """The T for which its bound is at its best, given n and m."""
+
+    @abstractmethod
+    def regret_bound(self) -> float:
+        """The paper's bound on this task, with constants taken as 1."""
 
 
 def most_survivors(epsilon: float, horizon: int) -> int:

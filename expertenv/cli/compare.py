@@ -25,6 +25,8 @@ def command(
     memory: Memory = None,
     seeds: Annotated[int, number_option("K", "Runs of each agent, with the seeds 0 to K - 1.")] = 10,
     jobs: Jobs = 1,
+    advice: Annotated[bool, typer.Option("--advice", help="Show the experts' predictions before each play.")] = False,
+    hide_horizon: Annotated[bool, typer.Option("--hide-horizon", help="Do not tell the agents T.")] = False,
     comparator: Annotated[
         str, typer.Option(metavar="HOW", help="How to find the best expert: auto, scan or planted.")
     ] = "auto",
@@ -39,7 +41,7 @@ def command(
     if out is not None:
         out.mkdir(parents=True, exist_ok=True)
     source = file or ("needle" if losses is None else losses)
-    results = compare(agent or None, source, n_experts, horizon, memory, seeds, jobs, comparator=comparator)
+    results = compare(agent or None, source, n_experts, horizon, memory, seeds, jobs, advice=advice, reveal_horizon=not hide_horizon, comparator=comparator)
     show_results(results, as_json)
     if out is not None:
         results.plot().savefig(out / "regret.png", dpi=150)

@@ -11,7 +11,7 @@ from expertenv.agent import Agent, Task, offers_blocks
 from expertenv.arrays import Ids
 from expertenv.env import ExpertsEnv, core_of
 from expertenv.errors import AgentError, InputError
-from expertenv.ids import as_id, as_ids, column_of, not_queried, played_losses
+from expertenv.ids import as_id, as_ids, checked_query, column_of, not_queried, played_losses
 from expertenv.losses.blocks import BLOCK_CELLS
 from expertenv.memory import count_words
 from expertenv.validate import whole_number
@@ -114,10 +114,7 @@ class Driver:
         return hold if hold is None or (type(hold) is int and hold > 0) else whole_number("hold()", hold, 1, 2**63)
 
     def _query(self) -> Ids:
-        query = as_ids(self.agent.query(), self.core.n_experts, "query()")
-        if not len(query):
-            raise InputError("query() is empty. Return at least the expert to play.")
-        return query
+        return checked_query(self.agent.query(), self.core.n_experts)
 
     def _play(self, *advice: Any) -> int:
         play = as_id(self.agent.play(*advice), self.core.n_experts, "play()")

@@ -88,6 +88,23 @@ class Spread(CoinFlips):
         return 0.05 * days
 
 
+class Binary(CoinFlips):
+    """Predictions of a coin. One hidden expert errs on a fraction `error` of the days, the rest on `others`."""
+
+    def __init__(
+        self, n_experts: int = DEFAULT_EXPERTS, horizon: int = DEFAULT_HORIZON, error: float = 0.01, others: float = 0.5
+    ) -> None:
+        super().__init__(n_experts, horizon)
+        self.others = real_number("others", others, most=1)
+        self.error = real_number("error", error, most=self.others)
+
+    def means(self, key: int, phase: int, experts: Ids) -> Floats:
+        return all_but_one(experts, self.others, self.planted_best(key), self.error)
+
+    def lead(self, days: int) -> float:
+        return (self.others - self.error) * days
+
+
 @lru_cache(maxsize=256)
 def hidden_experts(key: int, n_experts: int, count: int) -> tuple[int, ...]:
     """`count` different ids, uniform and fixed by the key. A larger count only adds to them."""

@@ -1,0 +1,91 @@
+"""Majority of a sampled pool: Srinivas, Woodruff, Xu and Zhou (2022)."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from expertagents.sampling import DEFAULT_SAMPLES, MAX_SAMPLES
+from expertenv import Agent, BudgetTooSmall, Floats, Ids, InputError, Task, checked_block, kernel
+from expertenv import real_number, whole_number
+
+_SCALARS = 3
+
+
+class Majority(Agent):
+    """Follows the majority prediction of a pool, and drops experts whose accuracy falls below `threshold`.
+
+    When none is left it samples a new pool of `m`. Accuracy is 1 less the mean loss. It plays an expert
+    with the median prediction, which is the majority's whenever there is one.
+    """
+
+    needs_advice = True
+
+    def __init__(self, m: int | None = None, threshold: float = 0.9) -> None:
+        self.m = None if m is None else whole_number("m", m, most=MAX_SAMPLES)
+        self.threshold = real_number("threshold", threshold, least=0.001, most=1)
+
+    def reset(self, task: Task, rng: np.random.Generator) -> None:
+        self.task, self.rng = task, rng
+        size = self.m or (DEFAULT_SAMPLES if task.memory is None else (task.memory - _SCALARS) // 2)
+        size = max(1, min(size, task.n_experts, MAX_SAMPLES))
+        if task.memory is not None and task.memory < _SCALARS + 2 * size:
+            raise BudgetTooSmall("majority", task.memory, _SCALARS + 2 * size)
+        self._sample(size)
+
+    def _sample(self, size: int) -> None:
+        self.pool = self.rng.choice(self.task.n_experts, size, replace=False)
+        self.mistakes, self.age = np.zeros(size), 0  # infinite for a dropped expert
+
+    def query(self) -> Ids:
+        return self.pool
+
+    def hold(self) -> int:
+        # The pool lasts at least as long as its best expert would if it erred every day from now on.
+        return max(1, int(((1 - self.threshold) * self.age - self.mistakes.min()) / self.threshold))
+
+    def _checked(self, advice: Any, shape: tuple[int, ...]) -> Floats:
+        if advice is None:
+            raise InputError("majority needs advice. Pass the predictions of the experts in query().")
+        shown = np.array(advice, dtype=np.float64)
+        if shown.shape != shape or not np.isfinite(shown).all():
+            raise InputError(f"Got advice of shape {shown.shape}. Give finite predictions of shape {shape}.")
+        return shown
+
+    def play(self, advice: Any = None) -> int:
+        return int(self.pool[_vote(self.mistakes, self._checked(advice, self.pool.shape))])
+
+    def update(self, losses: Any) -> None:
+        row = np.asarray(losses)[None]
+        self.play_block(row, np.zeros(row.shape))  # what it learns does not depend on the advice
+
+    def play_block(self, losses: Any, advice: Any = None) -> Ids:
+        block = checked_block(losses, len(self.pool), self.hold())
+        plays = self.pool[_play_days(self.mistakes, self.age, self.threshold, block, self._checked(advice, block.shape))]
+        self.age += len(block)
+        if self.mistakes.min() == math.inf:
+            self._sample(len(self.pool))
+        return plays
+
+
+@kernel
+def _vote(mistakes: Floats, advice: Floats) -> int:
+    """Of the remaining experts that make the median prediction, the one with the fewest mistakes."""
+    votes = np.sort(advice[mistakes < math.inf])
+    median, chosen, fewest = votes[(len(votes) - 1) // 2], 0, math.inf
+    for i in range(len(advice)):
+        if advice[i] == median and mistakes[i] < fewest:
+            chosen, fewest = i, mistakes[i]
+    return chosen
+
+
+@kernel
+def _play_days(mistakes: Floats, age: int, threshold: float, losses: Floats, advice: Floats) -> Ids:
+    played = np.empty(len(losses), np.int64)
+    for row in range(len(losses)):
+        played[row] = _vote(mistakes, advice[row])
+        days = age + row + 1
+        for i in range(len(mistakes)):
+            total = mistakes[i] + losses[row, i]
+            mistakes[i] = total if (days - total) / days >= threshold else math.inf
+    return played

@@ -1,0 +1,123 @@
+"""MWU over agents, at a falling rate."""
+
+import copy
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from expertagents.parts import Part, columns, inherit, share_of, start_or_name_least
+from expertagents.weights import add_losses, draw, draw_on
+from expertenv import Agent, AgentLike, Floats, Ids, InputError, Task, checked_block, count_words, kernel
+from expertenv import random_bits, random_key
+
+
+class Mixture(Agent):
+    """Runs several agents on equal shares of the budget, and follows one of them each day.
+
+    It needs no horizon of its own. In expectation it loses at most √(T ln K) more than the best of its K
+    parts, whose own losses are in `part_loss`.
+    """
+
+    name = "a mixture"
+
+    def __init__(self, *agents: AgentLike) -> None:
+        if not agents:
+            raise InputError("A mixture needs agents to mix. Give at least one.")
+        self.parts = [copy.deepcopy(Part(agent)) for agent in agents]
+        inherit(self, (part.agent for part in self.parts), ("full_memory", "needs_advice", "needs_horizon"))
+
+    @property
+    def overflows(self) -> int:  # type: ignore[override]
+        return self.past_overflows + sum(part.agent.overflows for part in self.parts)
+
+    def reset(self, task: Task, rng: np.random.Generator) -> None:
+        self.key, self.day, self.past_overflows = random_key(rng), 0, 0
+        self.streams = rng.spawn(len(self.parts))
+        self.part_loss = np.zeros(len(self.parts))
+        self.picks = np.full(len(self.parts), -1)  # each part's play today, as a position in the whole query
+        overhead = count_words(self) - count_words(self.parts)
+
+        def start(budgeted: Task) -> None:
+            self.part_task = replace(budgeted, memory=share_of(budgeted, overhead, 1 / len(self.parts)))
+            for index in range(len(self.parts)):
+                self.start_part(index)
+
+        start_or_name_least(self.name, start, task)
+
+    def start_part(self, index: int) -> None:
+        """Reset one part."""
+        self.parts[index].reset(self.part_task, self.streams[index])
+
+    def restart_part(self, index: int) -> None:
+        """Reset one part in mid-run, and give it an equal share of the weight."""
+        self.past_overflows += self.parts[index].agent.overflows
+        self.start_part(index)
+        if len(self.parts) > 1:
+            others, rate = np.delete(self.part_loss, index), falling_rate(len(self.parts), self.day)
+            self.part_loss[index] = others.min() - np.log(np.exp(-rate * (others - others.min())).mean()) / rate
+
+    def after_days(self) -> None:
+        """Called after each day or block."""
+
+    def _spans(self) -> Iterator[tuple[Part, int, int]]:
+        start = 0
+        for part in self.parts:
+            stop = start + len(part.query())
+            yield part, start, stop
+            start = stop
+
+    def query(self) -> Ids:
+        return np.concatenate([part.query() for part in self.parts])
+
+    def hold(self) -> int | None:
+        holds = [hold for part in self.parts if (hold := part.hold()) is not None]
+        return min(holds) if len(holds) == len(self.parts) else None
+
+    def play(self, advice: Any = None) -> int:
+        self.picks[:] = [start + part.play(columns(advice, start, stop)) for part, start, stop in self._spans()]
+        followed = draw_on(self.day, self.part_loss, falling_rate(len(self.parts), self.day), self.key)
+        return int(self.query()[self.picks[followed]])
+
+    def update(self, losses: Any) -> None:
+        spans = list(self._spans())
+        (row,) = checked_block(np.asarray(losses)[None], spans[-1][2], 1)
+        if self.picks[0] < 0:
+            self.play()
+        for part, start, stop in spans:
+            part.update(row[start:stop])
+        self._mix(row[None, self.picks])
+
+    def play_block(self, losses: Any, advice: Any = None) -> Ids:
+        spans = list(self._spans())
+        block = checked_block(losses, spans[-1][2], self.hold() or 0)
+        plays, taken = zip(
+            *(part.play_block(block[:, start:stop], columns(advice, start, stop)) for part, start, stop in spans),
+            strict=True,
+        )
+        return np.array(plays)[self._mix(np.column_stack(taken)), np.arange(len(block))]
+
+    def _mix(self, taken: Floats) -> Ids:
+        followed = _follow(self.part_loss, np.ascontiguousarray(taken), self.key, self.day)
+        self.day += len(taken)
+        self.picks[0] = -1
+        self.after_days()
+        return followed
+
+
+@kernel
+def falling_rate(options: int, days_finished: int) -> float:
+    """η_t = 2√(ln K / t), the rate with the least bound."""
+    return 2 * math.sqrt(math.log(options) / (days_finished + 1))
+
+
+@kernel
+def _follow(totals: Floats, losses: Floats, key: int, first_day: int) -> Ids:
+    followed, scratch = np.empty(len(losses), np.int64), np.empty(len(totals), np.int64)
+    for row in range(len(losses)):
+        day = first_day + row
+        followed[row] = draw(totals, falling_rate(len(totals), day), random_bits(key, day), scratch)
+        add_losses(totals, losses[row])
+    return followed
