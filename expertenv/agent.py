@@ -76,7 +76,7 @@ def offers_blocks(agent: Agent) -> bool:
     if not (hasattr(agent, "hold") and hasattr(agent, "play_block")):
         return False
     for cls in type(agent).__mro__:
-        if "play_block" in vars(cls) or "hold" in vars(cls):
+        if "play_block" in vars(cls):
             return True
         if "play" in vars(cls) or "update" in vars(cls):
             return False

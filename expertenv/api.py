@@ -15,6 +15,7 @@ from expertenv.errors import (
 from expertenv.experiment.comparison import compare
 from expertenv.experiment.episode import Episode, run
 from expertenv.experiment.results import Results
+from expertenv.experiment.trace import BucketTrace, trace_buckets
 from expertenv.ids import checked_query, played_losses
 from expertenv.kernels import kernel, random_bits, random_fraction, random_key
 from expertenv.losses.blocks import checked_block
@@ -31,6 +32,7 @@ __all__ = [
     "Agent",
     "AgentError",
     "AgentLike",
+    "BucketTrace",
     "BudgetTooSmall",
     "Episode",
     "ExpertsEnv",
@@ -46,7 +48,8 @@ __all__ = [
     "Table",
     "Task",
     "checked_block",
-    "checked_query", "compare", "theory",
+    "checked_query",
+    "compare",
     "count_words",
     "flag",
     "kernel",
@@ -65,5 +68,7 @@ __all__ = [
     "register_source",
     "regret",
     "run",
+    "theory",
+    "trace_buckets",
     "whole_number",
 ]

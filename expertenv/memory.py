@@ -149,9 +149,9 @@ def _ndarray(item: np.ndarray, pending: list[Any], seen: Seen) -> int:
     base: Any = item.base
     if base is not None and not isinstance(base, np.ndarray):
         base = getattr(base, "base", base)  # as_strided hides the owner behind a stand-in
-    if isinstance(base, np.ndarray | memoryview | array.array) or (
-        base is not None and _is(type(base), "torch", "Tensor")
-    ):
+    if isinstance(base, memoryview):
+        base = base.obj
+    if isinstance(base, np.ndarray | array.array) or (base is not None and _is(type(base), "torch", "Tensor")):
         pending.append(base)
         return 0
     dtype = item.dtype
@@ -227,7 +227,7 @@ _VALUES: list[tuple[Any, Counter]] = [
     (range, lambda *_: 3),
 ]
 _CONTAINERS: list[tuple[Any, Counter]] = [
-    (np.ndarray, _ndarray),
+    ((np.ndarray, np.void), _ndarray),
     (dict, _via(lambda item: (*dict.keys(item), *dict.values(item), getattr(item, "default_factory", None)))),
     ((list, tuple, set, frozenset, deque), _via(iter)),
     ((bytearray, mmap.mmap), lambda item, *_: _bytes_to_words(len(item))),

@@ -39,6 +39,11 @@ class Registry:
     def names(self) -> list[str]:
         return sorted({*self._installed, *self._registered})
 
+    def built_in(self) -> list[str]:
+        """The names that this distribution itself installs."""
+        own = (name for name, found in self._installed.items() if found[0].dist and found[0].dist.name == "expertenv")
+        return sorted(own)
+
     def register(self, name: str, factory: Factory) -> None:
         if not isinstance(name, str) or not _NAME.fullmatch(name):
             raise InputError(f"{name!r} cannot be a name. Start with a letter; use letters, digits, - and _.")
@@ -53,6 +58,8 @@ class Registry:
         if name in self._registered:
             return self._registered[name]
         if name not in self._installed:
+            if "," in name:
+                raise InputError(f"{name!r} is more than one {self.kind}. Give each by itself; repeat the option.")
             raise unknown(self.kind, name, self.names())
         first, *others = entries = self._installed[name]
         if others:
@@ -150,11 +157,16 @@ def build(factory: Factory, parameters: Mapping[str, Any], expected: type) -> An
     name = getattr(factory, "__name__", repr(factory))
     for key, parameter in parameters_of(factory).items():
         if parameter.default is parameter.empty and key not in parameters:
-            raise InputError(f"{name} needs the parameter {key!r}. Give it as {key}=VALUE.")
+            raise InputError(
+                f"{name} needs the parameter {key!r} to make an expertenv.{expected.__name__}. "
+                f"Give it as {key}=VALUE, or pass an instance."
+            )
     if inspect.isabstract(factory):
         missing = ", ".join(sorted(factory.__abstractmethods__))  # type: ignore[attr-defined]
         raise InputError(f"{name} is not complete. Define: {missing}.")
     made = factory(**parameters)
     if not isinstance(made, expected):
-        raise InputError(f"{name} made a {type(made).__name__}. Subclass expertenv.{expected.__name__}.")
+        raise InputError(
+            f"{name}() is not an expertenv.{expected.__name__}. Make {type(made).__name__} a subclass of that."
+        )
     return made

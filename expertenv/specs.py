@@ -28,7 +28,7 @@ def parse_parameters(text: str) -> dict[str, Any]:
         key, equals, value = (part.strip() for part in item.partition("="))
         if not equals or not key.isidentifier() or not value:
             raise InputError(
-                f"Cannot read {item!r} in {text!r}. Write parameters as key=value,key=value "
+                f"Cannot read the parameter {item!r}. Write name:key=value,key=value "
                 "and put a value that holds commas in [brackets]."
             )
         if key in parameters:

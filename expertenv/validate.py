@@ -18,7 +18,7 @@ def whole_number(name: str, value: object, least: int = 1, most: int = MAX_SIZE)
     if isinstance(value, float | np.floating) and float(value).is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, not {value!r}.")
+        raise InputError(f"{name} must be a whole number from {least} to {most:_}, not {value!r}.")
     return int(value)
 
 
@@ -42,7 +42,8 @@ def flag(name: str, value: object) -> bool:
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one that is."""
     names = list(known)
-    nearest = difflib.get_close_matches(str(name), names, n=1, cutoff=0.4)
+    by_lower = {known_name.lower(): known_name for known_name in names}
+    nearest = [by_lower[match] for match in difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.4)]
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     shown = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
     choices = f" Choose from: {shown}." if names else " There are none to choose from."

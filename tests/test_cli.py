@@ -21,7 +21,7 @@ def test_json_is_the_summary():
 def test_a_file_gives_a_table_the_best_expert_and_a_plot(tmp_path):
     (tmp_path / "t.csv").write_text(",[red]good\x1b[2J,bad\n" + "".join(f"{i:03},0.25,0.75\n" for i in range(8)))
     done = cli("compare", "t.csv", "--memory", 128, "--out", "new/folder", cwd=tmp_path)
-    assert r"Best expert: 0, [red]good\x1b[2J, total loss 2.0000" in done.stdout
+    assert r"Best expert: 0 ([red]good\x1b[2J) with total loss 2.0000" in done.stdout
     assert "uncapped" in done.stdout
     assert (tmp_path / "new/folder/regret.png").read_bytes().startswith(b"\x89PNG")
 

@@ -34,7 +34,9 @@ class Anytime(Mixture):
 
     def start_part(self, index: int) -> None:
         with own_horizon():
-            self.parts[index].reset(replace(self.part_task, horizon=self.guesses[index] - self.day), self.streams[index])
+            self.parts[index].reset(
+                replace(self.part_task, horizon=self.guesses[index] - self.day), self.streams[index]
+            )
 
     def hold(self) -> int | None:
         hold = super().hold()

@@ -17,7 +17,7 @@ class BlockAgent(Agent):
     """An agent for which a single day is a block of one.
 
     Its draws are a function of a key and the day. So `play` changes nothing, and names the very expert
-    that `play_days` draws again when that day's losses arrive.
+    that `play_block` draws again when that day's losses arrive.
     """
 
     day: int
@@ -27,11 +27,11 @@ class BlockAgent(Agent):
         """The days for which the query and the size of the state stay as they are."""
 
     @abstractmethod
-    def play_days(self, losses: Floats) -> Ids:
-        """Play checked losses from `self.day` on, and advance it."""
-
     def play_block(self, losses: Any, advice: Any = None) -> Ids:
-        return self.play_days(checked_block(losses, len(self.query()), self.hold()))
+        """Play up to `hold()` days, and return each day's expert."""
+
+    def checked(self, losses: Any) -> Floats:
+        return checked_block(losses, len(self.query()), self.hold())
 
     def update(self, losses: Any) -> None:
         self.play_block(np.asarray(losses)[None])

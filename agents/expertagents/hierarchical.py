@@ -79,8 +79,9 @@ class Hierarchical(SamplingAgent):
         get_predictions(*state, random_bits(self.key, self.day), picks, predictions, np.empty_like(self.experts))
         return int(self.experts[predictions[-1]])
 
-    def play_days(self, losses: Floats) -> Ids:
+    def play_block(self, losses: Any, advice: Any = None) -> Ids:
         """The loop of Algorithm 4."""
+        losses = self.checked(losses)
         state = (self.block_loss, self.pair_loss, self.starts, self.block_days)
         plays = self.experts[_play_days(*state, self.key, self.day, losses)]
         self.day += len(losses)

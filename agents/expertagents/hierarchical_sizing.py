@@ -86,6 +86,8 @@ class Sizing:
         if budget is None or self.m:
             samples = self.m or DEFAULT_SAMPLES
             levels = self.levels or paper_levels(self.task.n_experts, self.horizon, samples)
+            while self.levels is None and levels > 1 and budget is not None and self._words(samples, levels) > budget:
+                levels -= 1
             self._require(samples, levels)
             return samples, levels
         levels = self.levels or 1
@@ -103,7 +105,9 @@ class Sizing:
         if self.worst_case:
             return worst_case_words(self.epsilon(samples), self.horizon, samples, levels)
         sizes = block_sizes(self.task.n_experts, self.horizon, samples, levels)
-        return usual_words(self.epsilon(samples), self.horizon, samples, sizes)
+        # Far below the default ε it is the noise in the losses, not ε, that limits the survivors.
+        epsilon = max(self.epsilon(samples), math.log(self.horizon) / samples / 4)
+        return usual_words(epsilon, self.horizon, samples, sizes)
 
     def _fit(self, levels: int, budget: int) -> int:
         return largest_fitting(lambda samples: self._words(samples, levels), self.task, self.horizon, budget)
@@ -112,4 +116,6 @@ class Sizing:
         # An overflow can always be cut down to one survivor in each bucket.
         least = self._words(samples, levels) if self.worst_case else _words_after_forwarding([1] * levels, samples)
         if self.task.memory is not None and self.task.memory < least:
-            raise BudgetTooSmall("hierarchical", self.task.memory, int(least))
+            raise BudgetTooSmall(
+                f"hierarchical with m={self.m}" if self.m else "hierarchical", self.task.memory, int(least)
+            )

@@ -6,8 +6,18 @@ from typing import Any
 import numpy as np
 
 from expertagents.sampling import DEFAULT_SAMPLES, MAX_SAMPLES
-from expertenv import Agent, BudgetTooSmall, Floats, Ids, InputError, Task, checked_block, kernel
-from expertenv import real_number, whole_number
+from expertenv import (
+    Agent,
+    BudgetTooSmall,
+    Floats,
+    Ids,
+    InputError,
+    Task,
+    checked_block,
+    kernel,
+    real_number,
+    whole_number,
+)
 
 _SCALARS = 3
 
@@ -61,7 +71,9 @@ class Majority(Agent):
 
     def play_block(self, losses: Any, advice: Any = None) -> Ids:
         block = checked_block(losses, len(self.pool), self.hold())
-        plays = self.pool[_play_days(self.mistakes, self.age, self.threshold, block, self._checked(advice, block.shape))]
+        plays = self.pool[
+            _play_days(self.mistakes, self.age, self.threshold, block, self._checked(advice, block.shape))
+        ]
         self.age += len(block)
         if self.mistakes.min() == math.inf:
             self._sample(len(self.pool))

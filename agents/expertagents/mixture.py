@@ -10,8 +10,19 @@ import numpy as np
 
 from expertagents.parts import Part, columns, inherit, share_of, start_or_name_least
 from expertagents.weights import add_losses, draw, draw_on
-from expertenv import Agent, AgentLike, Floats, Ids, InputError, Task, checked_block, count_words, kernel
-from expertenv import random_bits, random_key
+from expertenv import (
+    Agent,
+    AgentLike,
+    Floats,
+    Ids,
+    InputError,
+    Task,
+    checked_block,
+    count_words,
+    kernel,
+    random_bits,
+    random_key,
+)
 
 
 class Mixture(Agent):

@@ -37,7 +37,8 @@ class MWU(BlockAgent):
     def play(self, advice: Any = None) -> int:
         return draw_on(self.day, self.totals, self.rate, self.key)
 
-    def play_days(self, losses: Floats) -> Ids:
+    def play_block(self, losses: Any, advice: Any = None) -> Ids:
+        losses = self.checked(losses)
         plays = follow(self.totals, losses, self.rate, self.key, self.day)
         self.day += len(losses)
         return plays

@@ -52,7 +52,7 @@ class PengZhang(SamplingAgent):
 
         least = words(self.m or 1) if self.worst_case else _words(1, self.m or 1)
         if budget < least:
-            raise BudgetTooSmall("peng-zhang", budget, least)
+            raise BudgetTooSmall(f"peng-zhang with m={self.m}" if self.m else "peng-zhang", budget, least)
         return self.m or max(1, largest_fitting(words, self.task, horizon, budget))
 
     def balanced_horizon(self) -> float:
@@ -77,7 +77,8 @@ class PengZhang(SamplingAgent):
     def play(self, advice: Any = None) -> int:
         return int(self.experts[draw_on(self.day, self.block_loss, self._rate(), self.key)])
 
-    def play_days(self, losses: Floats) -> Ids:
+    def play_block(self, losses: Any, advice: Any = None) -> Ids:
+        losses = self.checked(losses)
         plays = self.experts[follow(self.block_loss, losses, self._rate(), self.key, self.day)]
         self.day += len(losses)
         if self.day % self.block_days == 0:

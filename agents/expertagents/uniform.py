@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from expertagents.blocks import BlockAgent
-from expertenv import BudgetTooSmall, Floats, Ids, Task, kernel, random_bits, random_key
+from expertenv import BudgetTooSmall, Ids, Task, kernel, random_bits, random_key
 
 _DAYS_AHEAD = 64
 _WORDS = 2
@@ -34,7 +34,8 @@ class Uniform(BlockAgent):
     def play(self, advice: Any = None) -> int:
         return int(_plays(self.key, self.day, 1, self.task.n_experts)[0])
 
-    def play_days(self, losses: Floats) -> Ids:
+    def play_block(self, losses: Any, advice: Any = None) -> Ids:
+        losses = self.checked(losses)
         plays = _plays(self.key, self.day, len(losses), self.task.n_experts)
         self.day += len(losses)
         return plays

@@ -3,10 +3,12 @@
 import sys
 import traceback
 import warnings
+from importlib.metadata import version
+from typing import Annotated
 
 import typer
 
-from expertenv.cli import compare, listing
+from expertenv.cli import compare, listing, reproduce
 from expertenv.cli.output import say
 from expertenv.errors import AgentError, InputError, MemoryBudgetExceeded
 
@@ -18,7 +20,21 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command("compare")(compare.command)
+app.command("reproduce")(reproduce.command)
 app.command("list")(listing.command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(version("expertenv"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")] = False,
+) -> None:
+    pass
 
 
 def main() -> None:
@@ -26,8 +42,11 @@ def main() -> None:
     warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
     try:
         app(prog_name="expertenv")
-    except (InputError, OSError) as error:
+    except InputError as error:
         say(f"Error: {error}")
+        sys.exit(2)
+    except OSError as error:
+        say(f"Error: {error}. Check the path, its permissions and the free space.")
         sys.exit(2)
     except (AgentError, MemoryBudgetExceeded) as error:
         if error.__cause__ is not None and not isinstance(error.__cause__, InputError):

@@ -18,7 +18,7 @@ def command(
     ] = None,
     agent: Annotated[
         list[str] | None,
-        typer.Option(metavar="SPEC", help="An agent, such as hierarchical:m=50. Repeat for more."),
+        typer.Option(metavar="SPEC", help="An agent, such as hierarchical:m=50 or file.py:Class. Repeat for more."),
     ] = None,
     n_experts: NExperts = None,
     horizon: Horizon = None,
@@ -41,7 +41,18 @@ def command(
     if out is not None:
         out.mkdir(parents=True, exist_ok=True)
     source = file or ("needle" if losses is None else losses)
-    results = compare(agent or None, source, n_experts, horizon, memory, seeds, jobs, advice=advice, reveal_horizon=not hide_horizon, comparator=comparator)
+    results = compare(
+        agent or None,
+        source,
+        n_experts,
+        horizon,
+        memory,
+        seeds,
+        jobs,
+        advice=advice,
+        reveal_horizon=not hide_horizon,
+        comparator=comparator,
+    )
     show_results(results, as_json)
     if out is not None:
         results.plot().savefig(out / "regret.png", dpi=150)

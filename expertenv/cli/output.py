@@ -3,7 +3,6 @@
 import json
 import math
 import sys
-from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from expertenv.text import printable
@@ -20,21 +19,6 @@ def say(message: str) -> None:
 def show(line: str) -> None:
     """One line on standard output."""
     print(printable(line))
-
-
-def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
-    """A table with text on the left and numbers on the right. No cell is cut short."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
-    for position, name in enumerate(header):
-        table.add_column(name, justify="left" if position < text_columns else "right", overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    Console(width=None if sys.stdout.isatty() else 10_000).print(table)
 
 
 def show_json(content: Any) -> None:
@@ -56,8 +40,5 @@ def show_results(results: "Results", as_json: bool) -> None:
 
     if as_json:
         show_json(wording.as_object(results))
-        return
-    show(wording.headline(results))
-    show_table(*wording.table(results))
-    for note in wording.notes(results):
-        show(note)
+    else:
+        print(results)

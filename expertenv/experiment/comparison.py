@@ -28,4 +28,4 @@ def compare(
     """
     entrants = entrants_of(agents)
     setting = Setting.of(losses, n_experts, horizon, memory, advice, reveal_horizon)
-    return run_all(entrants, [setting], seeds_of(seeds), jobs, comparator)
+    return run_all([(entrant, setting) for entrant in entrants], seeds_of(seeds), jobs, comparator)

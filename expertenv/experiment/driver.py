@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from expertenv.agent import Agent, Task, offers_blocks
-from expertenv.arrays import Ids
+from expertenv.arrays import Floats, Ids
 from expertenv.env import ExpertsEnv, core_of
 from expertenv.errors import AgentError, InputError
 from expertenv.ids import as_id, as_ids, checked_query, column_of, not_queried, played_losses
@@ -68,11 +68,11 @@ class Driver:
             budget.agent = agent
         self.ledger = self.core.started()
 
-    def advance(self, most_days: int) -> Ids:
-        """Play a block of at most `most_days`, or else one day. Returns the plays."""
+    def advance(self) -> tuple[Ids, Floats]:
+        """Play one block, or else one day. Returns each day's play and its loss."""
         hold = self._ask(self._hold) if self.blocks else None
         self.query = self._ask(self._query)
-        return self._day() if hold is None else self._block(min(hold, most_days))
+        return self._day() if hold is None else self._block(min(hold, self.ledger.horizon - self.ledger.day))
 
     def measure(self) -> int:
         """Count the agent's words, and raise if they are over a budget."""
@@ -84,18 +84,18 @@ class Driver:
         self.words = self.budgets[0].held if self.budgets else count_words(self.agent)
         return self.words
 
-    def _day(self) -> Ids:
+    def _day(self) -> tuple[Ids, Floats]:
         advice: tuple[Any, ...] = ()
         if self.core.shows_advice:
             advice = (self.env.step({"observe": self.query, "play": int(self.query[0])})[0]["advice"],)
         play = self._ask(self._play, *advice)
-        observation, _, terminated, truncated, _ = self.env.step({"observe": self.query, "play": play})
+        observation, reward, terminated, truncated, _ = self.env.step({"observe": self.query, "play": play})
         self._last_count()
         self.over = terminated or truncated
         self._ask(self.agent.update, observation["losses"], day=self.ledger.day)
-        return np.array([play])
+        return np.array([play]), np.array([-float(reward)])
 
-    def _block(self, length: int) -> Ids:
+    def _block(self, length: int) -> tuple[Ids, Floats]:
         for budget in self.budgets:
             budget.check_query(self.query)
         self.measure()
@@ -107,7 +107,7 @@ class Driver:
         plays, taken = self._ask(self._play_block, *shown)
         ledger.charge(taken)
         self.over = ledger.finished
-        return plays
+        return plays, taken
 
     def _hold(self) -> int | None:
         hold = self.agent.hold()  # type: ignore[attr-defined]

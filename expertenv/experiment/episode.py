@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import gymnasium as gym
@@ -12,36 +12,37 @@ from numba.core.event import install_timer
 
 from expertenv.agent import Agent
 from expertenv.arrays import Floats, Ids
-from expertenv.errors import InputError
 from expertenv.experiment.driver import Driver
+from expertenv.experiment.recorder import Recorder
 from expertenv.ledger import Ledger
 from expertenv.losses.hindsight import COMPARATORS, Best, running_loss
 from expertenv.registry import AgentLike, label_of, make_agent
 from expertenv.validate import one_of, whole_number
 
-CURVE_POINTS = 200
-MAX_RECORDED_DAYS = 10**8
 
-
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Episode:
     """What happened in one run. The best expert is found when first asked for."""
 
     agent: str
     seed: int
-    ledger: Ledger = field(repr=False)
-    wanted_comparator: str = field(repr=False)
+    ledger: Ledger
+    wanted_comparator: str
     seconds: float
     """Time in the agent, the source and the meter. Compiling and finding the best expert are left out."""
     overflows: int
-    curve_days: Ids = field(repr=False)
-    loss_curve: Floats = field(repr=False)
-    words_curve: Ids = field(repr=False)
+    curve_days: Ids
+    loss_curve: Floats
+    words_curve: Ids
     """The most words held since the point before."""
-    plays: Ids | None = field(repr=False)
+    plays: Ids | None
     """With `record=True`, the expert played on each day."""
-    queries: list[Ids] | None = field(repr=False)
+    queries: list[Ids] | None
     """With `record=True`, the experts watched on each of `curve_days`."""
+
+    def __repr__(self) -> str:
+        shown = ("agent", "seed", "days", "loss", "peak_words", "overflows")  # not regret, which may need a scan
+        return f"Episode({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     @property
     def days(self) -> int:
@@ -86,11 +87,6 @@ class Episode:
         return self.loss_curve - running_loss(self.ledger.sequence, self.best_expert, self.curve_days)
 
 
-def curve_days(horizon: int) -> Ids:
-    """The evenly spaced days at which curves are kept. The last is the horizon."""
-    return np.unique([-(-horizon * point // CURVE_POINTS) for point in range(1, CURVE_POINTS + 1)])
-
-
 def run(
     agent: AgentLike,
     env: gym.Env,
@@ -112,33 +108,18 @@ def run(
     with _stopwatch() as elapsed:
         driver = Driver(agent, label, env, seed, blocks)
         ledger = driver.ledger
-        if record and ledger.horizon > MAX_RECORDED_DAYS:
-            raise InputError(f"record=True keeps at most {MAX_RECORDED_DAYS:,} days. Use watch= instead.")
-        plays = np.empty(ledger.horizon if record else 0, np.int64)
-        days, losses, words, queries = [], [], [], []
-        for stop in curve_days(ledger.horizon).tolist():
-            peak = 0
-            while ledger.day < stop and not driver.over:
-                if watch is not None:
-                    watch(ledger.day, agent)
-                start = ledger.day
-                played = driver.advance(stop - start)
-                peak = max(peak, driver.words)
-                if record:
-                    plays[start : ledger.day] = played
-            days.append(ledger.day)
-            losses.append(ledger.loss)
-            words.append(max(peak, driver.measure()) if driver.over else peak)
-            if record:
-                queries.append(driver.query)
-            if driver.over:
-                break
+        recorder = Recorder(ledger, record)
+        while not driver.over:
+            if watch is not None:
+                watch(ledger.day, agent)
+            recorder.add(*driver.advance(), driver.words, driver.query)
+        recorder.finish(driver.measure(), driver.query)
     if watch is not None:
         watch(ledger.day, agent)
     return Episode(
         label, seed, ledger, comparator, elapsed[0], int(agent.overflows),
-        np.array(days), np.array(losses), np.array(words),
-        plays[: ledger.day] if record else None, queries if record else None,
+        np.array(recorder.days), np.array(recorder.losses), np.array(recorder.words),
+        recorder.plays[: ledger.day] if record else None, recorder.queries if record else None,
     )  # fmt: skip
 
 

@@ -13,7 +13,7 @@ import gymnasium as gym
 
 from expertenv.agent import Agent
 from expertenv.env import core_of
-from expertenv.errors import InputError
+from expertenv.errors import BudgetTooSmall, InputError
 from expertenv.experiment.driver import agent_rng, require_needs
 from expertenv.losses.catalog import make_source
 from expertenv.losses.source import LossSource
@@ -85,6 +85,8 @@ def entrants_of(agents: Agents | None) -> list[Entrant]:
     """Label the agents, and make each once so that a bad spec fails now."""
     if agents is None:
         agents = DEFAULT_AGENTS
+    if hasattr(agents, "shape") or isinstance(agents, LossSource | os.PathLike) or _is_data_file(agents):
+        raise InputError("The first argument is the agents. Pass the data as losses=.")
     if isinstance(agents, Mapping):
         labelled = [(str(label), agent) for label, agent in agents.items()]
     else:
@@ -108,6 +110,10 @@ def entrants_of(agents: Agents | None) -> list[Entrant]:
     return entrants
 
 
+def _is_data_file(agents: Any) -> bool:
+    return isinstance(agents, str) and "." in agents and not agents.endswith(".py") and os.path.isfile(agents)
+
+
 def seeds_of(seeds: int | Iterable[int]) -> list[int]:
     """A count K stands for the seeds 0 to K − 1."""
     if isinstance(seeds, Real | str) or not isinstance(seeds, Iterable):
@@ -118,15 +124,23 @@ def seeds_of(seeds: int | Iterable[int]) -> list[int]:
     return listed
 
 
-def try_out(entrant: Entrant, setting: Setting) -> None:
-    """Reset the agent once, so that what it refuses or warns of is said now, and once."""
-    core = core_of(setting.env())
-    task = replace(core.task, memory=None if entrant.full_memory else setting.memory)
-    agent = entrant.make()
-    require_needs(agent, entrant.label, task, core.shows_advice)
-    try:
-        agent.reset(task, agent_rng(0))
-    except InputError:
-        raise
-    except Exception:
-        return  # the run will meet it again, and report it with its seed
+Pairing = tuple[Entrant, Setting]
+
+
+def try_out(pairings: Iterable[Pairing]) -> None:
+    """Reset each agent once, so that what it refuses or warns of is said now, and once."""
+    too_small = []
+    for entrant, setting in pairings:
+        core, agent = core_of(setting.env()), entrant.make()
+        task = replace(core.task, memory=None if entrant.full_memory else setting.memory)
+        require_needs(agent, entrant.label, task, core.shows_advice)
+        try:
+            agent.reset(task, agent_rng(0))
+        except BudgetTooSmall as error:
+            too_small.append(error)
+        except InputError:
+            raise
+        except Exception:
+            continue  # the run will meet it again, and report it with its seed
+    if too_small:
+        raise max(too_small, key=lambda error: error.least)

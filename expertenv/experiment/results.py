@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from expertenv.arrays import Floats, Ids
+from expertenv.errors import InputError
 from expertenv.experiment.intervals import mean_interval
+from expertenv.validate import one_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,9 +52,23 @@ class Results:
     def __init__(self, runs: Iterable[Run]) -> None:
         self.runs = list(runs)
 
+    def __repr__(self) -> str:
+        from expertenv.experiment.wording import as_text
+
+        return as_text(self)
+
     def varying(self) -> list[str]:
         """The settings that differ between runs."""
         return [name for name in SETTING_COLUMNS if len({getattr(run, name) for run in self.runs}) > 1]
+
+    def where(self, **settings: Any) -> "Results":
+        """The runs with these values, such as `losses="needle"` or `agent="mwu"`."""
+        for name in settings:
+            one_of("column", name, ("agent", "seed", *SETTING_COLUMNS))
+        runs = [run for run in self.runs if all(getattr(run, name) == value for name, value in settings.items())]
+        if not runs:
+            raise InputError(f"No run has {settings}. See to_frame() for the values there are.")
+        return Results(runs)
 
     def groups(self) -> dict[tuple[Any, ...], list[Run]]:
         """The runs over seeds, by agent and whichever settings vary."""
@@ -82,7 +98,7 @@ class Results:
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Mean regret over days, with 95% intervals."""
-        from expertenv.experiment.plots import plot_regret
+        from expertenv.plots.curves import plot_regret
 
         return plot_regret(self, ax)
 

@@ -9,9 +9,10 @@ import joblib
 from expertenv.arrays import Floats
 from expertenv.env import core_of
 from expertenv.errors import ShortHorizonWarning
-from expertenv.experiment.episode import curve_days, run
-from expertenv.experiment.plan import Entrant, Setting, try_out
+from expertenv.experiment.episode import run
+from expertenv.experiment.plan import Entrant, Pairing, Setting, try_out
 from expertenv.experiment.progress import progress_bar
+from expertenv.experiment.recorder import curve_days
 from expertenv.experiment.results import Results, Run
 from expertenv.losses.hindsight import Best, find_best, running_loss
 from expertenv.validate import whole_number
@@ -30,16 +31,12 @@ class Job:
     best_curve: Floats
 
 
-def run_all(
-    entrants: Sequence[Entrant], settings: Sequence[Setting], seeds: Sequence[int], jobs: int, comparator: str
-) -> Results:
-    """Every combination, in `jobs` processes (-1: one for each core)."""
-    workers = joblib.cpu_count() if jobs == -1 else whole_number("jobs", jobs, most=MAX_JOBS)
-    for setting in settings:
-        for entrant in entrants:
-            try_out(entrant, setting)
-    with progress_bar(len(entrants) * len(settings) * len(seeds)) as show:
-        planned = list(_plan(entrants, settings, seeds, comparator))
+def run_all(pairings: Sequence[Pairing], seeds: Sequence[int], jobs: int = 1, comparator: str = "auto") -> Results:
+    """Each agent in its setting on each seed, in `jobs` processes (-1: one for each core)."""
+    workers = joblib.cpu_count() if jobs == -1 else whole_number("jobs (or -1 for all cores)", jobs, most=MAX_JOBS)
+    try_out(pairings)
+    with progress_bar(len(pairings) * len(seeds)) as show:
+        planned = list(_plan(pairings, seeds, comparator))
         runs: list[Run] = []
         if workers == 1:
             finished = (play(job, lambda part: show(len(runs) + part)) for job in planned)
@@ -51,11 +48,9 @@ def run_all(
     return Results(runs)
 
 
-def _plan(
-    entrants: Sequence[Entrant], settings: Sequence[Setting], seeds: Sequence[int], comparator: str
-) -> Iterator[Job]:
+def _plan(pairings: Sequence[Pairing], seeds: Sequence[int], comparator: str) -> Iterator[Job]:
     found: dict[tuple[int, int, int | None], tuple[Best, Floats]] = {}
-    for setting in settings:
+    for entrant, setting in pairings:
         env = setting.env()
         for seed in seeds:
             question = (id(setting.source), setting.horizon, None if setting.source.fixed else seed)
@@ -64,8 +59,7 @@ def _plan(
                 sequence = core_of(env).started().sequence
                 best = find_best(sequence, setting.horizon, comparator)
                 found[question] = best, running_loss(sequence, best.expert, curve_days(setting.horizon))
-            for entrant in entrants:
-                yield Job(entrant, setting, seed, *found[question])
+            yield Job(entrant, setting, seed, *found[question])
 
 
 def play(job: Job, report: Callable[[float], None] | None = None) -> Run:

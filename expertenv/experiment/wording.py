@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from expertenv.experiment.results import SETTING_COLUMNS, Results
-from expertenv.text import quantity
+from expertenv.text import aligned, printable, quantity
 
 
 def shared_settings(results: Results) -> dict[str, Any]:
@@ -64,8 +64,8 @@ def notes(results: Results) -> list[str]:
     if other_bests:
         lines = [f"Regret is against the best expert of each loss sequence ({found_by})."]
     else:
-        named = "" if best["name"] == str(best["expert"]) else f", {best['name']}"
-        lines = [f"Best expert: {best['expert']}{named}, total loss {best['loss']:,.4f} ({found_by})."]
+        named = "" if best["name"] == str(best["expert"]) else f" ({best['name']})"
+        lines = [f"Best expert: {best['expert']}{named} with total loss {best['loss']:,.4f}, {found_by}."]
     if len({run.seed for run in runs}) == 1:
         lines.append("With one seed there is no interval.")
     elif any(run.fixed_losses for run in runs):
@@ -80,3 +80,9 @@ def notes(results: Results) -> list[str]:
 def as_object(results: Results) -> dict[str, Any]:
     """What `--json` prints."""
     return {"agents": results.summary_rows(), **shared_settings(results), "best": best_experts(results)}
+
+
+def as_text(results: Results) -> str:
+    """The headline, the table and the notes, for a terminal."""
+    header, rows = table(results)
+    return "\n".join([printable(headline(results)), *aligned([header, *rows]), *map(printable, notes(results))])

@@ -1,5 +1,6 @@
 """The memory budget, enforced by measuring."""
 
+import difflib
 import inspect
 from typing import Any, SupportsFloat
 
@@ -10,8 +11,9 @@ from expertenv.arrays import Ids
 from expertenv.env import core_of
 from expertenv.errors import InputError, MemoryBudgetExceeded
 from expertenv.memory import count_words, words_by_attribute
-from expertenv.validate import whole_number
+from expertenv.validate import unknown, whole_number
 
+_UNCAPPED = " An agent that needs all experts takes no budget; `compare` exempts one that sets full_memory = True."
 _WORKER_MODULES = ("gymnasium.vector.async_vector_env", "stable_baselines3.common.vec_env.subproc_vec_env")
 
 
@@ -31,6 +33,9 @@ class MemoryBudget(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self.held = 0  # the words at the last measurement
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        for name in (options or {}).keys() - {"agent"}:  # other wrappers may have options, but a typo must not pass
+            if difflib.get_close_matches(str(name).lower(), ["agent"], cutoff=0.75):
+                raise unknown("option", name, ["agent"])
         agent = (options or {}).get("agent", self.agent)
         if agent is not self.agent and agent is not None:
             _require_live(agent)
@@ -54,7 +59,7 @@ class MemoryBudget(gym.Wrapper, gym.utils.RecordConstructorArgs):
         if len(experts) > self.words and (count := len(np.unique(experts))) > self.words:
             raise MemoryBudgetExceeded(
                 f"{self._when()}, {count} experts are watched, over the budget of {self.words} words. "
-                "Watch fewer, or raise memory."
+                f"Watch fewer, or raise memory.{_UNCAPPED}"
             )
 
     def check_agent(self) -> int | None:

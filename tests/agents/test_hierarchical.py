@@ -91,3 +91,10 @@ class TestSizing:
     def test_the_default_and_a_given_m(self, name):
         assert started(name, 1000, 10_000).samples == 100
         assert started(f"{name}:m=7", 1000, 10_000, memory=5000).samples == 7
+
+    def test_a_small_tolerance_leaves_a_useful_m(self, name):
+        assert started(f"{name}:tolerance=0.001", 1000, 50_000, memory=512).samples > 40
+
+
+def test_a_given_m_gets_the_levels_that_fit():
+    assert expertenv.run("hierarchical:m=100", make(horizon=100_000, memory=512)).overflows == 0

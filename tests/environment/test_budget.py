@@ -81,3 +81,8 @@ def test_a_copy_in_a_worker_process_is_refused():
     with pytest.raises(expertenv.InputError, match="copy of the agent"):
         envs.reset(options={"agent": started(Leader, 1000)})
     envs.close(terminate=True)
+
+
+def test_a_mistyped_option_does_not_turn_the_meter_off():
+    with pytest.raises(expertenv.InputError, match="Did you mean 'agent'"):
+        make(memory=30).reset(options={"agnet": Leader()})

@@ -72,6 +72,8 @@ CASES = {
     "many views": ([BUFFER, BUFFER[::2], BUFFER.reshape(10, 10).T, memoryview(BUFFER)], 100),
     "strided view": (np.lib.stride_tricks.as_strided(BUFFER, (2,), (8,)), 100),
     "view of bytes": (np.frombuffer(bytes(800), count=1), 100),
+    "small elements in bytes": (np.frombuffer(bytearray(1000), "u1"), 1000),
+    "one record": (np.zeros(50, "f8,f8")[0], 100),
     "array.array": (array.array("b", range(9)), 9),
     "dict": ({1: 2.0, "key": [3, 4]}, 5),
     "containers": ((collections.deque([1]), {2, 3}, frozenset([4]), collections.Counter([5])), 6),

@@ -46,7 +46,7 @@ def test_the_plot_ends_at_the_summary_and_marks_uncapped_agents():
         ({"agents": [3]}, "not an agent"),
         ({"seeds": 0}, "seeds must be"),
         ({"seeds": [1, 1]}, "different seeds"),
-        ({"jobs": 0}, "jobs must be"),
+        ({"jobs": 0}, "jobs .* must be"),
         ({"memory": 5}, "least that works"),
         ({"comparator": "scna"}, "Did you mean 'scan'"),
     ],
@@ -54,3 +54,9 @@ def test_the_plot_ends_at_the_summary_and_marks_uncapped_agents():
 def test_bad_input(settings, message):
     with pytest.raises(expertenv.InputError, match=message):
         expertenv.compare(**settings)
+
+
+def test_the_least_budget_works_for_every_agent_compared():
+    with pytest.raises(expertenv.BudgetTooSmall) as caught:
+        expertenv.compare(memory=5)
+    assert "peak words" in repr(expertenv.compare(memory=caught.value.least, horizon=50, seeds=1))

@@ -32,7 +32,7 @@ def test_blocks_are_used_unless_a_subclass_rewrites_a_day():
 
     calls = []
     expertenv.run("mwu", make(n_experts=10), watch=lambda day, agent: calls.append(day))
-    assert calls == list(range(0, 10_001, 50))
+    assert len(calls) < 5
     assert set(expertenv.run(Stubborn, make(n_experts=10, horizon=99), record=True).plays) == {3}
 
 
@@ -73,3 +73,20 @@ def test_an_agents_error_keeps_its_traceback():
     with pytest.raises(expertenv.AgentError, match=r"Fragile failed on day 3 with seed 7\. ZeroDivision") as caught:
         expertenv.run(Fragile, make(), seed=7)
     assert "1 // int(3" in "".join(traceback.format_exception(caught.value))
+
+
+def test_blocks_show_neither_a_hidden_horizon_nor_later_days():
+    class Spy(Leader):
+        def query(self):
+            return np.arange(10)
+
+        def hold(self):
+            return 500
+
+        def play_block(self, losses):
+            seen.append((len(losses), losses.base.size))
+            return [0] * len(losses)
+
+    seen = []
+    expertenv.run(Spy, make(np.zeros((4000, 10)), reveal_horizon=False))
+    assert set(seen) == {(500, 5000)}

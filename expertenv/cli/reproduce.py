@@ -1,0 +1,26 @@
+"""`expertenv reproduce`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from expertenv.cli.options import Jobs
+from expertenv.cli.output import show
+from expertenv.validate import one_of
+
+
+def command(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the data and the figures.")],
+    quick: Annotated[bool, typer.Option("--quick", help="Shorter runs and 3 seeds: about a minute.")] = False,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="horizon, delta, words, buckets or sources. Repeatable.")
+    ] = None,
+    jobs: Jobs = -1,
+) -> None:
+    """Put the paper's claims to the test, and write the data and the figures."""
+    from expertenv.reproduce.everything import EXPERIMENTS, reproduce
+
+    names = [one_of("experiment", name, EXPERIMENTS) for name in only or EXPERIMENTS]
+    for path in reproduce(out, names, quick, jobs):
+        show(f"Wrote {path}")

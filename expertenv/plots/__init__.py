@@ -1,0 +1,1 @@
+"""Pictures. Each function returns a matplotlib figure, and draws into `ax` if given one."""

@@ -1,0 +1,1 @@
+"""The experiments that put the paper's claims to the test."""

@@ -1,0 +1,64 @@
+"""Running all the experiments, and writing what they find."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import gymnasium as gym
+import pandas as pd
+
+from expertenv.errors import ShortHorizonWarning
+from expertenv.experiment.plan import Pairing
+from expertenv.experiment.results import Results, Run
+from expertenv.experiment.runner import run_all
+from expertenv.experiment.trace import trace_buckets
+from expertenv.reproduce.delta import exponent_against_delta
+from expertenv.reproduce.horizon import regret_against_horizon
+from expertenv.reproduce.study import NEEDLE, Finding, Study
+from expertenv.reproduce.survey import agents_on_sources, regret_against_words
+
+
+def one_run(study: Study) -> Finding:
+    env = gym.make("MemExperts-v0", losses=NEEDLE, n_experts=300, horizon=2000)
+    trace = trace_buckets("hierarchical:m=20,levels=3", env)
+    kinds = ("day", "survivors", "forwarded", "sampled", "evicted")
+    rows = [
+        {"level": level} | {kind: getattr(state, kind) for kind in kinds}
+        | {"copies_of_best": int((state.experts == trace.episode.best_expert).sum())}
+        for level, states in enumerate(trace.levels)
+        for state in states
+    ]  # fmt: skip
+    return Finding(rows, trace.plot())
+
+
+EXPERIMENTS: dict[str, Callable[[Study], Finding]] = {
+    "horizon": regret_against_horizon,
+    "delta": exponent_against_delta,
+    "words": regret_against_words,
+    "buckets": one_run,
+    "sources": agents_on_sources,
+}
+
+
+def reproduce(out: Path, names: Sequence[str], quick: bool, jobs: int) -> Iterator[Path]:
+    """Run the named experiments. Yields each file as it is written."""
+    out.mkdir(parents=True, exist_ok=True)
+    runs: list[Run] = []
+
+    def run(pairings: Sequence[Pairing], seeds: range) -> Results:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ShortHorizonWarning)  # small sizes are part of what is shown
+            results = run_all(pairings, seeds, jobs)
+        runs.extend(results.runs)
+        return results
+
+    for name in names:
+        runs.clear()
+        rows, figure = EXPERIMENTS[name](Study(quick, run))
+        pd.DataFrame(rows).to_csv(out / f"{name}.csv", index=False)
+        yield out / f"{name}.csv"
+        if runs:
+            Results(runs).to_frame().to_csv(out / f"{name}-runs.csv", index=False)
+        if figure is not None:
+            figure.savefig(out / f"{name}.png", dpi=120)
+            yield out / f"{name}.png"
