@@ -67,3 +67,20 @@ def python(*arguments, **options):
 
 def cli(*arguments, **options):
     return python("-m", "expertenv", *arguments, **options)
+
+
+class Restless(expertenv.Agent):
+    """Draws a new query at every call, as large as its budget allows."""
+
+    def reset(self, task, rng):
+        self.task, self.rng = task, rng
+
+    def query(self):
+        self.today = self.rng.integers(self.task.n_experts, size=self.task.memory or 5)
+        return self.today
+
+    def play(self, advice=None):
+        return self.today[0]
+
+    def update(self, losses):
+        assert len(losses) == len(self.today)

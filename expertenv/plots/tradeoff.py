@@ -23,14 +23,26 @@ def plot_memory(results: Results, ax: Axes | None = None) -> Figure:
     looks = style.looks(row["agent"] for row in rows)
     handles: list[Any] = []
     labels = []
+    smallest_budget = min((run.memory for run in results.runs if run.memory), default=0)
+    held = []
     for agent in dict.fromkeys(row["agent"] for row in rows):
         own = sorted((row for row in rows if row["agent"] == agent), key=lambda row: row["peak_words"])
         words, mean, high = np.array([[row["peak_words"], row["regret"], row["regret_high"]] for row in own]).T
-        apart = {"markerfacecolor": "white", "linestyle": "none", "markersize": 9} if own[0]["uncapped"] else {}
-        handles.append(ax.errorbar(words, mean, np.nan_to_num(high - mean), capsize=2, **looks[agent] | apart))
-        labels.append(style.short(agent) + (" (uncapped)" if own[0]["uncapped"] else ""))
-    held = [max(row["peak_words"], 1) for row in rows]
-    words, first = np.geomspace(max(1, min(held) / 1.5), max(held) * 1.5, 50), results.runs[0]
+        look, label = looks[agent], style.short(agent)
+        if own[0]["uncapped"]:
+            look, label = (
+                look | {"markerfacecolor": "white", "linestyle": "none", "markersize": 9},
+                f"{label} (uncapped)",
+            )
+        if words[-1] < smallest_budget / 16:  # a point so far to the left would squeeze all the others
+            handles.append(ax.axhline(mean.mean(), color=look["color"], linestyle="-.", linewidth=1))
+            label += f" ({words[-1]:,.0f} words)"
+        else:
+            handles.append(ax.errorbar(words, mean, np.nan_to_num(high - mean), capsize=2, **look))
+            held += words.tolist()
+        labels.append(label)
+    held = held or [smallest_budget]
+    words, first = np.geomspace(max(1, min(held) / 1.5), max(*held, 1) * 1.5, 50), results.runs[0]
     bound = [min(first.horizon, theory.hierarchical_regret(first.n_experts, first.horizon, m)) for m in words]
     handles += ax.plot(words, bound, ":", color=style.GREY)
     style.legend(ax, handles, [*labels, "Theorem 3, T/m + √(Tn/m), with\nconstants of 1 and m = words"])

@@ -14,8 +14,8 @@ from expertenv.reproduce.study import GAP, NEEDLE, VARIANTS, Finding, Study, Var
 
 DELTAS = (0.2, 0.4, 0.6, 0.8, 1.0)
 _POINTS, _HORIZON_RANGE = 4, 30
-_NEEDLE_EVICTED_FROM = GAP / (0.5 - GAP)
-"""The ε at which an ordinary expert of the same age dominates the best one."""
+_SATURATED = 0.8
+"""From this share of a random player's regret, an agent has barely begun to learn."""
 
 
 def sizes(variant: Variant, delta: float, quick: bool) -> list[tuple[int, int, int]]:
@@ -33,12 +33,12 @@ def exponent_against_delta(study: Study) -> Finding:
         for delta in DELTAS:
             path = sizes(variant, delta, study.quick)
             runs = study.run([pairing(variant.spec(m), NEEDLE, n, days) for n, m, days in path], study.seeds).runs
-            (least_n, least_m, least_days), (most_n, _, most_days) = path[0], path[-1]
-            epsilon = least_m**-0.5 if variant.levels is None else math.log(least_days) / least_m
-            fit = fit_exponent(*regrets_by_horizon(runs))
+            (least_n, _, least_days), (most_n, _, most_days) = path[0], path[-1]
+            horizons, regrets = regrets_by_horizon(runs)
+            fit, share = fit_exponent(horizons, regrets), regrets[:, 0].mean() / (GAP * least_days)
             rows.append(
                 {"agent": variant.name, "delta": delta, **fit._asdict(), "paper": variant.exponent(delta)}
-                | {"least_n": least_n, "most_n": most_n, "most_days": most_days, "largest_epsilon": epsilon}
+                | {"least_n": least_n, "most_n": most_n, "most_days": most_days, "share_of_random": share}
             )
     return Finding(rows, _plot(rows))
 
@@ -52,7 +52,7 @@ def _plot(rows: list[dict[str, Any]]) -> Figure:
             ax.errorbar(
                 row["delta"] + 0.008 * (index - 1.5), row["exponent"], row["exponent_high"] - row["exponent"],
                 color=variant.colour, marker=variant.marker, capsize=2, linewidth=1,
-                markerfacecolor="white" if row["largest_epsilon"] >= _NEEDLE_EVICTED_FROM else variant.colour,
+                markerfacecolor="white" if row["share_of_random"] >= _SATURATED else variant.colour,
             )  # fmt: skip
         handles.append(Line2D([], [], color=variant.colour, marker=variant.marker))
         labels.append(variant.name)
@@ -60,8 +60,9 @@ def _plot(rows: list[dict[str, Any]]) -> Figure:
     handles.append(Line2D([], [], color=style.GREY, marker="o", markerfacecolor="white", linewidth=0))
     labels += [
         "Theorem 1: 1/(1+δ)",
-        "hollow: at the smallest size, m is so\nsmall that ε = ln T / m evicts the best\n"
-        "expert. Regret is then a fixed share\nof T, which hides the asymptotic rate.",
+        "hollow: the sizes that run hide the rate.\n"
+        "At the smallest, regret is over 80% of\na random player's, which grows as T:\n"
+        "blocks are too short for MWU to learn,\nor ε = ln T / m evicts the best expert.",
     ]
     style.legend(ax, handles, labels)
     style.title(

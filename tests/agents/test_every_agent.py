@@ -1,5 +1,6 @@
 """Properties of every registered agent. A new entry is covered at once."""
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from helpers import BUILT_IN, AdvisedTable, env_for, make, started, uneven_table
@@ -9,7 +10,12 @@ from hypothesis import strategies as st
 import expertenv
 
 BOUNDED = [name for name in BUILT_IN if not expertenv.make_agent(name).full_memory]
-DEEP = ["hierarchical:levels=3"]
+DEEP = [
+    "hierarchical:levels=3",
+    "anytime:first_guess=7,copies=3,growth=2",
+    "bootstrapped:base=peng-zhang",
+    "bootstrapped:episode_days=11,inner=[anytime:first_guess=3]",
+]
 seeds = st.integers(0, 2**32)
 
 
@@ -38,6 +44,8 @@ def least_budget(spec, table):
 @pytest.mark.parametrize("spec", BUILT_IN + DEEP)
 @given(table=tables(), seed=seeds, memory=st.sampled_from([None, 300, 900]))
 def test_blocks_and_single_days_are_identical(spec, table, seed, memory):
+    if memory is not None and spec in BOUNDED + DEEP:
+        memory = max(memory, least_budget(spec, table))
     env = env_for(spec, table, memory)
     blocks, days = (expertenv.run(spec, env, seed, blocks=blocks, record=True) for blocks in (True, False))
     assert blocks.plays.tolist() == days.plays.tolist()
@@ -99,8 +107,7 @@ def test_reset_forgets_and_seeds_differ(spec):
 
 
 def test_one_seed_gives_one_result_whatever_jobs_and_company():
-    advice = any(expertenv.make_agent(name).needs_advice for name in BUILT_IN)
-    settings = {"losses": AdvisedTable(uneven_table(600, 50)), "memory": 400, "seeds": 3, "advice": advice}
+    settings = {"losses": AdvisedTable(uneven_table(600, 50)), "memory": 400, "seeds": 3, "advice": True}
     frames = [
         expertenv.compare(agents, jobs=jobs, **settings).to_frame().set_index(["agent", "seed"]).drop(columns="seconds")
         for agents, jobs in [(BUILT_IN, 1), (BUILT_IN[::-1], 2), (["hierarchical"], 1)]
@@ -128,3 +135,22 @@ def test_bad_live_losses_are_refused_and_change_nothing(spec, fault, message):
 def test_full_memory_agents_raise_under_a_budget(spec):
     with pytest.raises(expertenv.MemoryBudgetExceeded):
         expertenv.run(spec, make(n_experts=1000, memory=100))
+
+
+@pytest.mark.parametrize("spec", [name for name in BUILT_IN if not expertenv.make_agent(name).needs_advice])
+@pytest.mark.parametrize("blocks", [True, False])
+def test_an_agent_that_ignores_advice_plays_the_same_where_it_is_shown(spec, blocks):
+    plain, advised = (
+        expertenv.run(spec, gym.make(name, losses="needle", horizon=300), blocks=blocks, record=True)
+        for name in ("MemExperts-v0", "MemExpertsAdvice-v0")
+    )
+    assert plain.plays.tolist() == advised.plays.tolist()
+
+
+@pytest.mark.parametrize("spec", BUILT_IN)
+def test_a_hidden_horizon_is_fine_or_refused_by_naming_anytime(spec):
+    if expertenv.make_agent(spec).needs_horizon:
+        with pytest.raises(expertenv.InputError, match="anytime"):
+            started(spec, 50, horizon=None)
+        spec = f"anytime:base=[{spec}],first_guess=64"
+    assert expertenv.run(spec, env_for(spec, uneven_table(2000, 60), 900, reveal_horizon=False)).days == 2000

@@ -12,7 +12,7 @@ from helpers import make, python
 import expertenv
 
 TABLE = np.array([[0.0, 0.25, 0.5], [1.0, 0.75, 0.125]])
-IDS = [name for name in ("MemExperts-v0", "MemExpertsAdvice-v0") if name in gym.registry]
+IDS = ["MemExperts-v0", "MemExpertsAdvice-v0"]
 
 
 def test_an_episode_worked_by_hand():
