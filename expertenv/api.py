@@ -16,10 +16,12 @@ from expertenv.experiment.comparison import compare
 from expertenv.experiment.episode import Episode, run
 from expertenv.experiment.results import Results
 from expertenv.experiment.trace import BucketTrace, trace_buckets
+from expertenv.files.read import read_series
 from expertenv.ids import checked_query, played_losses
 from expertenv.kernels import kernel, random_bits, random_fraction, random_key
 from expertenv.losses.blocks import checked_block
 from expertenv.losses.catalog import list_sources, make_source, register_source
+from expertenv.losses.lagged import LaggedForecasters, Series
 from expertenv.losses.reading import read_losses
 from expertenv.losses.source import LossSource
 from expertenv.losses.table import Table
@@ -39,10 +41,12 @@ __all__ = [
     "Floats",
     "Ids",
     "InputError",
+    "LaggedForecasters",
     "LossSource",
     "MemoryBudget",
     "MemoryBudgetExceeded",
     "Results",
+    "Series",
     "ShortHorizonWarning",
     "SlowScanWarning",
     "Table",
@@ -63,6 +67,7 @@ __all__ = [
     "random_fraction",
     "random_key",
     "read_losses",
+    "read_series",
     "real_number",
     "register_agent",
     "register_source",

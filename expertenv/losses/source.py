@@ -15,6 +15,8 @@ class LossSource(ABC):
     """The experts' names, by id."""
     fixed: bool = False
     """The losses do not depend on the key, so one scan finds the best expert for every seed."""
+    description: str | None = None
+    """One line on how the data was read and brought into [0, 1]."""
 
     def __init__(self, n_experts: int, horizon: int) -> None:
         self.n_experts = whole_number("n_experts", n_experts)

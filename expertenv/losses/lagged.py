@@ -1,0 +1,120 @@
+"""A large family of forecasters of one series, computed when asked for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from expertenv.arrays import Floats, Ids
+from expertenv.errors import InputError
+from expertenv.kernels import kernel
+from expertenv.losses.scoring import Scoring, checked_scale
+from expertenv.losses.source import LossSource
+from expertenv.validate import one_of, real_number, whole_number
+
+MAX_FORECASTERS = 10**7
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Evenly spaced values, and how they were read. NumPy takes it as an array."""
+
+    values: Floats
+    description: str
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.values, dtype=dtype, copy=copy)
+
+
+class LaggedForecasters(LossSource):
+    """Expert (a, b, w) forecasts x[t−a] + w·(x[t−b] − x[t−a−b]): a recent value, plus the change seen b steps ago.
+
+    a runs from 1 to `lags`, b from 1 to `seasons`, and w over `weights`; ids count through w first, then b, then a.
+    The first lags + seasons values are warm-up. The loss is min(1, `loss` / `scale`).
+    """
+
+    fixed = True
+
+    def __init__(
+        self,
+        series: Any,
+        loss: str = "absolute",
+        scale: float | None = None,
+        *,
+        quantile: float | None = None,
+        lags: int = 24,
+        seasons: int = 168,
+        weights: Sequence[float] = (0.25, 0.5, 0.75, 1.0),
+    ) -> None:
+        self.scoring = Scoring(
+            one_of("loss for a series", loss, ("absolute", "squared", "percentage", "pinball")), quantile
+        )
+        lags, seasons = whole_number("lags", lags), whole_number("seasons", seasons)
+        weights = [real_number("a weight", weight, least=-1e6, most=1e6) for weight in np.ravel(weights).tolist()]
+        n_experts = whole_number("lags × seasons × weights", lags * seasons * len(weights), most=MAX_FORECASTERS)
+        self.warm_up = lags + seasons
+        self.series = self._checked(series)
+        self.outcomes = self.series[self.warm_up :]
+        super().__init__(n_experts, len(self.outcomes))
+        lag, season, weight = np.unravel_index(np.arange(n_experts), (lags, seasons, len(weights)))
+        self._lag, self._season, self._weight = lag + 1, season + 1, np.array(weights)[weight]
+        self.scale, rule = self._default_scale() if scale is None else (checked_scale(scale), "as given")
+        read = [series.description] if isinstance(series, Series) else []
+        family = f"{n_experts:,} lagged forecasters × {self.horizon:,} days after a warm-up of {self.warm_up:,}"
+        self.description = "; ".join([*read, family, f"{self.scoring} / {self.scale:.6g} ({rule})"])
+
+    def _checked(self, series: Any) -> Floats:
+        try:
+            values = np.ma.filled(np.ma.array(series, dtype=np.float64, copy=True), np.nan)
+        except (TypeError, ValueError):
+            raise InputError(f"{series!r:.60} is no series of numbers. For a file, use read_series(path).") from None
+        if values.ndim != 1:
+            raise InputError(f"The series has shape {values.shape}. Give one number for each step.")
+        if len(values) <= self.warm_up:
+            raise InputError(
+                f"The series has {len(values):,} values, and the warm-up takes {self.warm_up:,}. "
+                "Give a longer one, or lower --lags and --seasons."
+            )
+        for first, are_outcomes in ((0, False), (self.warm_up, True)):
+            unfit, rule = self.scoring.unfit(values[first:], are_outcomes)
+            if unfit.any():
+                step = first + int(unfit.argmax())
+                raise InputError(f"The series is {values[step]} at step {step}, counting from 0. {rule}")
+        return values
+
+    def _default_scale(self) -> tuple[float, str]:
+        # The largest loss would take evaluating every expert, which this source is there to avoid.
+        if self.scoring.loss == "percentage":
+            return 1.0, "an error of 100%"
+        spread = float(np.ptp(self.series))
+        worst = self.scoring.overwrite(np.array([[-spread, spread]]), np.zeros(1)).max()
+        return checked_scale(float(worst) or 1.0), "the loss of an error as large as the series' range"
+
+    def name_of(self, expert: int) -> str:
+        return f"a={self._lag[expert]}, b={self._season[expert]}, w={self._weight[expert]:g}"
+
+    def advice(self, key: int, days: range, experts: Ids) -> Floats:
+        if len(days) and not 0 <= days.start < days.stop <= self.horizon:  # the kernel checks no bounds
+            raise InputError(f"Got the days {days}. Ask for days from 0 to {self.horizon - 1}.")
+        forecasts = np.empty((len(days), len(experts)))
+        first = self.warm_up + days.start
+        _forecast(self.series, first, self._lag[experts], self._season[experts], self._weight[experts], forecasts)
+        return forecasts
+
+    def losses(self, key: int, days: range, experts: Ids) -> Floats:
+        forecasts = self.advice(key, days, experts)
+        return self.scoring.overwrite(forecasts, self.outcomes[days.start : days.stop], self.scale, cap=1.0)
+
+
+@kernel
+def _forecast(series: Floats, first: int, lag: Ids, season: Ids, weight: Floats, forecasts: Floats) -> None:
+    for row in range(len(forecasts)):
+        now = first + row
+        for i in range(len(lag)):
+            # Unsigned indices spare numba's test for negative ones.
+            recent, earlier = series[np.uint64(now - lag[i])], series[np.uint64(now - season[i])]
+            forecasts[row, i] = recent + weight[i] * (earlier - series[np.uint64(now - lag[i] - season[i])])

@@ -1,0 +1,87 @@
+"""From forecasts and outcomes to losses in [0, 1]."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from expertenv.arrays import Floats
+from expertenv.errors import InputError
+from expertenv.kernels import kernel
+from expertenv.validate import one_of, real_number
+
+LOSSES = ("absolute", "squared", "percentage", "pinball", "zero-one", "log")
+_ABSOLUTE, _SQUARED, _PERCENTAGE, _PINBALL, _ZERO_ONE, _LOG = range(6)
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """A loss function by name. `quantile` belongs to the pinball loss."""
+
+    loss: str = "absolute"
+    quantile: float | None = None
+
+    def __post_init__(self) -> None:
+        one_of("loss", self.loss, LOSSES)
+        if self.loss == "pinball" and self.quantile is None:
+            raise InputError("The pinball loss needs the quantile that is forecast. Give one, such as --quantile 0.9.")
+        if self.loss != "pinball" and self.quantile is not None:
+            raise InputError(f"The {self.loss} loss takes no quantile. Leave it out, or use --loss pinball.")
+        if self.quantile is not None and real_number("quantile", self.quantile, most=1) in (0, 1):
+            raise InputError(f"The quantile is {self.quantile}. Give a number strictly between 0 and 1.")
+
+    def __str__(self) -> str:
+        return f"{self.loss} loss" + ("" if self.quantile is None else f" at quantile {self.quantile:g}")
+
+    def overwrite(self, forecasts: Floats, outcomes: Floats, scale: float = 1.0, cap: float = np.inf) -> Floats:
+        """Turn `forecasts`, days × experts, into min(cap, loss / scale) in place."""
+        _score(forecasts, outcomes, LOSSES.index(self.loss), float(self.quantile or 0.0), scale, cap)
+        return forecasts
+
+    def unfit(self, values: np.ndarray, are_outcomes: bool) -> tuple[np.ndarray, str]:
+        """Which of the forecasts or outcomes this loss cannot take, and why."""
+        if not (finite := np.isfinite(values)).all():
+            return ~finite, "Give finite numbers only."
+        if self.loss == "percentage" and are_outcomes:
+            return values == 0, "The percentage loss divides by the outcome. Use --loss absolute."
+        if self.loss == "zero-one":
+            return values % 1 != 0, "The zero-one loss compares classes. For probabilities, use --loss log."
+        if self.loss == "log" and are_outcomes:
+            return (values != 0) & (values != 1), "The log loss needs outcomes of 0 or 1."
+        if self.loss == "log":
+            return (values < 0) | (values > 1), "The log loss needs forecasts in [0, 1]: the probability of a 1."
+        return ~finite, ""
+
+
+def checked_scale(scale: object) -> float:
+    """`scale` as a positive float."""
+    if (number := real_number("scale", scale)) == 0:
+        raise InputError("The scale is 0. Give the loss, above 0, that is to count as 1.")
+    return number
+
+
+def clipping(count: int, total: int) -> str:
+    """How many values were cut down to 1, in words."""
+    return f"{count:,} of {total:,} values ({100 * count / total:.3g}%) clipped at 1" if count else "0 values clipped"
+
+
+@kernel
+def _score(block: Floats, outcomes: Floats, kind: int, quantile: float, scale: float, cap: float) -> None:
+    # A loop for each kind, so that each one vectorises.
+    for day in range(len(block)):
+        row, outcome = block[day], outcomes[day]
+        if kind in (_ABSOLUTE, _PERCENTAGE):
+            unit = scale * abs(outcome) if kind == _PERCENTAGE else scale
+            for i in range(len(row)):
+                row[i] = min(cap, abs(row[i] - outcome) / unit)
+        elif kind == _SQUARED:
+            for i in range(len(row)):
+                row[i] = min(cap, (row[i] - outcome) ** 2 / scale)
+        elif kind == _PINBALL:
+            for i in range(len(row)):
+                row[i] = min(cap, max(quantile * (outcome - row[i]), (1 - quantile) * (row[i] - outcome)) / scale)
+        elif kind == _ZERO_ONE:
+            for i in range(len(row)):
+                row[i] = min(cap, (row[i] != outcome) / scale)
+        else:
+            for i in range(len(row)):
+                row[i] = min(cap, abs(np.log(row[i] if outcome == 1 else 1 - row[i])) / scale)
