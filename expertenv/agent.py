@@ -29,7 +29,7 @@ class Task:
         if self.horizon is None:
             raise InputError(
                 f"{agent} needs the horizon, and it is hidden. "
-                f"Reveal it, or let the agent `anytime` guess it: anytime:base=[{agent}]."
+                f"Reveal it, or make it the base of `anytime`, which guesses the horizon."
             )
         return self.horizon
 

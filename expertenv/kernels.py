@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -12,18 +13,22 @@ from numba.extending import is_jitted
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function) -> Function:
-    """Compile `function` with numba on first use, cached on disk wherever a folder is writable."""
+def kernel(function: Function, reorder_sums: bool = False) -> Function:
+    """Compile `function` with numba on first use, cached on disk wherever a folder is writable.
+
+    `reorder_sums` lets sums of floats vectorise. Their rounding then depends on the processor.
+    """
     # numba notices edits to a kernel's own file only. Naming the cache entry after the files of the
     # kernels it calls keeps an edit there from leaving stale machine code here.
     used: list[Any] = [function.__globals__.get(name) for name in function.__code__.co_names]
     callees = [value.py_func for value in used if is_jitted(value)]
     imported = sorted(callee.__qualname__ + _digest(callee.__code__.co_filename) for callee in callees)
     function.__qualname__ += f"_{zlib.crc32(' '.join(imported).encode()):08x}"
+    compiled = partial(numba.njit, error_model="numpy", fastmath={"reassoc"} if reorder_sums else False)
     try:
-        return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+        return cast(Function, compiled(cache=True)(function))
     except RuntimeError:  # no writable cache folder
-        return cast(Function, numba.njit(error_model="numpy")(function))
+        return cast(Function, compiled()(function))
 
 
 def _digest(filename: str) -> str:

@@ -46,6 +46,11 @@ def words_by_attribute(obj: object) -> dict[str, int]:
     return dict(sorted(words.items(), key=lambda item: -item[1]))
 
 
+def attributes_of(obj: object) -> dict[str, Any]:
+    """Every attribute that `obj` holds, in its dict or in slots."""
+    return _attributes(obj, _slots(type(obj)))
+
+
 def _count(pending: list[Any], seen: Seen) -> int:
     words = 0
     while pending:
@@ -116,11 +121,14 @@ def _slots(cls: type) -> dict[str, Any]:
     }
 
 
+def _attributes(item: Any, slots: dict[str, Any]) -> dict[str, Any]:
+    held = getattr(item, "__dict__", {})
+    return held | {name: getattr(item, name) for name in slots if hasattr(item, name)} if slots else held
+
+
 def _state(item: Any, slots: dict[str, Any], seen: Seen) -> dict[str, Any]:
     """The attributes that count."""
-    state = getattr(item, "__dict__", {})
-    if slots:
-        state = state | {name: getattr(item, name) for name in slots if hasattr(item, name)}
+    state = _attributes(item, slots)
     if Agent in type(item).__mro__ and item.frozen:
         for name in item.frozen:
             if isinstance(part := state.get(name), np.ndarray) or hasattr(part, "__dict__"):

@@ -149,7 +149,9 @@ def check_names(name: str, factory: Factory, parameters: Mapping[str, Any]) -> N
     known = parameters_of(factory)
     for key in parameters:
         if key not in known:
-            raise unknown(f"parameter of {name}:", key, known)
+            nested = any(isinstance(value, str) and ":" in value for value in parameters.values())
+            hint = " Put a nested spec in [brackets]." if nested else ""
+            raise InputError(f"{unknown(f'parameter of {name}:', key, known)}{hint}")
 
 
 def build(factory: Factory, parameters: Mapping[str, Any], expected: type) -> Any:

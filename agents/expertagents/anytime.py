@@ -6,7 +6,7 @@ import numpy as np
 
 from expertagents.mixture import Mixture
 from expertagents.parts import own_horizon
-from expertenv import AgentLike, Task, whole_number
+from expertenv import AgentLike, BudgetTooSmall, Task, whole_number
 
 _LONGEST_HORIZON = 10**15
 
@@ -33,10 +33,17 @@ class Anytime(Mixture):
         super().reset(task, rng)
 
     def start_part(self, index: int) -> None:
+        part = self.parts[index]
+        last_horizon = part.task.horizon if self.day else None
         with own_horizon():
-            self.parts[index].reset(
-                replace(self.part_task, horizon=self.guesses[index] - self.day), self.streams[index]
-            )
+            try:
+                part.reset(replace(self.part_task, horizon=self.guesses[index] - self.day), self.streams[index])
+            except BudgetTooSmall:
+                if last_horizon is None:
+                    raise
+                # Some agents need more words for a longer horizon. Repeat the last one that fitted.
+                self.guesses[index], self.past_overflows = self.day + last_horizon, self.past_overflows + 1
+                part.reset(replace(self.part_task, horizon=last_horizon), self.streams[index])
 
     def hold(self) -> int | None:
         hold = super().hold()

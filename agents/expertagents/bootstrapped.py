@@ -40,6 +40,8 @@ class Bootstrapped(Agent):
             raise InputError(f"base={base!r}: give hierarchical or peng-zhang. Other agents go in outer= and inner=.")
         if self.delta is not None and self.base.m is not None:
             raise InputError(f"delta={delta} sets m, and the base has m={self.base.m} already. Give one of them.")
+        if self.delta is not None and self.outer is not None and self.inner is not None:
+            raise InputError(f"delta={delta} sets the base's m, and no base is used. Give outer and inner their own m.")
         if self.outer is not None and self.outer.needs_advice:
             raise InputError(f"outer={outer!r} needs advice, and episodes have none. Make it the inner agent.")
         inherit(self, filter(None, (self.outer, self.inner)), ("full_memory", "needs_advice"))
@@ -81,9 +83,11 @@ class Bootstrapped(Agent):
         """The least i with span^i ≥ T, and the span: nm, or n√m, for the m that fits at that depth."""
         depth = 1
         while True:
-            with own_horizon():
-                self.base.reset(replace(task, memory=share_of(task, 0, 1 / (2 * depth - 1))), np.random.default_rng(0))
-            span = max(2, round(self.base.balanced_horizon()))
+            share, span = share_of(task, 0, 1 / (2 * depth - 1)), horizon
+            for _ in range(2):  # the m that fits depends on the horizon, and the innermost agent's is the span
+                with own_horizon():
+                    self.base.reset(Task(task.n_experts, min(span, horizon), share), np.random.default_rng(0))
+                span = max(2, round(self.base.balanced_horizon()))
             if span**depth >= horizon:
                 return depth, span
             depth += 1

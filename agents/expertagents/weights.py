@@ -92,3 +92,13 @@ def follow(totals: Floats, losses: Floats, rate: float, key: int, first_day: int
         options[row] = draw(totals, rate, random_bits(key, first_day + row), bounds)
         add_losses(totals, losses[row])
     return options
+
+
+@kernel
+def pick(weights: Floats, target: float) -> int:
+    """For weights that are at hand: the option in whose share of their running sum the `target` falls."""
+    for option in range(len(weights) - 1):
+        target -= weights[option]
+        if target < 0:
+            return option
+    return len(weights) - 1

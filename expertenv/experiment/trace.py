@@ -8,7 +8,7 @@ import gymnasium as gym
 from expertenv.arrays import Ids
 from expertenv.errors import InputError
 from expertenv.experiment.episode import Episode, run
-from expertenv.registry import AgentLike, make_agent
+from expertenv.registry import AgentLike, label_of, make_agent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,5 +69,5 @@ def trace_buckets(agent: AgentLike, env: gym.Env, seed: int = 0) -> BucketTrace:
         if entries > MAX_TRACED_ENTRIES:
             raise InputError(f"A trace keeps at most {MAX_TRACED_ENTRIES:,} entries. Use a shorter run or a smaller m.")
 
-    episode = run(traced, env, seed, watch=watch)
+    episode = run(traced, env, seed, watch=watch, label=label_of(agent))
     return BucketTrace(episode, traced.block_days.tolist(), list(levels.values()))

@@ -4,7 +4,15 @@ import numpy as np
 
 from expertenv.arrays import Floats, Ids
 from expertenv.errors import InputError
-from expertenv.losses.generated import DEFAULT_EXPERTS, DEFAULT_HORIZON, CoinFlips, all_but_one, hidden_experts, traits
+from expertenv.losses.generated import (
+    DEFAULT_EXPERTS,
+    DEFAULT_HORIZON,
+    CoinFlips,
+    Needle,
+    all_but_one,
+    hidden_experts,
+    traits,
+)
 from expertenv.validate import real_number, whole_number
 
 MAX_PHASES = 1000
@@ -77,3 +85,25 @@ class Late(CoinFlips):
 
     def lead(self, days: int) -> float:
         return self.gap * (days - self.turns[0])
+
+
+class Seesaw(Needle):
+    """Built to hurt `racing`. Two halves of the experts take turns to lose 1 and 0; the best is a coin at 0.5 − gap.
+
+    An agent that leans towards yesterday's winners loses to both halves. Every ordinary expert then seems to
+    have a lead on it, and the best one's small edge does not stand out in a short trial.
+    """
+
+    def __init__(self, n_experts: int = DEFAULT_EXPERTS, horizon: int = DEFAULT_HORIZON, gap: float = 0.08) -> None:
+        super().__init__(n_experts, horizon, gap)
+
+    def losses(self, key: int, days: range, experts: Ids) -> Floats:
+        experts = np.asarray(experts, dtype=np.int64)
+        losses, first_half = super().losses(key, days, experts), traits(key, experts) < 0.5
+        for row in (0, 1):
+            turn = first_half == (days.start + row) % 2
+            np.copyto(losses[row::2], turn, where=experts != self.planted_best(key))
+        return losses
+
+    def lead(self, days: int) -> float:
+        return self.gap * days - 0.5

@@ -29,11 +29,17 @@ def plot_buckets(trace: BucketTrace, ax: Axes | None = None) -> Figure:
     handles = [
         *(Patch(color=colour) for colour, _ in reversed(_KINDS.values())),
         Line2D([], [], color=style.BLACK, linewidth=0, marker="|", markersize=10),
-        Line2D([], [], color=style.VERMILION, linewidth=2.5),
+        *(Line2D([], [], color=style.ORANGE, linewidth=width) for width in (3.0, 0.6)),
     ]
-    labels = [*(label for _, label in reversed(_KINDS.values())), "entries evicted at a block's end", "the best expert"]
+    labels = [label for _, label in reversed(_KINDS.values())]
+    labels += ["as many as a block's end evicts", "the best expert's oldest entry", "its later copies"]
     style.legend(ax, handles, labels)
-    style.title(ax, f"The buckets of one run, oldest entries at the bottom of each (regret {episode.regret:,.0f})")
+    source = episode.ledger.sequence.source
+    style.title(
+        ax,
+        "The buckets of one run: each stacks its entries, oldest at the bottom\n"
+        f"{style.short(episode.agent, 60)} on {type(source).__name__}, n = {source.n_experts:,}, seed {episode.seed}",
+    )
     ax.set_yticks(list(ticks), list(ticks.values()))
     ax.tick_params(axis="y", length=0)
     ax.set(xlabel="day", xlim=(0, episode.days * 1.003), ylim=(0, base))
@@ -50,7 +56,8 @@ def _draw_level(ax: Axes, states: list[BucketState], base: float, days: int, bes
         ax.stairs(top, edges, baseline=bottom, fill=True, color=colour, linewidth=0)
     # As tall as the number evicted. The survivors close up, so these are not the entries' own places.
     evicted = np.array([state.evicted for state in states[1:]])
-    ax.vlines(edges[1:-1], top[:-1] - evicted, top[:-1], color=style.BLACK, linewidth=min(1.0, 40 / len(states)))
+    ax.vlines(edges[1:-1], top[:-1] - evicted, top[:-1], color=style.BLACK, linewidth=min(1.0, 80 / len(states)))
     for index, state in enumerate(states):
         if len(places := np.flatnonzero(state.experts == best)):
-            ax.hlines(base + places + 0.5, edges[index], edges[index + 1], color=style.VERMILION, linewidth=2.5)
+            widths = [3.0] + [0.6] * (len(places) - 1)
+            ax.hlines(base + places + 0.5, edges[index], edges[index + 1], color=style.ORANGE, linewidth=widths)

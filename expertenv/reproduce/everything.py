@@ -59,6 +59,7 @@ def reproduce(out: Path, names: Sequence[str], quick: bool, jobs: int) -> Iterat
         yield out / f"{name}.csv"
         if runs:
             Results(runs).to_frame().to_csv(out / f"{name}-runs.csv", index=False)
+            yield out / f"{name}-runs.csv"
         if figure is not None:
             figure.savefig(out / f"{name}.png", dpi=120)
             yield out / f"{name}.png"

@@ -30,7 +30,7 @@ def regret_against_horizon(study: Study) -> Finding:
         )
         regret_at = {f"regret_at_{horizon}": value for horizon, value in zip(horizons, mean, strict=True)}
         rows.append({"agent": variant.spec(M), **fit._asdict(), "paper": paper, **regret_at})
-    style.legend(ax, [*handles, *guide], [*labels, "the paper's slope, from the first point"])
+    style.legend(ax, [*handles, *guide], [*labels, "the slope of the paper's upper bound,\ndrawn from the first point"])
     style.title(
         ax, f"More levels, slower growth of regret\n{NEEDLE}, n = {N_EXPERTS:,}, m = {M}, {len(study.seeds)} seeds"
     )

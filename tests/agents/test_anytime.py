@@ -36,3 +36,8 @@ def test_a_mixture_keeps_up_with_its_best_part(losses):
     episode = expertenv.run(agent, make(losses, n_experts=20, horizon=4000, memory=400))
     assert agent.part_loss.max() - agent.part_loss.min() > 300
     assert episode.loss <= agent.part_loss.min() + np.sqrt(4000 * np.log(4))
+
+
+def test_a_guess_that_no_longer_fits_is_an_overflow_not_a_crash():
+    env = make(n_experts=60, horizon=20_000, memory=2600, reveal_horizon=False)
+    assert expertenv.run("anytime:base=[peng-zhang:worst_case=true,m=4]", env).overflows > 0

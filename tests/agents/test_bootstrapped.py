@@ -74,8 +74,22 @@ def test_users_agents_fit_inside_and_keep_the_budget(outer, inner):
 
 @pytest.mark.parametrize(
     ("spec", "message"),
-    [("base=mwu", "outer= and inner="), ("outer=majority", "episodes have none"), ("delta=2", "from 0 to 1")],
+    [
+        ("base=mwu", "outer= and inner="),
+        ("outer=majority", "episodes have none"),
+        ("delta=0.5,outer=mwu,inner=mwu", "no base"),
+        ("delta=2", "from 0 to 1"),
+    ],
 )
 def test_bad_parts(spec, message):
     with pytest.raises(expertenv.InputError, match=message):
         expertenv.make_agent(f"bootstrapped:{spec}")
+
+
+def test_the_floor_is_the_inner_agents_bound_and_at_most_an_episode():
+    whole = started("bootstrapped:delta=0.5", 100, 10**7).whole  # m = 10, so episodes of 10^6 and 10^3 days
+    # Theorem 2 at Tm/n = 100 with two levels: T/m, and three equal terms of (n/m)·T_0.
+    base = 1000 / 10 + 3 * 10 * 100 ** (4 / 7)
+    assert whole.inner.agent.floor == pytest.approx(base)
+    assert whole.floor == pytest.approx(base * base + 1000 * 1000**0.5)
+    assert started("bootstrapped:episode_days=20", 10**4, 100).whole.floor == 20

@@ -27,5 +27,6 @@ def test_the_quick_reproduction(tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
     assert {path.stem for path in tmp_path.glob("*.png")} == {"horizon", "delta", "words", "buckets"}
     fits = pd.read_csv(tmp_path / "horizon.csv")
-    assert fits.exponent.tolist() == pytest.approx([2 / 3, 2 / 3, 4 / 7, 8 / 15], abs=0.1)
+    assert fits.exponent.tolist() == pytest.approx([2 / 3, 2 / 3, 4 / 7, 8 / 15], abs=0.06)
+    assert fits.regret_at_400000.is_monotonic_decreasing
     assert len(pd.read_csv(tmp_path / "sources.csv")) == len(BUILT_IN) * len(expertenv.list_sources())

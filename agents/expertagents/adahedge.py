@@ -1,0 +1,88 @@
+"""AdaHedge: de Rooij, van Erven, Grünwald and Koolen (2014)."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from expertagents.blocks import FOREVER, BlockAgent, require_all_experts_fit
+from expertagents.weights import add_losses, pick
+from expertenv import Floats, Ids, Task, kernel, random_fraction, random_key
+
+_NEGLIGIBLE = 60.0
+"""Weights below e^−60 of the leader's add up to less than a float64 can tell. They are skipped, never lost."""
+
+
+class AdaHedge(BlockAgent):
+    """MWU over all n experts at the rate ln n / Δ, where Δ sums the expected loss less the mix loss."""
+
+    full_memory = True
+
+    def reset(self, task: Task, rng: np.random.Generator) -> None:
+        require_all_experts_fit("adahedge", task)
+        self.totals = np.zeros(task.n_experts)
+        self.gap, self.key, self.day = 0.0, random_key(rng), 0
+
+    def query(self) -> Ids:
+        return np.arange(len(self.totals))
+
+    def hold(self) -> int:
+        return FOREVER
+
+    def probabilities(self) -> Floats:
+        """Today's chance of playing each entry of the query."""
+        weights, rate = np.empty(len(self.totals)), _rate(len(self.totals), self.gap)
+        return weights / _weigh(self.totals, self.query(), rate, weights)[1]
+
+    def play(self, advice: Any = None) -> int:
+        # A day's play does not depend on that day's losses, so try a day of zeros on a copy.
+        blank = self.checked(np.zeros((1, len(self.totals))))
+        return int(_play_days(self.totals.copy(), self.gap, self.key, self.day, blank)[0][0])
+
+    def play_block(self, losses: Any, advice: Any = None) -> Ids:
+        losses = self.checked(losses)
+        plays, self.gap = _play_days(self.totals, self.gap, self.key, self.day, losses)
+        self.day += len(losses)
+        return plays
+
+
+@kernel
+def _rate(n_experts: int, gap: float) -> float:
+    return math.log(n_experts) / gap if gap > 0 else math.inf
+
+
+@kernel
+def _weigh(totals: Floats, contenders: Ids, rate: float, weights: Floats) -> tuple[float, float]:
+    """Fill in the contenders' weights, relative to the leader's. Returns the least total and their sum."""
+    least = math.inf
+    for expert in contenders:
+        least = min(least, totals[expert])
+    weight_sum = 0.0
+    for i, expert in enumerate(contenders):
+        weights[i] = 1.0 if totals[expert] == least else math.exp(rate * (least - totals[expert]))
+        weight_sum += weights[i]
+    return least, weight_sum
+
+
+@kernel
+def _play_days(totals: Floats, gap: float, key: int, first_day: int, losses: Floats) -> tuple[Ids, float]:
+    plays, ids, scratch = np.empty(len(losses), np.int64), np.empty(len(totals), np.int64), np.empty(len(totals))
+    least = totals.min()
+    for row in range(len(losses)):
+        rate, count = _rate(len(totals), gap), 0
+        reach = least + 1.0 + _NEGLIGIBLE / rate  # the 1 covers whoever may matter after today
+        for expert in range(len(totals)):
+            if totals[expert] <= reach:
+                ids[count] = expert
+                count += 1
+        contenders, weights = ids[:count], scratch[:count]
+        before, sum_before = _weigh(totals, contenders, rate, weights)
+        plays[row] = contenders[pick(weights, sum_before * random_fraction(key, first_day + row))]
+        expected = 0.0
+        for i, expert in enumerate(contenders):
+            expected += weights[i] * losses[row, expert] / sum_before
+        add_losses(totals, losses[row])
+        least, sum_after = _weigh(totals, contenders, rate, weights)
+        mix_loss = least - before - math.log(sum_after / sum_before) / rate
+        gap += max(0.0, expected - mix_loss)
+    return plays, gap

@@ -1,0 +1,238 @@
+"""Racing: ours, with no worst-case guarantee.
+
+Each slot holds an expert, its `lead` R (the agent's expected loss less the expert's, since it arrived) and the
+`variance` V of that lead (the sum of its squared daily steps). Weights grow with R²/V and are never reset.
+Every formula has one degree in the losses, so their scale changes no play.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from expertagents.blocks import BlockAgent
+from expertagents.sampling import MAX_SAMPLES
+from expertagents.weights import pick
+from expertenv import BudgetTooSmall, Floats, Ids, Task, kernel, random_fraction, random_key, whole_number
+
+DEFAULT_SLOTS = 200
+_SCALARS = 7
+
+# Chosen on generated losses, and frozen since.
+_HOPE = 0.3
+"""The lead, in typical daily steps, that every slot is credited with."""
+_DOUBT = 4.0
+"""The days of typical variance that every slot starts with."""
+_BAR = 0.25
+_SHORTEST_TRIAL, _TRIAL_GROWTH = 16, 0.25
+_SLOTS_PER_TURNOVER, _SLOTS_PER_SAFE, _SLOTS_PER_FAVOURITE = 4, 8, 16
+
+
+class Racing(BlockAgent):
+    """Races a pool of experts against its own play, and swaps out those that fail to build a lead.
+
+    It needs no horizon. `slots` is the size of the pool: as many as fit the budget, or 200 without one.
+    """
+
+    def __init__(self, slots: int | None = None) -> None:
+        self.slots = None if slots is None else whole_number("slots", slots, least=2, most=MAX_SAMPLES)
+
+    def reset(self, task: Task, rng: np.random.Generator) -> None:
+        self.task, size = task, self._size(task)
+        self.key, self.day, self.next_review = random_key(rng), 0, _trial_days(0)
+        self.squared_steps = 0.0  # the sum over days of the pool's mean squared step
+        # Newcomers come from a random cycle through all experts, which misses none and repeats none.
+        self.cursor, self.stride = int(rng.integers(task.n_experts)), 0
+        while math.gcd(self.stride, task.n_experts) != 1:
+            self.stride = int(rng.integers(task.n_experts))
+        self.experts, self.arrival = np.full(size, -1), np.zeros(size, np.int64)
+        self.lead, self.variance = np.zeros(size), np.zeros(size)
+        self.favourites, self.wins = (
+            np.full(size // _SLOTS_PER_FAVOURITE, -1),
+            np.zeros(size // _SLOTS_PER_FAVOURITE, np.int64),
+        )
+        self.cursor = _refill(self.experts, self.cursor, self.stride, task.n_experts)
+
+    def _size(self, task: Task) -> int:
+        least = min(self.slots or 2, task.n_experts)
+        if task.memory is None:
+            return min(self.slots or DEFAULT_SLOTS, task.n_experts)
+        if task.memory < _words(least):
+            raise BudgetTooSmall("racing", task.memory, _words(least))
+        fitting = int((task.memory - _SCALARS) / (4 + 2 / _SLOTS_PER_FAVOURITE))
+        return least if self.slots else max(least, min(fitting, task.n_experts, MAX_SAMPLES))
+
+    def query(self) -> Ids:
+        return self.experts
+
+    def hold(self) -> int:
+        return self.next_review - self.day
+
+    def _weights(self) -> Floats:
+        weights = np.empty(len(self.experts))
+        _weigh(self.lead, self.variance, _priors(self.arrival), self.squared_steps, self.day, weights)
+        return weights
+
+    def probabilities(self) -> Floats:
+        """Today's chance of playing each entry of the query."""
+        weights = self._weights()
+        return weights / weights.sum()
+
+    def play(self, advice: Any = None) -> int:
+        weights = self._weights()
+        return int(self.experts[pick(weights, _sum(weights) * random_fraction(self.key, self.day))])
+
+    def play_block(self, losses: Any, advice: Any = None) -> Ids:
+        losses = self.checked(losses)
+        state = (self.lead, self.variance, self.arrival, self.squared_steps)
+        slots, self.squared_steps = _play_days(*state, self.key, self.day, losses)
+        plays = self.experts[slots]
+        self.day += len(losses)
+        if self.day == self.next_review:
+            self._review()
+        return plays
+
+    def _review(self) -> None:
+        weights = self._weights()
+        if len(self.favourites):
+            _credit(self.experts[weights.argmax()], self.favourites, self.wins)
+        merit = _merits(self.lead, self.variance, self.arrival, self.day)
+        safe = 1 + len(weights) // _SLOTS_PER_SAFE
+        merit[weights.argpartition(-safe)[-safe:]] = math.inf
+        # Some must go even if all pass: losses that seesaw give every expert a lead, and would end the search.
+        failed, least = merit < 1, len(merit) // _SLOTS_PER_TURNOVER
+        if np.count_nonzero(failed) < least:
+            failed[merit.argpartition(least)[:least]] = True
+        _evict(self.experts, self.arrival, self.lead, self.variance, failed, self.favourites, self.day)
+        self.cursor = _refill(self.experts, self.cursor, self.stride, self.task.n_experts)
+        self.next_review += _trial_days(self.day)
+
+
+def _words(slots: int) -> int:
+    return _SCALARS + 4 * slots + 2 * (slots // _SLOTS_PER_FAVOURITE)
+
+
+@kernel
+def _trial_days(day: int) -> int:
+    """The days between reviews. They grow, because later in a run a smaller edge is worth finding."""
+    return max(_SHORTEST_TRIAL, int(_TRIAL_GROWTH * math.sqrt(day)))
+
+
+def _plain_sum(values: Floats) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total
+
+
+def _plain_dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
+_sum, _dot = kernel(_plain_sum, reorder_sums=True), kernel(_plain_dot, reorder_sums=True)
+
+
+@kernel
+def _priors(arrival: Ids) -> Floats:
+    """A later arrival has to prove more, since more experts have had the chance to be lucky."""
+    priors = np.empty(len(arrival))
+    for i in range(len(arrival)):
+        priors[i] = 1.0 / (arrival[i] + _SHORTEST_TRIAL)
+    return priors
+
+
+@kernel
+def _weigh(lead: Floats, variance: Floats, priors: Floats, squared_steps: float, day: int, weights: Floats) -> None:
+    typical = max(squared_steps / max(day, 1), 1e-200)  # the floor serves while all losses have been equal
+    hope, doubt = _HOPE * math.sqrt(typical), _DOUBT * typical
+    for i in range(len(weights)):
+        ahead, precision = max(lead[i], 0.0), 1.0 / (variance[i] + doubt)
+        # (1 + x/32)^32 stands for exp(x), x = R²/2V. It vectorises, and with the cap it cannot overflow.
+        growth = 1.0 + min(ahead * ahead * precision, 1e6) / 64
+        for _ in range(5):
+            growth *= growth
+        weights[i] = priors[i] * (ahead + hope) * precision * growth
+
+
+@kernel
+def _play_days(
+    lead: Floats, variance: Floats, arrival: Ids, squared_steps: float, key: int, first_day: int, losses: Floats
+) -> tuple[Ids, float]:
+    played, priors = np.empty(len(losses), np.int64), _priors(arrival)
+    weights, steps = np.empty(len(lead)), np.empty(len(lead))
+    for row in range(len(losses)):
+        _weigh(lead, variance, priors, squared_steps, first_day + row, weights)
+        total = _sum(weights)
+        played[row] = pick(weights, total * random_fraction(key, first_day + row))
+        # Measured from the played expert, so that equal losses give steps of exactly 0.
+        for i in range(len(lead)):
+            steps[i] = losses[row, i] - losses[row, played[row]]
+        expected = _dot(weights, steps) / total
+        for i in range(len(lead)):
+            steps[i] = expected - steps[i]
+            lead[i] += steps[i]
+            variance[i] += steps[i] * steps[i]
+        squared_steps += _dot(steps, steps) / len(lead)
+    return played, squared_steps
+
+
+@kernel
+def _among(expert: int, experts: Ids) -> bool:
+    found = False
+    for i in range(len(experts)):
+        found |= experts[i] == expert
+    return found
+
+
+@kernel
+def _credit(leader: int, favourites: Ids, wins: Ids) -> None:
+    """Track the experts that lead most often, in a few counters (Space-Saving: Metwally et al., 2005)."""
+    place = 0
+    for i in range(len(favourites)):
+        if favourites[i] == leader:
+            place = i
+            break
+        if wins[i] < wins[place]:
+            place = i
+    favourites[place] = leader
+    wins[place] += 1
+
+
+@kernel
+def _merits(lead: Floats, variance: Floats, arrival: Ids, day: int) -> Floats:
+    """Each lead as a multiple of the bar, which rises with age so that luck alone does not keep a slot."""
+    merit, trial = np.zeros(len(lead)), _trial_days(day)
+    for i in range(len(lead)):
+        if lead[i] > 0 and variance[i] > 0:
+            merit[i] = lead[i] / (_BAR * math.log2(1 + (day - arrival[i]) / trial) * math.sqrt(variance[i]))
+    return merit
+
+
+@kernel
+def _evict(
+    experts: Ids, arrival: Ids, lead: Floats, variance: Floats, failed: np.ndarray, favourites: Ids, day: int
+) -> None:
+    """Empty the slots that failed. A favourite only starts afresh, since its season may come again."""
+    for i in range(len(experts)):
+        if failed[i]:
+            arrival[i], lead[i], variance[i] = day, 0.0, 0.0
+            if not _among(experts[i], favourites):
+                experts[i] = -1
+
+
+@kernel
+def _refill(experts: Ids, cursor: int, stride: int, n_experts: int) -> int:
+    """Fill the empty slots with the cycle's next experts that are not in the pool. Returns the new cursor."""
+    kept = {-1}
+    for expert in experts:
+        if expert >= 0:
+            kept.add(expert)
+    for i in range(len(experts)):
+        while experts[i] < 0:
+            cursor = (cursor + stride) % n_experts
+            if cursor not in kept:
+                experts[i] = cursor
+    return cursor
