@@ -16,17 +16,19 @@ from expertenv.experiment.comparison import compare
 from expertenv.experiment.episode import Episode, run
 from expertenv.experiment.results import Results
 from expertenv.experiment.trace import BucketTrace, trace_buckets
-from expertenv.files.read import read_series
+from expertenv.files.read import read_losses, read_series
 from expertenv.ids import checked_query, played_losses
 from expertenv.kernels import kernel, random_bits, random_fraction, random_key
 from expertenv.losses.blocks import checked_block
 from expertenv.losses.catalog import list_sources, make_source, register_source
+from expertenv.losses.forecasts import Forecasts
 from expertenv.losses.lagged import LaggedForecasters, Series
-from expertenv.losses.reading import read_losses
+from expertenv.losses.on_demand import OnDemand
 from expertenv.losses.source import LossSource
 from expertenv.losses.table import Table
 from expertenv.memory import count_words
 from expertenv.registry import AgentLike, list_agents, make_agent, register_agent
+from expertenv.saving import load_agent, save_agent
 from expertenv.validate import flag, real_number, whole_number
 from expertenv.wrappers.budget import MemoryBudget
 
@@ -39,12 +41,14 @@ __all__ = [
     "Episode",
     "ExpertsEnv",
     "Floats",
+    "Forecasts",
     "Ids",
     "InputError",
     "LaggedForecasters",
     "LossSource",
     "MemoryBudget",
     "MemoryBudgetExceeded",
+    "OnDemand",
     "Results",
     "Series",
     "ShortHorizonWarning",
@@ -59,6 +63,7 @@ __all__ = [
     "kernel",
     "list_agents",
     "list_sources",
+    "load_agent",
     "make_agent",
     "make_source",
     "offers_blocks",
@@ -73,6 +78,7 @@ __all__ = [
     "register_source",
     "regret",
     "run",
+    "save_agent",
     "theory",
     "trace_buckets",
     "whole_number",

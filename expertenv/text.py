@@ -13,6 +13,11 @@ def quantity(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:.3g}"
 
 
+def measure(value: float) -> str:
+    """An error in the data's units: to two decimals from 100 up, and else to four significant digits."""
+    return f"{value:,.2f}" if 100 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     """The lines of a table whose first row is its header: the first column to the left, the rest to the right."""
     from rich.cells import cell_len

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from expertenv.cli import compare, listing, reproduce
+from expertenv.cli import compare, inspection, listing, reproduce
 from expertenv.cli.output import say
 from expertenv.errors import AgentError, InputError, MemoryBudgetExceeded
 
@@ -20,6 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command("compare")(compare.command)
+app.command("inspect")(inspection.command)
 app.command("reproduce")(reproduce.command)
 app.command("list")(listing.command)
 

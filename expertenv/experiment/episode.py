@@ -39,6 +39,9 @@ class Episode:
     """With `record=True`, the expert played on each day."""
     queries: list[Ids] | None
     """With `record=True`, the experts watched on each of `curve_days`."""
+    mae: float | None = None
+    """The mean absolute error of the forecasts followed, in the data's units. None if the source has no forecasts."""
+    rmse: float | None = None
 
     def __repr__(self) -> str:
         shown = ("agent", "seed", "days", "loss", "peak_words", "overflows")  # not regret, which may need a scan
@@ -120,6 +123,7 @@ def run(
         label, seed, ledger, comparator, elapsed[0], int(agent.overflows),
         np.array(recorder.days), np.array(recorder.losses), np.array(recorder.words),
         recorder.plays[: ledger.day] if record else None, recorder.queries if record else None,
+        *(() if recorder.errors is None else (recorder.errors.mae, recorder.errors.rmse)),
     )  # fmt: skip
 
 

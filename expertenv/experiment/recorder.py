@@ -5,6 +5,7 @@ import numpy as np
 from expertenv.arrays import Floats, Ids
 from expertenv.errors import InputError
 from expertenv.ledger import Ledger
+from expertenv.losses.errors import ErrorTally
 
 CURVE_POINTS = 200
 MAX_RECORDED_DAYS = 10**8
@@ -27,6 +28,7 @@ class Recorder:
         self.losses: list[float] = []
         self.words: list[int] = []
         self.queries: list[Ids] = []
+        self.errors = ErrorTally(ledger.sequence) if ledger.sequence.source.has_errors else None
         self._due = curve_days(ledger.horizon).tolist()[::-1]
         self._loss, self._peak = 0.0, 0
 
@@ -36,6 +38,8 @@ class Recorder:
         start = end - len(plays)
         if self.everything:
             self.plays[start:end] = plays
+        if self.errors is not None:
+            self.errors.add(plays)
         self._peak = max(self._peak, words)
         while self._due and self._due[-1] <= end:
             day = self._due.pop()

@@ -17,12 +17,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SETTING_COLUMNS = ("losses", "n_experts", "horizon", "memory")
-CURVES = ("curve_days", "regret_curve", "words_curve")
+CURVES = ("curve_days", "regret_curve", "words_curve", "loss_curve")
+_OPTIONAL = ("mae", "rmse", "description")
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One agent on one setting and seed."""
+    """One agent on one setting and seed. With the comparator "none", what needs the best expert is NaN or None."""
 
     agent: str
     losses: str
@@ -33,8 +34,8 @@ class Run:
     regret: float
     loss: float
     best_loss: float
-    best_expert: int
-    best_name: str
+    best_expert: int | None
+    best_name: str | None
     comparator: str
     peak_words: int
     uncapped: bool
@@ -44,6 +45,11 @@ class Run:
     curve_days: Ids
     regret_curve: Floats
     words_curve: Ids
+    loss_curve: Floats
+    mae: float | None = None
+    rmse: float | None = None
+    description: str | None = None
+    """How the data was read."""
 
 
 class Results:
@@ -82,7 +88,8 @@ class Results:
         """One row a run."""
         import pandas as pd
 
-        columns = [field.name for field in fields(Run) if field.name not in CURVES]
+        unused = [name for name in _OPTIONAL if all(getattr(run, name) is None for run in self.runs)]
+        columns = [field.name for field in fields(Run) if field.name not in (*CURVES, *unused)]
         return pd.DataFrame([[getattr(run, name) for name in columns] for run in self.runs], columns=columns)
 
     def summary_rows(self) -> list[dict[str, Any]]:
@@ -104,11 +111,14 @@ class Results:
 
 
 def _summarise(runs: Sequence[Run]) -> dict[str, Any]:
-    regret, low, high = map(float, mean_interval([run.regret for run in runs]))
+    measure = "loss" if runs[0].comparator == "none" else "regret"
+    mean, low, high = map(float, mean_interval([getattr(run, measure) for run in runs]))
+    averaged = ("loss",) if runs[0].mae is None else ("loss", "mae", "rmse")
     return {
-        "regret": regret,
-        "regret_low": low,
-        "regret_high": high,
+        measure: mean,
+        f"{measure}_low": low,
+        f"{measure}_high": high,
+        **{name: float(np.mean([getattr(run, name) for run in runs])) for name in averaged},
         "peak_words": max(run.peak_words for run in runs),
         "seconds": float(np.mean([run.seconds for run in runs])),
         "uncapped": runs[0].uncapped,

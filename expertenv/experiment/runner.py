@@ -1,5 +1,6 @@
 """Running every agent on every setting and seed."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -27,8 +28,9 @@ class Job:
     entrant: Entrant
     setting: Setting
     seed: int
-    best: Best
-    best_curve: Floats
+    best: Best | None
+    best_curve: Floats | float
+    description: str | None
 
 
 def run_all(pairings: Sequence[Pairing], seeds: Sequence[int], jobs: int = 1, comparator: str = "auto") -> Results:
@@ -51,6 +53,9 @@ def run_all(pairings: Sequence[Pairing], seeds: Sequence[int], jobs: int = 1, co
 def _plan(pairings: Sequence[Pairing], seeds: Sequence[int], comparator: str) -> Iterator[Job]:
     found: dict[tuple[int, int, int | None], tuple[Best, Floats]] = {}
     for entrant, setting in pairings:
+        if comparator == "none":
+            yield from (Job(entrant, setting, seed, None, math.nan, setting.source.description) for seed in seeds)
+            continue
         env = setting.env()
         for seed in seeds:
             question = (id(setting.source), setting.horizon, None if setting.source.fixed else seed)
@@ -59,12 +64,12 @@ def _plan(pairings: Sequence[Pairing], seeds: Sequence[int], comparator: str) ->
                 sequence = core_of(env).started().sequence
                 best = find_best(sequence, setting.horizon, comparator)
                 found[question] = best, running_loss(sequence, best.expert, curve_days(setting.horizon))
-            yield Job(entrant, setting, seed, *found[question])
+            yield Job(entrant, setting, seed, *found[question], setting.source.full_description())
 
 
 def play(job: Job, report: Callable[[float], None] | None = None) -> Run:
     """Make one run. `report` hears what fraction of it is done."""
-    entrant, setting = job.entrant, job.setting
+    entrant, setting, best = job.entrant, job.setting, job.best
     watch = None if report is None else lambda day, agent: report(day / setting.horizon)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ShortHorizonWarning)  # said once already, by `try_out`
@@ -74,12 +79,12 @@ def play(job: Job, report: Callable[[float], None] | None = None) -> Run:
         agent=entrant.label,
         **setting.columns(),
         seed=job.seed,
-        regret=episode.loss - job.best.loss,
+        regret=episode.loss - best.loss if best else math.nan,
         loss=episode.loss,
-        best_loss=job.best.loss,
-        best_expert=job.best.expert,
-        best_name=job.best.name,
-        comparator=job.best.comparator,
+        best_loss=best.loss if best else math.nan,
+        best_expert=best.expert if best else None,
+        best_name=best.name if best else None,
+        comparator=best.comparator if best else "none",
         peak_words=episode.peak_words,
         uncapped=entrant.full_memory,
         overflows=episode.overflows,
@@ -88,4 +93,8 @@ def play(job: Job, report: Callable[[float], None] | None = None) -> Run:
         curve_days=episode.curve_days,
         regret_curve=episode.loss_curve - job.best_curve,
         words_curve=episode.words_curve,
+        loss_curve=episode.loss_curve,
+        mae=episode.mae,
+        rmse=episode.rmse,
+        description=job.description,
     )

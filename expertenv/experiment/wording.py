@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from expertenv.experiment.results import SETTING_COLUMNS, Results
-from expertenv.text import aligned, printable, quantity
+from expertenv.text import aligned, measure, printable, quantity
 
 
 def shared_settings(results: Results) -> dict[str, Any]:
@@ -25,19 +25,33 @@ def headline(results: Results) -> str:
 def table(results: Results) -> tuple[list[str], list[list[str]]]:
     """The summary's header and rows, as text."""
     keys = ["agent", *results.varying()]
-    header = [*keys, "regret", "95% interval", "peak words", "uncapped", "overflows", "seconds"]
-    return header, [[*(_setting(row[key]) for key in keys), *_cells(row)] for row in results.summary_rows()]
+    main = main_measure(results)
+    errors = ["mae", "rmse"] if any(run.mae is not None for run in results.runs) else []
+    header = [*keys, main, "95% interval", *map(str.upper, errors), "peak words", "uncapped", "overflows", "seconds"]
+    rows = results.summary_rows()
+    return header, [[*(_setting(row[key]) for key in keys), *_cells(row, main, errors)] for row in rows]
+
+
+def main_measure(results: Results) -> str:
+    """What agents are judged by: "regret", or "loss" where no best expert was sought."""
+    return "loss" if results.runs[0].comparator == "none" else "regret"
+
+
+def descriptions(results: Results) -> list[str]:
+    """How the data was read: a line for each source that says."""
+    return list(dict.fromkeys(run.description for run in results.runs if run.description))
 
 
 def _setting(value: str | int | None) -> str:
     return value if isinstance(value, str) else "none" if value is None else f"{value:,}"
 
 
-def _cells(row: dict[str, Any]) -> list[str]:
-    low, high = row["regret_low"], row["regret_high"]
+def _cells(row: dict[str, Any], main: str, errors: list[str]) -> list[str]:
+    low, high = row[f"{main}_low"], row[f"{main}_high"]
     return [
-        quantity(row["regret"]),
+        quantity(row[main]),
         "none" if math.isnan(low) else f"{quantity(low)} to {quantity(high)}",
+        *(measure(row[name]) if name in row else "none" for name in errors),
         f"{row['peak_words']:,}",
         "yes" if row["uncapped"] else "no",
         f"{row['overflows']:,}",
@@ -49,7 +63,7 @@ def best_experts(results: Results) -> list[dict[str, Any]]:
     """The best expert of each seed, or the only one if the losses are the same for all."""
     varying = [name for name in results.varying() if name != "memory"]
     found = {}
-    for run in results.runs:
+    for run in (run for run in results.runs if run.comparator != "none"):
         where = {name: getattr(run, name) for name in varying} | ({} if run.fixed_losses else {"seed": run.seed})
         best = {"expert": run.best_expert, "name": run.best_name, "loss": run.best_loss}
         found[tuple(where.items())] = where | best | {"comparator": run.comparator}
@@ -58,12 +72,15 @@ def best_experts(results: Results) -> list[dict[str, Any]]:
 
 def notes(results: Results) -> list[str]:
     """Who the best expert is, and what a reader must know to read the table."""
-    runs, (best, *other_bests) = results.runs, best_experts(results)
+    runs, bests = results.runs, best_experts(results)
     how = {"scan": "found by a full scan", "planted": "the planted one"}
-    found_by = " or ".join(how[name] for name in sorted({run.comparator for run in runs}))
-    if other_bests:
+    found_by = " or ".join(how[name] for name in sorted({best["comparator"] for best in bests}))
+    if not bests:
+        lines = ["No best expert was sought, so the table gives total loss and no regret."]
+    elif len(bests) > 1:
         lines = [f"Regret is against the best expert of each loss sequence ({found_by})."]
     else:
+        best = bests[0]
         named = "" if best["name"] == str(best["expert"]) else f" ({best['name']})"
         lines = [f"Best expert: {best['expert']}{named} with total loss {best['loss']:,.4f}, {found_by}."]
     if len({run.seed for run in runs}) == 1:
@@ -79,7 +96,9 @@ def notes(results: Results) -> list[str]:
 
 def as_object(results: Results) -> dict[str, Any]:
     """What `--json` prints."""
-    return {"agents": results.summary_rows(), **shared_settings(results), "best": best_experts(results)}
+    content = {"agents": results.summary_rows(), **shared_settings(results), "best": best_experts(results)}
+    read = descriptions(results)
+    return content | ({"description": "\n".join(read)} if read else {})
 
 
 def as_text(results: Results) -> str:

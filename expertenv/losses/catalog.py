@@ -44,8 +44,8 @@ def make_source(losses: Any, n_experts: int | None = None, horizon: int | None =
 def _convert(losses: Any, sizes: dict[str, int]) -> LossSource:
     if isinstance(losses, LossSource):
         return losses
-    if isinstance(losses, os.PathLike) or (isinstance(losses, str) and _is_path(losses)):
-        from expertenv.losses.reading import read_losses
+    if isinstance(losses, os.PathLike) or (isinstance(losses, str) and is_path(losses)):
+        from expertenv.files.read import read_losses
 
         return read_losses(losses)
     if isinstance(losses, str) or callable(losses):
@@ -57,7 +57,8 @@ def _convert(losses: Any, sizes: dict[str, int]) -> LossSource:
     return Table(losses)
 
 
-def _is_path(text: str) -> bool:
+def is_path(text: str) -> bool:
+    """Whether `text` names a file and not a source."""
     if SOURCES.recognises(text):
         return False
     return os.path.isfile(text) or any(mark in text.partition("=")[0] for mark in "./\\")

@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from expertenv.losses.blocks import BLOCK_CELLS
 from expertenv.losses.sequence import LossSequence
 from expertenv.validate import one_of
 
-COMPARATORS = ("auto", "scan", "planted")
+COMPARATORS = ("auto", "scan", "planted", "none")
 PLANTED_RISK = 1e-9
 """The planted expert stands for the best when the chance that it is not is at most this."""
 ANNOUNCE_SECONDS, REFUSE_SECONDS = 20.0, 600.0
@@ -37,6 +38,8 @@ def find_best(sequence: LossSequence, days: int, comparator: str = "auto") -> Be
     "scan" always scans, and "planted" never does.
     """
     one_of("comparator", comparator, COMPARATORS)
+    if comparator == "none":
+        raise InputError("The comparator is 'none', so there is no best expert and no regret. Use 'auto' to get them.")
     source = sequence.source
     planted = source.planted_best(sequence.key)
     if comparator == "planted" and planted is None:
@@ -62,9 +65,17 @@ def running_loss(sequence: LossSequence, expert: int, days: Ids) -> Floats:
 
 
 def _scan(sequence: LossSequence, days: int, patient: bool) -> int:
+    best, least = 0, np.inf
+    for first, totals in scan_totals(sequence, days, patient):
+        if totals.min() < least:
+            best, least = first + int(totals.argmin()), totals.min()
+    return best
+
+
+def scan_totals(sequence: LossSequence, days: int, patient: bool) -> Iterator[tuple[int, Floats]]:
+    """Every expert's total loss, in chunks: the first id of each, and its totals."""
     n_experts = sequence.source.n_experts
     clock = _ScanClock(sequence, n_experts * days, patient)
-    best, least = 0, np.inf
     for first in range(0, n_experts, _SCAN_WIDTH):
         experts = np.arange(first, min(first + _SCAN_WIDTH, n_experts))
         totals, rows = np.zeros(len(experts)), BLOCK_CELLS // len(experts)
@@ -72,9 +83,7 @@ def _scan(sequence: LossSequence, days: int, patient: bool) -> int:
             block = sequence.losses(range(start, min(start + rows, days)), experts)
             totals += block.sum(axis=0)
             clock.advance(block.size)
-        if totals.min() < least:
-            best, least = first + int(totals.argmin()), totals.min()
-    return best
+        yield first, totals
 
 
 class _ScanClock:
@@ -98,7 +107,7 @@ class _ScanClock:
         length = f"{seconds:.0f} seconds" if seconds < 7200 else f"{seconds / 3600:,.0f} hours"
         cost = f"Finding the best expert means reading {self.cells:.1e} losses, about {length}."
         if seconds > REFUSE_SECONDS and not self.patient:
-            fix = "Choose the comparator 'scan' to go ahead"
+            fix = "Choose the comparator 'scan' to go ahead, or 'none' to report losses without regret"
             if self.sequence.source.planted_best(self.sequence.key) is not None:
                 fix += ", or 'planted' to measure against the planted expert, which may not be the best"
             raise InputError(f"{cost} {fix}.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from expertenv.arrays import Floats, Ids
 from expertenv.errors import InputError
 from expertenv.kernels import kernel
-from expertenv.losses.scoring import Scoring, checked_scale
+from expertenv.losses.scoring import Scoring, checked_scale, clipping
 from expertenv.losses.source import LossSource
 from expertenv.validate import one_of, real_number, whole_number
 
@@ -38,6 +39,7 @@ class LaggedForecasters(LossSource):
     """
 
     fixed = True
+    has_errors = True
 
     def __init__(
         self,
@@ -108,6 +110,33 @@ class LaggedForecasters(LossSource):
     def losses(self, key: int, days: range, experts: Ids) -> Floats:
         forecasts = self.advice(key, days, experts)
         return self.scoring.overwrite(forecasts, self.outcomes[days.start : days.stop], self.scale, cap=1.0)
+
+    def errors(self, key: int, days: range, plays: Ids) -> Floats:
+        now, lag, season = np.arange(days.start, days.stop) + self.warm_up, self._lag[plays], self._season[plays]
+        x = self.series
+        return x[now - lag] + self._weight[plays] * (x[now - season] - x[now - lag - season]) - x[now]
+
+    @cached_property
+    def clipped(self) -> int:
+        """How many losses are cut down to 1. Counting them evaluates every expert."""
+        below, above = self.scoring.tolerated(self.outcomes, self.scale)
+        return _count_beyond(self.series, self._lag, self._season, self._weight, below, above)
+
+    def full_description(self) -> str:
+        return f"{self.description}, {clipping(self.clipped, self.n_experts * self.horizon)}"
+
+
+@kernel
+def _count_beyond(series: Floats, lag: Ids, season: Ids, weight: Floats, below: Floats, above: Floats) -> int:
+    # An expert at a time, which reads the series in order and is several times faster than a day at a time.
+    first, count = len(series) - len(below), 0
+    for i in range(len(lag)):
+        outcome, recent, share = series[first:], series[first - lag[i] :], weight[i]
+        earlier, earliest = series[first - season[i] :], series[first - lag[i] - season[i] :]
+        for day in range(len(below)):
+            error = recent[day] + share * (earlier[day] - earliest[day]) - outcome[day]
+            count += (error > above[day]) | (-error > below[day])
+    return count
 
 
 @kernel

@@ -37,6 +37,14 @@ class Scoring:
         _score(forecasts, outcomes, LOSSES.index(self.loss), float(self.quantile or 0.0), scale, cap)
         return forecasts
 
+    def tolerated(self, outcomes: Floats, scale: float) -> tuple[Floats, Floats]:
+        """How far below and above each outcome a forecast may be before a loss with units passes `scale`."""
+        reach = np.full(len(outcomes), scale**0.5 if self.loss == "squared" else scale)
+        if self.quantile is not None:
+            return reach / self.quantile, reach / (1 - self.quantile)
+        reach *= abs(outcomes) if self.loss == "percentage" else 1
+        return reach, reach
+
     def unfit(self, values: np.ndarray, are_outcomes: bool) -> tuple[np.ndarray, str]:
         """Which of the forecasts or outcomes this loss cannot take, and why."""
         if not (finite := np.isfinite(values)).all():

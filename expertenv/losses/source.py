@@ -17,6 +17,8 @@ class LossSource(ABC):
     """The losses do not depend on the key, so one scan finds the best expert for every seed."""
     description: str | None = None
     """One line on how the data was read and brought into [0, 1]."""
+    has_errors: bool = False
+    """`errors` is defined, so results give MAE and RMSE in the data's own units."""
 
     def __init__(self, n_experts: int, horizon: int) -> None:
         self.n_experts = whole_number("n_experts", n_experts)
@@ -29,6 +31,14 @@ class LossSource(ABC):
     def advice(self, key: int, days: range, experts: Ids) -> Any:
         """The experts' predictions, in the shape of `losses`. Optional."""
         raise NotImplementedError
+
+    def errors(self, key: int, days: range, plays: Ids) -> Any:
+        """For each day, the forecast of that day's expert in `plays` less the outcome. Optional."""
+        raise NotImplementedError
+
+    def full_description(self) -> str | None:
+        """`description`, with whatever it takes evaluating every expert to know."""
+        return self.description
 
     def planted_best(self, key: int) -> int | None:
         """The expert that was made to be the best, if there is one. It spares a scan of all losses."""

@@ -8,6 +8,7 @@ import numpy as np
 from expertenv.arrays import Ids
 from expertenv.errors import InputError
 from expertenv.losses.blocks import BLOCK_CELLS, as_block, first_outside
+from expertenv.losses.labels import labels_days
 from expertenv.losses.source import LossSource
 
 
@@ -44,11 +45,19 @@ def select(values: np.ndarray, days: range, experts: Ids) -> np.ndarray:
 def as_table(data: Any, names: Sequence[str] | None = None) -> tuple[np.ndarray, list[str] | None]:
     """A 2-D array of real numbers and its columns' names, from an array, nested lists or a DataFrame."""
     if hasattr(data, "columns") and hasattr(data, "dtypes"):
-        for name, dtype in data.dtypes.items():
+        for place, (name, dtype) in enumerate(data.dtypes.items()):
             if dtype.kind not in "biuf" and len(data):
                 raise InputError(
                     f"The column {name!r} holds {dtype}, not numbers. "
                     f"If it labels the days, make it the index: frame.set_index({name!r})."
+                )
+            could_label = (
+                isinstance(name, str) and names is None and len(data) > 1 and (place == 0 or dtype.kind in "iu")
+            )
+            if could_label and labels_days(name, data.iloc[:, place].to_numpy(np.float64, na_value=np.nan), place == 0):
+                raise InputError(
+                    f"The column {name!r} looks like labels of the days. Make it the index: "
+                    f"frame.set_index({name!r}). If it is an expert, say so with names=frame.columns."
                 )
         names = list(data.columns) if names is None else names
         all_single = all(dtype == np.float32 for dtype in data.dtypes)

@@ -1,0 +1,106 @@
+"""The options that say how to read a file, which `compare` and `inspect` share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from expertenv.cli.options import number_option
+from expertenv.errors import InputError
+from expertenv.specs import parse_value
+
+if TYPE_CHECKING:
+    from expertenv.losses.source import LossSource
+
+
+def _text(metavar: str, help: str) -> Any:
+    return Annotated[str | None, typer.Option(metavar=metavar, help=help)]
+
+
+def _texts(flag: str, metavar: str, help: str) -> Any:
+    return Annotated[list[str] | None, typer.Option(flag, metavar=metavar, help=f"{help} Repeatable.")]
+
+
+def _number(metavar: str, help: str) -> Any:
+    return Annotated[float | None, number_option(metavar, help)]
+
+
+def _switch(flags: str, help: str) -> Any:
+    return Annotated[bool | None, typer.Option(flags, help=help)]
+
+
+_OPTIONS = {
+    "target": _text("COLUMN|FILE", "The outcomes. FILE then holds forecasts."),
+    "target_column": _text("COLUMN", "The outcomes' column, if --target is a file with several."),
+    "loss": _text("NAME", "absolute (default), squared, percentage, pinball, zero-one or log."),
+    "quantile": _number("Q", "The quantile of the pinball loss."),
+    "scale": _number("S", "The loss that counts as 1; larger ones are clipped. For a table also: range."),
+    "higher_is_better": _switch("--higher-is-better", "The table holds rewards or accuracies."),
+    "lagged": _switch("--lagged", "FILE is one series, and the experts are its lagged forecasters."),
+    "lags": _number("A", "With --lagged: the longest lag. Default: 24."),
+    "seasons": _number("B", "With --lagged: the longest season. Default: 168."),
+    "gaps": _text("RULE", "With --lagged, for absent times: interpolate (default), previous or close."),
+    "layout": _text("NAME", "wide, transposed or long. Default: from the content."),
+    "day": _text("COLUMN", "The days of a long table, or the times of a series."),
+    "expert": _text("COLUMN", "The experts of a long table."),
+    "value": _text("COLUMN", "The values of a long table or a series."),
+    "index": _texts("--index", "COLUMN", "A column that labels the days, or none."),
+    "ignore": _texts("--ignore", "COLUMN", "A column to leave out."),
+    "missing": _number("RULE", "For missing values: error (default), drop-days, drop-experts, previous or a number."),
+    "na": _texts("--na", "TEXT", "A marker of missing values, such as -999."),
+    "header": _switch("--header/--no-header", "Whether the table starts with names."),
+    "skip_lines": _texts("--skip-line", "N", "A line to leave out, counting from 1."),
+    "separator": _text("CHAR", "A character, tab or space."),
+    "decimal": _text("CHAR", "The decimal mark: a point or a comma."),
+    "encoding": _text("NAME", "Such as cp1251."),
+    "sheet": _text("NAME", "The sheet of a workbook."),
+    "dayfirst": _switch("--day-first/--month-first", "How to read 01/02/2024."),
+}
+
+
+def with_file_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give `command` the options above. It gets those that were used as the dict `reading`."""
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        given = {name: arguments.pop(name) for name in _OPTIONS}
+        command(**arguments, reading={name: value for name, value in given.items() if value not in (None, [])})
+
+    own = [parameter for parameter in inspect.signature(command).parameters.values() if parameter.name != "reading"]
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, annotation in _OPTIONS.items()
+    ]
+    wrapper.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in [*own, *added]}
+    return wrapper
+
+
+def refuse_unused(reading: dict[str, Any], names: Any, reason: str) -> None:
+    """Refuse an option that would have no effect."""
+    for name in names:
+        if name in reading:
+            flag = {"skip_lines": "skip-line", "dayfirst": "day-first"}.get(name, name.replace("_", "-"))
+            raise InputError(f"--{flag} {reason}.")
+
+
+def open_source(file: Path, reading: dict[str, Any]) -> "LossSource":
+    """The source that FILE and its options describe."""
+    from expertenv.files.read import read_losses, read_series
+    from expertenv.losses.lagged import LaggedForecasters
+
+    options = dict(reading)
+    if "skip_lines" in options:
+        options["skip_lines"] = [parse_value(line) for line in options["skip_lines"]]
+    if options.get("index") == ["none"]:
+        options["index"] = False
+    if not options.pop("lagged", False):
+        refuse_unused(options, ("lags", "seasons", "gaps"), "is for a series. Add --lagged, or leave it out")
+        return read_losses(file, **options)
+    reason = "does not go with --lagged. Leave it out; --value names the series' column"
+    refuse_unused(options, ("target", "target_column", "higher_is_better"), reason)
+    family = {name: options.pop(name) for name in ("loss", "quantile", "scale", "lags", "seasons") if name in options}
+    return LaggedForecasters(read_series(file, **options), **family)

@@ -1,0 +1,147 @@
+"""Telling a file's format from its first bytes, and reading those that are not text."""
+
+import os
+import warnings
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from expertenv.errors import InputError
+from expertenv.files import limits
+from expertenv.files.cells import to_numbers
+from expertenv.files.grid import sheet_of
+from expertenv.files.options import Options
+from expertenv.files.sheet import Sheet
+from expertenv.files.text import read_text
+from expertenv.validate import one_of
+
+_UNREAD = {
+    b"\xd0\xcf\x11\xe0": "an old .xls or a workbook with a password",
+    b"\x80\x04\x95": "a pickle, which could run code",
+    b"\x80\x05\x95": "a pickle, which could run code",
+    b"\x89HDF": "HDF5",
+    b"ARROW1": "Feather",
+    b"\xfd7zXZ": "packed with xz",
+    b"BZh91AY": "packed with bzip2",
+    b"\x28\xb5\x2f\xfd": "packed with zstd",
+}
+
+
+def open_sheet(path: Path, options: Options) -> Sheet:
+    """The cells of any file that we can read."""
+    if not path.is_file():
+        found = "is a folder or a pipe" if os.path.exists(path) else "does not exist"
+        raise InputError(f"This path {found}. Give the path of a file.")
+    try:
+        sheet = _by_format(path, options)
+    except (OSError, EOFError, zlib.error, pa.ArrowException) as error:
+        raise InputError(f"Cannot read it: {error}. Check that the file is whole and readable.") from None
+    if not sheet.values.size:
+        raise InputError("The table is empty. Give at least one row of numbers.")
+    sheet.mark_missing(options.na)
+    return sheet
+
+
+def _by_format(path: Path, options: Options) -> Sheet:
+    with open(path, "rb") as file:
+        start = file.read(8)
+    for mark, kind in _UNREAD.items():
+        if start.startswith(mark):
+            raise InputError(f"This is {kind}. Save the table as CSV, Parquet, xlsx or .npy.")
+    if options.sheet is not None and not start.startswith(b"PK\x03\x04"):
+        raise InputError("This is no workbook, so it has no sheets. Leave --sheet out.")
+    if start.startswith(b"\x93NUMPY"):
+        return _read_npy(path)
+    if start.startswith(b"PAR1\x15"):
+        return _read_parquet(path, options)
+    limits.check_bytes(path.stat().st_size)
+    if start.startswith(b"PK\x03\x04"):
+        return _read_xlsx(path, options)
+    return read_text(path, start.startswith(b"\x1f\x8b"), options)
+
+
+def _read_npy(path: Path) -> Sheet:
+    try:
+        values = np.asarray(np.load(path, mmap_mode="r", allow_pickle=False))
+    except ValueError as error:
+        raise InputError(f"Cannot map the array: {error}. Save a whole array of plain numbers.") from None
+    if values.dtype.kind not in "biuf" or values.ndim not in (1, 2):
+        raise InputError(f"The array is {values.dtype} of shape {values.shape}. Save real numbers, days × experts.")
+    table = values[:, None] if values.ndim == 1 else values
+    rows = range(1, len(table) + 1)
+    return Sheet(
+        table, lambda c: _as_text(pa.array(table[:, c].astype(float))), None, rows, ["mapped .npy"], "row", True
+    )
+
+
+def _as_text(column: Any) -> pa.Array:
+    cells = pc.utf8_trim_whitespace(pc.cast(column, pa.large_string()).fill_null(""))
+    return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+
+
+def _read_parquet(path: Path, options: Options) -> Sheet:
+    import pyarrow.parquet as pq
+
+    with pq.ParquetFile(path) as file:
+        limits.check_cells(file.metadata.num_rows, file.metadata.num_columns)
+        limits.check_bytes(sum(file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups)))
+        table = file.read()
+    # pandas stores its index last. In front, it is told from the data as it is in a text file.
+    index = [name for name in (table.schema.pandas_metadata or {}).get("index_columns", []) if isinstance(name, str)]
+    named = sorted(zip(table.column_names, table.columns, strict=True), key=lambda pair: pair[0] not in index)
+    header = ["" if name.startswith("__index_level_") else name.strip() for name, _ in named]
+    values, rows = np.empty((len(table), len(named))), range(1, len(table) + 1)
+    sheet = Sheet(values, lambda c: _as_text(named[c][1]), header, rows, ["Parquet"], "row")
+    for place, (name, column) in enumerate(named):
+        kind = column.type
+        if pa.types.is_nested(kind):
+            raise InputError(f"The column {name!r} holds {kind}. Give each expert a column of plain numbers.")
+        if pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_boolean(kind):
+            values[:, place] = pc.cast(column, pa.float64(), safe=False).to_numpy()
+        else:
+            where: Any = lambda row, place=place: sheet.where(row, place)  # noqa: E731
+            values[:, place] = to_numbers(sheet.text(place), options.decimal, False, where)[0]
+    return sheet
+
+
+def _read_xlsx(path: Path, options: Options) -> Sheet:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            limits.check_bytes(sum(entry.file_size for entry in archive.infolist()))
+        with open(path, "rb") as file, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which we do not read
+            return _read_page(openpyxl.load_workbook(file, read_only=True, data_only=True), options)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever a damaged file makes its parts raise
+        raise InputError(
+            f"This is a zip archive but no whole xlsx workbook ({error}). Unpack it, or save it as xlsx, CSV or .npy."
+        ) from None
+
+
+def _read_page(book: Any, options: Options) -> Sheet:
+    for page in book.worksheets:
+        page.reset_dimensions()  # the size that a workbook declares is often wrong
+    pages = {page.title: page for page in book.worksheets}
+    if options.sheet is None:
+        used = [name for name, page in pages.items() if any(c is not None for row in page.values for c in row)]
+        if len(used) > 1:
+            raise InputError(f"The sheets {', '.join(map(repr, used))} all hold data. Choose one with --sheet.")
+        name = (used or list(pages))[0]
+    else:
+        name = one_of("sheet", options.sheet, pages)
+    rows = (
+        (number, ["" if cell is None else str(cell) for cell in row])
+        for number, row in enumerate(pages[name].values, 1)
+        if number not in options.skip_lines
+    )
+    sheet = sheet_of(rows, 1, options, unit="row")
+    sheet.notes.insert(0, f"xlsx sheet {name!r}")
+    return sheet

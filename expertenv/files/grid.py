@@ -1,0 +1,221 @@
+"""Finding the table among rows of text: what is above it, its header and its body."""
+
+import re
+from array import array
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from expertenv.errors import InputError
+from expertenv.files import limits
+from expertenv.files.cells import MISSING, is_date, is_number, to_numbers
+from expertenv.files.options import Options
+from expertenv.files.sheet import Sheet
+from expertenv.losses.labels import DAY_WORDS, EXPERT_WORDS, plain_name
+
+Row = tuple[int, list[str]]
+"""A line's number and its cells."""
+
+SAMPLE_ROWS = 100
+_JUDGED_CELLS = 50
+_CHUNK_CELLS = 2**16
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
+
+
+def sheet_of(
+    rows: Iterable[Row], most_rows: int, options: Options, semicolons: bool = False, unit: str = "line"
+) -> Sheet:
+    """The table in `rows`. Rows of a workbook, whose `unit` is "row", may end early."""
+    filled = (row for row in rows if any(map(str.strip, row[1])))
+    sample: list[Row] = []
+    for line, cells in islice(filled, SAMPLE_ROWS):
+        limits.check_cells(len(sample) + 1, len(cells))
+        sample.append((line, [cell.strip() for cell in cells]))
+    header, start = _find_header(sample, options, unit)
+    body = [cells for _, cells in sample[start:] if not _is_comment(cells)]
+    if not body:
+        raise InputError("The table is empty. Give at least one row of numbers.")
+    usual = len(header) if header else Counter(map(len, body)).most_common(1)[0][0]
+    width = max(_extent(cells) for cells in [header or [], *body] if len(cells) <= usual or unit == "row")
+    limits.check_cells(most_rows, width)
+    header = header and (header + [""] * width)[:width]
+    notes = [] if header else ["no header"]
+    if above := start - bool(header):
+        notes.append(f"skipped {above} {unit}{'s' * (above > 1)} above the table")
+    cells, lines = _gather(chain(sample[start:], filled), width, unit)
+    if len(lines) > 1 and _ends_in_totals(cells, width):
+        notes.append(f"skipped the totals on {unit} {lines[-1]}")
+        cells, lines = cells[:-width], lines[:-1]
+    if between := int(lines[-1] - lines[0]) + 1 - len(lines):
+        notes.append(f"skipped {between:,} {unit}{'s' * (between > 1)} without data inside it")
+    sheet = Sheet(
+        np.empty((0, width)), lambda c: cells.take(np.arange(c, len(cells), width)), header, lines, notes, unit
+    )
+    values, spelling = to_numbers(cells, options.decimal, semicolons, lambda i: sheet.where(*divmod(i, width)))
+    sheet.values = values.reshape(-1, width)
+    notes += spelling
+    return sheet
+
+
+def _gather(rows: Iterator[Row], width: int, unit: str) -> tuple[pa.Array, np.ndarray]:
+    """All cells, row after row, in one array: then a wide table costs no more than a tall one."""
+    chunks, pending, lines = [], [], array("q")
+    for line, cells in rows:
+        if _is_comment(cells) and not (len(cells) == width > 1 and is_number(cells[-1])):
+            continue
+        if len(cells) != width:
+            if _extent(cells) > width or (len(cells) < width and unit == "line"):
+                raise InputError(
+                    f"{unit.capitalize()} {line} has {max(_extent(cells), min(len(cells), width))} values, and the "
+                    f"table has {width} columns. Correct it, drop it with --skip-line {line}, or give --separator."
+                )
+            cells = (cells + [""] * width)[:width]
+        lines.append(line)
+        pending += cells
+        if len(pending) >= _CHUNK_CELLS:
+            limits.check_cells(len(lines), width)  # a workbook does not tell its size in advance
+            chunks.append(pc.utf8_trim_whitespace(pa.array(pending, pa.large_string())))
+            pending = []
+    chunks.append(pc.utf8_trim_whitespace(pa.array(pending, pa.large_string())))
+    return pa.concat_arrays(chunks), np.asarray(lines)
+
+
+def _ends_in_totals(cells: pa.Array, width: int) -> bool:
+    label = next((cell for cell in cells[-width:][:_JUDGED_CELLS].to_pylist() if cell), "")
+    above = cells[-2 * width].as_py()  # below other names, "mean" may be an expert
+    is_mean = label.lower() in ("mean", "average", "avg") and (is_date(above) or is_number(above))
+    return bool(is_mean or _TOTAL.fullmatch(label)) and pc.sum(pc.equal(cells, label)).as_py() == 1
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and not re.fullmatch(r"#(N/A|\w+(/0)?[!?]|#+)", cells[0])
+
+
+def _extent(cells: list[str]) -> int:
+    return next((end for end in range(len(cells), 0, -1) if cells[end - 1].strip()), 0)
+
+
+def _filled(cells: list[str]) -> int:
+    return len(cells) - cells.count("")
+
+
+def _judged(cells: list[str]) -> list[str]:
+    return cells if len(cells) <= 2 * _JUDGED_CELLS else cells[:_JUDGED_CELLS] + cells[-_JUDGED_CELLS:]
+
+
+def _has_number(cells: list[str]) -> bool:
+    return any(map(is_number, _judged(cells)))
+
+
+def _find_header(sample: list[Row], options: Options, unit: str) -> tuple[list[str] | None, int]:
+    """The names, if there are any, and the position in `sample` at which the body starts."""
+    rows = [cells for _, cells in sample]
+    later = [cells for cells in rows[len(rows) // 2 :] if not _is_comment(cells)]
+    if not later:
+        return None, len(rows)
+    late, overall = Counter(map(_filled, later)), Counter(map(_filled, rows))
+    usual = max(late, key=lambda count: (late[count], overall[count], count))
+    numeric = any(map(_has_number, later))
+    blank = {*MISSING, *map(str.lower, options.na)}
+
+    def is_wordy(cells: list[str]) -> bool:
+        return any(cell.lower() not in blank and not is_number(cell) for cell in _judged(cells))
+
+    def is_title(cells: list[str]) -> bool:
+        first = next(cell for cell in cells if cell)
+        short = _filled(cells) < usual - 1 or (_filled(cells) < usual and cells[0] and _extent(cells) < usual)
+        return bool(short) and not (is_number(first) or is_date(first) or first.lower() in blank)
+
+    names: list[int] = []  # the rows that could be the header
+    for start, cells in enumerate(rows):
+        if _is_comment(cells) or is_title(cells):
+            if names and _has_number(cells) and not _is_comment(cells):
+                break  # a row of data with gaps
+            continue
+        if _has_number(cells) or (names and not (numeric and is_wordy(cells) and not is_date(cells[0]))):
+            break
+        names.append(start)
+    else:
+        start = len(rows)
+    if len(names) > 1:
+        lines = [sample[place][0] for place in names]
+        raise InputError(
+            f"{unit.capitalize()}s {lines[0]} and {lines[1]} both hold text and no numbers, so either may be the "
+            "header. Drop the one that is not (a title, units, or groups of columns) with --skip-line."
+        )
+    if options.header is False:
+        return None, names[0] if names else start
+    if names:
+        return _without_hash(rows[names[0]]), names[0] + 1
+    if start == len(rows):
+        return None, start
+    if options.header or _is_numbered_header(sample[start], rows[start + 1 :], blank, unit):
+        return rows[start], start + 1
+    return _header_above(rows[start - 1], rows[start:]) if start else None, start
+
+
+def _without_hash(cells: list[str]) -> list[str]:
+    return [cells[0].removeprefix("# "), *cells[1:]]
+
+
+def _header_above(cells: list[str], body: list[list[str]]) -> list[str] | None:
+    """Names in a row that passed for a comment or a title."""
+    width = len(body[0])
+    if _is_comment(cells):  # numpy.savetxt writes "# a b c"
+        names = cells[1:] if cells[0] == "#" and len(cells) != width else [cells[0].lstrip("# "), *cells[1:]]
+        return names if len(names) == width else None
+    if len(cells) == width - 1 > 1 and all(row[0].isdecimal() or not is_number(row[0]) for row in body):
+        return ["", *cells]  # R's write.table leaves out the cell above the row names
+    if len(cells) == width and _filled(cells) > 1 and not _has_number(cells):
+        return cells
+    if len(cells) == width - 1 > 1:
+        raise InputError(
+            f"The header has {len(cells)} names, and the table has {width} columns. Name each column, "
+            "or drop the header with --skip-line."
+        )
+    return None
+
+
+def _is_numbered_header(row: Row, body: list[list[str]], blank: set[str], unit: str) -> bool:
+    """Whether a first row that holds numbers is a header all the same."""
+    line, cells = row[0], row[1][: _extent(row[1])]
+    if not body:
+        return False
+    below = [[*other[: len(cells)], *[""] * (len(cells) - len(other))] for other in body[:10]]
+    worded = [
+        place
+        for place, cell in enumerate(cells)
+        if cell.lower() not in blank
+        and not is_number(cell)
+        and (
+            any(is_number(other[place]) or (is_date(other[place]) and not is_date(cell)) for other in below)
+            or plain_name(cell) in DAY_WORDS | EXPERT_WORDS
+        )
+    ]
+    numbers = [cell for cell in cells if is_number(cell)]
+    whole = all(cell.isdecimal() for cell in numbers)
+    if worded and (whole or plain_name(cells[0]) in DAY_WORDS | EXPERT_WORDS):
+        return True
+    if not cells[0] and all(other[0] for other in below) and (whole or all(not is_number(o[0]) for o in below)):
+        return True
+    counts = whole and len(numbers) >= len(cells) - 1 and numbers in _countings(len(numbers))
+    if counts and not worded:
+        body_cells = {cell for other in body for cell in _judged(other) if is_number(cell)}
+        if not all(cell.isdecimal() for cell in body_cells) or (body_cells <= {"0", "1"} and int(numbers[-1]) > 1):
+            return True
+        if numbers[0] != "0" and body_cells <= {"0", "1"}:
+            return False
+    if worded or (counts and len(numbers) == len(cells) and (len(cells) > 1 or cells == ["0"])):
+        shown = ", ".join(cells[worded[0] :][:4] if worded else cells[:4])
+        raise InputError(
+            f"{unit.capitalize()} {line} ({shown:.80}) may be names or data. Give --header or --no-header."
+        )
+    return False
+
+
+def _countings(length: int) -> list[list[str]]:
+    return [[str(number) for number in range(first, first + length)] for first in (0, 1)]

@@ -1,0 +1,118 @@
+"""A file's rectangle of cells, before anything is known of what its columns mean."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from expertenv.errors import InputError
+from expertenv.files.cells import MISSING, among, is_number
+from expertenv.files.options import Column
+from expertenv.validate import unknown
+
+
+@dataclass
+class Sheet:
+    """Rows × columns below the header."""
+
+    values: np.ndarray
+    """NaN where a cell holds no number."""
+    text: Callable[[int], pa.Array]
+    """A column's cells as they are written."""
+    header: list[str] | None
+    lines: Sequence[int] | np.ndarray
+    """Where each row is in the file, counting from 1."""
+    notes: list[str]
+    unit: str = "line"
+    bare: bool = False
+    """An array of numbers, in which no column is taken for labels unless the user says so."""
+    markers: list[str] = field(default_factory=list)
+    marked: np.ndarray | None = None
+    """The cells whose number the user named as a marker of missing values."""
+
+    @property
+    def width(self) -> int:
+        return self.values.shape[1]
+
+    def name(self, column: int) -> str:
+        """The column's name, which may be empty."""
+        return "" if self.header is None else self.header[column]
+
+    def title(self, column: int) -> str:
+        """The column, for a message."""
+        return f"column {self.name(column)!r}" if self.name(column) else f"column {column + 1}"
+
+    def where(self, row: int, column: int) -> str:
+        """The cell, for the start of a message."""
+        return f"{self.unit.capitalize()} {self.lines[row]}, {self.title(column)}"
+
+    def find(self, column: Column) -> int:
+        """The position, from 0, of a column that the user named."""
+        return find_name(self.header or [""] * self.width, column)
+
+    def absent(self, column: int) -> np.ndarray:
+        """Which cells of a column are missing."""
+        return np.isnan(self.values[:, column]) & ~self.words(column)
+
+    def words(self, column: int) -> np.ndarray:
+        """Which cells of a column are neither numbers nor missing."""
+        blank = np.isnan(self.values[:, column])
+        if self.bare or not blank.any():
+            return np.zeros(len(blank), bool)
+        if self.marked is not None:
+            blank &= ~self.marked[:, column]
+        return blank & ~among(self.text(column), [*MISSING, *self.markers])
+
+    def mark_missing(self, markers: list[str]) -> None:
+        """Take the user's `markers` for missing values too. -999 also marks -999.0."""
+        self.markers = markers
+        if any(map(is_number, markers)):
+            kind = self.values.dtype if self.values.dtype.kind == "f" else np.float64
+            self.marked = np.isin(self.values, np.array([_marker_value(marker) for marker in markers], kind))
+            self.values = np.where(self.marked, np.nan, self.values)
+
+    def numbers(self, columns: Sequence[int]) -> np.ndarray:
+        """These columns, with NaN for what is missing. Any other text is an error."""
+        values = self.values if list(columns) == list(range(self.width)) else self.values.take(columns, axis=1)
+        for place in np.flatnonzero(np.isnan(values.min(axis=0))).tolist():
+            if (words := self.words(columns[place])).any():
+                row, column = int(words.argmax()), columns[place]
+                cell = self.text(column)[row].as_py()
+                raise InputError(
+                    f"{self.where(row, column)} holds {cell!r:.60}, which is not a number"
+                    f"{' with the decimal mark of the others (see --decimal)' * is_number(cell)}. Correct it, or use "
+                    "--na if it marks a missing value, --skip-line to drop its line, or --ignore to drop its column."
+                )
+        return values
+
+    def number_classes(self, classes: list[str]) -> None:
+        """In each column that names one of `classes`, replace the names by their positions."""
+        known = pa.array(classes, pa.large_string())
+        for column in np.flatnonzero(np.isnan(self.values.min(axis=0))).tolist():
+            codes = pc.index_in(self.text(column), known).fill_null(-1).to_numpy()
+            if (codes >= 0).any():
+                self.values[:, column] = np.where((codes < 0) & self.absent(column), np.nan, codes)
+
+
+def _marker_value(marker: str) -> float:
+    try:
+        return float(marker.replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def find_name(names: Sequence[str], wanted: Column) -> int:
+    """Where `wanted` is among `names`: as written, else in any case, else as a position from 1."""
+    if isinstance(wanted, str):
+        for fold in (str.strip, lambda text: text.strip().casefold()):
+            found = [place for place, name in enumerate(names) if fold(name) == fold(wanted)]
+            if len(found) > 1:
+                raise InputError(f"{len(found)} columns are named {wanted!r}. Give its position, counting from 1.")
+            if found:
+                return found[0]
+    if str(wanted).isdecimal() and 1 <= int(wanted) <= len(names):
+        return int(wanted) - 1
+    raise unknown("column", wanted, [name or str(place) for place, name in enumerate(names, 1)])

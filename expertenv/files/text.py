@@ -1,0 +1,118 @@
+"""Text files: their encoding, their separator and their rows."""
+
+import codecs
+import csv
+import gzip
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from expertenv.errors import InputError
+from expertenv.files import limits
+from expertenv.files.cells import is_number
+from expertenv.files.grid import SAMPLE_ROWS, Row, sheet_of
+from expertenv.files.options import SEPARATORS, Options
+from expertenv.files.sheet import Sheet
+
+_CHUNK_BYTES = 2**20
+_SNIFFED_CHARACTERS = 2000
+_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+_DECLARED = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
+
+
+def read_text(path: Path, gzipped: bool, options: Options) -> Sheet:
+    """A delimited file."""
+    encoding, line_count = _survey(path, gzipped, options.encoding)
+    with io.TextIOWrapper(_open(path, gzipped), encoding) as file:
+        sample = list(islice(filter(str.strip, _lines(file, options)), SAMPLE_ROWS))
+        file.seek(0)
+        declared = _DECLARED.match(file.readline().lstrip("\ufeff"))
+        separator = options.separator or (declared[1] if declared else _separator(sample))
+        file.seek(0)
+        sheet = sheet_of(_rows(_lines(file, options), separator), line_count, options, semicolons=separator == ";")
+    spelled = {mark: name for name, mark in SEPARATORS.items()}.get(separator, repr(separator))
+    kind = "gzipped " * gzipped + (f"{spelled}-separated" if sheet.width > 1 else "one-column") + " text"
+    guessed = " (assumed, as it is not UTF-8; see --encoding)" * (
+        encoding in ("cp1252", "latin-1") and not options.encoding
+    )
+    sheet.notes.insert(0, kind + ("" if encoding == "utf-8" else f" in {encoding}{guessed}"))
+    return sheet
+
+
+def _open(path: Path, gzipped: bool) -> Any:
+    return gzip.open(path) if gzipped else open(path, "rb")
+
+
+def _survey(path: Path, gzipped: bool, given: str | None) -> tuple[str, int]:
+    """The encoding and the number of lines, from a pass that holds one chunk at a time."""
+    with _open(path, gzipped) as file:
+        start = file.read(512)
+    marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+    if marked is None and start.count(0) > len(start) / 4:
+        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    for encoding in [given or marked] if given or marked else ["utf-8", "cp1252", "latin-1"]:
+        try:
+            return str(encoding), _count_lines(path, gzipped, str(encoding))
+        except UnicodeError:
+            continue
+    raise InputError(f"The text is not valid {encoding}. Give its encoding with --encoding.")
+
+
+def _count_lines(path: Path, gzipped: bool, encoding: str) -> int:
+    size, lines, line_length = 0, 1, 0
+    with io.TextIOWrapper(_open(path, gzipped), encoding) as file:
+        while chunk := file.read(_CHUNK_BYTES):
+            if "\0" in chunk:
+                raise InputError("This is not text, Parquet, xlsx or .npy. Save the table in one of these forms.")
+            limits.check_bytes(size := size + len(chunk))
+            lines += chunk.count("\n")
+            line_length = line_length + len(chunk) if "\n" not in chunk else 0
+            if line_length > limits.MAX_LINE_BYTES:
+                raise InputError(f"Line {lines} is over the limit of {limits.MAX_LINE_BYTES:,} bytes. Use .npy.")
+    return lines
+
+
+def _lines(file: Iterable[str], options: Options) -> Iterator[str]:
+    """Every line, with those that are no part of the table made empty so that the numbering stays."""
+    for number, line in enumerate(file, 1):
+        line = line.lstrip("\ufeff")
+        apart = number in options.skip_lines or line.startswith("```") or (number == 1 and _DECLARED.match(line))
+        yield "\n" if apart else line
+
+
+def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    first = 1
+    try:
+        for cells in reader:
+            yield first, cells
+            first = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"Line {first} cannot be split ({error}). Check its quotes, or give --separator.") from None
+
+
+def _separator(sample: list[str]) -> str:
+    # The later half is past any title, and the start of a line tells as much as all of it.
+    data = [line for line in sample if not line.startswith("#")] or sample
+    body = [line[:_SNIFFED_CHARACTERS].strip("\n") for line in data[len(data) // 2 :]]
+    if _one_column_of_decimal_commas(data, body):
+        return ";"
+    split = {mark: [next(_rows([line], mark))[1] for line in body] for mark in SEPARATORS.values()}
+    fitting = [mark for mark, rows in split.items() if 2 * sum(len(row) > 1 for row in rows) > len(rows)]
+    numeric = {mark: [is_number(cell) for row in split[mark] for cell in row[:-1] or row] for mark in fitting}
+    if {",", " "} <= set(fitting) and all(numeric[" "]) and not all(numeric[","]):
+        return " "  # with decimal commas
+    with_numbers = [mark for mark in fitting if any(is_number(cell) for row in split[mark] for cell in row)]
+    return next(iter(with_numbers or fitting), ",")
+
+
+def _one_column_of_decimal_commas(lines: list[str], body: list[str]) -> bool:
+    """Whether "0,25" under a header of one name is one number and not two."""
+    whole = all(is_number(line) for line in body) and any(re.search(r",(\d\d|[2-9])", line) for line in body)
+    names = [line for line in lines if not is_number(line)]
+    return whole and bool(names) and "," not in names[-1]
