@@ -3,8 +3,10 @@
 import expertenv.theory as theory
 from expertenv.agent import Agent, Task, offers_blocks
 from expertenv.arrays import Floats, Ids
+from expertenv.checks import check_agent
 from expertenv.env import ExpertsEnv, regret
 from expertenv.errors import (
+    AgentCheckError,
     AgentError,
     BudgetTooSmall,
     InputError,
@@ -28,12 +30,16 @@ from expertenv.losses.source import LossSource
 from expertenv.losses.table import Table
 from expertenv.memory import count_words
 from expertenv.registry import AgentLike, list_agents, make_agent, register_agent
+from expertenv.rl.models import save_model
+from expertenv.rl.policy import SlotPolicy
 from expertenv.saving import load_agent, save_agent
+from expertenv.slots import Slots
 from expertenv.validate import flag, real_number, whole_number
 from expertenv.wrappers.budget import MemoryBudget
 
 __all__ = [
     "Agent",
+    "AgentCheckError",
     "AgentError",
     "AgentLike",
     "BucketTrace",
@@ -52,9 +58,12 @@ __all__ = [
     "Results",
     "Series",
     "ShortHorizonWarning",
+    "SlotPolicy",
+    "Slots",
     "SlowScanWarning",
     "Table",
     "Task",
+    "check_agent",
     "checked_block",
     "checked_query",
     "compare",
@@ -79,6 +88,7 @@ __all__ = [
     "regret",
     "run",
     "save_agent",
+    "save_model",
     "theory",
     "trace_buckets",
     "whole_number",

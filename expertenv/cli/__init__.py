@@ -1,5 +1,7 @@
 """The `expertenv` command. Each command imports what it needs when it runs, which keeps `--help` quick."""
 
+import io
+import os
 import sys
 import traceback
 import warnings
@@ -8,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from expertenv.cli import compare, inspection, listing, reproduce
+from expertenv.cli import check, compare, inspection, listing, reproduce
 from expertenv.cli.output import say
 from expertenv.errors import AgentError, InputError, MemoryBudgetExceeded
 
@@ -22,6 +24,7 @@ app = typer.Typer(
 app.command("compare")(compare.command)
 app.command("inspect")(inspection.command)
 app.command("reproduce")(reproduce.command)
+app.command("check")(check.command)
 app.command("list")(listing.command)
 
 
@@ -40,6 +43,9 @@ def _options(
 
 def main() -> None:
     """Exits with 2 on bad input, and with 1 when an agent fails."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may hold letters that the terminal's encoding lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
+    sys.path.append(os.getcwd())  # so that module:Class finds a module here, as it does in Python
     warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
     try:
         app(prog_name="expertenv")

@@ -77,6 +77,7 @@ def to_numbers(
     numbers = pc.replace_substring_regex(numbers, "[, '’]" if decimal == "." else "[. '’]", "")
     # "e-2" and not a division, so that 12.3% is exactly the float 0.123.
     values[places[fits[decimal]]] = _floats(pc.replace_substring(pc.replace_substring(numbers, ",", "."), "%", "e-2"))
+    values[np.isinf(values)] = np.nan  # such as 1e999
     return values, notes
 
 

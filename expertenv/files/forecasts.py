@@ -14,7 +14,7 @@ from expertenv.files.formats import open_sheet
 from expertenv.files.layouts import panel_of, wide_panel
 from expertenv.files.options import Options
 from expertenv.files.panel import Panel, without_missing
-from expertenv.files.sheet import Sheet, find_name
+from expertenv.files.sheet import Sheet, find_name, folded
 from expertenv.losses.forecasts import Forecasts
 from expertenv.losses.scoring import Scoring
 
@@ -24,7 +24,7 @@ def forecasts_from(
 ) -> Forecasts:
     """`target` is a column of the file, an expert of a long or transposed one, or another file."""
     sheet = open_sheet(path, options)
-    in_header = isinstance(target, str) and target.strip().casefold() in map(str.casefold, sheet.header or ())
+    in_header = isinstance(target, str) and folded(target) in map(folded, sheet.header or ())
     if isinstance(target, os.PathLike) or (isinstance(target, str) and not in_header and os.path.isfile(target)):
         panel = _with_file(sheet, options, Path(target), target_column, scoring)
     elif target_column is not None:

@@ -44,6 +44,8 @@ def sheet_of(
     limits.check_cells(most_rows, width)
     header = header and (header + [""] * width)[:width]
     notes = [] if header else ["no header"]
+    if header and is_number(header[-1]):
+        notes.append("a header of numbers")
     if above := start - bool(header):
         notes.append(f"skipped {above} {unit}{'s' * (above > 1)} above the table")
     cells, lines = _gather(chain(sample[start:], filled), width, unit)
@@ -204,12 +206,14 @@ def _is_numbered_header(row: Row, body: list[list[str]], blank: set[str], unit: 
         return True
     counts = whole and len(numbers) >= len(cells) - 1 and numbers in _countings(len(numbers))
     if counts and not worded:
-        body_cells = {cell for other in body for cell in _judged(other) if is_number(cell)}
-        if not all(cell.isdecimal() for cell in body_cells) or (body_cells <= {"0", "1"} and int(numbers[-1]) > 1):
-            return True
-        if numbers[0] != "0" and body_cells <= {"0", "1"}:
+        spelled = {cell for other in body for cell in _judged(other) if is_number(cell)}
+        # pandas writes the float 1 as "1.0", so among bare 0s and 1s a row of them may well be losses.
+        could_be_losses = int(numbers[-1]) <= 1 and bool(spelled & {"0", "1"})
+        if cells == ["1"]:
             return False
-    if worded or (counts and len(numbers) == len(cells) and (len(cells) > 1 or cells == ["0"])):
+        if not could_be_losses and (spelled <= {"0", "1"} or not all(map(str.isdecimal, spelled))):
+            return True
+    if worded or (counts and len(numbers) == len(cells)):
         shown = ", ".join(cells[worded[0] :][:4] if worded else cells[:4])
         raise InputError(
             f"{unit.capitalize()} {line} ({shown:.80}) may be names or data. Give --header or --no-header."

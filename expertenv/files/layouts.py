@@ -1,6 +1,7 @@
 """From a sheet to days × experts: telling the layout, and the wide and transposed ones."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow.compute as pc
@@ -10,7 +11,7 @@ from expertenv.files.cells import is_date
 from expertenv.files.columns import split_columns
 from expertenv.files.long import long_panel, looks_long
 from expertenv.files.options import Options
-from expertenv.files.panel import Panel
+from expertenv.files.panel import Panel, counted
 from expertenv.files.sheet import Sheet
 from expertenv.files.times import holds_dates, times_of
 from expertenv.losses.labels import EXPERT_WORDS, plain_name
@@ -22,10 +23,9 @@ def panel_of(sheet: Sheet, options: Options, target: int | None = None) -> Panel
     said_long = options.expert is not None or options.value is not None
     if options.layout == "long" or (options.layout is None and (said_long or looks_long(sheet, options, keep))):
         return long_panel(sheet, options, target)
-    labels, data = split_columns(sheet, options, keep + ([] if options.day is None else [sheet.find(options.day)]))
     if options.day is not None:
-        labels.insert(0, sheet.find(options.day))
-        data = [column for column in data if column != labels[0]]
+        options = replace(options, index=[options.day, *(options.index or ())])
+    labels, data = split_columns(sheet, options, keep)
     if options.layout == "transposed" or (
         options.layout is None and not keep and _looks_transposed(sheet, labels, data)
     ):
@@ -49,6 +49,8 @@ def wide_panel(sheet: Sheet, options: Options, labels: list[int], data: list[int
     dated = next((column for column in labels if holds_dates(sheet, column)), None)
     if dated is not None and _out_of_order(sheet, dated, options):
         notes.append("dates not in order, and rows played as they are in the file")
+    if dated is not None and (repeats := len(values) - pc.count_distinct(sheet.text(dated)).as_py()):
+        notes.append(f"{counted(repeats, 'row')} with a repeated date, each played as a day")
 
     def days() -> np.ndarray | None:
         if dated is not None:

@@ -104,7 +104,10 @@ def _ids(sheet: Sheet, column: int, keys: np.ndarray | None) -> tuple[np.ndarray
     cells = sheet.text(column)
     if (empty := pc.index(cells, "").as_py()) >= 0:
         raise InputError(f"{sheet.where(empty, column)} is empty. Give every row its day and its expert.")
-    ids, distinct = pd.factorize(cells.to_pandas()) if keys is None else pd.factorize(keys, sort=True)
+    if keys is None:  # an accent may be one character or two
+        ids, distinct = pd.factorize(pc.utf8_normalize(cells, "NFD").to_pandas())
+    else:
+        ids, distinct = pd.factorize(keys, sort=True)
     first_rows = np.full(len(distinct), len(ids))
     np.minimum.at(first_rows, ids, np.arange(len(ids)))
     return ids, first_rows
@@ -139,7 +142,11 @@ def long_panel(sheet: Sheet, options: Options, target: int | None) -> Panel:
     def where(at: int, column: int) -> str:
         if rows[at, column] >= 0:
             return sheet.where(rows[at, column], value)
-        return f"The expert {names[column]!r} on day {sheet.text(day)[day_rows[at]].as_py()!r}"
+        place = f"The expert {names[column]!r} on day {sheet.text(day)[day_rows[at]].as_py()!r}"
+        if len(day_rows) > 2 and len(lone := np.flatnonzero(np.bincount(experts) == 1)):
+            line = sheet.lines[expert_rows[lone[0]]]
+            return f"{names[lone[0]]!r:.60} is on {sheet.unit} {line} only, and may be misspelt. {place}"
+        return place
 
     def labels() -> np.ndarray:
         return (times_of(sheet, day, options.dayfirst) if dated else sheet.text(day).to_numpy(False))[day_rows]

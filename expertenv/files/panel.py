@@ -53,8 +53,8 @@ def without_missing(panel: Panel, rule: str | float, has_outcomes: bool = False)
         return panel
     if rule == "error":
         raise InputError(
-            f"{panel.where(*first)} has no value. Fill it in, or choose a rule with --missing: "
-            "drop-days, drop-experts, previous, or a number to use."
+            f"{panel.where(*first)} has no value. Fill it in, drop its line with --skip-line, or choose a rule "
+            "with --missing: drop-days, drop-experts, previous, or a number to use."
         )
     missing = np.isnan(panel.values)
     days, columns = np.arange(len(missing)), np.arange(missing.shape[1])

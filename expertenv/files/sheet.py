@@ -1,6 +1,7 @@
 """A file's rectangle of cells, before anything is known of what its columns mean."""
 
 import math
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -81,9 +82,10 @@ class Sheet:
             if (words := self.words(columns[place])).any():
                 row, column = int(words.argmax()), columns[place]
                 cell = self.text(column)[row].as_py()
+                other_mark = is_number(cell) and "inf" not in cell.lower()
                 raise InputError(
-                    f"{self.where(row, column)} holds {cell!r:.60}, which is not a number"
-                    f"{' with the decimal mark of the others (see --decimal)' * is_number(cell)}. Correct it, or use "
+                    f"{self.where(row, column)} holds {cell!r:.60}, which is not a finite number"
+                    f"{' with the decimal mark of the others (see --decimal)' * other_mark}. Correct it, or use "
                     "--na if it marks a missing value, --skip-line to drop its line, or --ignore to drop its column."
                 )
         return values
@@ -104,10 +106,15 @@ def _marker_value(marker: str) -> float:
         return math.nan
 
 
+def folded(name: str) -> str:
+    """`name` without the differences that nobody means: case, outer spaces, and how accents are coded."""
+    return unicodedata.normalize("NFC", name.strip().casefold())
+
+
 def find_name(names: Sequence[str], wanted: Column) -> int:
     """Where `wanted` is among `names`: as written, else in any case, else as a position from 1."""
     if isinstance(wanted, str):
-        for fold in (str.strip, lambda text: text.strip().casefold()):
+        for fold in (str.strip, folded):
             found = [place for place, name in enumerate(names) if fold(name) == fold(wanted)]
             if len(found) > 1:
                 raise InputError(f"{len(found)} columns are named {wanted!r}. Give its position, counting from 1.")

@@ -116,14 +116,17 @@ def test_inspect_gives_every_forecasters_errors(write):
 
 
 def test_one_command_runs_the_lagged_forecasters(write):
-    done = cli("compare", write(HOURS), *["--lagged", "--lags", "1", "--seasons", "2", "--agent", "mwu", "--comparator", "none"])
+    done = cli(
+        "compare",
+        write(HOURS),
+        *["--lagged", "--lags", "1", "--seasons", "2", "--agent", "mwu", "--comparator", "none"],
+    )
     for fact in ("sorted", "merged 1 repeated time", "filled 2 absent steps of 1 hour", "8 lagged forecasters"):
         assert fact in done.stderr
     assert done.stdout.splitlines()[1].split()[:6] == ["agent", "loss", "95%", "interval", "MAE", "RMSE"]
 
 
 def test_public_names_load_no_table_library():
-    code = (
-        "import sys; from expertenv import *; print({'pandas', 'pyarrow', 'matplotlib', 'openpyxl'} & set(sys.modules))"
-    )
-    assert python("-c", code).stdout.strip() == "set()"
+    code = "import sys; from expertenv import *; print(*sys.modules)"
+    loaded = set(python("-c", code).stdout.split())
+    assert loaded & {"numba", "pandas", "pyarrow", "matplotlib", "openpyxl"} == {"numba"}
