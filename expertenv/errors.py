@@ -24,6 +24,19 @@ class AgentError(RuntimeError):
     """An agent raised or broke its contract during a run. The original error is the `__cause__`."""
 
 
+class AgentCheckError(AssertionError):
+    """`check_agent` found faults. `faults` maps each broken rule to what to change."""
+
+    def __init__(self, agent: str, faults: dict[str, str]) -> None:
+        super().__init__(agent, faults)
+        self.agent, self.faults = agent, faults
+
+    def __str__(self) -> str:
+        return "\n".join(
+            [f"{self.agent} breaks the contract:", *(f"- {rule}: {fix}" for rule, fix in self.faults.items())]
+        )
+
+
 class ShortHorizonWarning(UserWarning):
     """The horizon ends before the agent can have sampled every expert."""
 

@@ -32,7 +32,7 @@ class Registry:
     @cached_property
     def _installed(self) -> dict[str, list[EntryPoint]]:
         found: dict[str, list[EntryPoint]] = {}
-        for entry in entry_points(group=self.group):
+        for entry in sorted(entry_points(group=self.group), key=lambda entry: not _is_own(entry)):
             found.setdefault(entry.name, []).append(entry)
         return found
 
@@ -40,9 +40,18 @@ class Registry:
         return sorted({*self._installed, *self._registered})
 
     def built_in(self) -> list[str]:
-        """The names that this distribution itself installs."""
-        own = (name for name, found in self._installed.items() if found[0].dist and found[0].dist.name == "expertenv")
-        return sorted(own)
+        """The names that this distribution itself installs, and that can be made with no parameter."""
+        own = (name for name, found in self._installed.items() if _is_own(found[0]))
+        return sorted(name for name in own if not _requires_parameter(self.load(name)))
+
+    def refused(self) -> list[str]:
+        """Why each installed plug-in that claims a built-in name is left out."""
+        return [
+            f"{entry.value} is left out: the {self.kind} name {name!r} is taken by a built-in one."
+            for name, (first, *others) in self._installed.items()
+            for entry in others
+            if _is_own(first)
+        ]
 
     def register(self, name: str, factory: Factory) -> None:
         if not isinstance(name, str) or not _NAME.fullmatch(name):
@@ -58,17 +67,21 @@ class Registry:
         if name in self._registered:
             return self._registered[name]
         if name not in self._installed:
+            if name.endswith(".py"):
+                raise InputError(f"{name!r} is a file. Name the class in it too: file.py:Class.")
             if "," in name:
                 raise InputError(f"{name!r} is more than one {self.kind}. Give each by itself; repeat the option.")
             raise unknown(self.kind, name, self.names())
-        first, *others = entries = self._installed[name]
-        if others:
+        first, *others = self._installed[name]
+        if others and not _is_own(first):
             raise InputError(
                 f"The {self.kind} name {name!r} is taken by several packages. Uninstall all but one, "
-                f"or name the class: {' or '.join(entry.value for entry in entries)}."
+                f"or name the class: {' or '.join(entry.value for entry in (first, *others))}."
             )
         try:
-            return first.load()
+            factory = first.load()
+            inspect.signature(factory)
+            return factory
         except (Exception, SystemExit) as error:
             raise InputError(
                 f"The {self.kind} {name!r} ({first.value}) failed to load: {type(error).__name__}: {error}. "
@@ -117,6 +130,10 @@ class Registry:
         return found
 
 
+def _is_own(entry: EntryPoint) -> bool:
+    return entry.dist is not None and entry.dist.name == "expertenv"
+
+
 def _import_file(filename: str) -> ModuleType:
     import cloudpickle
 
@@ -127,12 +144,19 @@ def _import_file(filename: str) -> ModuleType:
     if name not in sys.modules:
         module = sys.modules[name] = ModuleType(name)
         module.__file__ = str(path)
+        known = set(sys.modules)
+        sys.path.append(str(path.parent))  # it may import its neighbours, as a script may
         try:
             exec(compile(code, str(path), "exec"), vars(module))
         except BaseException:
             del sys.modules[name]
             raise
-        cloudpickle.register_pickle_by_value(module)  # workers cannot import it by name
+        finally:
+            sys.path.remove(str(path.parent))
+        imported = (sys.modules[new] for new in sys.modules.keys() - known)
+        neighbours = [new for new in imported if Path(getattr(new, "__file__", None) or "").parent == path.parent]
+        for unreachable in (module, *neighbours):  # workers cannot import these by name
+            cloudpickle.register_pickle_by_value(unreachable)
     return sys.modules[name]
 
 
@@ -140,6 +164,10 @@ def parameters_of(factory: Factory) -> dict[str, inspect.Parameter]:
     """The parameters that can be given to `factory` by name."""
     listed = inspect.signature(factory).parameters.values()
     return {p.name: p for p in listed if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+
+
+def _requires_parameter(factory: Factory) -> bool:
+    return any(parameter.default is parameter.empty for parameter in parameters_of(factory).values())
 
 
 def check_names(name: str, factory: Factory, parameters: Mapping[str, Any]) -> None:

@@ -28,6 +28,8 @@ def _show_all(title: str, registry: Registry) -> None:
             usage, description = "", f"Broken: {error}"
         show(f"  {name}{usage}")
         show(f"      {description}")
+    for refusal in registry.refused():
+        show(f"  Error: {refusal}")
 
 
 def _describe(factory: Factory) -> tuple[str, str]:

@@ -1,0 +1,145 @@
+"""The rules of the contract, each a function that raises a `Fault`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+
+import numpy as np
+
+from expertenv.agent import Agent, offers_blocks
+from expertenv.checks.snapshots import digest, outside_state
+from expertenv.checks.trial import Fault, Log, Subject
+from expertenv.memory import words_by_attribute
+
+_WHOLE = 10**6
+
+
+def plays_from_its_query(subject: Subject) -> None:
+    subject.run(subject.long)
+    subject.run(subject.wide)
+
+
+def one_result_for_one_seed(subject: Subject) -> None:
+    for problem in (subject.wide, subject.long):
+        if day := subject.run(problem).first_difference(subject.run(problem)):
+            raise Fault(
+                f"Two runs with one seed part on day {day}. Draw all randomness from the rng that reset() gets: "
+                "not from np.random, random, the clock or a generator of your own."
+            )
+
+
+def forgets_at_reset(subject: Subject) -> None:
+    agent, fresh = subject.make(), subject.run(subject.wide)
+    subject.run(replace(subject.wide, variant=1), agent, seed=1)
+    again = subject.run(subject.wide, agent)
+    differs = again.first_difference(fresh) or again.words[-1] > fresh.words[-1]
+    if differs and not fresh.first_difference(subject.run(subject.wide)):  # else it is the seed's rule that it breaks
+        raise Fault(
+            "An earlier episode changes what it plays or holds. Set all that it learns in reset(), not __init__()."
+        )
+
+
+def keeps_its_budget(subject: Subject) -> None:
+    for problem in (subject.wide, subject.long):
+        log = subject.run(problem, agent := subject.make())
+        fix = "Size it from task.memory, or set full_memory = True if it needs a number for every expert."
+        if log.most_watched > subject.memory:
+            raise Fault(f"It watches {log.most_watched} experts with task.memory = {subject.memory}. {fix}")
+        if max(log.words) > subject.memory:
+            largest = next(iter(words_by_attribute(agent)))
+            raise Fault(
+                f"It holds {max(log.words)} words with task.memory = {subject.memory}, most in {largest}. {fix}"
+            )
+
+
+def keeps_no_outside_state(subject: Subject) -> None:
+    fix = "The meter cannot see it there, and runs would share it. Keep it on self, and set it in reset()."
+    before = outside_state(subject.sample)
+    for step, _ in enumerate(subject.steps(replace(subject.wide, variant=2), subject.make(), Log(), seed=2)):
+        if step in (1, subject.wide.days // 2, subject.wide.days):
+            after = outside_state(subject.sample)
+            if changed := sorted(name for name in after if after[name] != before.get(name)):
+                raise Fault(f"It changes {changed[0]}. {fix}")
+    # State kept further away shows when a second agent runs at the same time.
+    alone, beside = subject.run(subject.wide), Log()
+    other = subject.steps(replace(subject.wide, variant=1), subject.make(), Log(), seed=1)
+    for _ in zip_longest(subject.steps(subject.wide, subject.make(), beside), other):
+        pass
+    if alone.first_difference(beside) and not alone.first_difference(subject.run(subject.wide)):
+        raise Fault(f"Two agents that run side by side share some state. {fix}")
+
+
+def leaves_frozen_parts_alone(subject: Subject) -> None:
+    agent, fix = subject.make(), "Leave it as it is, or take it out of `frozen` so that it is counted."
+    if isinstance(agent.frozen, str):
+        raise Fault(f"frozen is the text {agent.frozen!r}. Make it a tuple: ({agent.frozen!r},).")
+    first = {name: digest(part) for name in agent.frozen if (part := getattr(agent, name, None)) is not None}
+    for step, _ in enumerate(subject.steps(subject.long, agent, Log())):
+        for name in agent.frozen if step < 3 or step % 97 == 0 or step == subject.long.days else ():
+            if not hasattr(agent, name):
+                raise Fault(f"frozen names {name!r}, which it does not have after reset(). Correct the name.")
+            if first.setdefault(name, now := digest(getattr(agent, name))) != now:
+                raise Fault(f"The frozen attribute {name!r} changes. {fix}")
+
+
+def leaves_its_inputs_alone(subject: Subject) -> None:
+    for longest_block in (0, _WHOLE) if offers_blocks(subject.sample) else (0,):
+        if subject.run(subject.wide, longest_block=longest_block).overwritten:
+            raise Fault("It writes into the losses or advice that it is handed, or into an alias. Work on a copy.")
+
+
+def needs_no_horizon(subject: Subject) -> None:
+    try:
+        subject.run(subject.wide, hidden=True)
+    except Fault as fault:
+        raise Fault(f"{fault} Handle task.horizon = None, or set needs_horizon = True.") from fault.__cause__
+
+
+def blocks_match_single_days(subject: Subject) -> None:
+    for problem in (subject.long, subject.wide):
+        single = subject.run(problem)
+        for longest_block in (_WHOLE, 7):
+            blocks = subject.run(problem, longest_block=longest_block)
+            if day := single.first_difference(blocks):
+                raise Fault(
+                    f"Blocks and single days part on day {day}. Make update() a block of one, tie random draws and "
+                    "periodic work to the day, and let hold() end wherever the query changes."
+                )
+            if max(blocks.words) != max(single.words):
+                raise Fault(
+                    f"Its peak is {max(blocks.words)} words in blocks and {max(single.words)} in single days. "
+                    "Keep the same state in both, and copy any row that you keep."
+                )
+
+
+def never_looks_ahead(subject: Subject) -> None:
+    plain = subject.run(subject.long, longest_block=_WHOLE)
+    for changed in np.linspace(3, subject.long.days - 9, 8, dtype=int).tolist():
+        other = subject.run(replace(subject.long, changed=changed), longest_block=_WHOLE)
+        day = plain.first_difference(other)
+        if day and day <= changed + 1:
+            raise Fault(
+                f"Its play on day {day} depends on the losses from day {changed + 1} on. "
+                "In play_block(), choose each day's expert before reading that day's row."
+            )
+
+
+@dataclass(frozen=True)
+class Rule:
+    name: str
+    check: Callable[[Subject], None]
+    applies: Callable[[Agent], bool] = lambda agent: True
+
+
+RULES = (
+    Rule("plays from its query", plays_from_its_query),
+    Rule("keeps no state in globals or on its class", keeps_no_outside_state),
+    Rule("gives one result for one seed", one_result_for_one_seed),
+    Rule("forgets all at reset", forgets_at_reset),
+    Rule("keeps its budget", keeps_its_budget, lambda agent: not agent.full_memory),
+    Rule("leaves frozen parts unchanged", leaves_frozen_parts_alone, lambda agent: bool(agent.frozen)),
+    Rule("does not write into its inputs", leaves_its_inputs_alone),
+    Rule("runs without a horizon", needs_no_horizon, lambda agent: not agent.needs_horizon),
+    Rule("plays the same in blocks", blocks_match_single_days, offers_blocks),
+    Rule("never looks ahead", never_looks_ahead, offers_blocks),
+)
