@@ -41,5 +41,9 @@ class ShortHorizonWarning(UserWarning):
     """The horizon ends before the agent can have sampled every expert."""
 
 
+class FailedRunWarning(UserWarning):
+    """An agent failed in some runs of a comparison. The others finished."""
+
+
 class SlowScanWarning(UserWarning):
     """Finding the best expert will take a while."""

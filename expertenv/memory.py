@@ -26,6 +26,7 @@ Counter = Callable[[Any, list[Any], Seen], int]
 """Returns an object's own words, and adds what it refers to to the list of objects still to count."""
 
 _POINTER = struct.calcsize("P")
+_ARRAY, _GENERATOR, _ONE_WORD_TYPES = np.ndarray, np.random.Generator, "dlqfi?"
 _FREE = (
     type(None), type(...), type, types.ModuleType, types.CodeType, types.MethodDescriptorType,
     types.WrapperDescriptorType, np.ufunc, np.dtype, logging.Logger,
@@ -52,15 +53,24 @@ def attributes_of(obj: object) -> dict[str, Any]:
 
 
 def _count(pending: list[Any], seen: Seen) -> int:
+    # It runs every day, so the commonest types are counted here without a call.
     words = 0
     while pending:
         item = pending.pop()
         cls: Any = type(item)
-        if cls is float:
-            words += 1
-        elif cls is int:
+        if cls is int:
             words += (item.bit_length() + 63) // 64 or 1
-        elif item is not None and id(item) not in seen:
+        elif cls is float or cls is bool:
+            words += 1
+        elif item is None or cls is Task or cls is _GENERATOR or id(item) in seen:
+            continue
+        elif cls is _ARRAY and item.base is None and item.dtype.char in _ONE_WORD_TYPES:
+            seen[id(item)] = item
+            words += item.size
+        elif cls is list:
+            seen[id(item)] = item
+            pending += item
+        else:
             counter, shared = _counter_for(cls)
             if shared:
                 seen[id(item)] = item
@@ -84,11 +94,16 @@ def _counter_for(cls: type) -> tuple[Counter, bool]:
     if not slots and not cls.__dictoffset__:
         return own, shared
 
+    def plain_object(item: Any, pending: list[Any], seen: Seen) -> int:
+        pending += (_state(item, slots, seen) if is_agent and item.frozen else item.__dict__).values()
+        return 0
+
     def with_attributes(item: Any, pending: list[Any], seen: Seen) -> int:
         pending += _state(item, slots, seen).values()
         return own(item, pending, seen)
 
-    return with_attributes, True
+    is_agent = issubclass(cls, Agent)
+    return plain_object if own is _nothing and not slots else with_attributes, True
 
 
 def _own_counter(cls: type, slots: dict[str, Any]) -> tuple[Counter, bool]:

@@ -1,14 +1,13 @@
 """`expertenv compare`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from expertenv.cli.data import open_source, refuse_unused, with_file_options
-from expertenv.cli.options import Horizon, Jobs, Json, Memory, NExperts, number_option
-from expertenv.cli.output import say, show_results
+from expertenv.cli.options import Horizon, Jobs, Json, Memory, NExperts, Out, Overwrite, Scheduler, number_option
+from expertenv.cli.output import finish, say
 from expertenv.errors import InputError
 
 
@@ -17,7 +16,9 @@ def command(
     file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="Losses, forecasts or a series.")] = None,
     losses: Annotated[
         str | None,
-        typer.Option(metavar="SPEC", help="A loss source, such as needle:gap=0.1. Default: needle."),
+        typer.Option(
+            metavar="SPEC", help="A loss source, such as needle:gap=0.1. Default: needle, or binary with advice."
+        ),
     ] = None,
     agent: Annotated[
         list[str] | None,
@@ -33,23 +34,22 @@ def command(
     comparator: Annotated[
         str, typer.Option(metavar="HOW", help="How to find the best expert: auto, scan, planted, or none to skip it.")
     ] = "auto",
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="A folder to save the plot in.")] = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    scheduler: Scheduler = None,
     as_json: Json = False,
     *,
     reading: dict[str, Any],
 ) -> None:
     """Compare agents on the same losses, under the same budget."""
     from expertenv.experiment.comparison import compare
-    from expertenv.experiment.results import Results
     from expertenv.losses.catalog import is_path
 
     if file is not None and losses is not None:
         raise InputError(f"Got both the file {str(file)!r} and --losses {losses}. Give one of them.")
-    if out is not None:
-        out.mkdir(parents=True, exist_ok=True)
     if losses is not None and is_path(losses):
         file = Path(losses)
-    source: Any = "needle" if losses is None else losses
+    source: Any = losses
     if file is None:
         refuse_unused(reading, reading, "says how to read a file. Give a FILE, or leave it out")
     else:
@@ -57,7 +57,7 @@ def command(
         say(source.description if comparator == "none" else source.full_description())
     results = compare(
         agent or None,
-        source,
+        source if file is None else {str(file): source},
         n_experts,
         horizon,
         memory,
@@ -66,10 +66,8 @@ def command(
         advice=advice,
         reveal_horizon=not hide_horizon,
         comparator=comparator,
+        out=out,
+        overwrite=overwrite,
+        client=scheduler,
     )
-    if file is not None:
-        results = Results(replace(run, losses=str(file)) for run in results.runs)
-    show_results(results, as_json)
-    if out is not None:
-        results.plot().savefig(out / "regret.png", dpi=150)
-        say(f"Saved {out / 'regret.png'}")
+    finish(results, as_json, out)

@@ -59,6 +59,7 @@ _OPTIONS = {
     "sheet": _text("NAME", "The sheet of a workbook."),
     "dayfirst": _switch("--day-first/--month-first", "How to read 01/02/2024."),
 }
+OPTION_NAMES = tuple(_OPTIONS)
 
 
 def with_file_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,5 +1,6 @@
 """Options that several commands take."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -17,3 +18,8 @@ Horizon = Annotated[int | None, number_option("T", "Number of days. Default: the
 Memory = Annotated[int | None, number_option("W", "Budget in words. Default: none.")]
 Jobs = Annotated[int, number_option("J", "Processes to run in; -1 for one on each core.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of the table.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="A folder for the runs and the report. The same command resumes.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the runs in that folder.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")]

@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from expertenv.text import printable
@@ -34,11 +35,16 @@ def _without_nan(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def show_results(results: "Results", as_json: bool) -> None:
-    """The summary, the best expert, and what the columns do not say by themselves."""
+def finish(results: "Results", as_json: bool, out: Path | None) -> None:
+    """Print the results, write the report into `out`, and exit with 1 if a run failed."""
     from expertenv.experiment import wording
 
     if as_json:
         show_json(wording.as_object(results))
     else:
         print(results)
+    if out is not None:
+        results.plot().savefig(out / "regret.png", dpi=150)
+        say(f"Saved {out / 'regret.png'}")
+    if results.failures:
+        sys.exit(1)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from expertenv.cli.options import Jobs
+from expertenv.cli.options import Jobs, Overwrite
 from expertenv.cli.output import show
 from expertenv.validate import one_of
 
@@ -17,10 +17,11 @@ def command(
         list[str] | None, typer.Option(metavar="NAME", help="horizon, delta, words, buckets or sources. Repeatable.")
     ] = None,
     jobs: Jobs = -1,
+    overwrite: Overwrite = False,
 ) -> None:
     """Put the paper's claims to the test, and write the data and the figures."""
     from expertenv.reproduce.everything import EXPERIMENTS, reproduce
 
     names = [one_of("experiment", name, EXPERIMENTS) for name in only or EXPERIMENTS]
-    for path in reproduce(out, names, quick, jobs):
+    for path in reproduce(out, names, quick, jobs, overwrite):
         show(f"Wrote {path}")

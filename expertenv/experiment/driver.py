@@ -32,7 +32,7 @@ def require_needs(agent: Agent, label: str, task: Task, shows_advice: bool) -> N
     if agent.needs_horizon:
         task.known_horizon(label)
     if agent.needs_advice and not shows_advice:
-        raise InputError(f"{label} needs advice. Use MemExpertsAdvice-v0, or compare with advice=True.")
+        raise InputError(f"{label} needs advice. Use MemExpertsAdvice-v0, or compare with advice=True (--advice).")
 
 
 def _layers(env: Any) -> Iterator[gym.Env]:

@@ -2,8 +2,7 @@
 
 import copy
 import os
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
@@ -15,12 +14,15 @@ from expertenv.agent import Agent
 from expertenv.env import core_of
 from expertenv.errors import BudgetTooSmall, InputError
 from expertenv.experiment.driver import agent_rng, require_needs
+from expertenv.experiment.records import Cell
+from expertenv.fingerprint import fingerprint
 from expertenv.losses.catalog import make_source
 from expertenv.losses.source import LossSource
 from expertenv.registry import AgentLike, label_of, make_agent
 from expertenv.validate import flag, whole_number
 
-DEFAULT_AGENTS = ("mwu", "peng-zhang", "hierarchical")
+DEFAULT_AGENTS = ("mwu", "peng-zhang", "hierarchical", "racing")
+DEFAULT_AGENTS_WITHOUT_HORIZON = ("adahedge", "anytime:base=peng-zhang", "anytime", "racing")
 MAX_SEEDS = 100_000
 
 Agents = AgentLike | Iterable[AgentLike] | Mapping[str, AgentLike]
@@ -46,10 +48,11 @@ class Setting:
         memory: int | None,
         advice: bool = False,
         reveal_horizon: bool = True,
+        label: str | None = None,
     ) -> "Setting":
         source = make_source(losses, n_experts, horizon)
         return cls(
-            os.fspath(losses) if isinstance(losses, str | os.PathLike) else type(source).__name__,
+            label or str(losses),
             source,
             source.horizon if horizon is None else whole_number("horizon", horizon),
             None if memory is None else whole_number("memory", memory),
@@ -79,12 +82,13 @@ class Entrant:
     label: str
     make: Callable[[], Agent]
     full_memory: bool
+    fingerprint: str
 
 
-def entrants_of(agents: Agents | None) -> list[Entrant]:
+def entrants_of(agents: Agents | None, reveal_horizon: bool = True) -> list[Entrant]:
     """Label the agents, and make each once so that a bad spec fails now."""
     if agents is None:
-        agents = DEFAULT_AGENTS
+        agents = DEFAULT_AGENTS if reveal_horizon else DEFAULT_AGENTS_WITHOUT_HORIZON
     if hasattr(agents, "shape") or isinstance(agents, LossSource | os.PathLike) or _is_data_file(agents):
         raise InputError("The first argument is the agents. Pass the data as losses=.")
     if isinstance(agents, Mapping):
@@ -94,20 +98,25 @@ def entrants_of(agents: Agents | None) -> list[Entrant]:
         labelled = [(label_of(agent), agent) for agent in listed]
     if not labelled:
         raise InputError("There are no agents to compare. Name at least one.")
-    entrants, taken = [], {label for label, _ in labelled}
-    uses: Counter[str] = Counter()
-    for name, agent in labelled:
-        uses[name] += 1
-        label, number = name, 1
-        while uses[name] > 1 and label in taken:
-            number += 1
-            label = f"{name} ({number})"
-        taken.add(label)
+    entrants = []
+    for label, (_, agent) in zip(numbered(label for label, _ in labelled), labelled, strict=True):
         made = make_agent(agent)
         # A spec is resolved here, because a worker process does not know what was registered in this one.
         make = partial(copy.deepcopy, made) if isinstance(agent, str | Agent) else partial(make_agent, agent)
-        entrants.append(Entrant(label, make, made.full_memory))
+        entrants.append(Entrant(label, make, made.full_memory, fingerprint(made)))
     return entrants
+
+
+def numbered(names: Iterable[str]) -> list[str]:
+    """The names, with a number after each repeat so that no two are the same."""
+    wanted, labels = list(names), list[str]()
+    for name in wanted:
+        label, number = name, 1
+        while label in labels or (number > 1 and label in wanted):
+            number += 1
+            label = f"{name} ({number})"
+        labels.append(label)
+    return labels
 
 
 def _is_data_file(agents: Any) -> bool:
@@ -125,6 +134,24 @@ def seeds_of(seeds: int | Iterable[int]) -> list[int]:
 
 
 Pairing = tuple[Entrant, Setting]
+
+
+def cells_of(pairings: Sequence[Pairing], comparator: str) -> list[Cell]:
+    """What decides each pairing's runs, for a results folder to record and compare."""
+    sources = {id(setting.source): setting.source for _, setting in pairings}
+    fingerprints = {key: fingerprint(source) for key, source in sources.items()}
+    return [
+        {
+            "agent": entrant.label,
+            **setting.columns(),
+            "advice": setting.advice,
+            "reveal_horizon": setting.reveal_horizon,
+            "comparator": comparator,
+            "agent_fingerprint": entrant.fingerprint,
+            "source_fingerprint": fingerprints[id(setting.source)],
+        }
+        for entrant, setting in pairings
+    ]
 
 
 def try_out(pairings: Iterable[Pairing]) -> None:

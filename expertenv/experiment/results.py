@@ -1,14 +1,17 @@
 """The outcome of a comparison."""
 
+import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from expertenv.arrays import Floats, Ids
 from expertenv.errors import InputError
+from expertenv.experiment import store
 from expertenv.experiment.intervals import mean_interval
+from expertenv.experiment.records import CURVES, SETTING_COLUMNS, Cell, Failure, Run, place_of
 from expertenv.validate import one_of
 
 if TYPE_CHECKING:
@@ -16,47 +19,40 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-SETTING_COLUMNS = ("losses", "n_experts", "horizon", "memory")
-CURVES = ("curve_days", "regret_curve", "words_curve", "loss_curve")
 _OPTIONAL = ("mae", "rmse", "description")
-
-
-@dataclass(frozen=True, eq=False)
-class Run:
-    """One agent on one setting and seed. With the comparator "none", what needs the best expert is NaN or None."""
-
-    agent: str
-    losses: str
-    n_experts: int
-    horizon: int
-    memory: int | None
-    seed: int
-    regret: float
-    loss: float
-    best_loss: float
-    best_expert: int | None
-    best_name: str | None
-    comparator: str
-    peak_words: int
-    uncapped: bool
-    overflows: int
-    seconds: float
-    fixed_losses: bool
-    curve_days: Ids
-    regret_curve: Floats
-    words_curve: Ids
-    loss_curve: Floats
-    mae: float | None = None
-    rmse: float | None = None
-    description: str | None = None
-    """How the data was read."""
 
 
 class Results:
     """The runs of a comparison, and tables and plots of them."""
 
-    def __init__(self, runs: Iterable[Run]) -> None:
-        self.runs = list(runs)
+    def __init__(
+        self,
+        runs: Iterable[Run],
+        failures: Iterable[Failure] = (),
+        cells: Iterable[Cell] = (),
+        versions: dict[str, str] | None = None,
+    ) -> None:
+        self.runs, self.failures = list(runs), list(failures)
+        self.cells, self.versions = list(cells), versions or store.current_versions()
+
+    def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write the folder that `compare(out=folder)` would have."""
+        if {place_of(run) for run in self.runs} - {place_of(cell) for cell in self.cells}:
+            raise InputError("These runs have no record of their settings. Save what compare or sweep returned.")
+        with store.Store(folder, self.cells, self.versions, overwrite) as stored:
+            for run in self.runs:
+                stored.add(run)
+            for failure in self.failures:
+                stored.add(failure)
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> "Results":
+        """Open a folder of results, finished or not."""
+        results = cls(*store.load(Path(folder)))
+        if not results.runs:
+            reason = f" {results.failures[0].message}" if results.failures else ""
+            raise InputError(f"{os.fspath(folder)!r} holds no finished run.{reason} Run its command again.")
+        return results
 
     def __repr__(self) -> str:
         from expertenv.experiment.wording import as_text
@@ -71,10 +67,15 @@ class Results:
         """The runs with these values, such as `losses="needle"` or `agent="mwu"`."""
         for name in settings:
             one_of("column", name, ("agent", "seed", *SETTING_COLUMNS))
-        runs = [run for run in self.runs if all(getattr(run, name) == value for name, value in settings.items())]
+
+        def matches(values: dict[str, Any]) -> bool:
+            return all(values.get(name, value) == value for name, value in settings.items())
+
+        runs = [run for run in self.runs if matches(vars(run))]
         if not runs:
             raise InputError(f"No run has {settings}. See to_frame() for the values there are.")
-        return Results(runs)
+        failures = [failure for failure in self.failures if matches(vars(failure))]
+        return Results(runs, failures, filter(matches, self.cells), self.versions)
 
     def groups(self) -> dict[tuple[Any, ...], list[Run]]:
         """The runs over seeds, by agent and whichever settings vary."""

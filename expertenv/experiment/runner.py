@@ -1,100 +1,127 @@
-"""Running every agent on every setting and seed."""
+"""Running every agent on every setting and seed. `compare`, `sweep` and `reproduce` all come here."""
 
 import math
+import os
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from typing import Any
 
 import joblib
 
 from expertenv.arrays import Floats
 from expertenv.env import core_of
-from expertenv.errors import ShortHorizonWarning
-from expertenv.experiment.episode import run
-from expertenv.experiment.plan import Entrant, Pairing, Setting, try_out
+from expertenv.errors import AgentError, FailedRunWarning, InputError, MemoryBudgetExceeded
+from expertenv.experiment.jobs import Job, for_travel, play
+from expertenv.experiment.plan import Pairing, cells_of, try_out
 from expertenv.experiment.progress import progress_bar
 from expertenv.experiment.recorder import curve_days
-from expertenv.experiment.results import Results, Run
-from expertenv.losses.hindsight import Best, find_best, running_loss
-from expertenv.validate import whole_number
+from expertenv.experiment.records import Failure, Run, place_of
+from expertenv.experiment.results import Results
+from expertenv.experiment.store import Store, current_versions
+from expertenv.losses.hindsight import COMPARATORS, Best, find_best, running_loss
+from expertenv.validate import one_of, whole_number
 
-MAX_JOBS = 1024
+MAX_JOBS, MAX_RUNS = 1024, 10**6
 
-
-@dataclass(frozen=True)
-class Job:
-    """One run to make, with the expert that it is measured against and that expert's running loss."""
-
-    entrant: Entrant
-    setting: Setting
-    seed: int
-    best: Best | None
-    best_curve: Floats | float
-    description: str | None
+Outcome = Run | Failure
 
 
-def run_all(pairings: Sequence[Pairing], seeds: Sequence[int], jobs: int = 1, comparator: str = "auto") -> Results:
-    """Each agent in its setting on each seed, in `jobs` processes (-1: one for each core)."""
+def run_all(
+    pairings: Sequence[Pairing],
+    seeds: Sequence[int],
+    jobs: int = 1,
+    comparator: str = "auto",
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    client: Any = None,
+) -> Results:
+    """Each agent in its setting on each seed. With `out`, each run is stored at once, and stored ones are reused."""
     workers = joblib.cpu_count() if jobs == -1 else whole_number("jobs (or -1 for all cores)", jobs, most=MAX_JOBS)
+    one_of("comparator", comparator, COMPARATORS)
+    if len(pairings) * len(seeds) > MAX_RUNS:
+        raise InputError(f"That is {len(pairings) * len(seeds):,} runs, and the limit is {MAX_RUNS:,}. Split it up.")
     try_out(pairings)
-    with progress_bar(len(pairings) * len(seeds)) as show:
-        planned = list(_plan(pairings, seeds, comparator))
-        runs: list[Run] = []
-        if workers == 1:
-            finished = (play(job, lambda part: show(len(runs) + part)) for job in planned)
-        else:
-            finished = joblib.Parallel(workers, return_as="generator")(map(joblib.delayed(play), planned))
-        for one in finished:
-            runs.append(one)
-            show(len(runs))
-    return Results(runs)
+    cells, versions = cells_of(pairings, comparator), current_versions()
+    wanted = {(place_of(cell), seed): pairing for cell, pairing in zip(cells, pairings, strict=True) for seed in seeds}
+    with ExitStack() as stack:
+        store = None if out is None else stack.enter_context(Store(out, cells, versions, overwrite))
+        done: dict[Any, Outcome] = {(place_of(run), run.seed): run for run in store.finished()} if store else {}
+        missing = [(pairing, seed) for (place, seed), pairing in wanted.items() if (place, seed) not in done]
+        show = stack.enter_context(progress_bar(len(wanted)))
+        planned, twins = _plan(missing, comparator)
+        count = len(wanted) - len(missing)
+        outcomes = stack.enter_context(closing(_play(planned, workers, client, lambda part: show(count + part))))
+        for outcome in outcomes:
+            for memory in twins[place_of(outcome), outcome.seed]:
+                twin = replace(outcome, memory=memory)
+                done[place_of(twin), twin.seed] = twin
+                if store:
+                    store.add(twin)
+                show(count := count + 1)
+    ordered = [done[key] for key in wanted]
+    failures = [outcome for outcome in ordered if isinstance(outcome, Failure)]
+    _report(failures, fatal=len(failures) == len(ordered))
+    return Results((outcome for outcome in ordered if isinstance(outcome, Run)), failures, cells, versions)
 
 
-def _plan(pairings: Sequence[Pairing], seeds: Sequence[int], comparator: str) -> Iterator[Job]:
-    found: dict[tuple[int, int, int | None], tuple[Best, Floats]] = {}
-    for entrant, setting in pairings:
-        if comparator == "none":
-            yield from (Job(entrant, setting, seed, None, math.nan, setting.source.description) for seed in seeds)
+def _plan(missing: list[tuple[Pairing, int]], comparator: str) -> tuple[list[Job], dict[Any, list[int | None]]]:
+    """The jobs, and the budgets that each one's outcome serves: an uncapped agent runs once for all of them."""
+    jobs, twins = [], {}
+    budgets_of: dict[Any, list[int | None]] = {}
+    found: dict[Any, tuple[Best, Floats]] = {}
+    for (entrant, setting), seed in missing:
+        source, place = setting.source, place_of({"agent": entrant.label, **setting.columns()})
+        budgets = budgets_of.setdefault((place[:-1] if entrant.full_memory else place, seed), [])
+        budgets.append(setting.memory)
+        if len(budgets) > 1:
             continue
-        env = setting.env()
-        for seed in seeds:
-            question = (id(setting.source), setting.horizon, None if setting.source.fixed else seed)
-            if question not in found:
-                env.reset(seed=seed)
-                sequence = core_of(env).started().sequence
-                best = find_best(sequence, setting.horizon, comparator)
-                found[question] = best, running_loss(sequence, best.expert, curve_days(setting.horizon))
-            yield Job(entrant, setting, seed, *found[question], setting.source.full_description())
+        twins[place, seed] = budgets
+        if comparator == "none":
+            jobs.append(Job(entrant, setting, seed, None, math.nan, source.description))
+            continue
+        question = (id(source), setting.horizon, None if source.fixed else seed)
+        if question not in found:
+            (env := setting.env()).reset(seed=seed)
+            sequence = core_of(env).started().sequence
+            best = find_best(sequence, setting.horizon, comparator)
+            found[question] = best, running_loss(sequence, best.expert, curve_days(setting.horizon))
+        jobs.append(Job(entrant, setting, seed, *found[question], source.full_description()))
+    return jobs, twins
 
 
-def play(job: Job, report: Callable[[float], None] | None = None) -> Run:
-    """Make one run. `report` hears what fraction of it is done."""
-    entrant, setting, best = job.entrant, job.setting, job.best
-    watch = None if report is None else lambda day, agent: report(day / setting.horizon)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ShortHorizonWarning)  # said once already, by `try_out`
-        env = setting.env(capped=not entrant.full_memory)
-        episode = run(entrant.make(), env, job.seed, watch=watch, label=entrant.label)
-    return Run(
-        agent=entrant.label,
-        **setting.columns(),
-        seed=job.seed,
-        regret=episode.loss - best.loss if best else math.nan,
-        loss=episode.loss,
-        best_loss=best.loss if best else math.nan,
-        best_expert=best.expert if best else None,
-        best_name=best.name if best else None,
-        comparator=best.comparator if best else "none",
-        peak_words=episode.peak_words,
-        uncapped=entrant.full_memory,
-        overflows=episode.overflows,
-        seconds=episode.seconds,
-        fixed_losses=setting.source.fixed,
-        curve_days=episode.curve_days,
-        regret_curve=episode.loss_curve - job.best_curve,
-        words_curve=episode.words_curve,
-        loss_curve=episode.loss_curve,
-        mae=episode.mae,
-        rmse=episode.rmse,
-        description=job.description,
-    )
+def _play(
+    jobs: list[Job], workers: int, client: Any, report: Callable[[float], None]
+) -> Generator[Outcome, None, None]:
+    if client is not None:
+        from expertenv.experiment.cluster import play_on
+
+        yield from play_on(client, jobs)
+    elif workers == 1:
+        yield from (play(job, report) for job in jobs)
+    else:
+        yield from _play_in_processes(for_travel(jobs), workers)
+
+
+def _play_in_processes(jobs: list[Job], workers: int) -> Iterator[Outcome]:
+    # One run a batch, so that each is stored as soon as it ends. joblib shares large tables through a memory map.
+    outcomes = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)(map(joblib.delayed(play), jobs))
+    try:
+        for outcome in outcomes:  # noqa: UP028, as `yield from` would close it outside the filter
+            yield outcome
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # after Ctrl-C, joblib warns of the runs it cancels
+            outcomes.close()
+
+
+def _report(failures: list[Failure], fatal: bool) -> None:
+    """Warn once for each agent that failed. With no run finished there is nothing to return, so raise."""
+    if fatal:
+        first = failures[0]
+        error = (MemoryBudgetExceeded if first.over_budget else AgentError)(first.message)
+        if first.traceback:
+            error.add_note(first.traceback)
+        raise error
+    for first in {failure.agent: failure for failure in reversed(failures)}.values():
+        warnings.warn(f"{first.message}\n{first.traceback}".rstrip(), FailedRunWarning, stacklevel=4)

@@ -1,9 +1,12 @@
 """Results in words and table cells, the same wherever they are shown."""
 
 import math
+from collections import Counter
+from dataclasses import asdict
 from typing import Any
 
-from expertenv.experiment.results import SETTING_COLUMNS, Results
+from expertenv.experiment.records import SETTING_COLUMNS
+from expertenv.experiment.results import Results
 from expertenv.text import aligned, measure, printable, quantity
 
 
@@ -91,12 +94,16 @@ def notes(results: Results) -> list[str]:
         lines.append("Uncapped agents keep a number for every expert, and ran without the budget.")
     if any(run.overflows for run in runs):
         lines.append("An overflow is a time when the budget forced an agent off its algorithm; it voids the proof.")
+    for agent, count in Counter(failure.agent for failure in results.failures).items():
+        first = next(failure for failure in results.failures if failure.agent == agent)
+        lines.append(f"FAILED: {count} run{'s' * (count > 1)} of {agent}, left out of the table. {first.message}")
     return lines
 
 
 def as_object(results: Results) -> dict[str, Any]:
     """What `--json` prints."""
     content = {"agents": results.summary_rows(), **shared_settings(results), "best": best_experts(results)}
+    content["failures"] = [asdict(failure) for failure in results.failures]
     read = descriptions(results)
     return content | ({"description": "\n".join(read)} if read else {})
 

@@ -28,18 +28,21 @@ def sizes(variant: Variant, delta: float, quick: bool) -> list[tuple[int, int, i
 
 
 def exponent_against_delta(study: Study) -> Finding:
+    paths = {(variant, delta): sizes(variant, delta, study.quick) for variant in VARIANTS for delta in DELTAS}
+    points = {(variant.spec(m), n, days): None for (variant, _), path in paths.items() for n, m, days in path}
+    results = study.run([pairing(spec, NEEDLE, n, days) for spec, n, days in points], study.seeds)
     rows = []
-    for variant in VARIANTS:
-        for delta in DELTAS:
-            path = sizes(variant, delta, study.quick)
-            runs = study.run([pairing(variant.spec(m), NEEDLE, n, days) for n, m, days in path], study.seeds).runs
-            (least_n, _, least_days), (most_n, _, most_days) = path[0], path[-1]
-            horizons, regrets = regrets_by_horizon(runs)
-            fit, share = fit_exponent(horizons, regrets), regrets[:, 0].mean() / (GAP * least_days)
-            rows.append(
-                {"agent": variant.name, "delta": delta, **fit._asdict(), "paper": variant.exponent(delta)}
-                | {"least_n": least_n, "most_n": most_n, "most_days": most_days, "share_of_random": share}
-            )
+    for (variant, delta), path in paths.items():
+        runs = [
+            run for n, m, days in path for run in results.where(agent=variant.spec(m), n_experts=n, horizon=days).runs
+        ]
+        (least_n, _, least_days), (most_n, _, most_days) = path[0], path[-1]
+        horizons, regrets = regrets_by_horizon(runs)
+        fit, share = fit_exponent(horizons, regrets), regrets[:, 0].mean() / (GAP * least_days)
+        rows.append(
+            {"agent": variant.name, "delta": delta, **fit._asdict(), "paper": variant.exponent(delta)}
+            | {"least_n": least_n, "most_n": most_n, "most_days": most_days, "share_of_random": share}
+        )
     return Finding(rows, _plot(rows))
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
@@ -9,7 +10,7 @@ import pandas as pd
 
 from expertenv.errors import ShortHorizonWarning
 from expertenv.experiment.plan import Pairing
-from expertenv.experiment.results import Results, Run
+from expertenv.experiment.results import Results
 from expertenv.experiment.runner import run_all
 from expertenv.experiment.trace import trace_buckets
 from expertenv.reproduce.delta import exponent_against_delta
@@ -40,26 +41,19 @@ EXPERIMENTS: dict[str, Callable[[Study], Finding]] = {
 }
 
 
-def reproduce(out: Path, names: Sequence[str], quick: bool, jobs: int) -> Iterator[Path]:
-    """Run the named experiments. Yields each file as it is written."""
-    out.mkdir(parents=True, exist_ok=True)
-    runs: list[Run] = []
+def reproduce(out: Path, names: Sequence[str], quick: bool, jobs: int, overwrite: bool) -> Iterator[Path]:
+    """Run the named experiments, each into a results folder of its own. Yields each file as it is written."""
 
-    def run(pairings: Sequence[Pairing], seeds: range) -> Results:
+    def run(folder: Path, pairings: Sequence[Pairing], seeds: range) -> Results:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ShortHorizonWarning)  # small sizes are part of what is shown
-            results = run_all(pairings, seeds, jobs)
-        runs.extend(results.runs)
-        return results
+            return run_all(pairings, seeds, jobs, out=folder, overwrite=overwrite)
 
+    out.mkdir(parents=True, exist_ok=True)
     for name in names:
-        runs.clear()
-        rows, figure = EXPERIMENTS[name](Study(quick, run))
+        rows, figure = EXPERIMENTS[name](Study(quick, partial(run, out / name)))
         pd.DataFrame(rows).to_csv(out / f"{name}.csv", index=False)
         yield out / f"{name}.csv"
-        if runs:
-            Results(runs).to_frame().to_csv(out / f"{name}-runs.csv", index=False)
-            yield out / f"{name}-runs.csv"
         if figure is not None:
             figure.savefig(out / f"{name}.png", dpi=120)
             yield out / f"{name}.png"

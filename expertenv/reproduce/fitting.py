@@ -7,7 +7,7 @@ import numpy as np
 
 from expertenv.arrays import Floats
 from expertenv.experiment.intervals import half_width
-from expertenv.experiment.results import Run
+from expertenv.experiment.records import Run
 
 
 class Exponent(NamedTuple):
