@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks
+.PHONY: demo test lint notebooks bench scale
 
 demo: $(VENV)/.installed
 	$(BIN)/expertenv compare --n-experts 1000 --horizon 1e5 --memory 512 --out out/demo
@@ -18,6 +18,18 @@ lint: $(VENV)/.installed-dev
 notebooks: $(VENV)/.installed-dev
 	$(BIN)/python notebooks/rebuild.py
 
+# river is the benchmark's alone, so it gets an environment of its own.
+bench: $(VENV)-bench/.installed
+	$(VENV)-bench/bin/python benchmarks/speed.py
+
+scale: $(VENV)/.installed
+	$(BIN)/python benchmarks/scale.py
+
+$(VENV)-bench/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)-bench
+	$(VENV)-bench/bin/python -m pip install --quiet -e . river
+	touch $@
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
@@ -26,6 +38,6 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e .
 	touch $@
 
-$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e '.[dev]'
+$(VENV)/.installed-dev: pyproject.toml requirements-dev.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -r requirements-dev.txt -e '.[dev]'
 	touch $@ $(VENV)/.installed

@@ -9,7 +9,8 @@ if TYPE_CHECKING:
     from expertenv.api import *  # noqa: F403
 
 # The environments check their own input, with clearer errors and less delay than the stock wrappers.
-for _id, _factory in {"MemExperts-v0": "make_experts", "MemExpertsAdvice-v0": "make_advice"}.items():
+_FACTORIES = {"MemExperts-v0": "make_experts", "MemExpertsAdvice-v0": "make_advice", "MemExpertsSlots-v0": "make_slots"}
+for _id, _factory in _FACTORIES.items():
     gymnasium.register(_id, f"expertenv.factories:{_factory}", order_enforce=False, disable_env_checker=True)
 
 

@@ -137,6 +137,7 @@ def field_of(action: Any, name: str) -> Any:
 def core_of(env: Any) -> ExpertsEnv:
     """The `ExpertsEnv` under any wrappers."""
     core = getattr(env, "unwrapped", None)
+    core = getattr(core, "core", core)  # the slots view holds one
     if not isinstance(core, ExpertsEnv):
         raise InputError(f"{env!r:.80} is not one of our environments. Use gym.make('MemExperts-v0').")
     return core

@@ -9,6 +9,7 @@ from expertenv.env import ExpertsEnv
 from expertenv.plugins import parameters_of
 from expertenv.validate import one_of
 from expertenv.wrappers.budget import MemoryBudget
+from expertenv.wrappers.slots import SlotsView
 
 
 def _budgeted(cls: type[ExpertsEnv], memory: int | None, settings: dict[str, Any]) -> gym.Env:
@@ -32,3 +33,13 @@ def make_advice(memory: int | None = None, **settings: Any) -> gym.Env:
 
 
 make_advice.metadata = AdviceEnv.metadata  # type: ignore[attr-defined]
+
+
+def make_slots(**settings: Any) -> gym.Env:
+    """`MemExpertsSlots-v0`."""
+    for name in settings:
+        one_of("argument", name, parameters_of(SlotsView))
+    return SlotsView(**settings)
+
+
+make_slots.metadata = SlotsView.metadata  # type: ignore[attr-defined]

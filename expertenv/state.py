@@ -12,6 +12,7 @@ import numpy as np
 from expertenv.agent import Agent, Task
 from expertenv.errors import InputError
 from expertenv.memory import attributes_of
+from expertenv.slots import Slots
 
 _BUILT_IN_PACKAGE = "expertagents"
 _COLLECTIONS: dict[str, Any] = {cls.__name__: cls for cls in (list, tuple, set, frozenset, deque)}
@@ -64,9 +65,11 @@ class Encoder:
         if cls is np.random.Generator:
             bits = value.bit_generator
             return {"is": "Generator", "state": self.encode([bits.state, bits.seed_seq.state], where)}
-        if isinstance(value, Agent) or _is_built_in(cls.__module__):
+        if isinstance(value, Agent) or cls is Slots or _is_built_in(cls.__module__):
             state = {name: self.encode(item, f"{where}.{name}") for name, item in attributes_of(value).items()}
             return {"is": "object", "module": cls.__module__, "class": cls.__qualname__, "state": state}
+        if hasattr(cls, "instead_of_saving"):
+            raise InputError(f"Cannot save {where}, a {cls.__name__}. {cls.instead_of_saving}")
         raise InputError(
             f"Cannot save {where}, a {cls.__name__}. A saved agent holds only numbers, text, NumPy arrays of those, "
             "built-in containers, random generators, its task and other agents."
@@ -90,7 +93,7 @@ class Decoder:
 
     def __init__(self, read_buffer: Callable[[int], bytes], classes: Iterable[type]) -> None:
         self._read_buffer = read_buffer
-        self._classes = {cls.__qualname__: cls for cls in classes}
+        self._classes = {cls.__qualname__: cls for cls in (Slots, *classes)}
         self._made: dict[int, Any] = {}
 
     def decode(self, node: Any) -> Any:

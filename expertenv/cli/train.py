@@ -1,0 +1,78 @@
+"""`expertenv train`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from expertenv.cli.options import Json, number_option
+from expertenv.cli.output import finish, say
+from expertenv.validate import one_of, whole_number
+
+_SIZES = {"n_experts": 200, "horizon": 1000}
+
+
+def command(
+    losses: Annotated[str, typer.Option(metavar="SPEC", help="A loss source, or a file of losses.")] = "spread",
+    n_experts: Annotated[int | None, number_option("N", "Number of experts. Default: the data's, or 200.")] = None,
+    horizon: Annotated[int | None, number_option("T", "Days in an episode. Default: the data's, or 1000.")] = None,
+    memory: Annotated[int | None, number_option("W", "Budget in words. Default: what the slots take.")] = None,
+    slots: Annotated[int | None, number_option("K", "Number of slots. Default: as many as fit, or 8.")] = None,
+    algorithm: Annotated[str, typer.Option(metavar="NAME", help="ppo, a2c or dqn.")] = "ppo",
+    steps: Annotated[int, number_option("S", "Days to train for, over all episodes.")] = 800_000,
+    seed: Annotated[int, number_option("SEED", "The seed of the training.")] = 0,
+    seeds: Annotated[int, number_option("K", "Fresh seeds to evaluate on: 0 to K - 1.")] = 100,
+    hide_horizon: Annotated[bool, typer.Option("--hide-horizon", help="Do not show the policy the days gone.")] = False,
+    comparator: Annotated[
+        str, typer.Option(metavar="HOW", help="How to find the best expert: auto, scan, planted, or none to skip it.")
+    ] = "auto",
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A folder for the model and its figures.")] = Path("policy"),
+    as_json: Json = False,
+) -> None:
+    """Train a policy with stable-baselines3, save it, and evaluate it on fresh seeds."""
+    from expertenv.experiment import wording
+    from expertenv.experiment.plan import Setting, seeds_of
+    from expertenv.losses.hindsight import COMPARATORS
+    from expertenv.rl.evaluation import evaluate
+    from expertenv.rl.extra import require_rl
+    from expertenv.rl.models import save_model
+    from expertenv.rl.training import MAX_SEED, train, view_maker
+
+    # All that can be refused is refused before the training, and before any folder is made.
+    steps, seed, fresh = whole_number("steps", steps), whole_number("seed", seed, 0, MAX_SEED), seeds_of(seeds)
+    one_of("comparator", comparator, COMPARATORS)
+    sizes = _sizes(losses, {"n_experts": n_experts, "horizon": horizon})
+    setting = Setting.of(losses, sizes["n_experts"], sizes["horizon"], memory, reveal_horizon=not hide_horizon)
+    slots = view_maker(setting, slots, algorithm)().get_wrapper_attr("size")
+    require_rl("expertenv train")
+    out.mkdir(parents=True, exist_ok=True)
+
+    say(f"Training {algorithm.upper()} with {slots:,} slots for {steps:,} steps")
+    model, curve = train(setting, slots, algorithm, steps, seed)
+    save_model(model, out / "model.zip")
+    trained = {"slots": slots, "reveal_horizon": not hide_horizon, "algorithm": algorithm, "steps": curve.steps}
+    (out / "settings.json").write_text(json.dumps(setting.columns() | trained | {"seed": seed}, indent=2) + "\n")
+    (out / "curve.csv").write_text(curve.as_csv())
+    say(f"Saved the agent sb3:path={out / 'model.zip'}")
+
+    if setting.source.fixed:
+        say("These losses are the same for every seed, so the evaluation is on the training data.")
+    results = evaluate(out / "model.zip", slots, setting, fresh, comparator)
+    results.summary().to_csv(out / "evaluation.csv")
+    levels = {row["agent"]: row["loss"] / setting.horizon for row in results.summary_rows()}
+    curve.plot(f"{algorithm.upper()} on {wording.headline(results)}", levels).savefig(out / "curve.png", dpi=150)
+    say(f"Saved settings.json, curve.csv, curve.png and evaluation.csv in {out}")
+    finish(results, as_json, None)
+
+
+def _sizes(losses: str, given: dict[str, Any]) -> dict[str, Any]:
+    """The sizes, with small ones for a source that leaves them open: learning needs many episodes."""
+    from expertenv.losses.catalog import SOURCES, is_path
+    from expertenv.plugins import parameters_of
+
+    if is_path(losses):
+        return given
+    factory, in_spec = SOURCES.resolve(losses, {})
+    left_open = parameters_of(factory).keys() - in_spec.keys()
+    return {name: _SIZES[name] if size is None and name in left_open else size for name, size in given.items()}

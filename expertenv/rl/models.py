@@ -1,0 +1,151 @@
+"""Model files: those of stable-baselines3, with one more member that it ignores."""
+
+import io
+import json
+import os
+import pickle
+import zipfile
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from expertenv.atomic import replacing
+from expertenv.errors import InputError
+from expertenv.rl.extra import require_rl
+from expertenv.wrappers.slots import slot_spaces
+
+SETTINGS, VERSION = "expertenv.json", 1
+_FOR_TRAINING_ONLY = ("learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The form of the slots view that a policy was made for."""
+
+    slots: int
+    discrete: bool
+    clock: bool
+
+    @classmethod
+    def of(cls, policy: Any) -> "Layout":
+        spaces = policy.observation_space, policy.action_space
+        slots, clock = divmod(int(np.prod(spaces[0].shape or 0)), 2)
+        layout = cls(slots, isinstance(spaces[1], gym.spaces.Discrete), bool(clock))
+        if not slots or slot_spaces(**asdict(layout)) != spaces:
+            raise InputError(
+                f"This model takes {spaces[0]} and gives {spaces[1]}, which are not spaces of MemExpertsSlots-v0. "
+                "Train it there, with no wrapper that changes the spaces."
+            )
+        return layout
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """What `VecNormalize` does to an observation."""
+
+    mean: np.ndarray
+    deviation: np.ndarray
+    clip: float
+
+    @classmethod
+    def of(cls, normalizer: Any) -> "Scaling | None":
+        if normalizer is None or not normalizer.norm_obs:
+            return None
+        seen = normalizer.obs_rms
+        return cls(seen.mean.copy(), np.sqrt(seen.var + normalizer.epsilon), float(normalizer.clip_obs))
+
+    def __call__(self, observation: np.ndarray) -> np.ndarray:
+        return ((observation - self.mean) / self.deviation).clip(-self.clip, self.clip).astype(np.float32)
+
+
+def save_model(model: Any, path: str | os.PathLike[str], normalize: Any = None) -> None:
+    """`model.save(path)`, with the slot settings and the statistics of any `VecNormalize` in the same file."""
+    require_rl("save_model")
+    policy, scaling = _from_model(model, normalize)
+    settings: dict[str, Any] = {"version": VERSION, **asdict(Layout.of(policy)), "scaling": None}
+    if scaling is not None:
+        settings["scaling"] = {name: np.asarray(value).tolist() for name, value in asdict(scaling).items()}
+    content = io.BytesIO()
+    model.save(content)
+    with zipfile.ZipFile(content, "a") as archive:
+        archive.writestr(SETTINGS, json.dumps(settings))
+    with replacing(Path(path)) as file:
+        file.write(content.getvalue())
+
+
+def open_model(model: Any, normalize: Any = None) -> tuple[Any, Scaling | None]:
+    """The torch policy of a model or of its file, and the scaling of its observations."""
+    return (_from_file if isinstance(model, str | os.PathLike) else _from_model)(model, normalize)
+
+
+def _from_model(model: Any, normalize: Any) -> tuple[Any, Scaling | None]:
+    from stable_baselines3.common.base_class import BaseAlgorithm
+
+    if not isinstance(model, BaseAlgorithm):
+        raise InputError(f"{model!r:.80} is not a model of stable-baselines3. Give a PPO, A2C or DQN model.")
+    return model.policy, _scaling(vars(model), Scaling.of(model.get_vec_normalize_env()), normalize)
+
+
+def _from_file(name: str | os.PathLike[str], normalize: Any) -> tuple[Any, Scaling | None]:
+    import torch
+    from stable_baselines3.common.save_util import load_from_zip_file
+
+    given = Path(name).expanduser()
+    path = next((path for path in (given, Path(f"{given}.zip"), given / "model.zip") if path.is_file()), None)
+    if path is None:
+        raise InputError(f"There is no model file {os.fspath(name)!r}. Give the path of the .zip that was saved.")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            settings = json.loads(archive.read(SETTINGS)) if SETTINGS in archive.namelist() else {}
+        if settings.get("version", VERSION) > VERSION:
+            raise InputError(f"{str(path)!r} was saved by a later expertenv. Upgrade expertenv.")
+        saved = settings.get("scaling")
+        scaling = saved and Scaling(np.array(saved["mean"]), np.array(saved["deviation"]), saved["clip"])
+        # Not `PPO.load`, which must be told the algorithm, and reseeds the global generators of the program.
+        data: Any
+        data, weights, _ = load_from_zip_file(path, custom_objects=dict.fromkeys(_FOR_TRAINING_ONLY), device="cpu")
+        with torch.random.fork_rng(devices=[]):
+            spaces = data["observation_space"], data["action_space"]
+            policy = data["policy_class"](*spaces, lambda _: 0.0, **data["policy_kwargs"])
+        policy.load_state_dict(weights["policy"])
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{str(path)!r} is damaged, or not a model of stable-baselines3 ({type(error).__name__}: {error}). "
+            "Give a file that model.save, save_model or `expertenv train` wrote."
+        ) from error
+    return policy, _scaling(data, scaling, normalize)
+
+
+def _scaling(model_state: dict[str, Any], carried: Scaling | None, normalize: Any) -> Scaling | None:
+    if normalize is not None:
+        return Scaling.of(_normalizer(normalize))
+    # A model keeps the last observation that it was shown. Only a scaled one can lie outside [0, 1].
+    last = model_state.get("_last_obs")
+    was_scaled = isinstance(last, np.ndarray) and (last.min() < 0 or last.max() > 1)
+    if carried is None and was_scaled and model_state.get("_last_original_obs") is not None:
+        raise InputError(
+            "This model was trained under VecNormalize, and model.save leaves its statistics out. Add "
+            "normalize=FILE, the file that VecNormalize.save wrote, or save with expertenv.save_model(model, path)."
+        )
+    return carried
+
+
+def _normalizer(given: Any) -> Any:
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    found = given
+    if isinstance(given, str | os.PathLike):
+        try:
+            found = pickle.loads(Path(given).expanduser().read_bytes())
+        except Exception as error:
+            raise InputError(
+                f"Cannot read normalize={os.fspath(given)!r} ({error}). Give the file that VecNormalize.save wrote."
+            ) from error
+    if not isinstance(found, VecNormalize):
+        raise InputError(f"normalize={given!r:.80} is not a VecNormalize. Give one, or the file that it saved.")
+    return found

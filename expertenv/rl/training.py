@@ -1,0 +1,74 @@
+"""Training a policy on the slots view, with stock stable-baselines3."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+
+from expertenv.experiment.plan import Setting
+from expertenv.experiment.progress import progress_bar
+from expertenv.rl.curve import LearningCurve
+from expertenv.rl.extra import require_rl
+from expertenv.rl.validation import Validation
+from expertenv.validate import one_of, whole_number
+
+ENVIRONMENTS = 8
+MAX_SEED = 2**32 - 1
+_FIRST_TRAINING_SEED = 2**40
+"""Far above the seeds 0 to K − 1 of a comparison, so that those are always fresh."""
+_PEAK_RATE = 2e-3
+
+
+def _falling_rate(left: float) -> float:
+    return _PEAK_RATE * max(left, 0.0)  # the last rollout may overshoot the steps
+
+
+ALGORITHMS: dict[str, dict[str, Any]] = {
+    "ppo": {"gamma": 0.95, "gae_lambda": 0.8, "n_steps": 512, "batch_size": 1024, "learning_rate": _falling_rate},
+    "a2c": {"gamma": 0.95, "gae_lambda": 0.8, "n_steps": 16, "learning_rate": _falling_rate},
+    "dqn": {"gamma": 0.9, "batch_size": 256, "train_freq": 2, "buffer_size": 50_000, "learning_rate": _falling_rate},
+}
+
+
+def view_maker(setting: Setting, slots: int | None, algorithm: str) -> Callable[[], gym.Env]:
+    """What makes the slots view of `setting`, in the form that `algorithm` takes."""
+    return partial(
+        gym.make,
+        "MemExpertsSlots-v0",
+        losses=setting.source,
+        horizon=setting.horizon,
+        memory=setting.memory,
+        slots=slots,
+        discrete=one_of("algorithm", algorithm, ALGORITHMS) == "dqn",
+        reveal_horizon=setting.reveal_horizon,
+    )
+
+
+def train(setting: Setting, slots: int | None, algorithm: str, steps: int, seed: int) -> tuple[Any, LearningCurve]:
+    """A model trained for at least `steps` days, and how its loss fell. Sets torch to one thread."""
+    steps, seed = whole_number("steps", steps), whole_number("seed", seed, 0, MAX_SEED)
+    require_rl("Training")
+    import stable_baselines3
+    import torch
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    torch.set_num_threads(1)  # more are slower on so small a network, and change the rounding
+    make_view = view_maker(setting, slots, algorithm)
+    envs = DummyVecEnv([make_view] * ENVIRONMENTS)
+    learner = getattr(stable_baselines3, algorithm.upper())
+    model = learner("MlpPolicy", envs, seed=seed, device="cpu", **ALGORITHMS[algorithm])
+    envs.seed(_FIRST_TRAINING_SEED + ENVIRONMENTS * seed)
+    curve = LearningCurve(steps, ENVIRONMENTS * setting.horizon)
+    validation = Validation(make_view, setting.horizon, steps)
+    with progress_bar(steps, "steps") as show:
+
+        def after_step(learning: dict[str, Any], _: Any) -> bool:
+            curve.add(-learning["rewards"])
+            show(min(curve.steps, steps))
+            validation.after_step(model)
+            return True
+
+        model.learn(steps, callback=after_step)
+        validation.restore_best(model)
+    return model, curve
