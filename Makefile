@@ -2,18 +2,24 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks bench scale
+.PHONY: demo test lint browser notebooks bench scale
 
 demo: $(VENV)/.installed
 	$(BIN)/expertenv compare --n-experts 1000 --horizon 1e5 --memory 512 --out out/demo
 
-test: lint
+test: lint browser
 	$(BIN)/pytest -n 2
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The report's test needs Chromium. Without it that test says that it did not run.
+browser:
+	@{ command -v chromium || command -v chromium-browser || command -v google-chrome; } >/dev/null \
+		|| { [ "$$(id -u)" = 0 ] && apt-get update -qq && apt-get install -y -qq chromium >/dev/null; } \
+		|| echo "Could not install Chromium. Put it on PATH, or set CHROMIUM to it, to test the report in a browser."
 
 notebooks: $(VENV)/.installed-dev
 	$(BIN)/python notebooks/rebuild.py

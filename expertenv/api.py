@@ -9,15 +9,17 @@ from expertenv.errors import (
     AgentCheckError,
     AgentError,
     BudgetTooSmall,
+    FailedRunWarning,
     InputError,
     MemoryBudgetExceeded,
     ShortHorizonWarning,
     SlowScanWarning,
 )
-from expertenv.experiment.comparison import compare
+from expertenv.experiment.comparison import compare, sweep
 from expertenv.experiment.episode import Episode, run
 from expertenv.experiment.results import Results
 from expertenv.experiment.trace import BucketTrace, trace_buckets
+from expertenv.experiment.versus import Difference
 from expertenv.files.read import read_losses, read_series
 from expertenv.ids import checked_query, played_losses
 from expertenv.kernels import kernel, random_bits, random_fraction, random_key
@@ -44,8 +46,10 @@ __all__ = [
     "AgentLike",
     "BucketTrace",
     "BudgetTooSmall",
+    "Difference",
     "Episode",
     "ExpertsEnv",
+    "FailedRunWarning",
     "Floats",
     "Forecasts",
     "Ids",
@@ -89,6 +93,7 @@ __all__ = [
     "run",
     "save_agent",
     "save_model",
+    "sweep",
     "theory",
     "trace_buckets",
     "whole_number",

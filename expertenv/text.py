@@ -1,6 +1,8 @@
 """Keeping users' text as text wherever it is shown."""
 
-from collections.abc import Sequence
+import os
+import shlex
+from collections.abc import Iterable, Sequence
 
 
 def printable(text: str) -> str:
@@ -29,3 +31,20 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
         right = (" " * (width - cell_len(cell)) + cell for cell, width in zip(rest, widths[1:], strict=True))
         lines.append("  ".join([first + " " * (widths[0] - cell_len(first)), *right]))
     return lines
+
+
+def spreadsheet_text(text: str) -> str:
+    """`text` for a CSV cell. A leading apostrophe keeps a spreadsheet from reading it as a formula."""
+    text = printable(text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def shell_command(arguments: Iterable[str]) -> str:
+    """A command line that a POSIX shell reads back as exactly these arguments."""
+    return " ".join(shlex.quote(word) if word.isprintable() else _spelled_out(word) for word in arguments)
+
+
+def _spelled_out(word: str) -> str:
+    return (
+        "$'" + "".join(chr(byte) if bytes([byte]).isalnum() else f"\\x{byte:02x}" for byte in os.fsencode(word)) + "'"
+    )

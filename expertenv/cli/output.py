@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from expertenv.text import printable
+from expertenv.text import printable, shell_command
 
 if TYPE_CHECKING:
     from expertenv.experiment.results import Results
@@ -44,7 +44,7 @@ def finish(results: "Results", as_json: bool, out: Path | None) -> None:
     else:
         print(results)
     if out is not None:
-        results.plot().savefig(out / "regret.png", dpi=150)
-        say(f"Saved {out / 'regret.png'}")
+        page = results.report(out, shell_command(["expertenv", *sys.argv[1:]]))
+        say(f"Saved the runs, summary.csv, the figures and {page}")
     if results.failures:
         sys.exit(1)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import gymnasium as gym
 import numpy as np
@@ -18,6 +19,10 @@ from expertenv.ledger import Ledger
 from expertenv.losses.hindsight import COMPARATORS, Best, running_loss
 from expertenv.registry import AgentLike, label_of, make_agent
 from expertenv.validate import one_of, whole_number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(eq=False, repr=False)
@@ -88,6 +93,12 @@ class Episode:
     def regret_curve(self) -> Floats:
         """The loss by each of `curve_days`, less that of the expert who is best at the end."""
         return self.loss_curve - running_loss(self.ledger.sequence, self.best_expert, self.curve_days)
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Which experts the agent held and played over time. It needs `record=True`."""
+        from expertenv.plots.holdings import plot_holdings
+
+        return plot_holdings(self, ax)
 
 
 def run(

@@ -1,5 +1,6 @@
-"""A progress bar on standard error, shown in terminals and notebooks only."""
+"""A progress bar for terminals and notebooks. Logs get none."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -7,30 +8,64 @@ from contextlib import contextmanager
 _QUIET_SECONDS = 1.0
 _REFRESH_SECONDS = 0.2
 
+Show = Callable[[float], None]
+
 
 @contextmanager
-def progress_bar(total: float, unit: str = "runs") -> Iterator[Callable[[float], None]]:
+def progress_bar(total: float, unit: str = "runs") -> Iterator[Show]:
     """Yields a function that takes how much of `total` is done. Short work shows nothing."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    in_notebook = hasattr(shell, "kernel")
+    if not in_notebook and not (sys.stderr and sys.stderr.isatty()):
+        yield lambda done: None
+        return
+    next_update = time.monotonic() + _QUIET_SECONDS
+    with (_in_notebook if in_notebook else _in_terminal)(total, unit) as draw:
+
+        def show(done: float) -> None:
+            nonlocal next_update
+            if (now := time.monotonic()) >= next_update:
+                next_update = now + _REFRESH_SECONDS
+                draw(done)
+
+        yield show
+
+
+@contextmanager
+def _in_terminal(total: float, unit: str) -> Iterator[Show]:
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
 
-    console = Console(stderr=True)
-    if not (console.is_terminal or console.is_jupyter):
-        yield lambda done: None
-        return
     columns = (BarColumn(), MofNCompleteColumn(), unit, TimeElapsedColumn(), "left:", TimeRemainingColumn())
-    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
     task = bar.add_task("", total=total)
-    next_update = time.monotonic() + _QUIET_SECONDS
 
-    def show(done: float) -> None:
-        nonlocal next_update
-        if (now := time.monotonic()) >= next_update:
-            next_update = now + _REFRESH_SECONDS
-            bar.update(task, completed=done)
-            bar.start()
+    def draw(done: float) -> None:
+        bar.update(task, completed=done)
+        bar.start()
 
     try:
-        yield show
+        yield draw
     finally:
         bar.stop()
+
+
+@contextmanager
+def _in_notebook(total: float, unit: str) -> Iterator[Show]:
+    # One output that is updated in place, which needs no widget library.
+    from IPython.display import DisplayHandle
+
+    handle, shown = DisplayHandle(), False
+
+    def draw(done: float) -> None:
+        nonlocal shown
+        count = f"{int(done):,} of {int(total):,} {unit}"
+        content = {"text/html": f'<progress value="{done}" max="{total}"></progress> {count}', "text/plain": count}
+        (handle.update if shown else handle.display)(content, raw=True)
+        shown = True
+
+    try:
+        yield draw
+    finally:
+        if shown:
+            handle.update({"text/plain": ""}, raw=True)

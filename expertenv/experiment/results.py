@@ -12,6 +12,7 @@ from expertenv.errors import InputError
 from expertenv.experiment import store
 from expertenv.experiment.intervals import mean_interval
 from expertenv.experiment.records import CURVES, SETTING_COLUMNS, Cell, Failure, Run, place_of
+from expertenv.experiment.versus import Difference, paired_difference
 from expertenv.validate import one_of
 
 if TYPE_CHECKING:
@@ -59,6 +60,11 @@ class Results:
 
         return as_text(self)
 
+    def _repr_html_(self) -> str:
+        from expertenv.experiment.markup import summary
+
+        return summary(self)
+
     def varying(self) -> list[str]:
         """The settings that differ between runs."""
         return [name for name in SETTING_COLUMNS if len({getattr(run, name) for run in self.runs}) > 1]
@@ -77,13 +83,17 @@ class Results:
         failures = [failure for failure in self.failures if matches(vars(failure))]
         return Results(runs, failures, filter(matches, self.cells), self.versions)
 
+    def split(self, columns: Sequence[str]) -> list["Results"]:
+        """The runs of each combination of these settings."""
+        parts: dict[tuple[Any, ...], list[Run]] = {}
+        for run in self.runs:
+            parts.setdefault(tuple(getattr(run, name) for name in columns), []).append(run)
+        return [Results(runs, versions=self.versions) for runs in parts.values()]
+
     def groups(self) -> dict[tuple[Any, ...], list[Run]]:
         """The runs over seeds, by agent and whichever settings vary."""
         keys = ("agent", *self.varying())
-        groups: dict[tuple[Any, ...], list[Run]] = {}
-        for run in self.runs:
-            groups.setdefault(tuple(getattr(run, key) for key in keys), []).append(run)
-        return groups
+        return {tuple(getattr(part.runs[0], key) for key in keys): part.runs for part in self.split(keys)}
 
     def to_frame(self) -> "pd.DataFrame":
         """One row a run."""
@@ -104,11 +114,36 @@ class Results:
 
         return pd.DataFrame(self.summary_rows()).set_index(["agent", *self.varying()])
 
+    def versus(self, first: str, second: str) -> Difference:
+        """The first agent's regret less the second's, paired by seed, with its 95% interval."""
+        if varying := self.varying():
+            raise InputError(f"These runs differ in {varying[0]}. Pick one first: results.where({varying[0]}=...).")
+        runs = {agent: own for (agent,), own in self.groups().items()}
+        return paired_difference(runs[one_of("agent", first, runs)], runs[one_of("agent", second, runs)])
+
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Mean regret over days, with 95% intervals."""
         from expertenv.plots.curves import plot_regret
 
         return plot_regret(self, ax)
+
+    def plot_words(self, ax: "Axes | None" = None) -> "Figure":
+        """The words held over days, against the budget."""
+        from expertenv.plots.curves import plot_words
+
+        return plot_words(self, ax)
+
+    def plot_memory(self, ax: "Axes | None" = None) -> "Figure":
+        """Regret against peak words, beside the theory's line."""
+        from expertenv.plots.tradeoff import plot_memory
+
+        return plot_memory(self, ax)
+
+    def report(self, folder: str | os.PathLike[str], command: str | None = None) -> Path:
+        """Write `summary.csv`, the figures and `report.html`, which shows `command` if one is given."""
+        from expertenv.experiment.report import write_report
+
+        return write_report(self, Path(folder), command)
 
 
 def _summarise(runs: Sequence[Run]) -> dict[str, Any]:

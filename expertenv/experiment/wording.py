@@ -21,6 +21,7 @@ def headline(results: Results) -> str:
     shared = shared_settings(results)
     forms = {"losses": "{}", "n_experts": "{:,} experts", "horizon": "{:,} days", "memory": "{:,} words"}
     parts = ["no budget" if value is None else forms[name].format(value) for name, value in shared.items()]
+    parts = [part.removesuffix("s") if part in ("1 experts", "1 days") else part for part in parts]
     seeds = len({run.seed for run in results.runs})
     return ", ".join([*parts, f"{seeds} seed{'s' * (seeds > 1)}"])
 

@@ -7,8 +7,9 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from expertenv.text import printable
 
@@ -19,7 +20,7 @@ COLOURS = (BLUE, ORANGE, BLACK, GREEN, GREY, VERMILION, PINK, SKY, INDIGO, WINE,
 MARKERS = "os^Dv>P*X<ph"
 _OWN_LOOK = (
     "hierarchical", "peng-zhang", "mwu", "racing", "adahedge", "guarded", "bootstrapped", "anytime", "majority",
-    "uniform",
+    "uniform", "greedy-slots",
 )  # fmt: skip
 _LABEL_WIDTH, _LABEL_LINES = 34, 3
 
@@ -67,7 +68,11 @@ def short(label: str, width: int = _LABEL_WIDTH, lines: int = _LABEL_LINES) -> s
     text, room = printable(label), width * lines
     if len(text) > room:
         text = f"{text[: room // 2 - 1]}…{text[-room // 2 + 1 :]}"
-    return "\n".join(textwrap.wrap(text, width))
+    return "\n".join(textwrap.wrap(text, width, break_on_hyphens=False))
+
+
+def agent_label(agent: str, uncapped: bool) -> str:
+    return short(agent) + " (uncapped)" * uncapped
 
 
 def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
@@ -84,3 +89,9 @@ def title(ax: Axes, text: str) -> None:
 def thousands() -> FuncFormatter:
     """Tick labels such as 20,000."""
     return FuncFormatter(lambda value, _: f"{value:,.12g}".replace("-", "−"))
+
+
+def whole_ticks(axis: Axis) -> None:
+    """Few enough whole numbers that the long ones do not run together."""
+    axis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(thousands())

@@ -1,0 +1,83 @@
+"""Every example in the README and the manual runs, page by page, in an empty folder."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+from helpers import cli, python
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+SMALLER = {
+    r"--horizon 1e[5-9]": "--horizon 2000",
+    r"--steps [\de_]+": "--steps 512 --seeds 2",
+    r"total_timesteps=[\d_]+": "total_timesteps=512",
+    r"(expertenv reproduce .*)": r"\1 --quick --only buckets",
+}
+
+
+def examples(page):
+    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE):
+        for long, short in SMALLER.items():
+            code = re.sub(long, short, code)
+        yield language, code.replace("\\\n", "")
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if page.name != "CONTRIBUTING.md" and any(examples(page))],
+    ids=lambda page: page.name,
+)
+def test_the_examples_run(page, tmp_path):
+    # One process runs the page, so that later examples see the names and the files of earlier ones.
+    script = ["import subprocess as _subprocess, sys as _sys"]
+    for language, code in examples(page):
+        if language == "python":
+            script.append(code)
+        elif named := re.match(r"# (\w+\.\w+)\n", code):
+            (tmp_path / named[1]).write_text(code)
+        elif language == "sh":
+            commands = (shlex.split(line, comments=True) for line in code.splitlines() if line.startswith("expertenv "))
+            script += [f"_subprocess.run([_sys.executable, '-m', *{command}], check=True)" for command in commands]
+    done = python("-c", "\n".join(script), cwd=tmp_path)
+    assert done.returncode == 0, done.stderr[-3000:]
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), f"{page.name}: {target}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+                assert anchor in {re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings}
+
+
+def test_the_papers_page_names_code_and_tests_that_exist():
+    named = re.findall(r"`([\w/]+\.py)`: `(\w+)`", (ROOT / "docs/paper.md").read_text())
+    assert len(named) > 20
+    for file, name in named:
+        folder = "tests" if "test_" in file else "agents/expertagents"
+        assert re.search(rf"(def|class) {name}\b", (ROOT / folder / file).read_text())
+
+
+def test_the_guides_agent_is_short_and_sound(tmp_path):
+    code = next(examples(ROOT / "docs/writing-an-agent.md"))[1]
+    assert len(re.search(r"^class .*?(?=\n\n\n)", code, re.DOTALL | re.MULTILINE)[0].splitlines()) <= 15
+    assert len([line for line in code.splitlines() if line]) <= 15
+    (tmp_path / "guide.py").write_text(code)
+    assert cli("check", "guide.py:Leader", cwd=tmp_path).returncode == 0
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
+def test_a_notebook_runs_has_a_plot_and_uses_public_names(path):
+    notebook = runpy.run_path(ROOT / "notebooks/rebuild.py")["executed"](path)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not any(output.get("name") == "stderr" for output in outputs)
+    assert '"image/png"' in path.read_text()  # it is committed with its outputs
+    code = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
+    assert not re.search(r"from expert(env\.|agents)|import expert(env\.|agents)|\._[a-z]", code)
