@@ -2,21 +2,23 @@
 
 import hashlib
 import logging
-import sys
-import sysconfig
+import random
 import types
-from collections.abc import Iterator
+from collections import ChainMap
+from collections.abc import MutableMapping
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numba.extending import is_jitted
 
+from expertenv.losses.source import LossSource
 from expertenv.memory import attributes_of
+from expertenv.reach import enclosed_by, files_imported_by, globals_of, is_users
 
-_OURS = ("expertenv", "expertagents")
-_LIBRARY_FOLDERS = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+_SHARED_DICE = (np.random.random.__self__, random.random.__self__)  # type: ignore[attr-defined]
+"""The global generators, which libraries hold on to. Their state is no part of anyone's definition."""
+_NOT_DEFINING = ("__module__", "__doc__", "__firstlineno__", "__slotnames__", "__dataclass_fields__", "__annotations__")
 _CHUNK_BYTES = 2**22
 
 
@@ -30,26 +32,11 @@ def fingerprint(value: Any, with_code: bool = True) -> str:
     return digest.hash.hexdigest()[:32]
 
 
-def names_in(code: types.CodeType) -> Iterator[str]:
-    """The global and attribute names that `code` uses, those of its nested functions included."""
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from names_in(constant)
-
-
-def cell_contents(cell: types.CellType) -> Any:
-    """What a closure's cell holds, or None if it is not set yet."""
-    try:
-        return cell.cell_contents
-    except ValueError:
-        return None
-
-
 class _Digest:
     def __init__(self, package: str, with_code: bool) -> None:
         self.hash, self.package, self.with_code = hashlib.sha256(), package, with_code
-        self.met: dict[int, tuple[int, Any]] = {}
+        self.count = 0
+        self.met: MutableMapping[int, tuple[int, Any]] = {}
 
     def add(self, root: Any) -> None:
         pending = [root]
@@ -61,7 +48,8 @@ class _Digest:
                 self._write(f"again {self.met[id(value)][0]}")
             else:
                 if type(value) not in (tuple, frozenset):  # equal constants may or may not be one object
-                    self.met[id(value)] = len(self.met), value
+                    self.met[id(value)] = (self.count, value)
+                    self.count += 1
                 parts = list(self._parts(value))
                 self._write(f"{type(value).__qualname__} of {len(parts)}")
                 pending += reversed(parts)
@@ -76,7 +64,7 @@ class _Digest:
         if cls is dict:
             return [part for item in value.items() for part in item]
         if cls in (set, frozenset):
-            return sorted(fingerprint(item, self.with_code) for item in value)
+            return sorted(map(self._apart, value))
         if isinstance(value, np.ndarray) and cls in (np.ndarray, np.memmap):
             return self._array(value)
         if hasattr(cls, "named_parameters") or hasattr(cls, "untyped_storage"):  # torch pickles its addresses
@@ -85,12 +73,20 @@ class _Digest:
         if isinstance(value, type | types.FunctionType | types.ModuleType):
             return self._definition(value)
         if isinstance(value, types.CodeType):
-            return value.co_code, value.co_consts, value.co_names
+            return value.co_code, value.co_consts, value.co_names, value.co_varnames
         if is_jitted(value):
-            return [value.py_func]
+            declared = [] if value._can_compile else list(map(str, value.nopython_signatures))
+            return value.py_func, declared, value.targetoptions
         if isinstance(value, staticmethod | classmethod | property | cached_property):
             return [getattr(value, name, None) for name in ("__func__", "fget", "func")]
         return self._instance(value)
+
+    def _apart(self, member: Any) -> str:
+        """A set's members have no order, so each is digested by itself, knowing what led to it."""
+        digest = _Digest(self.package, self.with_code)
+        digest.met, digest.count = ChainMap({}, self.met), self.count
+        digest.add(member)
+        return digest.hash.hexdigest()
 
     def _array(self, array: np.ndarray) -> Any:
         if array.dtype.hasobject:
@@ -103,9 +99,15 @@ class _Digest:
 
     def _instance(self, value: Any) -> Any:
         cls = type(value)
-        if isinstance(value, logging.Logger):
+        if isinstance(value, logging.Logger) or any(value is dice for dice in _SHARED_DICE):
             return []
-        if hasattr(cls, "name_of"):  # a source: what it has worked out and cached is no change to it
+        if cls.__module__.startswith("pandas") and hasattr(value, "to_numpy") and hasattr(value, "ndim"):
+            return (
+                value.to_numpy(),
+                getattr(value, "index", None),
+                getattr(value, "columns", None),
+            )  # without its caches
+        if isinstance(value, LossSource):  # what it has worked out and cached is no change to it
             held = attributes_of(value).items()
             return cls, {name: part for name, part in held if not isinstance(getattr(cls, name, None), cached_property)}
         try:
@@ -113,26 +115,17 @@ class _Digest:
         except Exception:  # a lock, an open file: it has no content to compare
             return []
         if isinstance(recipe, str):
-            return [recipe, getattr(value, "__wrapped__", None)]
+            return [recipe, getattr(value, "__module__", None), getattr(value, "__wrapped__", None)]
         return *recipe[:3], *(list(items or ()) for items in recipe[3:5])
 
     def _definition(self, value: Any) -> Any:
-        module = value.__name__ if isinstance(value, types.ModuleType) else value.__module__ or ""
-        name = getattr(value, "__qualname__", module)
-        if not self.with_code or not self._is_users(module):
-            return [name]
-        if isinstance(value, types.ModuleType):
-            return [name, Path(value.__file__).read_bytes() if getattr(value, "__file__", None) else None]  # type: ignore[arg-type]
+        if isinstance(value, types.ModuleType):  # what is used of it is found through the functions that use it
+            return [value.__name__]
+        module = value.__module__ or ""
+        if not self.with_code or not is_users(module, self.package):
+            return module, value.__qualname__
         if isinstance(value, type):
-            skipped = ("__module__", "__doc__", "__firstlineno__", "__slotnames__", "__dataclass_fields__")
-            return name, value.__bases__, {key: part for key, part in vars(value).items() if key not in skipped}
-        named = {key: value.__globals__[key] for key in names_in(value.__code__) if key in value.__globals__}
-        enclosed = [cell_contents(cell) for cell in value.__closure__ or ()]
-        return value.__code__, value.__defaults__, value.__kwdefaults__, enclosed, named
-
-    def _is_users(self, module: str) -> bool:
-        package = module.partition(".")[0]
-        if package in _OURS or package in sys.stdlib_module_names - {"__main__"}:
-            return False
-        file = getattr(sys.modules.get(module), "__file__", None) or ""
-        return package == self.package or not (file.startswith(_LIBRARY_FOLDERS) or "site-packages" in file)
+            members = {name: member for name, member in vars(value).items() if name not in _NOT_DEFINING}
+            return value.__qualname__, value.__bases__, members
+        reached = (enclosed_by(value), globals_of(value, self.package), list(files_imported_by(value)))
+        return value.__code__, value.__defaults__, value.__kwdefaults__, vars(value), *reached

@@ -77,11 +77,18 @@ class Encoder:
 
     def _array(self, value: Any, where: str) -> dict[str, Any]:
         layout, owner = {"dtype": value.dtype.str, "shape": value.shape}, value.base
-        if type(owner) is np.ndarray and owner.flags.c_contiguous and owner.dtype.kind in _PLAIN_KINDS and value.size:
+        if type(owner) is np.ndarray and owner.flags.forc and owner.dtype.kind in _PLAIN_KINDS and value.size:
             offset = value.ctypes.data - owner.ctypes.data
             return layout | {"is": "view", "of": self.encode(owner, where), "offset": offset, "strides": value.strides}
         kind = "array" if isinstance(value, np.ndarray) else "scalar"
-        return layout | {"is": kind, "buffer": self._store(value.tobytes())}
+        array = np.asarray(value)
+        order: Any = "F" if np.isfortran(array) else "C"
+        return layout | {
+            "is": kind,
+            "dtype": array.dtype.str,
+            "order": order,
+            "buffer": self._store(array.tobytes(order)),
+        }
 
     def _store(self, content: bytes) -> int:
         self.buffers.append(content)
@@ -140,7 +147,11 @@ class Decoder:
             raise ValueError(f"it holds an array of {dtype}")
         if kind == "view":
             return np.ndarray(node["shape"], dtype, self.decode(node["of"]), node["offset"], node["strides"])
-        array = np.frombuffer(self._read_buffer(node["buffer"]), dtype).reshape(node["shape"]).copy()
+        array = (
+            np.frombuffer(self._read_buffer(node["buffer"]), dtype)
+            .reshape(node["shape"], order=node["order"])
+            .copy("K")
+        )
         return array[()] if kind == "scalar" else array
 
     def _class(self, module: str, name: str) -> type:

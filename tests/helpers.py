@@ -7,8 +7,9 @@ import gymnasium as gym
 import numpy as np
 
 import expertenv
+from expertenv.registry import AGENTS
 
-BUILT_IN = expertenv.list_agents()
+BUILT_IN = AGENTS.built_in()
 
 
 class Leader(expertenv.Agent):
@@ -84,3 +85,15 @@ class Restless(expertenv.Agent):
 
     def update(self, losses):
         assert len(losses) == len(self.today)
+
+
+def same_runs(first, second):
+    """Whether two results are equal in everything but their timings, curves included."""
+
+    def content(results):
+        return [
+            {name: np.asarray(value).tolist() for name, value in vars(run).items() if name != "seconds"}
+            for run in results.runs
+        ]
+
+    return content(first) == content(second) != []

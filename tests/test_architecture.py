@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     "errors validate arrays text specs plugins kernels ids atomic theory spaces",
     "losses files",
-    "agent slots registry memory fingerprint state saving",
+    "agent slots registry memory reach fingerprint state saving",
     "ledger env advice_env",
     "wrappers factories",
     "experiment checks",

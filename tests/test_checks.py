@@ -8,6 +8,7 @@ from helpers import BUILT_IN, Leader, Restless, cli
 import expertenv
 
 TALLY, COUNT, ELSEWHERE = {}, 0, types.ModuleType("elsewhere")
+ELSEWHERE.counters = np.zeros(5000)
 
 
 class Blocky(Leader):
@@ -99,15 +100,25 @@ class InADefault(Leader):
 
 
 class InAnotherModule(Leader):
+    def update(self, losses):
+        ELSEWHERE.counters[self.pool] += losses
+
+
+class OutOfSight(Leader):
     def reset(self, task, rng):
         super().reset(task, rng)
-        ELSEWHERE.total = np.zeros(10)
+        globals()["unseen"] = np.zeros(10)
 
     def play(self, advice=None):
-        return self.pool[ELSEWHERE.total.argmin()]
+        return self.pool[globals()["unseen"].argmin()]
 
     def update(self, losses):
-        ELSEWHERE.total += losses
+        globals()["unseen"] += losses
+
+
+class OffByOne(Blocky):
+    def play_block(self, losses, advice=None):
+        return self.pool[[(self.update(row), self.total.argmin())[1] for row in losses]]
 
 
 class Thaws(Trained):
@@ -170,7 +181,9 @@ def test_sound_agents_pass(agent):
         (GlobalNumber, ["keeps no state in globals or on its class"], "the global COUNT"),
         (OnItsClass, ["keeps no state in globals or on its class"], "OnItsClass.seen"),
         (InADefault, ["keeps no state in globals or on its class"], "default argument"),
-        (InAnotherModule, ["keeps no state in globals or on its class"], "side by side"),
+        (InAnotherModule, ["keeps no state in globals or on its class"], "ELSEWHERE.counters"),
+        (OffByOne, ["plays the same in blocks", "never looks ahead"], "before reading"),
+        (OutOfSight, ["keeps no state in globals or on its class"], "side by side"),
         ("anytime:base=[test_checks:GlobalDict]", ["keeps no state in globals or on its class"], "TALLY"),
         (Thaws, ["leaves frozen parts unchanged"], "'weights' changes"),
         (Misspelt, ["leaves frozen parts unchanged"], "Correct the name"),

@@ -80,10 +80,12 @@ def test_ordinary_state_comes_back_as_it_was(tmp_path):
         collections.defaultdict(list, a=[float("inf")]), np.float32(0.1), np.ones((2, 0)), np.eye(2, dtype="i1").T,
         range(1, 9, 2), collections.OrderedDict(a=bytearray(2)), np.array(["text"]), np.array(3),
     ]  # fmt: skip
-    agent.view, agent.itself, agent.coin = agent.total[7:2:-2], agent, random.Random(1)
+    agent.things.append(np.str_(""))
+    agent.total = np.asfortranarray(np.zeros((10, 2)))
+    agent.view, agent.itself, agent.coin = agent.total[7:2:-2, 1], agent, random.Random(1)
     save_agent(agent, tmp_path / "agent")
     twin = load_agent(tmp_path / "agent", Leader)
-    twin.total += np.arange(10)
+    twin.total += np.arange(10)[:, None]
     assert repr(twin.things) == repr(agent.things)
     assert (twin.view.tolist(), twin.itself, twin.coin.random()) == ([7, 5, 3], twin, agent.coin.random())
 

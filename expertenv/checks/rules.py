@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 
-import numpy as np
-
 from expertenv.agent import Agent, offers_blocks
 from expertenv.checks.snapshots import digest, outside_state
 from expertenv.checks.trial import Fault, Log, Subject
@@ -114,8 +112,9 @@ def blocks_match_single_days(subject: Subject) -> None:
 
 def never_looks_ahead(subject: Subject) -> None:
     plain = subject.run(subject.long, longest_block=_WHOLE)
-    for changed in np.linspace(3, subject.long.days - 9, 8, dtype=int).tolist():
-        other = subject.run(replace(subject.long, changed=changed), longest_block=_WHOLE)
+    # In the first days one day's losses still decide who leads. Later ones reach other blocks.
+    for changed in (*range(12), *range(73, subject.long.days, 170)):
+        other = subject.run(replace(subject.long, changed=changed), longest_block=_WHOLE, until=changed + 1)
         day = plain.first_difference(other)
         if day and day <= changed + 1:
             raise Fault(

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from expertenv.agent import Agent
-from expertenv.fingerprint import cell_contents, fingerprint, names_in
+from expertenv.fingerprint import fingerprint
 from expertenv.memory import attributes_of
+from expertenv.reach import enclosed_by, globals_of
 
 
 def digest(value: Any) -> str:
@@ -56,9 +57,8 @@ def _visit_function(function: types.FunctionType, found: dict[str, Any], visited
     found[f"a default argument or attribute of {function.__qualname__}()"] = (
         function.__defaults__, function.__kwdefaults__, vars(function),
     )  # fmt: skip
-    reached = {f"the global {name}": function.__globals__.get(name) for name in names_in(function.__code__)}
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        reached[f"the enclosing variable {name}"] = cell_contents(cell)
+    reached = {f"the global {name}": value for name, value in globals_of(function).items()}
+    reached |= {f"the enclosing variable {name}": value for name, value in enclosed_by(function).items()}
     for description, value in reached.items():
         if getattr(value, "__module__", None) == function.__module__ and inspect.isfunction(value):
             _visit_function(value, found, visited)

@@ -66,10 +66,11 @@ class Subject:
         self.long = Problem(60, 1200)
         self.wide = Problem(max(500, 4 * memory), 250)  # one number for each expert cannot fit
 
-    def run(self, problem: Problem, agent: Agent | None = None, **options: Any) -> Log:
+    def run(self, problem: Problem, agent: Agent | None = None, until: int | None = None, **options: Any) -> Log:
         log = Log()
         for _ in self.steps(problem, agent or self.make(), log, **options):
-            pass
+            if until is not None and len(log.plays) >= until:
+                break
         return log
 
     def steps(

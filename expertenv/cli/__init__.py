@@ -1,16 +1,16 @@
 """The `expertenv` command. Each command imports what it needs when it runs, which keeps `--help` quick."""
 
+import errno
 import io
 import os
 import sys
-import traceback
 import warnings
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
-from expertenv.cli import check, compare, inspection, listing, reproduce
+from expertenv.cli import check, compare, inspection, listing, reproduce, sweep, train
 from expertenv.cli.output import say
 from expertenv.errors import AgentError, InputError, MemoryBudgetExceeded
 
@@ -23,7 +23,9 @@ app = typer.Typer(
 )
 app.command("compare")(compare.command)
 app.command("inspect")(inspection.command)
+app.command("train")(train.command)
 app.command("reproduce")(reproduce.command)
+app.command("sweep")(sweep.command)
 app.command("check")(check.command)
 app.command("list")(listing.command)
 
@@ -41,22 +43,27 @@ def _options(
     pass
 
 
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    for line in f"Warning: {message}".split("\n"):
+        say(line)
+
+
 def main() -> None:
     """Exits with 2 on bad input, and with 1 when an agent fails."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may hold letters that the terminal's encoding lacks
         sys.stdout.reconfigure(errors="backslashreplace")
     sys.path.append(os.getcwd())  # so that module:Class finds a module here, as it does in Python
-    warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+    warnings.showwarning = _show_warning
     try:
         app(prog_name="expertenv")
     except InputError as error:
         say(f"Error: {error}")
         sys.exit(2)
     except OSError as error:
-        say(f"Error: {error}. Check the path, its permissions and the free space.")
-        sys.exit(2)
+        say(f"Error: {error}. Check the path, its permissions and the free space. Stored runs are kept.")
+        sys.exit(1 if error.errno == errno.ENOSPC else 2)
     except (AgentError, MemoryBudgetExceeded) as error:
-        if error.__cause__ is not None and not isinstance(error.__cause__, InputError):
-            traceback.print_exception(error.__cause__)
+        for line in "".join(getattr(error, "__notes__", ())).splitlines():  # the agent's own traceback
+            say(line)
         say(f"Error: {error}")
         sys.exit(1)

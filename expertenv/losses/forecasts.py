@@ -42,7 +42,7 @@ class Forecasts(LossSource):
             largest = max(float(raw.max(initial=0.0, where=np.isfinite(raw))) for raw in self._unscaled())
             self.scale, rule = (
                 largest or 1.0,
-                "the largest finite loss in the data" if largest else "as no loss is above 0",
+                "the largest finite loss in the data" if largest else "as no finite loss is above 0",
             )
         else:
             self.scale, rule = checked_scale(scale), "as given"
