@@ -9,6 +9,8 @@ import numpy as np
 from expertenv.errors import InputError
 from expertenv.validate import whole_number
 
+_AGENT_STREAM = 0xA6E27
+
 
 @dataclass(frozen=True, slots=True)
 class Task:
@@ -81,3 +83,8 @@ def offers_blocks(agent: Agent) -> bool:
         if "play" in vars(cls) or "update" in vars(cls):
             return False
     return False
+
+
+def agent_rng(seed: int) -> np.random.Generator:
+    """An agent's generator. It is independent of the one that `env.reset(seed=seed)` draws the losses from."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_AGENT_STREAM,)))

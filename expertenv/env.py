@@ -74,14 +74,15 @@ class ExpertsEnv(gym.Env):
 
     def _finish_day(self, ledger: Ledger, observe: Ids, play: int) -> Step:
         column = column_of(play, observe)
-        watched = observe if column >= 0 else np.append(observe, play)
-        row = ledger.sequence.losses(range(ledger.day, ledger.day + 1), watched)[0]
+        watched = observe if column >= 0 else np.concatenate((observe, (play,)))
+        row = ledger.sequence.day(ledger.day, watched)
         loss = row.item(column)
         ledger.loss += loss
         ledger.day += 1
         if self.render_mode is not None:
-            self._shown = watched.copy(), row, play
-        observation = {"experts": observe, "losses": row[: len(observe)].copy(), "day": ledger.day}
+            self._shown = watched.copy(), row.copy(), play
+        # The loss of a play from outside `observe` is the reward's to tell.
+        observation = {"experts": observe, "losses": row if column >= 0 else row[:-1], "day": ledger.day}
         over, known = ledger.day == ledger.horizon, self.task.horizon is not None
         return observation, 0.0 - loss, over and known, over and not known, {}
 

@@ -50,7 +50,7 @@ def checked_query(values: Any, n_experts: int, role: str = "query()") -> Ids:
 
 
 def _convert(values: Any, n_experts: int, role: str) -> Ids:
-    if not isinstance(values, list | tuple | range):
+    if not isinstance(values, (list, tuple, range)):
         array = np.asarray(values)
         if array.ndim != 1:
             raise InputError(f"{role} must be a flat list or array of expert ids, not {values!r:.80}.")
@@ -60,7 +60,7 @@ def _convert(values: Any, n_experts: int, role: str) -> Ids:
     # NumPy would turn [1, True] into integers, so look at the types first.
     if set(map(type, values)) == _JUST_INT:
         try:
-            return np.array(values, dtype=np.int64)
+            return np.fromiter(values, np.int64, len(values))
         except OverflowError:
             pass
     return np.array([as_id(value, n_experts, role) for value in values], dtype=np.int64)

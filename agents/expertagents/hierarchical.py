@@ -5,6 +5,7 @@ Within a bucket the entries are in order of arrival: survivors, forwarded copies
 """
 
 import math
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,11 +74,15 @@ class Hierarchical(SamplingAgent):
         shortest = self.block_days.item(0)
         return shortest - self.day % shortest
 
-    def play(self, advice: Any = None) -> int:
+    def draws(self) -> tuple[Ids, Ids]:
+        """Today's pick e_i and prediction ŷ_i at each level."""
         picks, predictions = np.empty((2, len(self.block_days)), np.int64)
-        state = (self.block_loss, self.pair_loss, self.starts, self.block_days)
+        state = (self.block_loss, self.pair_loss, self.starts, _rates(self.starts, self.block_days))
         get_predictions(*state, random_bits(self.key, self.day), picks, predictions, np.empty_like(self.experts))
-        return int(self.experts[predictions[-1]])
+        return self.experts[picks], self.experts[predictions]
+
+    def play(self, advice: Any = None) -> int:
+        return int(self.draws()[1][-1])
 
     def play_block(self, losses: Any, advice: Any = None) -> Ids:
         """The loop of Algorithm 4."""
@@ -99,7 +104,7 @@ class Hierarchical(SamplingAgent):
             staying = [bucket.experts, *(lower.experts for lower in survivors[:level])]
             entries += [*staying, fresh[level]]
             unsampled.append(sum(map(len, staying)))
-            self.earlier_loss[level] = bucket.losses
+            self.earlier_loss[level] = bucket.losses.copy()  # an array that owns its data is quicker to meter
         for level in range(top):
             self.protected[level] = unsampled[: level + 1]
         self.pair_loss[:top] = 0.0
@@ -136,9 +141,8 @@ class Hierarchical(SamplingAgent):
         old_end, new_end = self.starts.item(len(sizes)), sum(sizes)
         self.experts = np.concatenate([*entries, self.experts[old_end:]])
         self.block_loss = np.concatenate([np.zeros(new_end), self.block_loss[old_end:]])
-        self.starts[len(sizes) :] += new_end - old_end
-        for level, size in enumerate(sizes[:-1]):
-            self.starts[level + 1] = self.starts[level] + size
+        above = [start + new_end - old_end for start in self.starts.tolist()[len(sizes) + 1 :]]
+        self.starts = np.array([0, *accumulate(sizes), *above])
 
     def bucket(self, level: int) -> Bucket:
         """B_level as it is now."""
@@ -152,48 +156,55 @@ class Hierarchical(SamplingAgent):
 
     def probabilities(self) -> Floats:
         """Today's chance of playing each entry of the query."""
-        chances = np.empty(0)
+        chances, rates = np.empty(0), _rates(self.starts, self.block_days)
         for level, totals in enumerate(np.split(self.block_loss, self.starts[1:-1])):
-            days = self.block_days[level]
-            own = _own_chance(self.pair_loss, level, days) if level else 1.0
-            chances = np.append((1 - own) * chances, own * probabilities(totals, learning_rate(len(totals), days)))
+            own = _own_chance(self.pair_loss, rates, level) if level else 1.0
+            chances = np.append((1 - own) * chances, own * probabilities(totals, rates[level, 0]))
         return chances
 
 
 def evict(bucket: Bucket, protected: int, epsilon: float, floor: float) -> Bucket:
     """The first `protected` entries, and those that no older survivor ε-dominates (Definition 1)."""
-    kept = _undominated(bucket.losses, protected, epsilon, floor)
-    return Bucket(bucket.experts[kept], bucket.losses[kept], len(kept))
+    experts, losses = _undominated(bucket.experts, bucket.losses, protected, epsilon, floor)
+    return Bucket(experts, losses, len(experts))
 
 
 @kernel
-def _undominated(losses: Floats, protected: int, epsilon: float, floor: float) -> Ids:
+def _undominated(experts: Ids, losses: Floats, protected: int, epsilon: float, floor: float) -> tuple[Ids, Floats]:
     kept, count, least = np.empty(len(losses), np.int64), 0, math.inf
     for entry in range(len(losses)):
         if entry < protected or count == 0 or least > (1 + epsilon) * max(losses[entry], floor):
             kept[count] = entry
             count, least = count + 1, min(least, losses[entry])
-    return kept[:count]
+    return experts[kept[:count]], losses[kept[:count]]
 
 
 @kernel
-def _own_chance(pair_loss: Floats, level: int, block_days: int) -> float:
+def _rates(starts: Ids, block_days: Ids) -> Floats:
+    """For each level, the rate within its bucket and that of its pair."""
+    rates = np.empty((len(block_days), 2))
+    for level, days in enumerate(block_days):
+        rates[level, 0], rates[level, 1] = learning_rate(starts[level + 1] - starts[level], days), math.sqrt(2 / days)
+    return rates
+
+
+@kernel
+def _own_chance(pair_loss: Floats, rates: Floats, level: int) -> float:
     """The chance that a level follows its own pick rather than the level below."""
-    return chance_of_first(pair_loss[level - 1, 0], pair_loss[level - 1, 1], math.sqrt(2 / block_days))
+    return chance_of_first(pair_loss[level - 1, 0], pair_loss[level - 1, 1], rates[level, 1])
 
 
 @kernel
 def get_predictions(
-    block_loss: Floats, pair_loss: Floats, starts: Ids, block_days: Ids,
+    block_loss: Floats, pair_loss: Floats, starts: Ids, rates: Floats,
     key: int, picks: Ids, predictions: Ids, scratch: Ids,
 ) -> None:  # fmt: skip
     """GetPredictions (Algorithm 1). Fills `picks` (e_i) and `predictions` (ŷ_i) with positions of entries."""
-    for level in range(len(block_days)):
-        start, stop = starts[level], starts[level + 1]
-        rate = learning_rate(stop - start, block_days[level])
-        pick = start + draw(block_loss[start:stop], rate, random_bits(key, 2 * level), scratch[start:stop])
+    for level in range(len(rates)):
+        bucket = block_loss[starts[level] : starts[level + 1]]
+        pick = starts[level] + draw(bucket, rates[level, 0], random_bits(key, 2 * level), scratch)
         picks[level] = predictions[level] = pick
-        if level > 0 and random_fraction(key, 2 * level + 1) >= _own_chance(pair_loss, level, block_days[level]):
+        if level > 0 and random_fraction(key, 2 * level + 1) >= _own_chance(pair_loss, rates, level):
             predictions[level] = predictions[level - 1]
 
 
@@ -218,9 +229,10 @@ def _play_days(
 ) -> Ids:
     picks, predictions = np.empty(len(block_days), np.int64), np.empty(len(block_days), np.int64)
     played, scratch = np.empty(len(losses), np.int64), np.empty(len(block_loss), np.int64)
+    rates = _rates(starts, block_days)
     for row in range(len(losses)):
         day_key = random_bits(key, first_day + row)
-        get_predictions(block_loss, pair_loss, starts, block_days, day_key, picks, predictions, scratch)
+        get_predictions(block_loss, pair_loss, starts, rates, day_key, picks, predictions, scratch)
         played[row] = predictions[-1]
         update_weights(block_loss, pair_loss, picks, predictions, losses[row])
     return played

@@ -168,8 +168,9 @@ def _play_days(
         total = _sum(weights)
         played[row] = pick(weights, total * random_fraction(key, first_day + row))
         # Measured from the played expert, so that equal losses give steps of exactly 0.
+        today, taken = losses[row], losses[row, played[row]]
         for i in range(len(lead)):
-            steps[i] = losses[row, i] - losses[row, played[row]]
+            steps[i] = today[i] - taken
         expected = _dot(weights, steps) / total
         for i in range(len(lead)):
             steps[i] = expected - steps[i]

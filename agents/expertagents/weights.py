@@ -26,10 +26,10 @@ def learning_rate(options: int, days: int) -> float:
 
 
 @kernel
-def _locate(bounds: Ids, target: int) -> int:
+def _locate(bounds: Ids, options: int, target: int) -> int:
     """The option in whose share of the running sum of `bounds` the `target` falls."""
     option = 0
-    while option + _STRIDE < len(bounds):
+    while option + _STRIDE < options:
         stride, skipped = bounds[option:], 0
         for i in range(_STRIDE):
             skipped += stride[i]
@@ -42,26 +42,32 @@ def _locate(bounds: Ids, target: int) -> int:
 
 
 @kernel
+def _least(totals: Floats) -> float:
+    # Floats of at least 0 are ordered as their bits are, and a minimum of integers vectorises.
+    bits, least = totals.view(np.int64), 2**63 - 1
+    for i in range(len(bits)):
+        least = min(least, bits[i])
+    return np.int64(least).view(np.float64)  # type: ignore[return-value]
+
+
+@kernel
 def draw(totals: Floats, rate: float, key: int, bounds: Ids) -> int:
-    """One exact draw, fixed by `key`. `bounds` is scratch space, as long as `totals`.
+    """One exact draw, fixed by `key`. `bounds` is scratch space, at least as long as `totals`.
 
     Rejection sampling: propose by a power of two just above each weight, and accept by the true ratio.
     That takes integer loops that vectorise, and an `exp` for the proposal alone.
     """
     halvings_per_loss = rate / math.log(2.0)
-    least = 2**62
-    for i in range(len(totals)):
-        bounds[i] = int(totals[i] * halvings_per_loss)
-        least = min(least, bounds[i])
+    least = _least(totals)
     bound_sum = 0
     for i in range(len(totals)):
-        bounds[i] = (1 << _BITS) >> min(bounds[i] - least, _BITS)
+        bounds[i] = (1 << _BITS) >> min(int((totals[i] - least) * halvings_per_loss), _BITS)
         bound_sum += bounds[i]
     attempt = 0
     while True:
-        option = _locate(bounds, random_bits(key, attempt) % bound_sum)
-        weight = math.exp(math.log(2.0) * (_BITS + least - totals[option] * halvings_per_loss))
-        if random_fraction(key, attempt + 1) * bounds[option] < weight:
+        option = _locate(bounds, len(totals), random_bits(key, attempt) % bound_sum)
+        behind = totals[option] - least
+        if behind == 0 or random_fraction(key, attempt + 1) * bounds[option] < 2**_BITS * math.exp(-rate * behind):
             return option
         attempt += 2
 

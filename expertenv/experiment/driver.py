@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from expertenv.agent import Agent, Task, offers_blocks
+from expertenv.agent import Agent, Task, agent_rng, offers_blocks
 from expertenv.arrays import Floats, Ids
 from expertenv.env import ExpertsEnv, core_of
 from expertenv.errors import AgentError, InputError
@@ -19,12 +19,6 @@ from expertenv.wrappers.budget import MemoryBudget
 
 _TRANSPARENT = (ExpertsEnv, MemoryBudget, gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
 """Layers that leave a day as it is, so that a block may skip their `step`."""
-_AGENT_STREAM = 0xA6E27
-
-
-def agent_rng(seed: int) -> np.random.Generator:
-    """An agent's generator. It is independent of the one that `env.reset(seed=seed)` draws the losses from."""
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_AGENT_STREAM,)))
 
 
 def require_needs(agent: Agent, label: str, task: Task, shows_advice: bool) -> None:

@@ -10,10 +10,10 @@ from typing import Any
 
 import gymnasium as gym
 
-from expertenv.agent import Agent
+from expertenv.agent import Agent, agent_rng
 from expertenv.env import core_of
 from expertenv.errors import BudgetTooSmall, InputError
-from expertenv.experiment.driver import agent_rng, require_needs
+from expertenv.experiment.driver import require_needs
 from expertenv.experiment.records import Cell
 from expertenv.fingerprint import fingerprint
 from expertenv.losses.catalog import make_source

@@ -8,8 +8,8 @@ from expertenv.arrays import Floats, read_only
 from expertenv.errors import InputError
 from expertenv.kernels import kernel
 
-BLOCK_CELLS = 2**16
-"""Losses handled at once: half a megabyte, which stays in the processor's cache."""
+BLOCK_CELLS = 2**17
+"""Losses handled at once: a megabyte, which stays in the processor's cache."""
 
 
 def as_block(values: Any) -> Floats:
@@ -36,16 +36,16 @@ def checked_block(losses: Any, width: int, most_days: int) -> Floats:
 
 def first_outside(block: Floats) -> tuple[int, int] | None:
     """The row and column of the first value that is NaN or outside [0, 1]."""
-    if _all_inside(block):
+    if surely_inside(block):
         return None
-    row, column = np.argwhere(~((block >= 0) & (block <= 1)))[0]
-    return int(row), int(column)
+    outside = np.argwhere(~((block >= 0) & (block <= 1)))  # empty if there was only a −0
+    return (int(outside[0, 0]), int(outside[0, 1])) if len(outside) else None
 
 
 @kernel
-def _all_inside(block: Floats) -> bool:
-    values = block.ravel()
-    outside = 0
-    for i in range(len(values)):
-        outside += not ((values[i] >= 0.0) & (values[i] <= 1.0))
-    return outside == 0
+def surely_inside(block: Floats) -> bool:
+    # Read as unsigned integers, the floats from 0 to 1 come before all others. Their maximum vectorises.
+    bits, largest = block.ravel().view(np.uint64), np.uint64(0)
+    for i in range(len(bits)):
+        largest = max(largest, bits[i])
+    return largest <= np.uint64(0x3FF0000000000000)

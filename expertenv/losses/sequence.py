@@ -7,7 +7,7 @@ import numpy as np
 
 from expertenv.arrays import Floats, Ids
 from expertenv.errors import InputError
-from expertenv.losses.blocks import as_block, first_outside
+from expertenv.losses.blocks import as_block, first_outside, surely_inside
 from expertenv.losses.source import LossSource
 
 
@@ -20,10 +20,16 @@ class LossSequence:
 
     def losses(self, days: range, experts: Ids) -> Floats:
         """Read-only float64 losses, days × experts."""
-        block = self._shaped("losses", self.source.losses(self.key, days, experts), days, experts)
-        if bad := first_outside(block):
-            raise self._refusal("loss", block, bad, days, experts, "Losses must be numbers in [0, 1].")
-        return block
+        return self._checked(self.source.losses(self.key, days, experts), days, experts)
+
+    def day(self, day: int, experts: Ids) -> Floats:
+        """One day's losses, as a new array. It is every step's path, so it checks with the fewest calls."""
+        days = range(day, day + 1)
+        values = self.source.losses(self.key, days, experts)
+        block = np.array(values, np.float64, order="C")
+        if block.shape == (1, len(experts)) and surely_inside(block):
+            return block[0]
+        return self._checked(values, days, experts)[0].copy()
 
     def advice(self, days: range, experts: Ids) -> Floats:
         """Read-only float64 predictions, days × experts."""
@@ -31,6 +37,12 @@ class LossSequence:
         if not np.isfinite(block).all():
             row, column = np.argwhere(~np.isfinite(block))[0]
             raise self._refusal("advice", block, (row, column), days, experts, "Advice must be finite.")
+        return block
+
+    def _checked(self, losses: Any, days: range, experts: Ids) -> Floats:
+        block = self._shaped("losses", losses, days, experts)
+        if bad := first_outside(block):
+            raise self._refusal("loss", block, bad, days, experts, "Losses must be numbers in [0, 1].")
         return block
 
     def _shaped(self, method: str, values: Any, days: range, experts: Ids) -> Floats:

@@ -5,9 +5,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from expertenv.agent import agent_rng
 from expertenv.env import ExpertsEnv
 from expertenv.errors import InputError
-from expertenv.experiment.driver import agent_rng
 from expertenv.slots import Slots
 from expertenv.validate import flag, one_of, whole_number
 from expertenv.wrappers.budget import MemoryBudget

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from expertagents.hierarchical import get_predictions
 from expertagents.hierarchical_sizing import block_sizes
 from helpers import make, started, uneven_table
 from reference.hierarchical import Reference
@@ -16,14 +15,6 @@ TABLES = {
 }
 
 
-def todays_draws(agent):
-    picks, predictions = np.empty((2, len(agent.block_days)), np.int64)
-    state = (agent.block_loss, agent.pair_loss, agent.starts, agent.block_days)
-    key = expertenv.random_bits(agent.key, agent.day)
-    get_predictions(*state, key, picks, predictions, np.empty_like(agent.experts))
-    return agent.experts[picks], agent.experts[predictions]
-
-
 @pytest.mark.parametrize("table", TABLES)
 @pytest.mark.parametrize("levels", [1, 2, 3, 4])
 @pytest.mark.parametrize(("m", "tolerance"), [(4, 0.1), (12, None)])
@@ -36,7 +27,7 @@ def test_matches_the_plain_reference(table, levels, m, tolerance):
             assert agent.bucket(level).experts.tolist() == [entry.expert for entry in entries]
             np.testing.assert_allclose(agent.bucket(level).losses, [entry.loss for entry in entries])
         np.testing.assert_allclose(agent.probabilities(), ref.probabilities())
-        picks, predictions = todays_draws(agent)
+        picks, predictions = agent.draws()
         assert agent.play() == predictions[-1]
         agent.update(losses[agent.query()])
         ref.day(losses, picks, predictions)

@@ -99,5 +99,5 @@ def test_slots_that_were_asked_for_are_never_cut_to_fit():
 
 def test_a_stored_file_still_opens_and_plays_as_it_did():
     stored = TESTS / "stored/agents-1"
-    expected = json.loads((stored / "greedy-slots.plays.json").read_text())
+    expected = json.loads((stored / "plays.json").read_text())["greedy-slots"]
     assert go_on(expertenv.load_agent(stored / "greedy-slots.agent"), range(133, 233)) == expected
