@@ -1,4 +1,4 @@
-"""`make bench`: each pair is measured in turn in one process, after warm-up. Exits with 1 if a "must" is missed."""
+"""`make bench`: the sides of each pair take turns in one process. Exits with 1 if a "must" is missed."""
 
 import os
 import subprocess
@@ -13,7 +13,7 @@ from yardsticks import cartpole, numpy_mwu, river_ewa
 import expertenv
 from expertenv.text import aligned
 
-ROUNDS = 5
+ROUNDS = 7
 
 
 class Leader(expertenv.Agent):
@@ -38,9 +38,8 @@ def seconds(work):
 
 
 def per_unit(*sides, rounds=ROUNDS):
-    """The median seconds a unit for each (work, units). The sides take turns, so noise hits both."""
-    times = [[seconds(work) / units for work, units in sides] for _ in range(rounds + 1)]
-    return np.median(times[1:], axis=0)
+    """The least seconds a unit for each (work, units): other load only adds time. The sides take turns."""
+    return np.min([[seconds(work) / units for work, units in sides] for _ in range(rounds)], axis=0)
 
 
 def running(spec, units, **settings):
@@ -65,7 +64,7 @@ def stepping(steps, agent=None):
 
 def comparing(jobs, seeds):
     agents = ["hierarchical", "racing"]
-    return seconds(lambda: expertenv.compare(agents, "needle", 10**4, 10**6, 1024, seeds, jobs))
+    return lambda: expertenv.compare(agents, "needle", 10**4, 10**6, 1024, seeds, jobs), 1
 
 
 def pairs():
@@ -97,8 +96,8 @@ def pairs():
     huge, small = (running("racing", 10**6, n_experts=n, horizon=10**6, memory=1024) for n in (10**9, 10**4))
     yield "racing at n = 10^9 against 10^4, a day", *per_unit(huge, small), 1 / 1.1, None
 
-    seeds = 2 * int(1 + 18 / comparing(1, 1))  # for 36 seconds or so in one process
-    yield "compare with jobs=2 against jobs=1", comparing(2, seeds), comparing(1, seeds), 1.7, 1.9
+    seeds = 2 * int(1 + 17 / per_unit(comparing(1, 1), rounds=3)[0])  # for 34 seconds or more in one process
+    yield "compare with jobs=2 against jobs=1", *per_unit(comparing(2, seeds), comparing(1, seeds), rounds=2), 1.7, 1.9
 
 
 def start_up():

@@ -47,7 +47,7 @@ def _least(totals: Floats) -> float:
     bits, least = totals.view(np.int64), 2**63 - 1
     for i in range(len(bits)):
         least = min(least, bits[i])
-    return np.int64(least).view(np.float64)  # type: ignore[return-value]
+    return np.int64(least).view(np.float64)
 
 
 @kernel

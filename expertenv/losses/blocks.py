@@ -48,4 +48,4 @@ def surely_inside(block: Floats) -> bool:
     bits, largest = block.ravel().view(np.uint64), np.uint64(0)
     for i in range(len(bits)):
         largest = max(largest, bits[i])
-    return largest <= np.uint64(0x3FF0000000000000)
+    return bool(largest <= np.uint64(0x3FF0000000000000))
