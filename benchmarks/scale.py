@@ -15,7 +15,7 @@ def measure(spec, days, memory):
     expertenv.run(spec, gym.make("MemExperts-v0", horizon=100, memory=memory))  # compile
     episode = expertenv.run(spec, gym.make("MemExperts-v0", n_experts=EXPERTS, horizon=days, memory=memory))
     regret = episode.regret if days > 10**4 else None
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
     return regret, episode.seconds, episode.peak_words, episode.overflows, megabytes
 
 

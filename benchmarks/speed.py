@@ -8,6 +8,7 @@ import time
 
 import gymnasium as gym
 import numpy as np
+from joblib.externals.loky import get_reusable_executor
 from yardsticks import cartpole, numpy_mwu, river_ewa
 
 import expertenv
@@ -47,10 +48,10 @@ def running(spec, units, **settings):
     return lambda: expertenv.run(spec, env), units
 
 
-def stepping(steps, agent=None):
+def stepping(steps, agent=None, form=np.asarray):
     env = gym.make("MemExperts-v0", n_experts=10**9, horizon=10**9, memory=agent and 64)
     observe = np.random.default_rng(0).integers(10**9, size=32)
-    action = {"observe": observe, "play": int(observe[5])}
+    action = {"observe": form(observe), "play": int(observe[5])}
     if agent:
         agent.reset(expertenv.Task(10**9), np.random.default_rng(0))
     env.reset(seed=0, options={"agent": agent})
@@ -64,7 +65,12 @@ def stepping(steps, agent=None):
 
 def comparing(jobs, seeds):
     agents = ["hierarchical", "racing"]
-    return lambda: expertenv.compare(agents, "needle", 10**4, 10**6, 1024, seeds, jobs), 1
+
+    def work():
+        get_reusable_executor().shutdown()  # so that starting the workers counts, as it does for a command
+        expertenv.compare(agents, "needle", 10**4, 10**6, 1024, seeds, jobs)
+
+    return work, 1
 
 
 def pairs():
@@ -90,13 +96,19 @@ def pairs():
     yield "needle against Generator.random, a loss", *per_unit(made, drawn), 3, 6
 
     yield "env.step against CartPole", *per_unit(stepping(50_000), cartpole(50_000)), 1, 3
+    yield (
+        "the same with a list of ids",
+        *per_unit(stepping(50_000, form=np.ndarray.tolist), cartpole(50_000)),
+        None,
+        None,
+    )
     yield "metered env.step against CartPole", *per_unit(stepping(50_000, Leader()), cartpole(50_000)), 0.5, 1
 
     # Racing's blocks do not depend on n. Hierarchical's would, through Tm/n.
     huge, small = (running("racing", 10**6, n_experts=n, horizon=10**6, memory=1024) for n in (10**9, 10**4))
     yield "racing at n = 10^9 against 10^4, a day", *per_unit(huge, small), 1 / 1.1, None
 
-    seeds = 2 * int(1 + 17 / per_unit(comparing(1, 1), rounds=3)[0])  # for 34 seconds or more in one process
+    seeds = 2 * int(1 + 20 / per_unit(comparing(1, 1), rounds=3)[0])  # for about 40 seconds in one process
     yield "compare with jobs=2 against jobs=1", *per_unit(comparing(2, seeds), comparing(1, seeds), rounds=2), 1.7, 1.9
 
 

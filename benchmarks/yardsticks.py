@@ -10,7 +10,7 @@ def numpy_mwu(table):
     days, n = table.shape
     rng, total, rate, loss = np.random.default_rng(0), np.zeros(n), np.sqrt(np.log(n) / days), 0.0
     for losses in table:
-        weights = np.exp(-rate * (total - total.min()))
+        weights = np.exp(-rate * total)
         loss += losses[rng.choice(n, p=weights / weights.sum())]
         total += losses
     return loss
@@ -37,7 +37,7 @@ def river_ewa(rows):
 
 
 def cartpole(steps):
-    """Steps alone: a rule keeps the pole up for all 500 steps of an episode, and its actions are then replayed."""
+    """A rule keeps the pole up for all 500 steps of an episode. Its actions are replayed, with a reset each time."""
     env = gym.make("CartPole-v1")
     state, actions, over = env.reset(seed=0)[0], [], False
     while not over:

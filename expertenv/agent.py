@@ -30,8 +30,8 @@ class Task:
         """The horizon, for an `agent` that cannot do without it."""
         if self.horizon is None:
             raise InputError(
-                f"{agent} needs the horizon, and it is hidden. "
-                f"Reveal it, or make it the base of `anytime`, which guesses the horizon."
+                f"{agent} needs the horizon, and the task has none. "
+                f"Give Task(horizon=...) or reveal it, or make it the base of `anytime`, which guesses the horizon."
             )
         return self.horizon
 

@@ -16,6 +16,10 @@ class BudgetTooSmall(InputError):
         return f"memory={self.budget} is too small for {self.agent}: the least that works is {self.least} words."
 
 
+class Uncountable(InputError):
+    """The meter met an object that it cannot look into."""
+
+
 class MemoryBudgetExceeded(RuntimeError):
     """An agent watched or held more than its budget allows."""
 

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from expertenv.agent import Agent, Task
-from expertenv.errors import InputError
+from expertenv.errors import Uncountable
 
 Seen = dict[Any, Any]
 """What has been counted, by id. It holds the objects too, so that no id is reused during a count."""
@@ -229,7 +229,7 @@ def _as_pickled(item: Any, pending: list[Any], seen: Seen) -> int:
     try:
         recipe = item.__reduce_ex__(4)
     except Exception as error:
-        raise InputError(
+        raise Uncountable(
             f"Cannot count the words in a {type(item).__module__}.{type(item).__qualname__}: it cannot be "
             "looked into. Keep state in numbers, arrays and containers; if this part never changes, "
             "name its attribute in the agent's `frozen`."

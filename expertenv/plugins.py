@@ -1,19 +1,17 @@
 """Finding a class from its name: registered, an entry point, `module:Class` or `file.py:Class`."""
 
-import hashlib
 import importlib
 import inspect
 import re
-import sys
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from expertenv.errors import InputError
 from expertenv.specs import parse_parameters
+from expertenv.user_files import import_file
 from expertenv.validate import unknown
 
 Factory = Callable[..., Any]
@@ -68,7 +66,7 @@ class Registry:
             return self._registered[name]
         if name not in self._installed:
             if name.endswith(".py"):
-                raise InputError(f"{name!r} is a file. Name the class in it too: file.py:Class.")
+                raise InputError(f"{name!r} is a file. Write file.py:Class, or file.py:Class:key=value.")
             if "," in name:
                 raise InputError(f"{name!r} is more than one {self.kind}. Give each by itself; repeat the option.")
             raise unknown(self.kind, name, self.names())
@@ -112,7 +110,7 @@ class Registry:
         if where.endswith(".py") and not Path(where).expanduser().is_file():
             raise InputError(f"There is no file {where!r}. Give its path from the current folder.")
         try:
-            found: Any = _import_file(where) if where.endswith(".py") else importlib.import_module(where)
+            found: Any = import_file(where) if where.endswith(".py") else importlib.import_module(where)
         except (Exception, SystemExit) as error:
             if isinstance(error, ModuleNotFoundError) and f"{where}.".startswith(f"{error.name}."):
                 raise InputError(
@@ -132,32 +130,6 @@ class Registry:
 
 def _is_own(entry: EntryPoint) -> bool:
     return entry.dist is not None and entry.dist.name == "expertenv"
-
-
-def _import_file(filename: str) -> ModuleType:
-    import cloudpickle
-
-    path = Path(filename).expanduser().resolve()
-    code = path.read_bytes()
-    # Named after its content, so that an edited file is read again.
-    name = f"{path.stem.replace('.', '_')}_{hashlib.sha256(code).hexdigest()[:12]}"
-    if name not in sys.modules:
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(path)
-        known = set(sys.modules)
-        sys.path.append(str(path.parent))  # it may import its neighbours, as a script may
-        try:
-            exec(compile(code, str(path), "exec"), vars(module))
-        except BaseException:
-            del sys.modules[name]
-            raise
-        finally:
-            sys.path.remove(str(path.parent))
-        imported = (sys.modules[new] for new in sys.modules.keys() - known)
-        neighbours = [new for new in imported if Path(getattr(new, "__file__", None) or "").parent == path.parent]
-        for unreachable in (module, *neighbours):  # workers cannot import these by name
-            cloudpickle.register_pickle_by_value(unreachable)
-    return sys.modules[name]
 
 
 def parameters_of(factory: Factory) -> dict[str, inspect.Parameter]:

@@ -11,7 +11,7 @@ import expertenv
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    "errors validate arrays text specs plugins kernels ids atomic theory spaces",
+    "errors validate arrays text specs user_files plugins kernels ids atomic theory spaces",
     "losses files",
     "agent slots registry memory reach fingerprint state saving",
     "ledger env advice_env",

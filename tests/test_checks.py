@@ -121,6 +121,17 @@ class OffByOne(Blocky):
         return self.pool[[(self.update(row), self.total.argmin())[1] for row in losses]]
 
 
+class Reorders(Leader):
+    def play(self, advice=None):
+        self.pool.sort()
+        return self.pool[0]
+
+
+class Deaf(Leader):
+    def play(self):
+        return self.pool[0]
+
+
 class Thaws(Trained):
     def update(self, losses):
         self.weights[:10] = losses
@@ -185,6 +196,8 @@ def test_sound_agents_pass(agent):
         (OffByOne, ["plays the same in blocks", "never looks ahead"], "before reading"),
         (OutOfSight, ["keeps no state in globals or on its class"], "side by side"),
         ("anytime:base=[test_checks:GlobalDict]", ["keeps no state in globals or on its class"], "TALLY"),
+        (Reorders, ["plays from its query"], "another order"),
+        (Deaf, ["runs where advice is shown"], "advice=None"),
         (Thaws, ["leaves frozen parts unchanged"], "'weights' changes"),
         (Misspelt, ["leaves frozen parts unchanged"], "Correct the name"),
         (Scribbles, ["does not write into its inputs"], "Work on a copy"),

@@ -104,6 +104,8 @@ def test_a_file_may_import_its_neighbours(mine):
         + CODE[CODE.index("import data") :].replace("return self.expert", "return neighbour_of_mine.choice()")
     )
     assert expertenv.compare([f"{mine}:Fixed:expert=3"], f"{mine}:Ramp", seeds=1, jobs=2).runs[0].regret == 6
+    (mine.parent / "neighbour_of_mine.py").write_text("def choice():\n    return 2\n")
+    assert expertenv.make_agent(f"{mine}:Fixed").play() == 2
 
 
 @pytest.mark.parametrize(

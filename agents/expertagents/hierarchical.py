@@ -5,7 +5,6 @@ Within a bucket the entries are in order of arrival: survivors, forwarded copies
 """
 
 import math
-from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,8 @@ from expertagents.hierarchical_sizing import MAX_LEVELS, Sizing, block_sizes, st
 from expertagents.sampling import SamplingAgent, harsher_tolerances, warn_if_short
 from expertagents.weights import add_losses, chance_of_first, draw, learning_rate, probabilities
 from expertenv import Floats, Ids, Task, kernel, random_bits, random_fraction, random_key, theory, whole_number
+
+Survivors = tuple[Ids, Floats]
 
 
 class Bucket(NamedTuple):
@@ -96,27 +97,29 @@ class Hierarchical(SamplingAgent):
 
     def update_buckets(self) -> None:
         """UpdateBuckets (Algorithm 3): evict, reset the weights, forward, and sample."""
-        top = sum(self.day % days == 0 for days in self.block_days.tolist()) - 1  # k'
+        top = _highest_level_ending(self.day, self.block_days)  # k'
         survivors, samples = self._evict_to_fit(top)
         fresh = self.rng.integers(self.task.n_experts, size=(top + 1, samples))
-        entries, unsampled = [], []
-        for level, bucket in enumerate(survivors):
-            staying = [bucket.experts, *(lower.experts for lower in survivors[:level])]
-            entries += [*staying, fresh[level]]
-            unsampled.append(sum(map(len, staying)))
-            self.earlier_loss[level] = bucket.losses.copy()  # an array that owns its data is quicker to meter
+        entries: list[Ids] = []
+        lower: list[Ids] = []
+        unsampled = []
+        for level, (experts, losses) in enumerate(survivors):
+            entries += (experts, *lower, fresh[level])
+            lower.append(experts)
+            unsampled.append(sum(map(len, lower)))
+            self.earlier_loss[level] = losses
         for level in range(top):
             self.protected[level] = unsampled[: level + 1]
-        self.pair_loss[:top] = 0.0
-        self._replace_lowest(entries, [count + samples for count in unsampled])
+            self.pair_loss[level] = 0.0
+        self.experts = np.concatenate([*entries, self.experts[self.starts[top + 1] :]])
+        block_loss, self.block_loss = self.block_loss, np.zeros(len(self.experts))
+        _move_upper_buckets(block_loss, self.block_loss, self.starts, np.array(unsampled), samples)
 
-    def _evict_to_fit(self, top: int) -> tuple[list[Bucket], int]:
+    def _evict_to_fit(self, top: int) -> tuple[list[Survivors], int]:
         """The survivors of buckets 0 to `top`, and how many samples each then has room for."""
-        buckets = [self.bucket(level) for level in range(top + 1)]
         protected = self.protected[top] if top < len(self.protected) else [0] * (top + 1)
-        floor = 1 / self.task.known_horizon("hierarchical")
         for attempt, epsilon in enumerate(harsher_tolerances(self.epsilon)):
-            survivors = [evict(*pair, epsilon, floor) for pair in zip(buckets, protected, strict=True)]
+            survivors = [self.evict(level, count, epsilon) for level, count in enumerate(protected)]
             samples = self._samples_that_fit(survivors)
             if attempt == 0 and samples < self.samples:
                 self.overflows += 1
@@ -124,25 +127,26 @@ class Hierarchical(SamplingAgent):
                 return survivors, samples
         for counts in self.protected[top:]:  # as a last resort, protection goes too
             counts[: top + 1] = [0] * (top + 1)
-        survivors = [evict(bucket, 0, math.inf, floor) for bucket in buckets]
+        survivors = [self.evict(level, 0, math.inf) for level in range(top + 1)]
         return survivors, self._samples_that_fit(survivors)
 
-    def _samples_that_fit(self, survivors: list[Bucket]) -> int:
+    def evict(self, level: int, protected: int, epsilon: float) -> Survivors:
+        """A bucket's first `protected` entries, and those that no older survivor ε-dominates (Definition 1)."""
+        start, stop = self.starts.item(level), self.starts.item(level + 1)
+        experts, losses = self.experts[start:stop].copy(), self.block_loss[start:stop].copy()
+        floor = 1 / self.task.known_horizon("hierarchical")
+        count = _close_ranks(experts, losses, self.earlier_loss[level], protected, epsilon, floor)
+        return experts[:count], losses[:count].copy()  # a view would keep the whole bucket's words
+
+    def _samples_that_fit(self, survivors: list[Survivors]) -> int:
         if self.task.memory is None:
             return self.samples
-        lower = [bucket.survivors for bucket in survivors]
-        upper = [len(losses) for losses in self.earlier_loss[len(lower) :]]
-        forwarded = sum(count * (len(lower) - 1 - level) for level, count in enumerate(lower))
-        upper_others = len(self.experts) - self.starts.item(len(lower)) - sum(upper)
-        room = self.task.memory - int(state_words(lower + upper, forwarded + upper_others))
-        return min(self.samples, room // (2 * len(lower)))
-
-    def _replace_lowest(self, entries: list[Ids], sizes: list[int]) -> None:
-        old_end, new_end = self.starts.item(len(sizes)), sum(sizes)
-        self.experts = np.concatenate([*entries, self.experts[old_end:]])
-        self.block_loss = np.concatenate([np.zeros(new_end), self.block_loss[old_end:]])
-        above = [start + new_end - old_end for start in self.starts.tolist()[len(sizes) + 1 :]]
-        self.starts = np.array([0, *accumulate(sizes), *above])
+        counts, updated = [len(losses) for losses in self.earlier_loss], len(survivors)
+        others = len(self.experts) - self.starts.item(updated) - sum(counts[updated:])
+        for level, (experts, _) in enumerate(survivors):
+            counts[level] = len(experts)
+            others += len(experts) * (updated - 1 - level)  # its forwarded copies
+        return min(self.samples, (self.task.memory - int(state_words(counts, others))) // (2 * updated))
 
     def bucket(self, level: int) -> Bucket:
         """B_level as it is now."""
@@ -163,20 +167,36 @@ class Hierarchical(SamplingAgent):
         return chances
 
 
-def evict(bucket: Bucket, protected: int, epsilon: float, floor: float) -> Bucket:
-    """The first `protected` entries, and those that no older survivor ε-dominates (Definition 1)."""
-    experts, losses = _undominated(bucket.experts, bucket.losses, protected, epsilon, floor)
-    return Bucket(experts, losses, len(experts))
+@kernel
+def _highest_level_ending(day: int, block_days: Ids) -> int:
+    level = 0
+    while level + 1 < len(block_days) and day % block_days[level + 1] == 0:
+        level += 1
+    return level
 
 
 @kernel
-def _undominated(experts: Ids, losses: Floats, protected: int, epsilon: float, floor: float) -> tuple[Ids, Floats]:
-    kept, count, least = np.empty(len(losses), np.int64), 0, math.inf
+def _close_ranks(experts: Ids, losses: Floats, earlier: Floats, protected: int, epsilon: float, floor: float) -> int:
+    """Move the survivors to the front, with their losses since they arrived. Returns their number."""
+    count, least = 0, math.inf
     for entry in range(len(losses)):
-        if entry < protected or count == 0 or least > (1 + epsilon) * max(losses[entry], floor):
-            kept[count] = entry
-            count, least = count + 1, min(least, losses[entry])
-    return experts[kept[:count]], losses[kept[:count]]
+        loss = losses[entry] + (earlier[entry] if entry < len(earlier) else 0.0)
+        if entry < protected or count == 0 or least > (1 + epsilon) * max(loss, floor):
+            experts[count], losses[count] = experts[entry], loss
+            count, least = count + 1, min(least, loss)
+    return count
+
+
+@kernel
+def _move_upper_buckets(old_loss: Floats, new_loss: Floats, starts: Ids, unsampled: Ids, samples: int) -> None:
+    """Set `starts` for the new sizes of the lowest buckets. Those above keep their block losses, at the end."""
+    shift = len(new_loss) - len(old_loss)
+    for entry in range(starts[len(unsampled)], len(old_loss)):
+        new_loss[entry + shift] = old_loss[entry]
+    for level in range(len(starts) - 1):
+        starts[level + 1] = (
+            starts[level] + unsampled[level] + samples if level < len(unsampled) else starts[level + 1] + shift
+        )
 
 
 @kernel

@@ -93,6 +93,14 @@ def needs_no_horizon(subject: Subject) -> None:
         raise Fault(f"{fault} Handle task.horizon = None, or set needs_horizon = True.") from fault.__cause__
 
 
+def accepts_advice(subject: Subject) -> None:
+    try:
+        for longest_block in (0, _WHOLE) if offers_blocks(subject.sample) else (0,):
+            subject.run(replace(subject.wide, advised=True), longest_block=longest_block, until=20)
+    except Fault as fault:
+        raise Fault(f"{fault} Give play() and play_block() the parameter advice=None.") from fault.__cause__
+
+
 def blocks_match_single_days(subject: Subject) -> None:
     for problem in (subject.long, subject.wide):
         single = subject.run(problem)
@@ -139,6 +147,7 @@ RULES = (
     Rule("leaves frozen parts unchanged", leaves_frozen_parts_alone, lambda agent: bool(agent.frozen)),
     Rule("does not write into its inputs", leaves_its_inputs_alone),
     Rule("runs without a horizon", needs_no_horizon, lambda agent: not agent.needs_horizon),
+    Rule("runs where advice is shown", accepts_advice),
     Rule("plays the same in blocks", blocks_match_single_days, offers_blocks),
     Rule("never looks ahead", never_looks_ahead, offers_blocks),
 )

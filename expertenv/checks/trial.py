@@ -29,6 +29,7 @@ class Problem:
     days: int
     variant: int = 0
     changed: int | None = None
+    advised: bool = False
 
     def losses(self, days: range, experts: np.ndarray, delay: int = 0) -> Floats:
         day = np.array(days)[:, None]
@@ -98,15 +99,20 @@ class Subject:
 
 def _advance(agent: Any, problem: Problem, log: Log, longest_block: int, handed: list[tuple[Floats, bytes]]) -> None:
     hold, day = agent.hold() if longest_block else None, len(log.plays)
-    query = checked_query(agent.query(), problem.n_experts)
+    query = checked_query(answer := agent.query(), problem.n_experts)
     length = 1 if hold is None else min(whole_number("hold()", hold, 1, 2**63), longest_block, problem.days - day)
     days = range(day, day + min(length, max(1, BLOCK_CELLS // len(query))))
-    shown = [problem.losses(days, query), *([problem.advice(days, query)] if agent.needs_advice else [])]
+    shown = [
+        problem.losses(days, query),
+        *([problem.advice(days, query)] if agent.needs_advice or problem.advised else []),
+    ]
     if hold is None:
         shown = [block[0].copy() for block in shown]
     handed += [(array, array.tobytes()) for array in shown]
     if hold is None:
         plays = np.array([as_id(agent.play(*shown[1:]), problem.n_experts, "play()")])
+        if not np.array_equal(answer, query):
+            raise InputError("play() changed the array that query() returned, so losses would come in another order.")
         words = count_words(agent)
         agent.update(shown[0])
     else:

@@ -56,6 +56,10 @@ def main() -> None:
     warnings.showwarning = _show_warning
     try:
         app(prog_name="expertenv")
+    except SystemExit as stop:
+        if stop.code == 130 and "--out" in sys.argv:
+            say("Interrupted. Any finished runs are stored, and the same command resumes from them.")
+        raise
     except InputError as error:
         say(f"Error: {error}")
         sys.exit(2)

@@ -8,8 +8,10 @@ import typer
 
 from expertenv.cli.options import Json, number_option
 from expertenv.cli.output import finish, say
+from expertenv.errors import InputError
 from expertenv.validate import one_of, whole_number
 
+_FILES = ("model.zip", "settings.json", "curve.csv", "curve.png", "evaluation.csv")
 _SIZES = {"n_experts": 200, "horizon": 1000}
 
 
@@ -28,6 +30,7 @@ def command(
         str, typer.Option(metavar="HOW", help="How to find the best expert: auto, scan, planted, or none to skip it.")
     ] = "auto",
     out: Annotated[Path, typer.Option(metavar="DIR", help="A folder for the model and its figures.")] = Path("policy"),
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a model in that folder.")] = False,
     as_json: Json = False,
 ) -> None:
     """Train a policy with stable-baselines3, save it, and evaluate it on fresh seeds."""
@@ -45,12 +48,18 @@ def command(
     sizes = _sizes(losses, {"n_experts": n_experts, "horizon": horizon})
     setting = Setting.of(losses, sizes["n_experts"], sizes["horizon"], memory, reveal_horizon=not hide_horizon)
     slots = view_maker(setting, slots, algorithm)().get_wrapper_attr("size")
+    if comparator == "planted" and setting.source.planted_best(0) is None:
+        raise InputError(f"{losses} has no planted expert. Use the comparator 'scan'.")
+    if not overwrite and (there := [name for name in _FILES if (out / name).exists()]):
+        raise InputError(f"{str(out / there[0])!r} exists. Choose another --out, or replace it with --overwrite.")
     require_rl("expertenv train")
     out.mkdir(parents=True, exist_ok=True)
 
     say(f"Training {algorithm.upper()} with {slots:,} slots for {steps:,} steps")
     model, curve = train(setting, slots, algorithm, steps, seed)
     save_model(model, out / "model.zip")
+    for name in _FILES[1:]:  # they describe the model that was there before
+        (out / name).unlink(missing_ok=True)
     trained = {"slots": slots, "reveal_horizon": not hide_horizon, "algorithm": algorithm, "steps": curve.steps}
     (out / "settings.json").write_text(json.dumps(setting.columns() | trained | {"seed": seed}, indent=2) + "\n")
     (out / "curve.csv").write_text(curve.as_csv())

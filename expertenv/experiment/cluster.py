@@ -3,16 +3,18 @@
 import pickle
 import uuid
 from collections.abc import Generator
+from concurrent.futures import CancelledError
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
 from expertenv.errors import InputError
-from expertenv.experiment.jobs import Job, for_travel, pack, play
+from expertenv.experiment.jobs import Job, play
+from expertenv.experiment.packing import for_travel, pack
 from expertenv.experiment.records import Failure, Run
 
 try:
-    from distributed import Client, WorkerPlugin, as_completed, get_worker
+    from distributed import Client, KilledWorker, WorkerPlugin, as_completed, get_worker
 except ImportError:
     raise InputError(
         'A cluster needs Dask. Install the extra, in a clone of expertenv: pip install ".[dask]"'
@@ -49,8 +51,14 @@ def play_on(client: Any, jobs: list[Job]) -> Generator[Run | Failure, None, None
             client.submit(_play_there, _without_source(job), name, id(job.setting.source), pure=False) for job in jobs
         ]
         cleanup.callback(client.cancel, futures)
-        for _, outcome in as_completed(futures, loop=client.loop, with_results=True):
-            yield outcome
+        job_of = {future.key: job for future, job in zip(futures, jobs, strict=True)}
+        for future in as_completed(futures, loop=client.loop):
+            try:
+                yield future.result()
+            except KilledWorker:
+                yield job_of[future.key].failure("Each worker that tried it died, as from a crash or lack of memory.")
+            except CancelledError:
+                raise InputError("The cluster cancelled the runs. Stored ones are kept: run again to resume.") from None
 
 
 def _without_source(job: Job) -> Job:

@@ -1,9 +1,10 @@
 """A progress bar for terminals and notebooks. Logs get none."""
 
 import sys
-import time
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 _QUIET_SECONDS = 1.0
 _REFRESH_SECONDS = 0.2
@@ -19,16 +20,20 @@ def progress_bar(total: float, unit: str = "runs") -> Iterator[Show]:
     if not in_notebook and not (sys.stderr and sys.stderr.isatty()):
         yield lambda done: None
         return
-    next_update = time.monotonic() + _QUIET_SECONDS
+    progress, stopped = [0.0], threading.Event()
     with (_in_notebook if in_notebook else _in_terminal)(total, unit) as draw:
 
-        def show(done: float) -> None:
-            nonlocal next_update
-            if (now := time.monotonic()) >= next_update:
-                next_update = now + _REFRESH_SECONDS
-                draw(done)
+        def keep_drawing() -> None:  # from a thread, because this one may wait long for a worker
+            stopped.wait(_QUIET_SECONDS)
+            while not stopped.wait(_REFRESH_SECONDS):
+                draw(progress[0])
 
-        yield show
+        (drawer := threading.Thread(target=keep_drawing, daemon=True)).start()
+        try:
+            yield partial(progress.__setitem__, 0)
+        finally:
+            stopped.set()
+            drawer.join()
 
 
 @contextmanager

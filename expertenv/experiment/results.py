@@ -32,15 +32,18 @@ class Results:
         failures: Iterable[Failure] = (),
         cells: Iterable[Cell] = (),
         versions: dict[str, str] | None = None,
+        seeds: Iterable[int] = (),
     ) -> None:
         self.runs, self.failures = list(runs), list(failures)
         self.cells, self.versions = list(cells), versions or store.current_versions()
+        self.seeds = sorted({*seeds, *(run.seed for run in self.runs)})
+        """The seeds that were asked for, finished or not."""
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write the folder that `compare(out=folder)` would have."""
         if {place_of(run) for run in self.runs} - {place_of(cell) for cell in self.cells}:
             raise InputError("These runs have no record of their settings. Save what compare or sweep returned.")
-        with store.Store(folder, self.cells, self.versions, overwrite) as stored:
+        with store.Store(folder, self.cells, self.seeds, self.versions, overwrite) as stored:
             for run in self.runs:
                 stored.add(run)
             for failure in self.failures:
@@ -118,6 +121,9 @@ class Results:
         """The first agent's regret less the second's, paired by seed, with its 95% interval."""
         if varying := self.varying():
             raise InputError(f"These runs differ in {varying[0]}. Pick one first: results.where({varying[0]}=...).")
+        for failure in self.failures:
+            if failure.agent in {first, second} - {run.agent for run in self.runs}:
+                raise InputError(f"{failure.agent} finished no run to compare. {failure.message}")
         runs = {agent: own for (agent,), own in self.groups().items()}
         return paired_difference(runs[one_of("agent", first, runs)], runs[one_of("agent", second, runs)])
 

@@ -2,25 +2,29 @@
 
 import math
 import os
+import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from pickle import PicklingError
 from typing import Any
 
 import joblib
 
 from expertenv.arrays import Floats
 from expertenv.env import core_of
-from expertenv.errors import AgentError, FailedRunWarning, InputError, MemoryBudgetExceeded
-from expertenv.experiment.jobs import Job, for_travel, play
-from expertenv.experiment.plan import Pairing, cells_of, try_out
+from expertenv.errors import AgentError, FailedRunWarning, InputError, MemoryBudgetExceeded, SlowScanWarning
+from expertenv.experiment.jobs import Job, play
+from expertenv.experiment.packing import for_travel
+from expertenv.experiment.plan import Pairing, Setting, cells_of, try_out
 from expertenv.experiment.progress import progress_bar
 from expertenv.experiment.recorder import curve_days
 from expertenv.experiment.records import Failure, Run, place_of
 from expertenv.experiment.results import Results
 from expertenv.experiment.store import Store, current_versions
-from expertenv.losses.hindsight import COMPARATORS, Best, find_best, running_loss
+from expertenv.losses.hindsight import ANNOUNCE_SECONDS, COMPARATORS, Best, find_best, running_loss
 from expertenv.validate import one_of, whole_number
 
 MAX_JOBS, MAX_RUNS = 1024, 10**6
@@ -46,12 +50,12 @@ def run_all(
     cells, versions = cells_of(pairings, comparator), current_versions()
     wanted = {(place_of(cell), seed): pairing for cell, pairing in zip(cells, pairings, strict=True) for seed in seeds}
     with ExitStack() as stack:
-        store = None if out is None else stack.enter_context(Store(out, cells, versions, overwrite))
+        store = None if out is None else stack.enter_context(Store(out, cells, seeds, versions, overwrite))
         done: dict[Any, Outcome] = {(place_of(run), run.seed): run for run in store.finished()} if store else {}
         missing = [(pairing, seed) for (place, seed), pairing in wanted.items() if (place, seed) not in done]
-        show = stack.enter_context(progress_bar(len(wanted)))
         planned, twins = _plan(missing, comparator)
-        count = len(wanted) - len(missing)
+        show = stack.enter_context(progress_bar(len(wanted)))
+        show(count := len(wanted) - len(missing))
         outcomes = stack.enter_context(closing(_play(planned, workers, client, lambda part: show(count + part))))
         for outcome in outcomes:
             for memory in twins[place_of(outcome), outcome.seed]:
@@ -63,14 +67,14 @@ def run_all(
     ordered = [done[key] for key in wanted]
     failures = [outcome for outcome in ordered if isinstance(outcome, Failure)]
     _report(failures, fatal=len(failures) == len(ordered))
-    return Results((outcome for outcome in ordered if isinstance(outcome, Run)), failures, cells, versions)
+    return Results((outcome for outcome in ordered if isinstance(outcome, Run)), failures, cells, versions, seeds)
 
 
 def _plan(missing: list[tuple[Pairing, int]], comparator: str) -> tuple[list[Job], dict[Any, list[int | None]]]:
     """The jobs, and the budgets that each one's outcome serves: an uncapped agent runs once for all of them."""
     jobs, twins = [], {}
     budgets_of: dict[Any, list[int | None]] = {}
-    found: dict[Any, tuple[Best, Floats]] = {}
+    found = {} if comparator == "none" else _best_experts(missing, comparator)
     for (entrant, setting), seed in missing:
         source, place = setting.source, place_of({"agent": entrant.label, **setting.columns()})
         budgets = budgets_of.setdefault((place[:-1] if entrant.full_memory else place, seed), [])
@@ -81,14 +85,33 @@ def _plan(missing: list[tuple[Pairing, int]], comparator: str) -> tuple[list[Job
         if comparator == "none":
             jobs.append(Job(entrant, setting, seed, None, math.nan, source.description))
             continue
-        question = (id(source), setting.horizon, None if source.fixed else seed)
-        if question not in found:
+        jobs.append(Job(entrant, setting, seed, *found[_sequence_of(setting, seed)], source.full_description()))
+    return jobs, twins
+
+
+def _sequence_of(setting: Setting, seed: int) -> tuple[int, int, int | None]:
+    return id(setting.source), setting.horizon, None if setting.source.fixed else seed
+
+
+def _best_experts(missing: list[tuple[Pairing, int]], comparator: str) -> dict[Any, tuple[Best, Floats]]:
+    """The best expert of each loss sequence, and its running loss."""
+    sequences = {_sequence_of(setting, seed): (setting, seed) for (_, setting), seed in missing}
+    found, started, announced = {}, time.perf_counter(), False
+    with progress_bar(len(sequences), "best experts") as show:
+        for name, (setting, seed) in sequences.items():
             (env := setting.env()).reset(seed=seed)
             sequence = core_of(env).started().sequence
             best = find_best(sequence, setting.horizon, comparator)
-            found[question] = best, running_loss(sequence, best.expert, curve_days(setting.horizon))
-        jobs.append(Job(entrant, setting, seed, *found[question], source.full_description()))
-    return jobs, twins
+            found[name] = best, running_loss(sequence, best.expert, curve_days(setting.horizon))
+            show(len(found))
+            elapsed = time.perf_counter() - started
+            left = elapsed / len(found) * (len(sequences) - len(found))
+            if not announced and min(elapsed, left) > ANNOUNCE_SECONDS:  # many short scans add up too
+                announced = True
+                warnings.warn(
+                    f"Finding the best experts will take about {left:,.0f} more seconds.", SlowScanWarning, stacklevel=2
+                )
+    return found
 
 
 def _play(
@@ -110,6 +133,14 @@ def _play_in_processes(jobs: list[Job], workers: int) -> Iterator[Outcome]:
     try:
         for outcome in outcomes:  # noqa: UP028, as `yield from` would close it outside the filter
             yield outcome
+    except PicklingError as error:
+        raise InputError(
+            "The loss source cannot be sent to another process. Open files when first used, or use jobs=1."
+        ) from error
+    except BrokenExecutor as error:
+        raise AgentError(
+            "A worker died, as from a crash or lack of memory. Stored runs are kept; try jobs=1."
+        ) from error
     finally:
         with warnings.catch_warnings(action="ignore"):  # after Ctrl-C, joblib warns of the runs it cancels
             outcomes.close()

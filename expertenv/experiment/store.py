@@ -5,6 +5,7 @@ import json
 import os
 import platform
 import re
+from collections.abc import Iterable
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -14,7 +15,7 @@ import numpy as np
 
 from expertenv.atomic import UNFINISHED, replacing
 from expertenv.errors import InputError
-from expertenv.experiment.records import CURVES, Cell, Failure, Run, place_of
+from expertenv.experiment.records import CURVES, SETTING_COLUMNS, Cell, Failure, Run, place_of
 
 FORMAT, VERSION = "expertenv results", 1
 MANIFEST, RUNS = "results.json", "runs"
@@ -33,10 +34,16 @@ def current_versions() -> dict[str, str]:
 class Store:
     """The one writer of a folder. It changes nothing there until the first outcome is added."""
 
-    def __init__(self, folder: str | os.PathLike[str], cells: list[Cell], versions: dict[str, str], overwrite: bool):
+    def __init__(
+        self,
+        folder: str | os.PathLike[str],
+        cells: list[Cell],
+        seeds: Iterable[int],
+        versions: dict[str, str],
+        overwrite: bool,
+    ) -> None:
         self.folder, self.overwrite, self.begun = Path(folder), overwrite, False
-        self.manifest = {"format": FORMAT, "version": VERSION, "versions": versions, "cells": cells}
-        self.cells, self.versions = cells, versions
+        self.cells, self.seeds, self.versions = cells, set(seeds), dict(versions)
 
     def __enter__(self) -> Self:
         from filelock import FileLock, Timeout
@@ -75,7 +82,7 @@ class Store:
             return f"its runs were made by expertenv {stored['versions']['expertenv']}"
         old, new = ({place_of(cell): cell for cell in cells} for cells in (stored["cells"], self.cells))
         if old.keys() != new.keys():
-            for name in ("agent", "losses", "n_experts", "horizon", "memory"):
+            for name in ("agent", *SETTING_COLUMNS):
                 was, now = (list(dict.fromkeys(cell[name] for cell in side.values())) for side in (old, new))
                 if set(was) != set(now):
                     return f"it holds runs with {name} = {was}, not {now}"
@@ -117,12 +124,20 @@ class Store:
         stale += [self.folder / name for name in REPORT_FILES]
         for path in [*stale, *(_outcome_files(self.folder) if self.overwrite else ())]:
             path.unlink(missing_ok=True)
+        if not self.overwrite and (self.folder / MANIFEST).exists():
+            stored = _read_manifest(self.folder)
+            self.seeds.update(stored["seeds"])
+            for name, earlier in stored["versions"].items():  # earlier runs keep the credit of their libraries
+                self.versions[name] = " and ".join(
+                    dict.fromkeys([*earlier.split(" and "), *self.versions[name].split(" and ")])
+                )
+        manifest = {"format": FORMAT, "version": VERSION, "versions": self.versions, "cells": self.cells}
         with replacing(self.folder / MANIFEST) as file:
-            file.write(json.dumps(self.manifest, indent=1).encode())
+            file.write(json.dumps(manifest | {"seeds": sorted(self.seeds)}, indent=1).encode())
         self.begun = True
 
 
-def load(folder: Path) -> tuple[list[Run], list[Failure], list[Cell], dict[str, str]]:
+def load(folder: Path) -> tuple[list[Run], list[Failure], list[Cell], dict[str, str], list[int]]:
     """All that a folder holds, in the order in which it was planned."""
     manifest = _read_manifest(folder)
     order = {place_of(cell): number for number, cell in enumerate(manifest["cells"])}
@@ -131,7 +146,7 @@ def load(folder: Path) -> tuple[list[Run], list[Failure], list[Cell], dict[str, 
         raise InputError(f"{str(folder)!r} holds a run of {place_of(strays[0])} that is not its own. Remove it.")
     for outcomes in (runs, failures):
         outcomes.sort(key=lambda one: (order[place_of(one)], one.seed))
-    return runs, failures, manifest["cells"], manifest["versions"]
+    return runs, failures, manifest["cells"], manifest["versions"], manifest["seeds"]
 
 
 def _stem(record: Any) -> str:
@@ -149,9 +164,11 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
         if manifest["format"] != FORMAT:
             raise ValueError("another format")
         if manifest["version"] <= VERSION:
-            return {"versions": manifest["versions"], "cells": manifest["cells"]}
+            return {name: manifest[name] for name in ("versions", "cells", "seeds")}
     except (FileNotFoundError, NotADirectoryError):
-        raise InputError(f"There is no {str(path)!r}. Give the folder that results were stored in.") from None
+        raise InputError(
+            f"There is no {MANIFEST} in {str(folder)!r}. Give the folder that results were stored in."
+        ) from None
     except (ValueError, LookupError, TypeError):
         raise InputError(f"{str(path)!r} is damaged, or not ours. Restore it, or choose another folder.") from None
     raise InputError(

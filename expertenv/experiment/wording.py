@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
-from expertenv.experiment.records import SETTING_COLUMNS
+from expertenv.experiment.records import SETTING_COLUMNS, place_of
 from expertenv.experiment.results import Results
 from expertenv.text import aligned, measure, printable, quantity
 
@@ -39,6 +39,11 @@ def table(results: Results) -> tuple[list[str], list[list[str]]]:
 def main_measure(results: Results) -> str:
     """What agents are judged by: "regret", or "loss" where no best expert was sought."""
     return "loss" if results.runs[0].comparator == "none" else "regret"
+
+
+def axis_label(results: Results) -> str:
+    several = len({run.seed for run in results.runs}) > 1
+    return f"{main_measure(results)} ({'mean and 95% interval' if several else 'one seed, so no interval'})"
 
 
 def descriptions(results: Results) -> list[str]:
@@ -95,6 +100,9 @@ def notes(results: Results) -> list[str]:
         lines.append("Uncapped agents keep a number for every expert, and ran without the budget.")
     if any(run.overflows for run in runs):
         lines.append("An overflow is a time when the budget forced an agent off its algorithm; it voids the proof.")
+    made = Counter(map(place_of, [*runs, *results.failures]))
+    if short := sum(made[place_of(cell)] < len(results.seeds) for cell in results.cells):
+        lines.append(f"UNFINISHED: {short} of {len(results.cells)} rows lack some or all seeds. Run the command again.")
     for agent, count in Counter(failure.agent for failure in results.failures).items():
         first = next(failure for failure in results.failures if failure.agent == agent)
         lines.append(f"FAILED: {count} run{'s' * (count > 1)} of {agent}, left out of the table. {first.message}")

@@ -94,15 +94,32 @@ def _with_file(sheet: Sheet, options: Options, path: Path, column: Any, scoring:
         raise InputError(f"In the outcomes {path.name!r}: {error}") from None
     placed = replace(outcomes, where=lambda day, _: f"{outcomes.where(day, 0)} of {path.name!r}")
     forecasts = panel_of(sheet, options)
+    if (
+        outcomes.names
+        and folded(name := outcomes.names[0]) in map(folded, forecasts.names or ())
+        and not name.isdecimal()
+    ):
+        raise InputError(
+            f"Both files have a column {name!r}, so the outcome would compete. Leave it out with --ignore."
+        )
     placed, how = _matched(forecasts, placed)
     forecasts.notes.append(f"outcomes from {path.name} ({', '.join(outcomes.notes)}), matched by {how}")
     return forecasts.beside(placed)
+
+
+def _shuffled(first: np.ndarray | None, second: np.ndarray | None) -> bool:
+    """Whether two unnamed indexes hold the same labels in another order. Less proves nothing: R counts from 1."""
+    if first is None or second is None:
+        return False
+    return len(set(first)) == len(first) and sorted(first) == sorted(second) and list(first) != list(second)
 
 
 def _matched(forecasts: Panel, outcomes: Panel) -> tuple[Panel, str]:
     """The outcome of each day of `forecasts`: by label if both files have labels of one kind, and else by position."""
     own = outcomes.days()
     wanted = None if own is None else forecasts.days()
+    if wanted is None and _shuffled(mine := forecasts.index(), theirs := outcomes.index()):
+        wanted, own = mine, theirs
     if wanted is None or own is None or wanted.dtype != own.dtype:
         if len(outcomes.values) != len(forecasts.values):
             raise InputError(

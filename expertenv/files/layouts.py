@@ -58,7 +58,10 @@ def wide_panel(sheet: Sheet, options: Options, labels: list[int], data: list[int
         named = [column for column in labels if plain_name(sheet.name(column))]
         return sheet.text(named[0]).to_numpy(zero_copy_only=False) if named else None
 
-    return Panel(values, names, lambda day, column: sheet.where(day, data[column]), notes, days)
+    def index() -> np.ndarray | None:
+        return sheet.text(labels[0]).to_numpy(zero_copy_only=False) if labels else None
+
+    return Panel(values, names, lambda day, column: sheet.where(day, data[column]), notes, days, index)
 
 
 def _titles(sheet: Sheet, columns: Sequence[int]) -> str:

@@ -20,6 +20,8 @@ class Panel:
     notes: list[str]
     days: Callable[[], np.ndarray | None] = lambda: None
     """The days' dates or labels, which are parsed only if they are needed."""
+    index: Callable[[], np.ndarray | None] = lambda: None
+    """The first column of labels as written, named or not."""
 
     def take(self, days: np.ndarray, columns: np.ndarray) -> "Panel":
         """Some of the days and columns."""
@@ -55,6 +57,8 @@ def without_missing(panel: Panel, rule: str | float, has_outcomes: bool = False)
         raise InputError(
             f"{panel.where(*first)} has no value. Fill it in, drop its line with --skip-line, or choose a rule "
             "with --missing: drop-days, drop-experts, previous, or a number to use."
+            + " If that line holds names, give --header."
+            * (first == (0, 0) and panel.names is None)
         )
     missing = np.isnan(panel.values)
     days, columns = np.arange(len(missing)), np.arange(missing.shape[1])

@@ -38,6 +38,11 @@ def series_from(path: Path, options: Options, gaps: str) -> Series:
         times = times[~np.isnan(panel.values[:, 0])]
     values = without_missing(panel, options.missing).values[:, 0]
     times, group, repeats = np.unique(times, return_inverse=True, return_counts=True)
+    if (repeats > 1).sum() > max(2, len(times) / 2):
+        raise InputError(
+            f"Most times in {sheet.title(time)} repeat, so the file holds several series or a finer time, and merging "
+            "would average them away. Keep one series, with its whole time in one column."
+        )
     values = np.bincount(group, values) / repeats
     notes.append(f"merged {counted((repeats > 1).sum(), 'repeated time')} by their mean")
     if gaps == "close":
@@ -55,7 +60,9 @@ def _roles(sheet: Sheet, options: Options) -> tuple[int | None, int]:
         dated = [column for column in labels if holds_dates(sheet, column)]
         stamps = dated or [c for c in labels if sheet.name(c) and not np.isnan(sheet.values[:, c]).any()]
         if len(stamps) > 1 or (dated and len(labels) > 1 and any(sheet.name(c).lower() == "hour" for c in labels)):
-            raise InputError("Several columns tell the time. Join them in one, or choose one with --day.")
+            raise InputError(
+                "Several columns tell the time. Join them into one column of the file, or choose one with --day."
+            )
         time = stamps[0] if stamps else None
     data = [column for column in data if column != time]
     if value is None and len(data) != 1:

@@ -11,6 +11,7 @@ from expertenv.files.cells import is_date
 from expertenv.files.sheet import Sheet
 
 _DAY_OR_MONTH_FIRST = r"^(\d\d?)[-/.](\d\d?)[-/.]\d{2,4}"
+_MONTH_AND_NUMBER = r"[A-Za-z]{3,9}\.?[-/' ]+\d\d"
 
 
 def holds_dates(sheet: Sheet, column: int) -> bool:
@@ -25,7 +26,9 @@ def times_of(sheet: Sheet, column: int, dayfirst: bool | None, order_only: bool 
     """
     codes, distinct = pd.factorize(sheet.text(column).to_pandas())
     cells = pd.Series(distinct)
-    if dayfirst is not None or not cells.str.match(_DAY_OR_MONTH_FIRST).any():
+    if cells.str.fullmatch(_MONTH_AND_NUMBER).all():
+        readings = [_months_or_days(cells, sheet.where(0, column))]
+    elif dayfirst is not None or not cells.str.match(_DAY_OR_MONTH_FIRST).any():
         readings = [_parse(cells, bool(dayfirst))]
     else:
         parts = cells.str.extract(_DAY_OR_MONTH_FIRST).astype(float).max()
@@ -46,6 +49,18 @@ def times_of(sheet: Sheet, column: int, dayfirst: bool | None, order_only: bool 
             "Give --day-first or --month-first."
         )
     return times[codes]
+
+
+def _months_or_days(cells: pd.Series, where: str) -> np.ndarray:
+    """Jan-15 is how Excel writes January 2015, and how others write 15 January. The order of the rows tells."""
+    plain = cells.str[:3] + " " + cells.str[-2:]
+    for spelled, form in ((plain, "%b %y"), (plain + " 2000", "%b %d %Y")):
+        times = pd.to_datetime(spelled, format=form, errors="coerce")
+        if times.is_monotonic_increasing or times.is_monotonic_decreasing:
+            return times.to_numpy("datetime64[us]")
+    raise InputError(
+        f"{where} holds {cells[0]!r}, which may end in a year or a day. Write years in full, or sort the rows."
+    )
 
 
 def _parse(cells: pd.Series, dayfirst: bool) -> np.ndarray:

@@ -100,6 +100,10 @@ def _separated(forecasts: Any, outcomes: Any) -> tuple[Any, Any]:
         if outcomes not in forecasts.columns:
             raise unknown("column", outcomes, map(str, forecasts.columns))
         return forecasts.drop(columns=outcomes), forecasts[outcomes]
+    if is_frame and (name := getattr(outcomes, "name", None)) is not None and name in forecasts.columns:
+        raise InputError(
+            f"The outcomes {name!r} are among the forecasts too. Give outcomes={name!r}, or drop that column."
+        )
     both_indexed = is_frame and hasattr(outcomes, "iloc") and len(outcomes) == len(forecasts)
     if both_indexed and not forecasts.index.equals(outcomes.index):
         raise InputError(

@@ -70,6 +70,12 @@ class LaggedForecasters(LossSource):
         self.description = "; ".join([*read, family, f"{self.scoring} / {self.scale:.6g} ({rule})"])
 
     def _checked(self, series: Any) -> Floats:
+        times = getattr(series, "index", None)
+        if hasattr(times, "inferred_freq") and len(series) > 2 and not _evenly_rising(times):
+            raise InputError(
+                "The series' times are out of order, repeated or uneven. Sort and resample it, or pass "
+                "series.to_numpy() to take the rows as they are."
+            )
         try:
             values = np.ma.filled(np.ma.array(series, dtype=np.float64, copy=True), np.nan)
         except (TypeError, ValueError):
@@ -124,6 +130,10 @@ class LaggedForecasters(LossSource):
 
     def full_description(self) -> str:
         return f"{self.description}, {clipping(self.clipped, self.n_experts * self.horizon)}"
+
+
+def _evenly_rising(times: Any) -> bool:
+    return times.is_monotonic_increasing and times.inferred_freq is not None
 
 
 @kernel

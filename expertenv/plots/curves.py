@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from expertenv.experiment.intervals import mean_interval
 from expertenv.experiment.records import SETTING_COLUMNS, Run
 from expertenv.experiment.results import Results
-from expertenv.experiment.wording import main_measure
+from expertenv.experiment.wording import axis_label, main_measure
 from expertenv.plots import style
 from expertenv.plots.panels import Looks, in_panels
 
@@ -32,8 +33,7 @@ def _draw_regret(results: Results, ax: Axes, looks: Looks) -> None:
         labels.append(style.agent_label(runs[0].agent, runs[0].uncapped))
         ax.fill_between(runs[0].curve_days, low, high, color=lines[-1].get_color(), alpha=0.15, linewidth=0)
     ax.axhline(0, color=style.GREY, linewidth=0.8, zorder=1)
-    several = len({run.seed for run in results.runs}) > 1
-    _finish(ax, lines, labels, f"{measure} ({'mean and 95% interval' if several else 'one seed, so no interval'})")
+    _finish(ax, lines, labels, axis_label(results))
     ax.yaxis.set_major_formatter(style.thousands())
 
 
@@ -49,6 +49,8 @@ def _draw_words(results: Results, ax: Axes, looks: Looks) -> None:
     peaks = [run.peak_words for run in results.runs]
     if min(peaks) > 0 and max(peaks) > 8 * (budget or min(peaks)):  # or the large would flatten the rest
         ax.set_yscale("log")
+        ax.yaxis.set_minor_formatter(NullFormatter())
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
     else:
         ax.set_ylim(0, 1.08 * max(*peaks, budget or 1))
     ax.yaxis.set_major_formatter(style.thousands())

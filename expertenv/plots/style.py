@@ -16,12 +16,14 @@ from expertenv.text import printable
 # Okabe and Ito's palette and part of Paul Tol's, both made for colour-blind readers. Markers tell them apart too.
 BLUE, ORANGE, GREEN, VERMILION, PINK, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
 BLACK, GREY, INDIGO, WINE, OLIVE, BROWN = "#000000", "#999999", "#332288", "#882255", "#999933", "#663311"
-COLOURS = (BLUE, ORANGE, BLACK, GREEN, GREY, VERMILION, PINK, SKY, INDIGO, WINE, OLIVE, BROWN)
+COLOURS = (BLUE, ORANGE, BLACK, GREEN, BROWN, VERMILION, PINK, SKY, INDIGO, WINE, OLIVE, GREY)
 MARKERS = "os^Dv>P*X<ph"
 _OWN_LOOK = (
     "hierarchical", "peng-zhang", "mwu", "racing", "adahedge", "guarded", "bootstrapped", "anytime", "majority",
     "uniform", "greedy-slots",
 )  # fmt: skip
+_MOST_USED = 5
+"""Other labels keep away from the colours of these first agents, and from the grey of guide lines."""
 _LABEL_WIDTH, _LABEL_LINES = 34, 3
 
 
@@ -54,8 +56,12 @@ def looks(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
     slots = {name: _OWN_LOOK.index(name) for name in names if name in _OWN_LOOK}
     for name in sorted(set(names) - set(slots)):
         family = name.partition(":")[0]
-        slot = _OWN_LOOK.index(family) if family in _OWN_LOOK else len(_OWN_LOOK) + zlib.crc32(name.encode()) % 2
-        free = [(slot - step) % len(COLOURS) for step in range(len(COLOURS))]
+        slot = (
+            _OWN_LOOK.index(family)
+            if family in _OWN_LOOK
+            else _MOST_USED + zlib.crc32(name.encode()) % (len(COLOURS) - _MOST_USED - 1)
+        )
+        free = [(slot + step) % len(COLOURS) for step in range(len(COLOURS))]
         slots[name] = next((s for s in free if s not in slots.values()), len(slots))
     return {
         name: {"color": COLOURS[slot % len(COLOURS)], "marker": MARKERS[(slot + slot // len(COLOURS)) % len(MARKERS)]}

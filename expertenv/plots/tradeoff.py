@@ -9,7 +9,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from expertenv import theory
 from expertenv.experiment.results import Results
-from expertenv.experiment.wording import main_measure
+from expertenv.experiment.wording import axis_label, main_measure
 from expertenv.plots import style
 from expertenv.plots.panels import Looks, in_panels
 
@@ -48,9 +48,8 @@ def _draw(results: Results, ax: Axes, looks: Looks) -> None:
         labels.append("Theorem 3: T/m + √(Tn/m), with\nconstants of 1 and m = words")
         shown += bound
     style.legend(ax, handles, labels)
-    several = len({run.seed for run in results.runs}) > 1
     ax.set(xscale="log", xlim=(words[0], words[-1]), xlabel="peak words, as measured")
-    ax.set_ylabel(f"{measure} ({'mean and 95% interval' if several else 'one seed, so no interval'})")
+    ax.set_ylabel(axis_label(results))
     if min(shown) > 0 and max(shown) > 20 * min(shown):
         ax.set(yscale="log", ylim=(min(shown) / 2, max(shown) * 2))
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if words[-1] < 300 * words[0] else (1,)))

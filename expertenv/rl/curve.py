@@ -46,7 +46,7 @@ class LearningCurve:
             levels.values(), (style.GREEN, style.VERMILION, style.GREY), ("-", "--", ":"), strict=False
         ):
             handles.append(ax.axhline(level, color=colour, linestyle=dashes, linewidth=1.2))
-        style.legend(ax, handles, ["while training, as it explores", *(f"{name}, on fresh seeds" for name in levels)])
+        style.legend(ax, handles, ["while training, as it explores", *(f"{name}, evaluated" for name in levels)])
         style.title(ax, style.short(headline, width=80))
         ax.set(xlabel="Training steps", ylabel="Mean loss a day", xlim=(0, None))
         ax.xaxis.set_major_formatter(style.thousands())

@@ -94,7 +94,7 @@ def _from_file(name: str | os.PathLike[str], normalize: Any) -> tuple[Any, Scali
     from stable_baselines3.common.save_util import load_from_zip_file
 
     given = Path(name).expanduser()
-    path = next((path for path in (given, Path(f"{given}.zip"), given / "model.zip") if path.is_file()), None)
+    path = next((path for path in (given, given / "model.zip", Path(f"{given}.zip")) if path.is_file()), None)
     if path is None:
         raise InputError(f"There is no model file {os.fspath(name)!r}. Give the path of the .zip that was saved.")
     try:
@@ -123,14 +123,17 @@ def _from_file(name: str | os.PathLike[str], normalize: Any) -> tuple[Any, Scali
 
 def _scaling(model_state: dict[str, Any], carried: Scaling | None, normalize: Any) -> Scaling | None:
     if normalize is not None:
-        return Scaling.of(_normalizer(normalize))
+        return None if normalize is False else Scaling.of(_normalizer(normalize))
     # A model keeps the last observation that it was shown. Only a scaled one can lie outside [0, 1].
     last = model_state.get("_last_obs")
     was_scaled = isinstance(last, np.ndarray) and (last.min() < 0 or last.max() > 1)
+    if last is None and "buffer_size" not in model_state:  # a new env clears it; then PPO's or A2C's original tells
+        was_scaled = True
     if carried is None and was_scaled and model_state.get("_last_original_obs") is not None:
         raise InputError(
             "This model was trained under VecNormalize, and model.save leaves its statistics out. Add "
-            "normalize=FILE, the file that VecNormalize.save wrote, or save with expertenv.save_model(model, path)."
+            "normalize=FILE, the file that VecNormalize.save wrote, or save with expertenv.save_model(model, path). "
+            "If it scaled rewards alone, give normalize=False."
         )
     return carried
 

@@ -17,17 +17,19 @@ ENVIRONMENTS = 8
 MAX_SEED = 2**32 - 1
 _FIRST_TRAINING_SEED = 2**40
 """Far above the seeds 0 to K − 1 of a comparison, so that those are always fresh."""
-_PEAK_RATE = 2e-3
+_PEAK_RATE, _LONGEST_ROLLOUT = 2e-3, 512 * ENVIRONMENTS
 
 
-def _falling_rate(left: float) -> float:
-    return _PEAK_RATE * max(left, 0.0)  # the last rollout may overshoot the steps
+def _falling_rate(steps: int) -> Callable[[float], float]:
+    # The library counts a rollout as done before it learns from it, so without a floor the last would teach nothing.
+    least = min(1.0, _LONGEST_ROLLOUT / steps)
+    return lambda left: _PEAK_RATE * max(left, least)
 
 
 ALGORITHMS: dict[str, dict[str, Any]] = {
-    "ppo": {"gamma": 0.95, "gae_lambda": 0.8, "n_steps": 512, "batch_size": 1024, "learning_rate": _falling_rate},
-    "a2c": {"gamma": 0.95, "gae_lambda": 0.8, "n_steps": 16, "learning_rate": _falling_rate},
-    "dqn": {"gamma": 0.9, "batch_size": 256, "train_freq": 2, "buffer_size": 50_000, "learning_rate": _falling_rate},
+    "ppo": {"gamma": 0.95, "gae_lambda": 0.8, "n_steps": 512, "batch_size": 1024},
+    "a2c": {"gamma": 0.95, "gae_lambda": 0.8, "n_steps": 16},
+    "dqn": {"gamma": 0.9, "batch_size": 256, "train_freq": 2, "buffer_size": 50_000},
 }
 
 
@@ -57,7 +59,7 @@ def train(setting: Setting, slots: int | None, algorithm: str, steps: int, seed:
     make_view = view_maker(setting, slots, algorithm)
     envs = DummyVecEnv([make_view] * ENVIRONMENTS)
     learner = getattr(stable_baselines3, algorithm.upper())
-    model = learner("MlpPolicy", envs, seed=seed, device="cpu", **ALGORITHMS[algorithm])
+    model = learner("MlpPolicy", envs, _falling_rate(steps), seed=seed, device="cpu", **ALGORITHMS[algorithm])
     envs.seed(_FIRST_TRAINING_SEED + ENVIRONMENTS * seed)
     curve = LearningCurve(steps, ENVIRONMENTS * setting.horizon)
     validation = Validation(make_view, setting.horizon, steps)

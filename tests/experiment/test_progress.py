@@ -12,7 +12,7 @@ class Slow(expertenv.Agent):
     def query(self): return [0]
     def play(self, advice=None): return 0
     def update(self, losses): time.sleep(0.02)
-results = expertenv.compare(Slow, horizon=40, seeds=2)
+results = expertenv.compare(Slow, horizon=50, seeds=2)
 """
 
 

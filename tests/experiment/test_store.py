@@ -120,7 +120,7 @@ def test_a_script_resumes_in_another_process(tmp_path):
 
 
 def test_a_second_writer_is_refused(tmp_path):
-    with Store(tmp_path, [], {}, overwrite=False), pytest.raises(expertenv.InputError, match="Another process"):
+    with Store(tmp_path, [], [], {}, overwrite=False), pytest.raises(expertenv.InputError, match="Another process"):
         compare(**SMALL, out=tmp_path, overwrite=True)
 
 
@@ -143,6 +143,7 @@ def test_ctrl_c_and_a_full_disk_keep_what_finished(stop, tmp_path, monkeypatch):
         with pytest.raises(type(stop)):
             compare(**SMALL, seeds=3, out=tmp_path)
     assert len(Results.load(tmp_path).runs) == 3
+    assert "UNFINISHED: 1 of 2" in repr(Results.load(tmp_path))
     assert same_runs(compare(**SMALL, seeds=3, out=tmp_path), compare(**SMALL, seeds=3))
 
 

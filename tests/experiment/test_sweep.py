@@ -1,4 +1,6 @@
 import json
+import os
+import threading
 
 import numpy as np
 import pytest
@@ -68,3 +70,28 @@ def test_a_bad_grid(grid, message, tmp_path):
     (tmp_path / "grid.toml").write_text(grid)
     done = cli("sweep", tmp_path / "grid.toml")
     assert (done.returncode, message in done.stderr) == (2, True)
+
+
+def test_an_agent_that_the_meter_cannot_read_fails_alone():
+    class Locked(Leader):
+        def reset(self, task, rng):
+            super().reset(task, rng)
+            self.lock = threading.Lock()
+
+    with pytest.warns(expertenv.FailedRunWarning, match="Locked failed with seed 0. Cannot count"):
+        results = expertenv.compare([Locked, "racing"], horizon=9, seeds=1)
+    with pytest.raises(expertenv.InputError, match="finished no run"):
+        results.versus("Locked", "racing")
+
+
+def test_a_worker_that_dies_and_a_source_that_cannot_travel():
+    class Fatal(Leader):
+        def update(self, losses):
+            os._exit(1)
+
+    with pytest.raises(expertenv.AgentError, match="worker died"):
+        expertenv.compare(Fatal, seeds=2, jobs=2)
+    source = expertenv.Table(np.eye(3))
+    source.lock = threading.Lock()
+    with pytest.raises(expertenv.InputError, match="cannot be sent"):
+        expertenv.compare("racing", source, seeds=2, jobs=2)

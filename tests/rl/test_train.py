@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 import torch
 from helpers import python, uneven_table
-from stable_baselines3 import A2C
+from stable_baselines3 import A2C, PPO
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 from typer.testing import CliRunner
 
 import expertenv
@@ -40,10 +41,28 @@ def test_one_seed_gives_one_training_and_a_table_is_not_called_fresh(tmp_path):
     np.save(tmp_path / "losses.npy", uneven_table(10, 12))
     curves = []
     for seed in (1, 2, 1):
-        done = train(tmp_path, "--losses", tmp_path / "losses.npy", "--algorithm", "a2c", "--seed", seed)
+        done = train(tmp_path, "--losses", tmp_path / "losses.npy", "--algorithm", "a2c", "--seed", seed, "--overwrite")
         curves.append((tmp_path / "curve.csv").read_text())
     assert curves[0] == curves[2] != curves[1]
     assert "on the training data" in done.stderr
+    with pytest.raises(expertenv.InputError, match="--overwrite"):
+        train(tmp_path)
+
+
+def test_even_one_rollout_teaches_the_policy(tmp_path):
+    train(tmp_path, "--horizon", 10)
+    assert PPO.load(tmp_path / "model.zip").policy.action_net.bias.abs().max() > 0  # they start at 0
+
+
+def test_statistics_are_not_lost_in_silence_with_a_new_environment():
+    def view():
+        return gym.make("MemExpertsSlots-v0", horizon=10)
+
+    model = A2C("MlpPolicy", VecNormalize(DummyVecEnv([view]))).learn(10)
+    model.set_env(view())
+    with pytest.raises(expertenv.InputError, match="VecNormalize"):
+        expertenv.make_agent("sb3", path=model)
+    assert expertenv.make_agent("sb3", path=model, normalize=False).policy.slots == 8
 
 
 def test_the_curve_averages_whole_episodes():

@@ -1,0 +1,49 @@
+"""Getting agents and sources to other processes."""
+
+import io
+import marshal
+import pickle
+import types
+from dataclasses import dataclass, replace
+from typing import Any
+
+import cloudpickle
+
+from expertenv.agent import Agent
+from expertenv.errors import InputError
+from expertenv.experiment.jobs import Job
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, obj: Any) -> Any:
+        if isinstance(obj, types.CodeType):  # cloudpickle drops the file's name, which a traceback needs
+            return marshal.loads, (marshal.dumps(obj),)
+        return super().reducer_override(obj)
+
+
+def pack(value: Any, name: str) -> bytes:
+    """`value` for another process, with the code of classes that it could not import."""
+    packed = io.BytesIO()
+    try:
+        _Pickler(packed).dump(value)
+    except Exception as error:
+        raise InputError(
+            f"{name} cannot be sent to another process: {error}. Open files and connections when they are first "
+            "used, or run with jobs=1."
+        ) from error
+    return packed.getvalue()
+
+
+@dataclass(frozen=True)
+class _Packed:
+    maker: bytes
+
+    def __call__(self) -> Agent:
+        return pickle.loads(self.maker)()
+
+
+def for_travel(jobs: list[Job]) -> list[Job]:
+    """The same jobs, with each agent packed once."""
+    entrants = {id(job.entrant): job.entrant for job in jobs}
+    packed = {key: replace(one, make=_Packed(pack(one.make, f"Agent {one.label}"))) for key, one in entrants.items()}
+    return [replace(job, entrant=packed[id(job.entrant)]) for job in jobs]
