@@ -18,7 +18,7 @@ COMPARATORS = ("auto", "scan", "planted", "none")
 PLANTED_RISK = 1e-9
 """The planted expert stands for the best when the chance that it is not is at most this."""
 ANNOUNCE_SECONDS, REFUSE_SECONDS = 20.0, 600.0
-_SCAN_WIDTH = 4096
+_SCAN_WIDTH, _PATH_DAYS = 4096, 2**15
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,8 @@ def find_best(sequence: LossSequence, days: int, comparator: str = "auto") -> Be
 def running_loss(sequence: LossSequence, expert: int, days: Ids) -> Floats:
     """An expert's total after each of `days`, which ascend. It is summed in order, as an agent's is."""
     totals, total, last = np.zeros(len(days)), 0.0, int(days[-1])
-    for start in range(0, last, BLOCK_CELLS):
-        stop = min(start + BLOCK_CELLS, last)
+    for start in range(0, last, _PATH_DAYS):
+        stop = min(start + _PATH_DAYS, last)
         running = np.cumsum(np.append(total, sequence.losses(range(start, stop), np.array([expert]))))
         inside = (start < days) & (days <= stop)
         totals[inside], total = running[days[inside] - start], running[-1]

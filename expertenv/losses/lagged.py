@@ -71,7 +71,7 @@ class LaggedForecasters(LossSource):
 
     def _checked(self, series: Any) -> Floats:
         times = getattr(series, "index", None)
-        if hasattr(times, "inferred_freq") and len(series) > 2 and not _evenly_rising(times):
+        if hasattr(times, "tz") and len(series) > 2 and not _evenly_rising(times):
             raise InputError(
                 "The series' times are out of order, repeated or uneven. Sort and resample it, or pass "
                 "series.to_numpy() to take the rows as they are."
@@ -133,7 +133,8 @@ class LaggedForecasters(LossSource):
 
 
 def _evenly_rising(times: Any) -> bool:
-    return times.is_monotonic_increasing and times.inferred_freq is not None
+    steps = np.diff(times.asi8)
+    return bool(steps.min() > 0 and (times.freq is not None or steps.max() <= steps.min() / 28 * 32))  # months differ
 
 
 @kernel
