@@ -52,7 +52,10 @@ def _draw(results: Results, ax: Axes, looks: Looks) -> None:
     ax.set_ylabel(axis_label(results))
     if min(shown) > 0 and max(shown) > 20 * min(shown):
         ax.set(yscale="log", ylim=(min(shown) / 2, max(shown) * 2))
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if words[-1] < 300 * words[0] else (1,)))
+    span = words[-1] / words[0]
+    ax.xaxis.set_major_locator(
+        LogLocator(subs=(1, 1.5, 2, 3, 5, 7) if span < 10 else (1, 2, 5) if span < 300 else (1,))
+    )
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(style.thousands())
         axis.set_minor_formatter(NullFormatter())
