@@ -12,7 +12,7 @@ def printable(text: str) -> str:
 
 def quantity(value: float) -> str:
     """A number for a table: whole from 100 up, and else to three significant digits."""
-    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:.3g}"
+    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:#.3g}" if value else "0"
 
 
 def measure(value: float) -> str:

@@ -98,6 +98,8 @@ def notes(results: Results) -> list[str]:
         lines.append("On a fixed table, intervals cover the agents' randomness alone.")
     if any(run.uncapped and run.memory is not None for run in runs):
         lines.append("Uncapped agents keep a number for every expert, and ran without the budget.")
+    if any(run.uncapped and run.peak_words <= (run.memory or 0) for run in runs):
+        lines.append("With so few experts, a number for each can fit the budget too.")
     if any(run.overflows for run in runs):
         lines.append("An overflow is a time when the budget forced an agent off its algorithm; it voids the proof.")
     made = Counter(map(place_of, [*runs, *results.failures]))

@@ -32,13 +32,14 @@ def plot_buckets(trace: BucketTrace, ax: Axes | None = None) -> Figure:
         *(Line2D([], [], color=style.ORANGE, linewidth=width) for width in (3.0, 0.6)),
     ]
     labels = [label for _, label in reversed(_KINDS.values())]
-    labels += ["as many as a block's end evicts", "the best expert's oldest entry", "its later copies"]
+    labels += ["number evicted at a block's end", "the best expert's oldest entry", "its later copies"]
     style.legend(ax, handles, labels)
     source = episode.ledger.sequence.source
+    losses = f"{type(source).__name__.lower()}, n = {source.n_experts:,}"
     style.title(
         ax,
         "The buckets of one run: each stacks its entries, oldest at the bottom\n"
-        f"{style.short(episode.agent, 60)} on {type(source).__name__}, n = {source.n_experts:,}, seed {episode.seed}",
+        f"{style.short(episode.agent, 60)} on {losses}, seed {episode.seed}",
     )
     ax.set_yticks(list(ticks), list(ticks.values()))
     ax.tick_params(axis="y", length=0)

@@ -30,7 +30,7 @@ def plot_holdings(episode: Episode, ax: Axes | None = None) -> Figure:
     if others := len(set(ranked) - set(rows)):
         held = np.vstack([held, np.zeros(len(edges) - 1, bool)])
         played = np.vstack([played, np.diff(edges) - played.sum(axis=0)])
-        names.append(f"{others:,} others")
+        names.append(f"any of {others:,} others")
 
     ax, levels = style.axes(ax, 9.5, 1.6 + 0.26 * max(len(names), 5)), np.arange(len(names) + 1)
     ax.pcolormesh(edges, levels, np.ma.masked_equal(held, False), cmap=ListedColormap([_HELD]))

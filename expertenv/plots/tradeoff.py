@@ -45,12 +45,16 @@ def _draw(results: Results, ax: Axes, looks: Looks) -> None:
     if measure == "regret":
         bound = [min(first.horizon, theory.hierarchical_regret(first.n_experts, first.horizon, m)) for m in words]
         handles += ax.plot(words, bound, ":", color=style.GREY)
-        labels.append("Theorem 3: T/m + √(Tn/m), with\nconstants of 1 and m = words")
+        labels.append(
+            "the paper's rate, T/m + √(Tn/m) at\nm = words: compare slopes only, as\nits constants are left out"
+        )
         shown += bound
     style.legend(ax, handles, labels)
     ax.set(xscale="log", xlim=(words[0], words[-1]), xlabel="peak words, as measured")
     ax.set_ylabel(axis_label(results))
     if min(shown) > 0 and max(shown) > 20 * min(shown):
+        # An interval that reaches down to 0 has no end on this scale, and runs into the frame.
+        shown += [low for row in rows if (low := row[f"{measure}_low"]) > min(shown) / 10]
         ax.set(yscale="log", ylim=(min(shown) / 2, max(shown) * 2))
     span = words[-1] / words[0]
     ax.xaxis.set_major_locator(
