@@ -1,13 +1,17 @@
 """What the files in `stored/` were made from. It uses released names only, so a release can run it too."""
 
 import hashlib
+import inspect
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import typer
 from expertagents.mixture import Mixture
 
 import expertenv
 from expertenv import Slots, count_words, random_bits, random_fraction
+from expertenv.cli import app
 
 AGENTS = [
     "adahedge", "anytime", "bootstrapped", "greedy-slots", "guarded", "hierarchical", "majority", "mwu", "peng-zhang",
@@ -60,6 +64,17 @@ def users_code(out, seeds):
     return expertenv.compare([Dice, Mixture(Dice, "mwu")], Stripes(7, 40), seeds=seeds, out=out)
 
 
+def users_files(out, seeds):
+    file = Path(__file__).parent / "stored/users-files/agents.py"
+    agents = {name: f"{file}:{name}" for name in ("Documented", "Compiled", "Nested", "Derived")}
+    return expertenv.compare(agents, {"Tilted": f"{file}:Tilted"}, 12, 40, seeds=seeds, out=out)
+
+
+def agents_of_0_2(out, seeds):
+    agents = ["anchored", "resampling", "ucb", "guarded:fast=anchored"]
+    return expertenv.sweep(agents, {"late": "late", **data_sources()}, memory=200, horizon=30, seeds=seeds, out=out)
+
+
 def played(agent, losses, memory=400):
     """A digest of an agent's plays, with its loss and its peak words."""
     agent = expertenv.make_agent(agent)
@@ -72,3 +87,18 @@ def played(agent, losses, memory=400):
 def first_losses(source):
     days, experts = range(0, min(source.horizon, 30)), np.arange(source.n_experts)
     return hashlib.sha256(np.ascontiguousarray(source.losses(5, days, experts), "<f8").tobytes()).hexdigest()[:16]
+
+
+def parameters(function):
+    """The name, the kind and the default of each, as JSON values."""
+    listed = inspect.signature(getattr(function, "py_func", function)).parameters.values()
+    return [[one.name, one.kind.name, None if one.default is one.empty else repr(one.default)] for one in listed]
+
+
+def flags():
+    """By command, what it takes on the command line."""
+    commands = typer.main.get_command(app).commands
+    return {
+        name: sorted(flag for one in command.params for flag in (*one.opts, *one.secondary_opts))
+        for name, command in commands.items()
+    }

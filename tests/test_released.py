@@ -1,22 +1,25 @@
-"""What release 0.1.0 offered, played and stored. The files in `stored/` were written by that release."""
+"""What the releases offered, played and stored. The files in `stored/` were written by those releases."""
 
 import json
 import pickle
 import shutil
 import sys
 from importlib import import_module
+from pkgutil import resolve_name
 
 import gymnasium as gym
 import pytest
 import released
 from gymnasium.envs.registration import EnvSpec
-from helpers import TESTS, python, same_runs
+from helpers import TESTS, go_on, python, same_runs
 
 import expertenv
 from expertenv.experiment.behaviour import behaviour_of
+from expertenv.experiment.fingerprint import fingerprint
 from expertenv.results.resuming import BEHAVIOUR_OF_0_1
 
 STORED = TESTS / "stored"
+RELEASES = ("0.1", "0.2")
 
 
 def stored(name):
@@ -24,7 +27,38 @@ def stored(name):
     return pickle.loads(content) if name.endswith(".pickle") else json.loads(content)
 
 
-@pytest.mark.parametrize(("module", "names"), stored("modules-0.1.json").items(), ids=lambda value: str(value)[:40])
+def of_every_release(name):
+    return [item for release in RELEASES for item in stored(name.format(release)).items()]
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_call_that_a_release_took_is_still_taken(release):
+    for path, before in stored(f"signatures-{release}.json").items():
+        thing = resolve_name(path)
+        if before is None:  # an attribute, or a class with no signature of its own
+            continue
+        now = released.parameters(thing)
+        by_position = [one for one in before if one[1] not in ("KEYWORD_ONLY", "VAR_KEYWORD")]
+        assert [one[:2] for one in now[: len(by_position)]] == [one[:2] for one in by_position], path
+        defaults = {name: default for name, _, default in now}
+        assert all(name in defaults and default in (None, defaults[name]) for name, _, default in before), path
+        added = [one for one in now if one[0] not in {name for name, _, _ in before}]
+        assert all(default is not None or kind.startswith("VAR") for _, kind, default in added), path
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_flag_that_a_release_took_is_still_taken(release):
+    now = released.flags()
+    for command, flags in stored(f"flags-{release}.json").items():
+        assert set(flags) <= set(now[command])
+
+
+def test_a_public_name_keeps_its_fingerprint_wherever_it_lives():
+    before = stored("fingerprints-0.2.json")
+    assert {path: fingerprint(resolve_name(path)) for path in before} == before
+
+
+@pytest.mark.parametrize(("module", "names"), of_every_release("modules-{}.json"), ids=lambda value: str(value)[:40])
 def test_a_former_module_imports_and_has_the_very_same_objects(module, names):
     former = import_module(module)
     for name in names:
@@ -55,31 +89,57 @@ def test_a_path_that_never_was_does_not_import():
             import_module(name)
 
 
-@pytest.mark.parametrize(("case", "expected"), stored("plays-0.1.json").items(), ids=lambda value: str(value)[:50])
+@pytest.mark.parametrize(("case", "expected"), of_every_release("plays-{}.json"), ids=lambda value: str(value)[:50])
 def test_an_agent_keeps_its_plays_and_its_words(case, expected):
     assert released.played(*case.split(" on ")) == expected
 
 
-def test_pickled_sources_keep_their_losses():
-    sources = stored("pickles-0.1/sources.pickle")
-    assert {name: released.first_losses(source) for name, source in sources.items()} == stored(
-        "pickles-0.1/losses.json"
-    )
+@pytest.mark.parametrize(("name", "plays"), stored("agents-0.2/plays.json").items(), ids=lambda value: str(value)[:20])
+def test_a_saved_or_pickled_agent_goes_on_with_the_same_plays(name, plays):
+    for agent in (expertenv.load_agent(STORED / f"agents-0.2/{name}.agent"), stored("pickles-0.2/agents.pickle")[name]):
+        assert go_on(agent, range(70, 130)) == plays
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_pickled_sources_keep_their_losses(release):
+    sources, digests = stored(f"pickles-{release}/sources.pickle"), stored(f"pickles-{release}/losses.json")
+    assert {name: released.first_losses(source) for name, source in sources.items()} == digests
     for name, source in sources.items():
         fresh = released.data_sources().get(name) or expertenv.make_source(name, 12, 40)
         assert same_runs(*(expertenv.compare("racing", {name: one}, seeds=1) for one in (source, fresh)))
 
 
-@pytest.mark.parametrize("name", stored("pickles-0.1/specs.json"))
-def test_specs_and_pickled_environments_go_on_as_new_ones(name):
-    remade = gym.make(EnvSpec.from_json(stored("pickles-0.1/specs.json")[name]))
-    unpickled = stored("pickles-0.1/envs.pickle")[name]
+@pytest.mark.parametrize(
+    ("release", "name"), [(release, name) for release in RELEASES for name in stored(f"pickles-{release}/specs.json")]
+)
+def test_specs_and_pickled_environments_go_on_as_new_ones(release, name):
+    remade = gym.make(EnvSpec.from_json(stored(f"pickles-{release}/specs.json")[name]))
+    unpickled = stored(f"pickles-{release}/envs.pickle")[name]
     remade.reset(seed=1)
     for env in (remade, unpickled):
         for day in range(20):
             env.step([0, 1] if "Slots" in name else {"observe": [1, 2], "play": day % 12})
     assert expertenv.regret(remade) == expertenv.regret(unpickled) > 0
     assert type(remade) is type(unpickled)
+
+
+@pytest.mark.parametrize("losses", ["needle", "late"])
+def test_a_vector_environments_spec_and_pickle_go_on_as_new_ones(losses):
+    remade = gym.make_vec(EnvSpec.from_json((STORED / "pickles-0.2/vector-spec.json").read_text()), losses=losses)
+    unpickled = stored("pickles-0.2/vector-envs.pickle")[losses]
+    remade.reset(seed=1)
+    for _ in range(50):
+        assert remade.step([[0, 7]] * 2)[0].tolist() == unpickled.step([[0, 7]] * 2)[0].tolist()
+
+
+def test_whatever_a_call_returned_opens_from_its_pickle():
+    outcomes = stored("pickles-0.2/outcomes.pickle")
+    for name, shown in stored("pickles-0.2/shown.json").items():
+        assert repr(outcomes[name]) == shown
+    assert outcomes["adaptive"].regret == expertenv.run("racing", expertenv.ExpertsEnv("grudge", 12, 8)).regret
+    assert outcomes["trace"].to_frame().sampled.unique().tolist() == [4]
+    assert outcomes["combiner"].predict({"a": 3.0, "b": 3.0, "c": 3.0}) == 3
+    assert outcomes["table"].step({"observe": [], "play": 1})[1] == -1 / 16
 
 
 def test_a_pickled_episode_and_results_open():
@@ -90,11 +150,11 @@ def test_a_pickled_episode_and_results_open():
     assert "racing" in repr(results)
 
 
-@pytest.mark.parametrize("make", [released.built_in_sweep, released.every_agent, released.users_code])
-def test_a_folder_that_was_begun_resumes(make, tmp_path):
-    folder = shutil.copytree(STORED / "begun-0.1" / make.__name__, tmp_path / "folder")
+@pytest.mark.parametrize("path", sorted(STORED.glob("begun-*/*")), ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_a_folder_that_was_begun_resumes(path, tmp_path):
+    folder, make = shutil.copytree(path, tmp_path / "folder"), getattr(released, path.name)
     begun = expertenv.Results.load(folder)
-    if make is released.users_code and sys.version_info[:2] != (3, 11):  # users' code counts by its bytecode
+    if path.name.startswith("users_") and sys.version_info[:2] != (3, 11):  # users' code counts by its bytecode
         with pytest.raises(expertenv.InputError, match="have changed"):
             make(folder, 2)
         return
@@ -111,9 +171,9 @@ def test_a_begun_folder_refuses_an_agent_that_no_longer_plays_as_it_did(tmp_path
         released.built_in_sweep(folder, 2)
 
 
-@pytest.mark.parametrize("name", BEHAVIOUR_OF_0_1)
-def test_the_built_in_agents_and_sources_behave_as_they_did(name):
-    assert behaviour_of(name) == BEHAVIOUR_OF_0_1[name]
+@pytest.mark.parametrize(("name", "digest"), (BEHAVIOUR_OF_0_1 | stored("behaviour-0.2.json")).items())
+def test_the_built_in_agents_and_sources_behave_as_they_did(name, digest):
+    assert behaviour_of(name) == digest
 
 
 def test_a_folder_of_version_2_opens_whole_and_resumes(tmp_path):

@@ -1,4 +1,4 @@
-"""Models that release 0.1.0 saved."""
+"""Models that the releases saved."""
 
 import json
 
@@ -14,6 +14,11 @@ MODELS = TESTS / "stored/models-1"
 def test_a_model_plays_as_it_did(case, expected):
     file, losses = case.split(" on ")
     assert released.played(f"sb3:path={MODELS / file}", losses) == expected
+
+
+def test_a_model_that_is_marked_as_unscaled_plays_as_it_did():
+    expected = json.loads((TESTS / "stored/models-0.2/plays.json").read_text())["ppo.zip"]
+    assert released.played(f"sb3:path={TESTS}/stored/models-0.2/ppo.zip", "spread") == expected
 
 
 def test_stable_baselines3_opens_it_whole():
