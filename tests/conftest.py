@@ -1,3 +1,4 @@
+import gc
 import os
 import re
 
@@ -34,6 +35,10 @@ def pytest_configure(config):
         config.option.markexpr = config.option.markexpr or "not slow"
     if config.getoption("--without-rl"):  # these docstrings' examples
         config.option.keyword = config.option.keyword or "not (SB3Agent or SlotPolicy or save_model or slots_vec_env)"
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every collection would go through torch, pandas and the rest again
 
 
 def pytest_ignore_collect(collection_path, config):

@@ -1,14 +1,18 @@
 """Agents, environments and commands that many tests use."""
 
-import inspect
+import io
 import subprocess
 import sys
+import warnings
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest.mock import patch
 
 import gymnasium as gym
 import numpy as np
 
 import expertenv
+from expertenv.cli import main
 from expertenv.registry.agents import AGENTS
 
 BUILT_IN = AGENTS.built_in()
@@ -69,8 +73,32 @@ def python(*arguments, **options):
     return subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, **options)
 
 
-def cli(*arguments, **options):
+def cli_process(*arguments, **options):
     return python("-m", "expertenv", *arguments, **options)
+
+
+def cli(*arguments, cwd="."):
+    """The same within this process, which spares a second or two of imports."""
+    stdout, stderr, command, code = io.StringIO(), io.StringIO(), ["expertenv", *map(str, arguments)], 0
+    with (
+        chdir(cwd),
+        redirect_stdout(stdout),
+        redirect_stderr(stderr),
+        patch.multiple(sys, argv=command, path=list(sys.path)),
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("default", UserWarning)
+        try:
+            main()
+        except SystemExit as stop:
+            code = stop.code or 0
+    return subprocess.CompletedProcess(command, code, stdout.getvalue(), stderr.getvalue())
+
+
+def refusal(done):
+    """The message of a command that refused its input."""
+    assert (done.returncode, done.stdout) == (2, "")
+    return done.stderr[done.stderr.index("Error: ") :]
 
 
 class Restless(expertenv.Agent):
@@ -110,13 +138,3 @@ def go_on(agent, days):
         plays.append(int(agent.play(losses.round())))
         agent.update(losses)
     return plays
-
-
-def invoke(*arguments, **options):
-    """The command line in this process, with standard error kept apart in older versions of click too."""
-    from typer.testing import CliRunner
-
-    from expertenv.cli import app
-
-    apart = {"mix_stderr": False} if "mix_stderr" in inspect.signature(CliRunner).parameters else {}
-    return CliRunner(**apart).invoke(app, list(map(str, arguments)), **options)

@@ -2,10 +2,14 @@
 
 import ast
 import os
+import re
 import shutil
+from collections import Counter
+from graphlib import TopologicalSorter
 from importlib import import_module
 from pathlib import Path
 
+import pytest
 from helpers import python
 
 import expertenv
@@ -37,6 +41,7 @@ def test_agents_import_public_names_only():
     assert "expertenv.Agent" in used
 
 
+@pytest.mark.slow
 def test_it_runs_where_no_cache_can_be_written(tmp_path):
     # Permissions do not stop root, so files stand where the cache folders would go.
     for package in ("expertenv", "agents/expertagents"):
@@ -51,3 +56,49 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
     done = python("-c", code, cwd=tmp_path, env=env | {"HOME": str(blocked), "XDG_CACHE_HOME": str(blocked)})
     assert done.stdout.split() == [str(tmp_path / "expertenv/__init__.py"), "1"], done.stderr
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def source_files():
+    return [*(ROOT / "expertenv").rglob("*.py"), *(ROOT / "agents/expertagents").rglob("*.py")]
+
+
+def module_name(path):
+    parts = path.relative_to(ROOT).with_suffix("").parts
+    return ".".join(parts).removeprefix("agents.").removesuffix(".__init__")
+
+
+def test_no_files_import_each_other_in_a_circle():
+    trees = {module_name(path): ast.parse(path.read_text()) for path in source_files()}
+    needs = {
+        module: {name if name in trees else name.rpartition(".")[0] for name in imports(ast.walk(tree))} & set(trees)
+        for module, tree in trees.items()
+    }
+    needs["expertenv"] = set()  # it names everything, but imports nothing until asked
+    assert len(list(TopologicalSorter(needs).static_order())) == len(trees)
+
+
+def test_no_two_classes_share_a_name():
+    classes = [
+        name for path in source_files() for name in re.findall(r"^class _?(\w+)", path.read_text(), re.MULTILINE)
+    ]
+    assert [name for name, count in Counter(classes).items() if count > 1] == []
+
+
+@pytest.mark.parametrize(
+    ("private", "home"),
+    [
+        (r"numba\.core|\._cache\b|_can_compile|targetoptions|_numba_type_|_MemInfo", "expertenv.jit.numba_internals"),
+        (r"\b_elapsed_steps|\b_max_episode_steps|\b_np_random", "expertenv.envs.gymnasium_internals"),
+        (r"\b_last_\w*obs|\b_n_calls|\b_episode_num|\b_setup_|\._seeds =|_get_indices", "expertenv.rl.sb3_internals"),
+        (r"joblib\.externals", "expertenv.experiment.workers.processes"),
+    ],
+)
+def test_a_librarys_private_names_are_in_one_module(private, home):
+    assert [module_name(path) for path in source_files() if re.search(private, path.read_text())] == [home]
+
+
+@pytest.mark.slow
+def test_a_type_checker_reports_a_misspelt_name(tmp_path):
+    (tmp_path / "user.py").write_text("import expertenv; expertenv.compare(); expertenv.compar()")
+    done = python("-m", "mypy", "--follow-imports=skip", ROOT / "expertenv/__init__.py", "user.py", cwd=tmp_path)
+    assert re.findall(r'has no attribute "(\w+)"', done.stdout) == ["compar"], done.stdout + done.stderr

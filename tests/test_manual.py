@@ -6,7 +6,7 @@ import shlex
 from pathlib import Path
 
 import pytest
-from helpers import cli, python
+from helpers import TESTS, cli, python
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,7 +36,7 @@ def examples(page):
 )
 def test_the_examples_run(page, tmp_path):
     # One process runs the page, so that later examples see the names and the files of earlier ones.
-    script = ["import subprocess as _subprocess, sys as _sys"]
+    script = [f"import sys; sys.path.append({str(TESTS)!r}); from helpers import cli as _cli"]
     for language, code in examples(page):
         if language == "python":
             script.append(code)
@@ -44,7 +44,7 @@ def test_the_examples_run(page, tmp_path):
             (tmp_path / named[1]).write_text(code)
         elif language == "sh":
             commands = (shlex.split(line, comments=True) for line in code.splitlines() if line.startswith("expertenv "))
-            script += [f"_subprocess.run([_sys.executable, '-m', *{command}], check=True)" for command in commands]
+            script += [f"assert not (_done := _cli(*{command[1:]})).returncode, _done.stderr" for command in commands]
     done = python("-c", "\n".join(script), cwd=tmp_path)
     assert done.returncode == 0, done.stderr[-3000:]
 

@@ -3,11 +3,16 @@
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 import expertenv  # noqa: F401, since it is what finds this package's former module paths
 
 
-def __getattr__(name: str) -> ModuleType:
+def _submodule(name: str) -> ModuleType:
     if find_spec(f"{__name__}.{name}") is None:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return import_module(f"{__name__}.{name}")
+
+
+if not TYPE_CHECKING:  # or type checkers would take any misspelt name for a module
+    __getattr__ = _submodule

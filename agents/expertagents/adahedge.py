@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from expertagents.shared.all_experts import AllExperts
-from expertagents.shared.started import started_once_it_has
+from expertagents.shared.before_reset import needs_reset_until_it_has
 from expertagents.shared.weights import add_losses, pick
 from expertenv import Floats, Ids, Task, kernel, random_fraction
 
@@ -14,7 +14,7 @@ _NEGLIGIBLE = 60.0
 """Weights below e^−60 of the leader's add up to less than a float64 can tell. They are skipped, never lost."""
 
 
-@started_once_it_has("gap")
+@needs_reset_until_it_has("gap")
 class AdaHedge(AllExperts):
     """Multiplicative weights over all n experts, at a rate that tunes itself. It needs no horizon.
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from expertagents.bootstrap import Bootstrap, regret_bound
+from expertagents.shared.before_reset import needs_reset_until_it_has
 from expertagents.shared.parts import inherit, own_horizon, share_of, start_or_name_least
 from expertagents.shared.sampling import MAX_SAMPLES, SamplingAgent
-from expertagents.shared.started import started_once_it_has
 from expertenv import (
     Agent,
     AgentLike,
@@ -25,7 +25,7 @@ from expertenv import (
 )
 
 
-@started_once_it_has("whole")
+@needs_reset_until_it_has("whole")
 class Bootstrapped(BlockAgent):
     """Stacks a base agent on itself for longer horizons, or combines any outer and inner agent in the same way.
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from expertagents.shared.before_reset import needs_reset_until_it_has
 from expertagents.shared.hierarchical_sizing import MAX_LEVELS, Sizing, block_sizes, state_size
 from expertagents.shared.sampling import SamplingAgent, harsher_tolerances, is_limited, room_for_samples, warn_if_short
-from expertagents.shared.started import started_once_it_has
 from expertagents.shared.weights import add_losses, chance_of_first, draw, learning_rate, probabilities
 from expertenv import Floats, Ids, Task, kernel, random_bits, random_fraction, random_key, theory, whole_number
 
@@ -27,7 +27,7 @@ class Bucket(NamedTuple):
     """How many of the first entries were here before this block."""
 
 
-@started_once_it_has("experts")
+@needs_reset_until_it_has("experts")
 class Hierarchical(SamplingAgent):
     """The algorithm of Aamand et al.: buckets of experts on several time scales, where short blocks feed long ones.
 
@@ -166,24 +166,32 @@ class Hierarchical(SamplingAgent):
         return plays
 
     def update_buckets(self) -> None:
-        """UpdateBuckets (Algorithm 3): evict, reset the weights, forward, and sample."""
-        top = _highest_level_ending(self.day, self.block_days)  # k'
+        """UpdateBuckets (Algorithm 3), for the buckets 0 to `top`, which is the paper's k'."""
+        top = _highest_level_ending(self.day, self.block_days)
+
+        # Evict.
         survivors, samples = self._evict_to_fit(top)
-        fresh = self.rng.integers(self.task.n_experts, size=(top + 1) * samples)
-        entries: list[Ids] = []
-        lower: list[Ids] = []
-        unsampled = []
-        for level, (experts, losses) in enumerate(survivors):
-            entries += (experts, *lower, fresh[level * samples : (level + 1) * samples])
-            lower.append(experts)
-            unsampled.append(sum(map(len, lower)))
-            self.earlier_loss[level] = losses
+        buckets = [experts for experts, _ in survivors]
+
+        # Reset the weights to 1. A weight is kept as a loss in this block, so a survivor's becomes an earlier loss.
+        self.earlier_loss[: top + 1] = [losses for _, losses in survivors]
+        self.pair_loss[:top] = 0.0
+
+        # Forward copies from the buckets below. All that is there now is protected until the level above is updated.
+        for level in range(top, 0, -1):
+            buckets[level] = np.concatenate([buckets[level], *buckets[:level]])
         for level in range(top):
-            self.protected[level] = unsampled[: level + 1]
-            self.pair_loss[level] = 0.0
-        self.experts = np.concatenate([*entries, self.experts[self.starts.item(top + 1) :]])
-        block_loss, self.block_loss = self.block_loss, np.zeros(len(self.experts))
-        _move_upper_buckets(block_loss, self.block_loss, self.starts, np.array(unsampled), samples)
+            self.protected[level] = [len(bucket) for bucket in buckets[: level + 1]]
+
+        # Sample.
+        fresh = self.rng.integers(self.task.n_experts, size=(top + 1) * samples).reshape(top + 1, samples)
+        self._lay_out([np.concatenate((buckets[level], fresh[level])) for level in range(top + 1)])
+
+    def _lay_out(self, lowest: list[Ids]) -> None:
+        """Put new buckets, with no loss in this block yet, in the place of the lowest ones."""
+        self.experts = np.concatenate([*lowest, self.experts[self.starts.item(len(lowest)) :]])
+        old_loss, self.block_loss = self.block_loss, np.zeros(len(self.experts))
+        _move_upper_buckets(old_loss, self.block_loss, self.starts, np.array([len(bucket) for bucket in lowest]))
 
     def _evict_to_fit(self, top: int) -> tuple[list[Survivors], int]:
         """The survivors of buckets 0 to `top`, and how many samples each then has room for."""
@@ -205,7 +213,7 @@ class Hierarchical(SamplingAgent):
         start, stop = self.starts.item(level), self.starts.item(level + 1)
         experts, losses = self.experts[start:stop].copy(), self.block_loss[start:stop].copy()
         floor = 1 / self.task.known_horizon("hierarchical")
-        count = _close_ranks(experts, losses, self.earlier_loss[level], protected, epsilon, floor)
+        count = _keep_survivors(experts, losses, self.earlier_loss[level], protected, epsilon, floor)
         return experts[:count], losses[:count].copy()  # a view would keep the whole bucket's words
 
     def _samples_that_fit(self, survivors: list[Survivors]) -> int:
@@ -244,7 +252,7 @@ def _highest_level_ending(day: int, block_days: Ids) -> int:
 
 
 @kernel
-def _close_ranks(experts: Ids, losses: Floats, earlier: Floats, protected: int, epsilon: float, floor: float) -> int:
+def _keep_survivors(experts: Ids, losses: Floats, earlier: Floats, protected: int, epsilon: float, floor: float) -> int:
     """Move the survivors to the front, with their losses since they arrived. Returns their number."""
     count, least = 0, math.inf
     for entry in range(len(losses)):
@@ -256,15 +264,13 @@ def _close_ranks(experts: Ids, losses: Floats, earlier: Floats, protected: int, 
 
 
 @kernel
-def _move_upper_buckets(old_loss: Floats, new_loss: Floats, starts: Ids, unsampled: Ids, samples: int) -> None:
-    """Set `starts` for the new sizes of the lowest buckets. Those above keep their block losses, at the end."""
+def _move_upper_buckets(old_loss: Floats, new_loss: Floats, starts: Ids, sizes: Ids) -> None:
+    """Set `starts` for the new `sizes` of the lowest buckets. Those above keep their block losses, at the end."""
     shift = len(new_loss) - len(old_loss)
-    for entry in range(starts[len(unsampled)], len(old_loss)):
+    for entry in range(starts[len(sizes)], len(old_loss)):
         new_loss[entry + shift] = old_loss[entry]
     for level in range(len(starts) - 1):
-        starts[level + 1] = (
-            starts[level] + unsampled[level] + samples if level < len(unsampled) else starts[level + 1] + shift
-        )
+        starts[level + 1] = starts[level] + sizes[level] if level < len(sizes) else starts[level + 1] + shift
 
 
 @kernel

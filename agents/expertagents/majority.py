@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from expertagents.shared.before_reset import needs_reset_until_it_has
 from expertagents.shared.sampling import MAX_SAMPLES, pool_size
-from expertagents.shared.started import started_once_it_has
 from expertenv import BlockAgent, Floats, Ids, InputError, Task, kernel, real_number, whole_number
 
 _SCALARS = 3
 
 
-@started_once_it_has("pool")
+@needs_reset_until_it_has("pool")
 class Majority(BlockAgent):
     """Follows the majority prediction of a pool, and drops experts whose accuracy falls below `threshold`.
 

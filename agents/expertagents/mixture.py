@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from expertagents.shared.before_reset import needs_reset_until_it_has
 from expertagents.shared.parts import Part, columns, inherit, share_of, start_or_name_least
-from expertagents.shared.started import started_once_it_has
 from expertagents.shared.weights import add_losses, draw, draw_on
 from expertenv import (
     AgentLike,
@@ -25,7 +25,7 @@ from expertenv import (
 )
 
 
-@started_once_it_has("part_task")
+@needs_reset_until_it_has("part_task")
 class Mixture(BlockAgent):
     """Runs several agents on equal shares of the budget, and follows one of them each day.
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from expertagents.shared.all_experts import AllExperts
-from expertagents.shared.started import started_once_it_has
+from expertagents.shared.before_reset import needs_reset_until_it_has
 from expertagents.shared.weights import draw_on, follow, learning_rate, probabilities
 from expertenv import Floats, Ids, Task, theory
 
 
-@started_once_it_has("rate")
+@needs_reset_until_it_has("rate")
 class MWU(AllExperts):
     """Multiplicative weights over all n experts, at the rate √(ln n / T).
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from expertagents.shared.before_reset import needs_reset_until_it_has
 from expertagents.shared.sampling import (
     DEFAULT_SAMPLES,
     SamplingAgent,
@@ -15,7 +16,6 @@ from expertagents.shared.sampling import (
     room_for_samples,
     warn_if_short,
 )
-from expertagents.shared.started import started_once_it_has
 from expertagents.shared.weights import draw_on, follow, learning_rate, probabilities
 from expertenv import Floats, Ids, Task, kernel, random_key, theory
 
@@ -24,7 +24,7 @@ _USUAL_POOL = 6
 """The largest pool measured on `needle` and `spread`."""
 
 
-@started_once_it_has("experts")
+@needs_reset_until_it_has("experts")
 class PengZhang(SamplingAgent):
     """Peng and Zhang's baseline: fresh multiplicative weights each block, over m samples and a pool of past winners.
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from expertagents.shared.before_reset import needs_reset_until_it_has
 from expertagents.shared.cycle import random_cycle, refill
 from expertagents.shared.sampling import MAX_SAMPLES
-from expertagents.shared.started import started_once_it_has
 from expertagents.shared.weights import pick
 from expertenv import (
     BlockAgent,
@@ -39,7 +39,7 @@ _SHORTEST_TRIAL, _TRIAL_GROWTH = 16, 0.25
 SLOTS_PER_TURNOVER, _SLOTS_PER_SAFE, _SLOTS_PER_FAVOURITE = 4, 8, 16
 
 
-@started_once_it_has("experts")
+@needs_reset_until_it_has("experts")
 class Racing(BlockAgent):
     """Races a pool of experts against its own play, and swaps out those that fail to build a lead.
 

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from expertagents.shared.before_reset import needs_reset_until_it_has
 from expertagents.shared.sampling import MAX_SAMPLES, pool_size
-from expertagents.shared.started import started_once_it_has
 from expertagents.shared.weights import draw_on, follow
 from expertenv import BlockAgent, Ids, Task, random_key, real_number, whole_number
 
 _SCALARS = 9
 
 
-@started_once_it_has("pool")
+@needs_reset_until_it_has("pool")
 class Resampling(BlockAgent):
     """For losses that are independent and alike from day to day: samples pools until one is as good as the best expert.
 

@@ -71,7 +71,7 @@ def _take_least(indexes: Floats, bar: float, watched: Ids, key: int) -> None:
     """Those below `bar`, and as many of those on it as there is room for. The least comes first."""
     ties, count, start = len(watched) - np.sum(indexes < bar), 0, random_bits(key, 0) % len(indexes)
     for step in range(len(indexes)):
-        expert = start + step - len(indexes) * (start + step >= len(indexes))
+        expert = start + step if start + step < len(indexes) else start + step - len(indexes)
         if indexes[expert] < bar or (indexes[expert] == bar and ties > 0):
             ties -= indexes[expert] == bar
             watched[count] = expert

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from expertagents.shared.started import started_once_it_has
+from expertagents.shared.before_reset import needs_reset_until_it_has
 from expertenv import BlockAgent, Ids, Task, kernel, random_bits, random_key
 
 _DAYS_AHEAD = 64
 _WORDS = 2
 
 
-@started_once_it_has("task")
+@needs_reset_until_it_has("task")
 class Uniform(BlockAgent):
     """Plays a fresh random expert each day.
 

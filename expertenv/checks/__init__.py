@@ -5,8 +5,8 @@ import warnings
 from collections.abc import Iterator
 from functools import partial
 
+from expertenv.checks.probe import Fault, Subject
 from expertenv.checks.rules import RULES
-from expertenv.checks.trial import Fault, Subject
 from expertenv.core import Agent, AgentCheckError, ShortHorizonWarning, whole_number
 from expertenv.registry.agents import AgentLike, label_of, make_agent
 

@@ -6,14 +6,14 @@ from itertools import zip_longest
 
 import numpy as np
 
-from expertenv.checks.dice import generator_states, noting_seeds, random_name_in
-from expertenv.checks.snapshots import digest, outside_state
-from expertenv.checks.trial import Fault, Subject
+from expertenv.checks.constant_seeds import generator_states, noting_seeds, random_name_in
+from expertenv.checks.outside_state import digest, outside_state
+from expertenv.checks.probe import Fault, Subject
 from expertenv.core import Agent
 from expertenv.core.blocks import offers_blocks
 from expertenv.memory.meter import words_by_attribute
 
-_WHOLE = 10**6
+_ANY_LENGTH = 10**6
 
 
 def plays_from_its_query(subject: Subject) -> None:
@@ -37,12 +37,12 @@ def follows_the_seed(subject: Subject) -> None:
     )
     runs = []
     for seed in (0, 1):
-        trial = subject.trial(subject.wide, agent := subject.make())
+        probe = subject.probe(subject.wide, agent := subject.make())
         unused = generator_states(agent)
         with noting_seeds(agent) as seeds:
-            for _ in trial.steps(seed):
+            for _ in probe.steps(seed):
                 pass
-        runs.append((trial, seeds, set(generator_states(agent)) - set(unused)))
+        runs.append((probe, seeds, set(generator_states(agent)) - set(unused)))
     (first, seeds, states), (second, other_seeds, other_states) = runs
     if line := next((line for line, given in seeds.items() if given == other_seeds.get(line)), None):
         raise Fault(f"It seeds a generator with a constant, on {line}. {fix}")
@@ -66,28 +66,28 @@ def forgets_at_reset(subject: Subject) -> None:
 
 def keeps_its_budget(subject: Subject) -> None:
     for problem in (subject.wide, subject.long):
-        log = subject.run(problem, agent := subject.make())
+        probe = subject.run(problem, agent := subject.make())
         fix = "Size it from task.memory, or set full_memory = True if it needs a number for every expert."
-        if log.most_watched > subject.memory:
-            raise Fault(f"It watches {log.most_watched} experts with task.memory = {subject.memory}. {fix}")
-        if max(log.words) > subject.memory:
+        if (watched := probe.most_watched()) > subject.memory:
+            raise Fault(f"It watches {watched} experts with task.memory = {subject.memory}. {fix}")
+        if max(probe.words) > subject.memory:
             largest = next(iter(words_by_attribute(agent)))
             raise Fault(
-                f"It holds {max(log.words)} words with task.memory = {subject.memory}, most in {largest}. {fix}"
+                f"It holds {max(probe.words)} words with task.memory = {subject.memory}, most in {largest}. {fix}"
             )
 
 
 def keeps_no_outside_state(subject: Subject) -> None:
     fix = "The meter cannot see it there, and runs would share it. Keep it on self, and set it in reset()."
     before = outside_state(subject.sample)
-    for step, _ in enumerate(subject.trial(replace(subject.wide, variant=2)).steps(seed=2)):
+    for step, _ in enumerate(subject.probe(replace(subject.wide, variant=2)).steps(seed=2)):
         if step in (1, subject.wide.days // 2, subject.wide.days):
             after = outside_state(subject.sample)
             if changed := sorted(name for name in after if after[name] != before.get(name)):
                 raise Fault(f"It changes {changed[0]}. {fix}")
     # State kept further away shows when a second agent runs at the same time.
-    alone, beside = subject.run(subject.wide), subject.trial(subject.wide)
-    for _ in zip_longest(beside.steps(), subject.trial(replace(subject.wide, variant=1)).steps(seed=1)):
+    alone, beside = subject.run(subject.wide), subject.probe(subject.wide)
+    for _ in zip_longest(beside.steps(), subject.probe(replace(subject.wide, variant=1)).steps(seed=1)):
         pass
     if alone.first_difference(beside) and not alone.first_difference(subject.run(subject.wide)):
         raise Fault(f"Two agents that run side by side share some state. {fix}")
@@ -98,7 +98,7 @@ def leaves_frozen_parts_alone(subject: Subject) -> None:
     if isinstance(agent.frozen, str):
         raise Fault(f"frozen is the text {agent.frozen!r}. Make it a tuple: ({agent.frozen!r},).")
     first = {name: digest(part) for name in agent.frozen if (part := getattr(agent, name, None)) is not None}
-    for step, _ in enumerate(subject.trial(subject.long, agent).steps()):
+    for step, _ in enumerate(subject.probe(subject.long, agent).steps()):
         for name in agent.frozen if step < 3 or step % 97 == 0 or step == subject.long.days else ():
             if not hasattr(agent, name):
                 raise Fault(f"frozen names {name!r}, which it does not have after reset(). Correct the name.")
@@ -107,7 +107,7 @@ def leaves_frozen_parts_alone(subject: Subject) -> None:
 
 
 def leaves_its_inputs_alone(subject: Subject) -> None:
-    for longest_block in (0, _WHOLE) if offers_blocks(subject.sample) else (0,):
+    for longest_block in (0, _ANY_LENGTH) if offers_blocks(subject.sample) else (0,):
         handed = subject.run(subject.wide, longest_block=longest_block).handed
         if any(array.tobytes() != original for array, original in handed):
             raise Fault("It writes into the losses or advice that it is handed, or into an alias. Work on a copy.")
@@ -122,7 +122,7 @@ def needs_no_horizon(subject: Subject) -> None:
 
 def accepts_advice(subject: Subject) -> None:
     try:
-        for longest_block in (0, _WHOLE) if offers_blocks(subject.sample) else (0,):
+        for longest_block in (0, _ANY_LENGTH) if offers_blocks(subject.sample) else (0,):
             subject.run(replace(subject.wide, advised=True), longest_block=longest_block, until=20)
     except Fault as fault:
         raise Fault(f"{fault} Give play() and play_block() the parameter advice=None.") from fault.__cause__
@@ -131,7 +131,7 @@ def accepts_advice(subject: Subject) -> None:
 def blocks_match_single_days(subject: Subject) -> None:
     for problem in (subject.long, subject.wide):
         single = subject.run(problem)
-        for longest_block in (_WHOLE, 7):
+        for longest_block in (_ANY_LENGTH, 7):
             blocks = subject.run(problem, longest_block=longest_block)
             if day := single.first_difference(blocks):
                 raise Fault(
@@ -146,10 +146,10 @@ def blocks_match_single_days(subject: Subject) -> None:
 
 
 def never_looks_ahead(subject: Subject) -> None:
-    plain = subject.run(subject.long, longest_block=_WHOLE)
+    plain = subject.run(subject.long, longest_block=_ANY_LENGTH)
     # In the first days one day's losses still decide who leads. Later ones reach other blocks.
     for changed in (*range(12), *range(73, subject.long.days, 170)):
-        other = subject.run(replace(subject.long, changed=changed), longest_block=_WHOLE, until=changed + 1)
+        other = subject.run(replace(subject.long, changed=changed), longest_block=_ANY_LENGTH, until=changed + 1)
         day = plain.first_difference(other)
         if day and day <= changed + 1:
             raise Fault(
@@ -159,23 +159,23 @@ def never_looks_ahead(subject: Subject) -> None:
 
 
 @dataclass(frozen=True)
-class Rule:
+class ContractRule:
     name: str
     check: Callable[[Subject], None]
     applies: Callable[[Agent], bool] = lambda agent: True
 
 
 RULES = (
-    Rule("plays from its query", plays_from_its_query),
-    Rule("keeps no state in globals or on its class", keeps_no_outside_state),
-    Rule("gives one result for one seed", one_result_for_one_seed),
-    Rule("draws its randomness from the seed", follows_the_seed),
-    Rule("forgets all at reset", forgets_at_reset),
-    Rule("keeps its budget", keeps_its_budget, lambda agent: not agent.full_memory),
-    Rule("leaves frozen parts unchanged", leaves_frozen_parts_alone, lambda agent: bool(agent.frozen)),
-    Rule("does not write into its inputs", leaves_its_inputs_alone),
-    Rule("runs without a horizon", needs_no_horizon, lambda agent: not agent.needs_horizon),
-    Rule("runs where advice is shown", accepts_advice),
-    Rule("plays the same in blocks", blocks_match_single_days, offers_blocks),
-    Rule("never looks ahead", never_looks_ahead, offers_blocks),
+    ContractRule("plays from its query", plays_from_its_query),
+    ContractRule("keeps no state in globals or on its class", keeps_no_outside_state),
+    ContractRule("gives one result for one seed", one_result_for_one_seed),
+    ContractRule("draws its randomness from the seed", follows_the_seed),
+    ContractRule("forgets all at reset", forgets_at_reset),
+    ContractRule("keeps its budget", keeps_its_budget, lambda agent: not agent.full_memory),
+    ContractRule("leaves frozen parts unchanged", leaves_frozen_parts_alone, lambda agent: bool(agent.frozen)),
+    ContractRule("does not write into its inputs", leaves_its_inputs_alone),
+    ContractRule("runs without a horizon", needs_no_horizon, lambda agent: not agent.needs_horizon),
+    ContractRule("runs where advice is shown", accepts_advice),
+    ContractRule("plays the same in blocks", blocks_match_single_days, offers_blocks),
+    ContractRule("never looks ahead", never_looks_ahead, offers_blocks),
 )

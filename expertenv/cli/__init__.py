@@ -45,6 +45,18 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
         say(line)
 
 
+def _what_is_kept() -> str:
+    """For the message of a command that was stopped."""
+    command, *arguments = sys.argv[1:] or [""]
+    if command == "stress":
+        return "The search is not stored, so the same command starts it over."
+    has_folder = any(argument.partition("=")[0] == "--out" for argument in arguments)
+    if has_folder and command in ("compare", "sweep", "scorecard", "reproduce"):
+        again = "the same command without --overwrite" if "--overwrite" in arguments else "the same command"
+        return f"Any finished runs are stored, and {again} resumes from them."
+    return ""
+
+
 def main() -> None:
     """Exits with 2 on bad input, and with 1 when an agent fails."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may hold letters that the terminal's encoding lacks
@@ -54,14 +66,14 @@ def main() -> None:
     try:
         app(prog_name="expertenv")
     except SystemExit as stop:
-        if stop.code == 130 and "--out" in sys.argv:
-            say("Interrupted. Any finished runs are stored, and the same command resumes from them.")
+        if stop.code == 130:
+            say(f"Interrupted. {_what_is_kept()}".strip())
         raise
     except InputError as error:
         say(f"Error: {error}")
         sys.exit(2)
     except OSError as error:
-        say(f"Error: {error}. Check the path, its permissions and the free space. Stored runs are kept.")
+        say(f"Error: {error}. Check the path, its permissions and the free space. {_what_is_kept()}".strip())
         sys.exit(1 if error.errno == errno.ENOSPC else 2)
     except (AgentError, MemoryBudgetExceeded) as error:
         for line in "".join(getattr(error, "__notes__", ())).splitlines():  # the agent's own traceback

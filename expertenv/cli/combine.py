@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from expertenv.cli.data import file_options, open_source, reader_options, refuse_unused
+from expertenv.cli.file_options import file_options, open_source, reader_options, refuse_unused
 from expertenv.cli.options import Json, Memory, number_option
 from expertenv.cli.output import say, show_json, this_command
 from expertenv.core import InputError
@@ -41,7 +41,7 @@ def command(
     reading: dict[str, Any],
 ) -> None:
     """Combine many forecasts into one, with weights that are learned from the outcomes so far."""
-    from expertenv.combining.whole import combine
+    from expertenv.combining.combine import combine
 
     if out is not None:
         from expertenv.combining.report import refuse_replacing
@@ -60,7 +60,7 @@ def command(
     )  # fmt: skip
     say(mix.description)
     if as_json:
-        content = {"summary": mix.summary().to_dict("index"), "notes": list(mix._notes()), "ahead": mix.ahead}
+        content = {"summary": mix.summary().to_dict("index"), "notes": mix.notes(), "ahead": mix.ahead}
         content |= {"peak_words": mix.peak_words, "description": mix.description, "forecast": mix.forecast.tolist()}
         show_json({"agent": agent} | content)
     else:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from expertenv.cli.data import open_source, refuse_unused, with_file_options
+from expertenv.cli.file_options import open_source, refuse_unused, with_file_options
 from expertenv.cli.options import (
     Comparator,
     Horizon,
@@ -53,7 +53,7 @@ def command(
     reading: dict[str, Any],
 ) -> None:
     """Compare agents on the same losses, under the same budget."""
-    from expertenv.experiment.comparison import compare
+    from expertenv.experiment.compare import compare
     from expertenv.registry.sources import is_path
 
     if file is not None and losses is not None:

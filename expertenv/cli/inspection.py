@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from expertenv.cli.data import open_source, with_file_options
+from expertenv.cli.file_options import open_source, with_file_options
 from expertenv.cli.options import Json, number_option
 from expertenv.cli.output import say, show, show_json
 from expertenv.core import aligned, measure, whole_number
@@ -22,7 +22,7 @@ def command(
     reading: dict[str, Any],
 ) -> None:
     """Say how a file is read, and list its best experts."""
-    from expertenv.losses.hindsight import rank_experts
+    from expertenv.losses.scan import rank_experts
 
     top = whole_number("--top", top)
     source = open_source(file, reading)

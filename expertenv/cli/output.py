@@ -50,7 +50,7 @@ def finish(results: "Results", as_json: bool, out: Path | None) -> None:
     from expertenv.results import wording
 
     if as_json:
-        show_json(wording.as_object(results))
+        show_json(wording.as_object(results.runs, results.failures))
     else:
         print(results)
     if out is not None:

@@ -21,7 +21,7 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Put the paper's claims to the test, and write the data and the figures."""
-    from expertenv.studies.reproduce.everything import EXPERIMENTS, reproduce
+    from expertenv.studies.reproduce.run import EXPERIMENTS, reproduce
 
     names = [one_of("experiment", name, EXPERIMENTS) for name in only or EXPERIMENTS]
     for path in reproduce(out, names, quick, jobs, overwrite):

@@ -28,7 +28,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Search for the oblivious losses that hurt an agent most. Exits with 1 if a run fails."""
-    from expertenv.core.atomic import write_whole
+    from expertenv.core.atomic_write import write_whole
     from expertenv.results import wording
     from expertenv.studies.stress.search import stress
 
@@ -39,7 +39,8 @@ def command(
     content = {
         name: getattr(found, name) for name in ("agent", "source", "regret", "regret_low", "regret_high", "trials")
     }
-    text = as_json_text(content | {"seed": seed, "failed_on": found.failures} | wording.as_object(found.results))
+    content |= {"seed": seed, "failed_on": found.failures}
+    text = as_json_text(content | wording.as_object(found.results.runs, found.results.failures))
     print(text if as_json else found)
     if out is not None:
         write_whole(out / "stress.json", f"{text}\n".encode())

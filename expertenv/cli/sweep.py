@@ -25,7 +25,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Run a grid of agents, sources and sizes. The same command resumes it."""
-    from expertenv.experiment.comparison import sweep
+    from expertenv.experiment.compare import sweep
 
     try:
         grid = tomllib.loads(file.read_text(encoding="utf-8-sig"))
@@ -47,8 +47,8 @@ def command(
 
 def _sources(losses: Any) -> Any:
     """An entry such as { file = "load.csv", target = "load" } is read with those options."""
-    from expertenv.cli.data import OPTION_NAMES, open_source
-    from expertenv.experiment.plan import numbered
+    from expertenv.cli.file_options import OPTION_NAMES, open_source
+    from expertenv.experiment.entrants import numbered
 
     entries = losses if isinstance(losses, list) else [losses]
     if not any(isinstance(entry, dict) for entry in entries):

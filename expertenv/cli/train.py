@@ -33,9 +33,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Train a policy with stable-baselines3, save it, and evaluate it on fresh seeds."""
-    from expertenv.envs.slots import SlotsView
-    from expertenv.experiment.grid import settings_of
-    from expertenv.experiment.plan import seeds_of
+    from expertenv.envs.slots.view import SlotsView
+    from expertenv.experiment.settings import seeds_of, settings_of
     from expertenv.losses.comparators import PLANTED
     from expertenv.registry.comparators import comparator_of
     from expertenv.results import wording
@@ -71,7 +70,7 @@ def command(
     results = evaluate(out / "model.zip", slots, setting, fresh, measured_against)
     results.summary().to_csv(out / "evaluation.csv")
     levels = {row["agent"]: row["loss"] / setting.horizon for row in results.summary_rows()}
-    curve.plot(f"{algorithm.upper()} on {wording.headline(results)}", levels).savefig(out / "curve.png", dpi=150)
+    curve.plot(f"{algorithm.upper()} on {wording.headline(results.runs)}", levels).savefig(out / "curve.png", dpi=150)
     say(f"Saved settings.json, curve.csv, curve.png and evaluation.csv in {out}")
     finish(results, as_json, None)
     if not as_json:

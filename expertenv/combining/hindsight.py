@@ -9,7 +9,7 @@ from expertenv.core import Floats, Ids
 from expertenv.losses.scoring import Scoring
 
 if TYPE_CHECKING:
-    from expertenv.combining.problem import Problem
+    from expertenv.combining.forecast_table import ForecastTable
 
 ROWS = ("combined", "best single", "mean", "best fixed mix")
 MAX_SCANNED = 10**11
@@ -18,7 +18,7 @@ _SCAN_CELLS = 2**18
 
 @dataclass
 class Hindsight:
-    """Of one series, on its scored rows: those with an outcome and a combined forecast."""
+    """The comparators of one series, on its scored rows: those with an outcome and a combined forecast."""
 
     scored: np.ndarray
     """Which of its rows those are, in the order of time."""
@@ -38,50 +38,50 @@ def losses_of(forecasts: Floats, outcomes: Floats, scoring: Scoring) -> Floats:
     return scoring.overwrite(forecasts[:, None].copy(), outcomes)[:, 0]
 
 
-def look_back(problem: "Problem", rows: Ids, mixed: Floats, scoring: Scoring, comparators: bool) -> Hindsight:
-    """`mixed` has the combined forecast of every row of the problem, and `rows` are those of one series."""
+def look_back(table: "ForecastTable", rows: Ids, mixed: Floats, scoring: Scoring, comparators: bool) -> Hindsight:
+    """`mixed` has the combined forecast of every row of the table, and `rows` are those of one series."""
     from expertenv.combining import best_mix  # SciPy is slow to import
 
-    scored = ~np.isnan(mixed[rows] + problem.outcomes[rows])
-    if problem.made_up is not None:
-        scored &= ~problem.made_up[rows]
-    outcomes = problem.outcomes[rows[scored]]
+    scored = ~np.isnan(mixed[rows] + table.outcomes[rows])
+    if table.made_up is not None:
+        scored &= ~table.made_up[rows]
+    outcomes = table.outcomes[rows[scored]]
     found = Hindsight(scored, outcomes, {"combined": mixed[rows[scored]]})
     if not comparators or not scored.any():
         return found
-    if problem.n_forecasters * len(problem.outcomes) > MAX_SCANNED:
+    if table.n_forecasters * len(table.outcomes) > MAX_SCANNED:
         found.lacking = f"The comparators are left out: they would take over {MAX_SCANNED:.0e} forecasts to find."
         return found
-    found.forecasts["mean"], totals, always = _scan(problem, rows, scored, scoring)
+    found.forecasts["mean"], totals, always = _scan(table, rows, scored, scoring)
     found.candidates = len(always)
     if not len(always):
         found.lacking = "No forecaster is present on every scored row, so there is no best single one or fixed mix."
         return found
     found.best = int(always[totals[always].argmin()])
-    found.forecasts["best single"] = problem.forecasts(rows, np.array([found.best]))[scored, 0]
+    found.forecasts["best single"] = table.forecasts(rows, np.array([found.best]))[scored, 0]
     if len(always) > best_mix.MAX_FORECASTERS or len(always) * len(outcomes) > best_mix.MAX_CELLS:
         found.lacking = (
             f"The best fixed mix is too large to solve for: the limits are {best_mix.MAX_FORECASTERS:,} forecasters, "
             f"and {best_mix.MAX_CELLS:,} rows × forecasters."
         )
-    elif (weights := best_mix.best_mix(table := problem.forecasts(rows, always)[scored], outcomes, scoring)) is None:
+    elif (weights := best_mix.best_mix(block := table.forecasts(rows, always)[scored], outcomes, scoring)) is None:
         found.lacking = "The solver did not find the best fixed mix."
     else:
-        found.forecasts["best fixed mix"] = np.clip(table @ weights, table.min(axis=1), table.max(axis=1))
+        found.forecasts["best fixed mix"] = np.clip(block @ weights, block.min(axis=1), block.max(axis=1))
         found.weights = dict(zip(always.tolist(), weights.tolist(), strict=True))
     return found
 
 
-def _scan(problem: "Problem", rows: Ids, scored: np.ndarray, scoring: Scoring) -> tuple[Floats, Floats, Ids]:
+def _scan(table: "ForecastTable", rows: Ids, scored: np.ndarray, scoring: Scoring) -> tuple[Floats, Floats, Ids]:
     """The mean forecast of each scored row, each forecaster's total loss, and those who are never absent."""
-    means, totals, absent = [], np.zeros(problem.n_forecasters), np.zeros(problem.n_forecasters, bool)
-    step = max(4, _SCAN_CELLS // problem.n_forecasters)
+    means, totals, absent = [], np.zeros(table.n_forecasters), np.zeros(table.n_forecasters, bool)
+    step = max(4, _SCAN_CELLS // table.n_forecasters)
     for start in range(0, len(rows), step):
         some, kept = rows[start : start + step], scored[start : start + step]
-        block = problem.forecasts(some, None)
+        block = table.forecasts(some, None)
         block = block if kept.all() else block[kept]
         means.append(block.mean(axis=1))
         if np.isnan(means[-1]).any():
             means[-1], absent = np.nanmean(block, axis=1), absent | np.isnan(block).any(axis=0)
-        totals += scoring.overwrite(block, problem.outcomes[some[kept]]).sum(axis=0)
+        totals += scoring.overwrite(block, table.outcomes[some[kept]]).sum(axis=0)
     return np.concatenate(means), totals, np.flatnonzero(~absent)

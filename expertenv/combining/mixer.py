@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from expertenv.combining.rows import RETURNED, loop_for
+from expertenv.combining.row_loop import RETURNED, loop_for
 from expertenv.core import AgentError, Floats, Ids, InputError, Task, agent_rng, one_of, whole_number
+from expertenv.core.combining_rule import BoundedRule, CombiningRule
 from expertenv.core.ids import checked_query
-from expertenv.core.rule import BoundedRule, CombiningRule
 from expertenv.losses.scoring import Scoring
 from expertenv.memory.meter import count_words, over_budget
 
@@ -25,7 +25,7 @@ def scoring_of(loss: str, quantile: float | None) -> Scoring:
 
 
 @dataclass
-class Held:
+class RuleState:
     """What the budget covers."""
 
     rule: CombiningRule
@@ -34,14 +34,14 @@ class Held:
 
 
 class Mixer:
-    """It also keeps the rows that await their outcomes. Those are the caller's data, and no part of the budget."""
+    """A rule's state, and the rows that await their outcomes. Those are the caller's data, and cost no words."""
 
     def __init__(
         self, rule: CombiningRule, scoring: Scoring, n_forecasters: int, memory: int | None, seed: int
     ) -> None:
         rule = copy.deepcopy(rule)
         self.scoring, self.memory, self.n_forecasters = scoring, memory, 0
-        self.held = Held(rule, np.empty((len(rule.record), 0)), np.array(rule.shared, np.float64))
+        self.held = RuleState(rule, np.empty((len(rule.record), 0)), np.array(rule.shared, np.float64))
         self.pool: Ids | None = None
         self.made = self.closed = self.peak_words = 0
         """How many rows have been forecast, and how many of those have had their outcome."""
@@ -158,7 +158,7 @@ class Mixer:
         shapes |= {"forecasts": (count, width), "mixed": (count,)}
         if any(state[name].shape != shape or state[name].dtype != np.float64 for name, shape in shapes.items()):
             raise ValueError("its arrays do not fit its rule")
-        mixer.held, mixer._loop = Held(rule, state["records"], state["shared"]), loop_for(rule)
+        mixer.held, mixer._loop = RuleState(rule, state["records"], state["shared"]), loop_for(rule)
         mixer.scoring = scoring_of(state["loss"], state["quantile"])
         mixer._forecasts, mixer._mixed, mixer._first = state["forecasts"], state["mixed"], 0
         return mixer

@@ -10,7 +10,7 @@ import numpy as np
 from expertenv.core.agent import Agent
 from expertenv.core.arrays import Floats, Ids
 from expertenv.core.errors import InputError
-from expertenv.core.kernels import kernel
+from expertenv.jit import kernel
 
 BLOCK_CELLS = 2**17
 """Losses handled at once: a megabyte, which stays in the processor's cache."""

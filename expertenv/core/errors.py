@@ -1,5 +1,8 @@
 """The errors and warnings that users meet."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InputError(ValueError):
     """Something the user gave is wrong. The message names the value and the fix.
@@ -279,3 +282,18 @@ class NoForecastWarning(UserWarning):
 def cause_of(error: BaseException) -> str:
     """An error, for the end of a message. Ours need no class name."""
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+@contextmanager
+def keeping_interrupts() -> Iterator[None]:
+    """Ctrl-C inside a kernel can come out as the cause of a `SystemError`. It must not pass for a failure."""
+    try:
+        yield
+    except Exception as error:
+        cause, seen = error.__cause__, set()
+        while isinstance(cause, Exception) and id(cause) not in seen:
+            seen.add(id(cause))
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise KeyboardInterrupt from None
+        raise

@@ -6,7 +6,7 @@ import numpy as np
 
 from expertenv.core.arrays import Floats, Ids
 from expertenv.core.errors import InputError
-from expertenv.core.kernels import kernel, scramble
+from expertenv.jit import kernel, scramble
 
 _INT64 = np.dtype(np.int64)
 _JUST_INT = {int}

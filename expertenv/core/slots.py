@@ -10,8 +10,8 @@ from expertenv.core.arrays import Floats, Ids
 from expertenv.core.blocks import checked_block
 from expertenv.core.errors import BudgetTooSmall
 from expertenv.core.ids import is_among
-from expertenv.core.kernels import kernel, random_bits, random_key
 from expertenv.core.validate import whole_number
+from expertenv.jit import kernel, random_bits, random_key
 
 DEFAULT_SLOTS = 8
 MAX_SLOTS = 10**7

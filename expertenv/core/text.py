@@ -12,7 +12,9 @@ def printable(text: str) -> str:
 
 def quantity(value: float) -> str:
     """A number for a table: whole from 100 up, and else to three significant digits."""
-    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:#.3g}" if value else "0"
+    if value == 0:
+        return "0"
+    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:#.3g}"
 
 
 def measure(value: float, digits: int = 4) -> str:
@@ -45,11 +47,10 @@ def shell_command(arguments: Iterable[str]) -> str:
 
 
 def _spelled_out(word: str) -> str:
-    return (
-        "$'" + "".join(chr(byte) if bytes([byte]).isalnum() else f"\\x{byte:02x}" for byte in os.fsencode(word)) + "'"
-    )
+    letters = "".join(chr(byte) if bytes([byte]).isalnum() else f"\\x{byte:02x}" for byte in os.fsencode(word))
+    return f"$'{letters}'"
 
 
 def counted(count: int, thing: str) -> str:
     """Such as "1 day" or "1,000 days"."""
-    return f"{count:,} {thing}{'s' * int(count != 1)}"
+    return f"1 {thing}" if count == 1 else f"{count:,} {thing}s"

@@ -6,12 +6,12 @@ from typing import Any, SupportsFloat
 import gymnasium as gym
 
 from expertenv.core import Ids, InputError, MemoryBudgetExceeded, unknown, whole_number
-from expertenv.core.former import FORMER_PATHS
 from expertenv.core.ids import count_different
 from expertenv.core.slots import Slots
-from expertenv.envs.callers import in_vector_worker
 from expertenv.envs.experts import core_of
+from expertenv.envs.gymnasium_internals import in_vector_worker, layers_of
 from expertenv.envs.spaces import sampling_within
+from expertenv.former_paths import first_released_as
 from expertenv.memory.meter import count_words, over_budget
 
 _UNCAPPED = " An agent that needs all experts takes no budget; `compare` exempts one that sets full_memory = True."
@@ -78,7 +78,7 @@ class MemoryBudget(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def spec(self) -> Any:  # type: ignore[override]
         # `gym.make` compares a stored spec's wrappers with ours by their paths, so this one keeps its first.
         if (spec := super().spec) is not None:
-            released = FORMER_PATHS.first_released_as(type(self).__module__, type(self).__name__)
+            released = first_released_as(type(self).__module__, type(self).__name__)
             spec.additional_wrappers[-1].entry_point = ":".join(released)
         return spec
 
@@ -189,6 +189,11 @@ class MemoryBudget(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def _when(self) -> str:
         ledger = self.core.started()
         return f"After day {ledger.day}" if ledger.finished else f"On day {ledger.day + 1}"
+
+
+def budgets_of(env: gym.Env) -> list[MemoryBudget]:
+    """The budgets among its wrappers, outermost first."""
+    return [layer for layer in layers_of(env) if isinstance(layer, MemoryBudget)]
 
 
 def _require_live(agent: object) -> None:

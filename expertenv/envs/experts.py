@@ -10,11 +10,11 @@ from gymnasium.error import ResetNeeded
 
 from expertenv.core import MAX_SIZE, Floats, Ids, InputError, QueryCapExceeded, Task, flag, one_of, whole_number
 from expertenv.core.ids import as_id, as_ids, column_of, count_different
-from expertenv.core.kernels import random_key, refresh_kernels
-from expertenv.envs.arguments import EnvWithSpec, source_for
-from expertenv.envs.callers import reset_is_automatic, wrappers_calling
+from expertenv.envs.env_spec import EnvWithSpec, source_for
+from expertenv.envs.gymnasium_internals import reset_is_automatic, wrappers_calling
 from expertenv.envs.ledger import Ledger
 from expertenv.envs.spaces import IdSequence, Index, Observations, RealSequence, sampling_within
+from expertenv.jit import random_key, refresh_kernels
 from expertenv.losses.adaptive import MAX_ADAPTIVE_DAYS, AdaptiveSource, sequence_of
 from expertenv.registry.comparators import comparator_of
 
@@ -153,7 +153,7 @@ class ExpertsEnv(EnvWithSpec):
         played = self.ledger if self.ledger is not None and self.ledger.day else self._previous
         self._reset_automatically = played is not None and reset_is_automatic(seeded=seed is not None)
         self._previous = played if seed is None or self._reset_automatically else None
-        refresh_kernels()
+        refresh_kernels(only_reassigned=True)
         sequence = sequence_of(self.source, random_key(self.np_random))
         shared = self.ledger is not None and not isinstance(self.source, AdaptiveSource)
         self.ledger = Ledger(sequence, self._horizon, found=self.started().found if shared else {})
@@ -200,9 +200,7 @@ class ExpertsEnv(EnvWithSpec):
         self.check_query(watched)
         row = ledger.sequence.day(ledger.day, watched)
         loss = row.item(column)
-        ledger.sequence.played(play, loss)
-        ledger.loss += loss
-        ledger.day += 1
+        ledger.charge(play, loss)
         self.last_day = observe, play, loss
         if self.render_mode is not None:
             self._shown = watched.copy(), row.copy(), play

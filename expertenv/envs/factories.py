@@ -9,7 +9,7 @@ from expertenv.core import one_of
 from expertenv.envs.advice import AdviceEnv
 from expertenv.envs.budget import MemoryBudget
 from expertenv.envs.experts import ExpertsEnv
-from expertenv.envs.slots import SlotsView
+from expertenv.envs.slots.view import SlotsView
 from expertenv.registry.plugins import parameters_of
 
 

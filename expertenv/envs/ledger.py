@@ -4,8 +4,7 @@ from dataclasses import dataclass, field
 
 from expertenv.core import Floats
 from expertenv.core.blocks import add_in_order
-from expertenv.losses.comparators import Comparator
-from expertenv.losses.hindsight import Best
+from expertenv.losses.comparators import Best, Comparator
 from expertenv.losses.sequence import LossSequence
 
 _REMEMBERED_SCANS = 256
@@ -13,7 +12,7 @@ _REMEMBERED_SCANS = 256
 
 @dataclass(slots=True)
 class Ledger:
-    """The days finished and the loss taken so far."""
+    """The days finished and the loss taken so far. Only its own methods write to it."""
 
     sequence: LossSequence
     horizon: int
@@ -26,8 +25,14 @@ class Ledger:
     def finished(self) -> bool:
         return self.day >= self.horizon
 
-    def charge(self, losses: Floats) -> None:
-        """Finish one day for each of the played `losses`."""
+    def charge(self, play: int, loss: float) -> None:
+        """Finish a day on which that expert was played."""
+        self.sequence.played(play, loss)
+        self.loss += loss
+        self.day += 1
+
+    def charge_days(self, losses: Floats) -> None:
+        """Finish one day of an oblivious source for each of the played `losses`."""
         self.loss = add_in_order(self.loss, losses)
         self.day += len(losses)
 

@@ -5,8 +5,8 @@ from typing import Any, SupportsFloat
 import gymnasium as gym
 
 from expertenv.core import InputError
-from expertenv.envs.callers import layers_of, wrappers_calling
 from expertenv.envs.experts import core_of, regret
+from expertenv.envs.gymnasium_internals import is_on_last_step, layers_of, step_limit, wrappers_calling
 from expertenv.losses.comparators import AUTO, NOBODY, PLANTED, PLANTED_RISK
 from expertenv.losses.sequence import LossSequence
 from expertenv.registry.comparators import comparator_of
@@ -97,18 +97,15 @@ class RecordRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
             If `"auto"` would have to scan for over 10 minutes.
         """
         observation, reward, terminated, truncated, info = self.env.step(action)
-        if terminated or truncated or (self._limits_outside and self._cut_off_outside()):
+        if terminated or truncated or any(map(is_on_last_step, self._limits_outside)):
             info = {**info, "regret": regret(self.env, self.comparator)}
         return observation, reward, terminated, truncated, info
-
-    def _cut_off_outside(self) -> bool:
-        return any(limit._elapsed_steps + 1 >= limit._max_episode_steps for limit in self._limits_outside)
 
 
 def _require_a_scan_that_ends(env: gym.Env) -> None:
     core = core_of(env)
-    limits = [layer._max_episode_steps for layer in layers_of(env) if isinstance(layer, gym.wrappers.TimeLimit)]
-    days = min([core._horizon, *limits])
+    limits = [step_limit(layer) for layer in layers_of(env) if isinstance(layer, gym.wrappers.TimeLimit)]
+    days = int(min([core._horizon, *limits]))
     if core.n_experts * days <= _HOPELESS_SCAN:
         return
     planted = core.source.planted_best(0) is not None

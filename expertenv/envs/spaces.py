@@ -10,7 +10,7 @@ from gymnasium.wrappers.utils import create_zero_array
 
 from expertenv.core import InputError
 from expertenv.core.ids import as_ids
-from expertenv.envs.callers import constructing_in
+from expertenv.envs.gymnasium_internals import constructing_in
 
 MAX_ONE_HOT = 10**7
 
@@ -29,8 +29,23 @@ class Observations(spaces.Dict):
             raise InputError("NormalizeObservation needs observations of a fixed size. Use MemExpertsSlots-v0.")
 
 
+class _AnyLength:
+    """The length of a sequence. Whoever sizes a buffer by it, as stable-baselines3 does, is told what to use."""
+
+    def __index__(self) -> int:
+        raise InputError(
+            "MemExperts-v0 and MemExpertsAdvice-v0 have observations of no fixed size, which stable-baselines3 and "
+            "most networks cannot take. Use MemExpertsSlots-v0."
+        )
+
+    def __repr__(self) -> str:
+        return "any length"
+
+
 class FlatSequence(spaces.Sequence):
     """Any number of scalars, as one array. Its membership test does not loop in Python."""
+
+    shape: Any = (_AnyLength(),)
 
     def as_array(self, values: Any) -> np.ndarray:
         return np.asarray(values, self.feature_space.dtype)

@@ -1,5 +1,5 @@
 """Running agents: one episode, a comparison or a sweep, in this process or in others."""
 
-from expertenv.core.former import FORMER_PATHS
+from expertenv.former_paths import former_submodules
 
-__getattr__ = FORMER_PATHS.submodules_of(__name__)
+__getattr__ = former_submodules(__name__)

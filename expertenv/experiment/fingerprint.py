@@ -1,72 +1,61 @@
 """A digest of data and code that is the same in every process, and changes when they do."""
 
+import dis
 import hashlib
 import logging
-import math
 import random
 import types
-from collections.abc import Container
+from bisect import bisect_left
+from collections.abc import Iterator
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numba.core.registry import CPUDispatcher
-from numba.extending import is_jitted
 
-from expertenv.core.former import FORMER_PATHS
-from expertenv.core.kernel_cache import plain_name
-from expertenv.core.lean import NO_VALUE, Lean
-from expertenv.core.reach import enclosed_by, files_imported_by, globals_of, is_ours, is_users
+from expertenv.former_paths import first_released_as
+from expertenv.jit import declared_signatures, is_jitted, options_of, plain_name
 from expertenv.losses.source import LossSource
 from expertenv.memory.walk import Walk, as_pickled, attributes_of
+from expertenv.user_code import enclosed_by, globals_of, is_users, location_of, operands, package_of
 
-SHARED_DICE = (np.random.random.__self__, random.random.__self__)  # type: ignore[attr-defined]
-"""The global generators, which libraries hold on to. Their state is no part of anyone's definition."""
-_NOT_DEFINING = ("__module__", "__doc__", "__firstlineno__", "__slotnames__", "__dataclass_fields__", "__annotations__")
+GLOBAL_GENERATORS = (np.random.random.__self__, random.random.__self__)  # type: ignore[attr-defined]
+"""Libraries hold on to these. Their state is no part of anyone's definition."""
+_REMARKS = {"__module__", "__doc__", "__firstlineno__", "__slotnames__", "__dataclass_fields__", "__annotations__"}
+_LATER_REMARKS = {"__static_attributes__", "__annotate_func__", "__annotations_cache__"}  # of Python 3.13 and 3.14
 _CHUNK_BYTES = 2**22
-_BYTES_PER_STOP = 2**10
-"""A stop takes about as long as hashing so many."""
 
 
 def fingerprint(value: Any, with_code: bool = True) -> str:
     """Covers what `value` holds and, `with_code`, its user's code: methods, and the globals that they name.
 
-    Libraries and this project count by name. Comments, line numbers and the rest of a file do not count.
+    Libraries and this project count by name. Docstrings, comments and the rest of a file do not count.
     """
-    return _Digest(package_of(type(value)), with_code).over(value).hash.hexdigest()[:32]
+    return _Digest(package_of(type(value)), with_code).of(value)
 
 
-def reached_by(value: Any, package: str = "") -> dict[int, Any]:
-    """By id, the objects that the fingerprint of `value` covers, but for numbers, text and tuples."""
-    met = _Digest(package or package_of(type(value)), True, with_arrays=False).over(value).met
-    return {key: part for key, (_, part) in met.items()}
+def fingerprints(value: Any) -> tuple[str, str]:
+    """The fingerprint, and the one that results folders of versions 1 and 2 have. They differ on users' code only."""
+    digest = _Digest(package_of(type(value)))
+    present = digest.of(value)
+    return present, _FormerDigest(digest.package).of(value) if digest.met_users_code else present
 
 
 def modules_behind(value: Any) -> set[str]:
-    """The modules of the classes and functions among those, and of their bases."""
-    defined = (part for part in reached_by(value).values() if isinstance(part, type | types.FunctionType))
+    """The modules of the classes and functions that the fingerprint covers, and of their bases."""
+    met = _Digest(package_of(type(value)), with_arrays=False).over(value).met
+    defined = (part for _, part in met.values() if isinstance(part, type | types.FunctionType))
     return {one.__module__ for part in defined for one in (part.__mro__ if isinstance(part, type) else [part])}
 
 
-def own_digest(value: Any, modules: Container[str], most_bytes: int | None = None) -> str:
-    """Covers what `value` holds, and the code of functions from `modules`, but no global that they name."""
-    return _OwnDigest(modules, math.inf if most_bytes is None else most_bytes).over(value).hash.hexdigest()
-
-
-class TooLarge(Exception):
-    """A digest went over its limit."""
-
-
-def package_of(definition: Any) -> str:
-    """The top-level package of a class or a function."""
-    return (getattr(definition, "__module__", None) or "").partition(".")[0]
-
-
 class _Digest(Walk):
-    def __init__(self, package: str, with_code: bool, with_arrays: bool = True) -> None:
+    def __init__(self, package: str, with_code: bool = True, with_arrays: bool = True) -> None:
         super().__init__()
-        self.with_arrays = with_arrays
-        self.hash, self.package, self.with_code = hashlib.sha256(), package, with_code
+        self.package, self.with_code, self.with_arrays = package, with_code, with_arrays
+        self.hash, self.met_users_code = hashlib.sha256(), False
+
+    def of(self, value: Any) -> str:
+        return self.over(value).hash.hexdigest()[:32]
 
     def enter(self, value: Any) -> None:
         if value is None or type(value) in (bool, int, float, complex, str, bytes, range):
@@ -74,8 +63,8 @@ class _Digest(Walk):
         if type(value) not in (tuple, frozenset):  # equal constants may or may not be one object
             self.remember(value)
         self.go_to(parts := list(self._parts(value)))
-        cls = CPUDispatcher if isinstance(value, Lean) else type(value)  # as our kernels were first released
-        self._write(f"{cls.__qualname__} of {len(parts)}")
+        kind = "CPUDispatcher" if is_jitted(value) else type(value).__qualname__  # numba's name when we first released
+        self._write(f"{kind} of {len(parts)}")
 
     def again(self, number: int) -> None:
         self._write(f"again {number}")
@@ -99,20 +88,18 @@ class _Digest(Walk):
         if isinstance(value, type | types.FunctionType | types.ModuleType):
             return self._definition(value)
         if isinstance(value, types.CodeType):
-            return value.co_code, value.co_consts, value.co_names, value.co_varnames
+            return self._code(value)
         if is_jitted(value):
-            declared = [] if value._can_compile else list(map(str, value.nopython_signatures))
-            lean = {NO_VALUE} if is_ours(value.py_func.__module__) else set()  # it changes no result
-            return value.py_func, declared, {name: own for name, own in value.targetoptions.items() if name not in lean}
+            return value.py_func, list(map(str, declared_signatures(value))), options_of(value)
         if isinstance(value, staticmethod | classmethod | property | cached_property):
             return [getattr(value, name, None) for name in ("__func__", "fget", "func")]
         return self._instance(value)
 
     def _apart(self, member: Any) -> str:
         """A set's members have no order, so each is digested by itself, knowing what led to it."""
-        digest, known = _Digest(self.package, self.with_code), len(self.met)
+        digest, known = type(self)(self.package, self.with_code), len(self.met)
         digest.met = self.met
-        digest.over(member)
+        self.met_users_code |= digest.over(member).met_users_code
         while len(self.met) > known:
             self.met.popitem()
         return digest.hash.hexdigest()
@@ -120,15 +107,16 @@ class _Digest(Walk):
     def _array(self, array: np.ndarray) -> Any:
         if array.dtype.hasobject:
             return array.shape, array.ravel().tolist()
-        rows = np.atleast_1d(array)
-        step = max(1, _CHUNK_BYTES // max(1, rows[:1].nbytes))
-        for start in range(0, len(rows) * self.with_arrays, step):
-            self.hash.update(rows[start : start + step].tobytes())
+        if self.with_arrays:
+            rows = np.atleast_1d(array)
+            step = max(1, _CHUNK_BYTES // max(1, rows[:1].nbytes))
+            for start in range(0, len(rows), step):
+                self.hash.update(rows[start : start + step].tobytes())
         return str(array.dtype), array.shape
 
     def _instance(self, value: Any) -> Any:
         cls = type(value)
-        if isinstance(value, logging.Logger) or any(value is dice for dice in SHARED_DICE):
+        if isinstance(value, logging.Logger) or any(value is one for one in GLOBAL_GENERATORS):
             return []
         if cls.__module__.startswith("pandas") and hasattr(value, "to_numpy") and hasattr(value, "ndim"):
             return value.to_numpy(), getattr(value, "index", None), getattr(value, "columns", None)  # not its caches
@@ -148,34 +136,51 @@ class _Digest(Walk):
             return [value.__name__]
         module = value.__module__ or ""
         if not self.with_code or not is_users(module, self.package):
-            return FORMER_PATHS.first_released_as(module, plain_name(value))
+            return first_released_as(module, plain_name(value))
+        self.met_users_code = True
         if isinstance(value, type):
-            members = {name: member for name, member in vars(value).items() if name not in _NOT_DEFINING}
-            return value.__qualname__, value.__bases__, members
-        reached = (enclosed_by(value), globals_of(value, self.package), list(files_imported_by(value)))
-        return value.__code__, value.__defaults__, value.__kwdefaults__, vars(value), *reached
+            return value.__qualname__, value.__bases__, self._members(value)
+        defaults = value.__defaults__, value.__kwdefaults__
+        return value.__code__, *defaults, vars(value), enclosed_by(value), *self._reached_by(value)
+
+    def _members(self, cls: type) -> dict[str, Any]:
+        return {name: vars(cls)[name] for name in sorted(vars(cls).keys() - _REMARKS - _LATER_REMARKS)}
+
+    def _reached_by(self, function: types.FunctionType) -> list[Any]:
+        return [globals_of(function, self.package)]
+
+    def _code(self, code: types.CodeType) -> Any:
+        """The instructions. A docstring shifts the places of constants and jumps, so their raw bytes will not do."""
+        listing: Any = dis.Bytecode(code)
+        steps = list(_steps_that_act(list(listing)))
+        offsets = [step.offset for step in steps]
+        parts: list[Any] = [(code.co_argcount, code.co_kwonlyargcount, code.co_varnames)]
+        for step in steps:
+            is_jump = step.opcode in dis.hasjrel or step.opcode in dis.hasjabs
+            parts.append((step.opname, bisect_left(offsets, step.argval) if is_jump else step.argval))
+        for handler in listing.exception_entries:
+            parts.append(tuple(bisect_left(offsets, place) for place in (handler.start, handler.end, handler.target)))
+        return parts
 
 
-class _OwnDigest(_Digest):
-    def __init__(self, modules: Container[str], most_bytes: float) -> None:
-        super().__init__("", with_code=False)
-        self.modules, self.room = modules, most_bytes
+def _steps_that_act(steps: list[dis.Instruction]) -> Iterator[dis.Instruction]:
+    """Leaves out the padding, and what gives a class inside a function its docstring and its line number."""
+    remarks = {place for place, step in enumerate(steps) if step.opname == "STORE_NAME" and step.argval in _REMARKS}
+    for place, step in enumerate(steps):
+        if step.opname not in ("NOP", "EXTENDED_ARG") and remarks.isdisjoint((place, place + 1)):
+            yield step
 
-    def enter(self, value: Any) -> None:
-        self.room -= _BYTES_PER_STOP + (value.nbytes if isinstance(value, np.ndarray) else 0)
-        if self.room < 0:
-            raise TooLarge
-        super().enter(value)
 
-    def _parts(self, value: Any) -> Any:
-        if type(value).__module__.startswith("numba.") and not is_jitted(value):  # its types hold addresses
-            return []
-        try:
-            return list(super()._parts(value))
-        except Exception:  # a module may hold anything, such as a proxy that refuses to be looked at
-            return []
+class _FormerDigest(_Digest):
+    """As releases 0.1.0 and 0.2.0 took it. It must not change, or their results folders would not resume."""
 
-    def _definition(self, value: Any) -> Any:
-        if isinstance(value, types.FunctionType) and value.__module__ in self.modules:
-            return value.__code__, value.__defaults__, value.__kwdefaults__, vars(value), enclosed_by(value)
-        return super()._definition(value)
+    def _members(self, cls: type) -> dict[str, Any]:
+        return {name: member for name, member in vars(cls).items() if name not in _REMARKS}
+
+    def _reached_by(self, function: types.FunctionType) -> list[Any]:
+        files = [(name, location_of(name.partition(".")[0])) for name in operands(function.__code__, "IMPORT_NAME")]
+        texts = [Path(file).read_bytes() for name, file in files if Path(file).is_file() and is_users(name, file=file)]
+        return [globals_of(function, self.package, imports=False), texts]
+
+    def _code(self, code: types.CodeType) -> Any:
+        return code.co_code, code.co_consts, code.co_names, code.co_varnames

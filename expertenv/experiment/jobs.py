@@ -17,16 +17,15 @@ from expertenv.core import (
     Uncountable,
     agent_rng,
 )
-from expertenv.core.errors import cause_of
-from expertenv.core.reach import is_ours
+from expertenv.core.errors import cause_of, keeping_interrupts
 from expertenv.envs.experts import core_of
-from expertenv.experiment.driver import require_needs
-from expertenv.experiment.plan import Entrant, Setting
-from expertenv.experiment.run import run
+from expertenv.experiment.entrants import Entrant
+from expertenv.experiment.run import require_needs, run
+from expertenv.experiment.settings import Setting
 from expertenv.losses.adaptive import AdaptiveSource
-from expertenv.losses.comparators import NOBODY, Comparator
-from expertenv.losses.hindsight import Best
+from expertenv.losses.comparators import NOBODY, Best, Comparator
 from expertenv.results.records import Failure, Run
+from expertenv.user_code import is_ours
 
 _MOST_TRIED_SEEDS = 100
 
@@ -68,8 +67,9 @@ def try_out(job: Job, seeds: Sequence[int]) -> Tryout:
         warnings.simplefilter("always", ShortHorizonWarning)
         for seed in seeds[:_MOST_TRIED_SEEDS]:
             try:
-                require_needs(agent := entrant.make(), entrant.label, task, core.shows_advice)
-                agent.reset(task, agent_rng(seed))
+                with keeping_interrupts():
+                    require_needs(agent := entrant.make(), entrant.label, task, core.shows_advice)
+                    agent.reset(task, agent_rng(seed))
             except InputError as error:
                 refusal = refusal or _portable(error) or InputError(str(error))
                 continue
@@ -83,11 +83,8 @@ def try_out(job: Job, seeds: Sequence[int]) -> Tryout:
 def _portable(error: Any) -> Any:
     """`error`, if another process can surely make it again."""
     module = type(error).__module__
-    return (
-        error
-        if is_ours(module) or (module == "builtins" and all(type(part) in (str, int) for part in error.args))
-        else None
-    )
+    is_plain = module == "builtins" and all(type(part) in (str, int) for part in error.args)
+    return error if is_plain or is_ours(module) else None
 
 
 def _failure(job: Job, error: BaseException) -> Failure:
@@ -106,7 +103,9 @@ def _failure(job: Job, error: BaseException) -> Failure:
 
 def uncapped_marks(entrant: Entrant, setting: Setting) -> dict[str, Any]:
     """The fields of a run that say which limits did not apply to it."""
-    exempt = ["memory"] * entrant.full_memory + ["queries"] * (entrant.full_queries and setting.queries is not None)
+    exempt = ["memory"] if entrant.full_memory else []
+    if entrant.full_queries and setting.queries is not None:
+        exempt.append("queries")
     return {"uncapped": bool(exempt), "exempt_from": " and ".join(exempt) if exempt and setting.queries else None}
 
 
@@ -115,11 +114,11 @@ def play(job: Job, report: Callable[[float], None] | None = None) -> Run | Failu
     entrant, setting, best, best_curve = job.entrant, job.setting, job.best, job.best_curve
     watch = None if report is None else lambda day, agent: report(day / setting.horizon)
     try:
-        with warnings.catch_warnings():
+        with keeping_interrupts(), warnings.catch_warnings():
             warnings.simplefilter("ignore", ShortHorizonWarning)  # said once already, by `try_out`
             episode = run(entrant.make(), setting.env(entrant), job.seed, watch=watch, label=entrant.label)
-        if best is None and job.comparator != NOBODY:
-            best, best_curve = job.comparator.measure(episode.ledger.sequence, episode.curve_days)
+            if best is None and job.comparator != NOBODY:
+                best, best_curve = job.comparator.measure(episode.ledger.sequence, episode.curve_days)
     except (Exception, SystemExit) as error:
         return _failure(job, error)
     return Run(

@@ -6,7 +6,7 @@ from expertenv.core import Floats, Ids, InputError
 from expertenv.core.blocks import add_in_order
 from expertenv.core.ids import count_different
 from expertenv.envs.ledger import Ledger
-from expertenv.losses.errors import ErrorTally
+from expertenv.losses.forecast_errors import ErrorTally
 
 CURVE_POINTS = 200
 MAX_RECORDED_DAYS = 10**8

@@ -8,15 +8,21 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from numba.core.event import install_timer
 
-from expertenv.core import Agent, InputError, flag, whole_number
-from expertenv.core.kernels import refresh_kernels
-from expertenv.experiment.driver import Driver
+from expertenv.core import Agent, InputError, Task, agent_rng, flag, whole_number
+from expertenv.core.blocks import offers_blocks
+from expertenv.core.errors import keeping_interrupts
+from expertenv.envs.budget import budgets_of
+from expertenv.envs.experts import core_of
+from expertenv.experiment.direct_referee import DirectReferee
+from expertenv.experiment.run_loop import RunPlayer, turns
+from expertenv.experiment.stepping_referee import SteppingReferee, is_transparent, refuse_unfit_wrappers
+from expertenv.jit import compile_timer, refresh_kernels
+from expertenv.losses.adaptive import AdaptiveSource
 from expertenv.registry.agents import AgentLike, label_of, make_agent
 from expertenv.registry.comparators import comparator_of
+from expertenv.results.bucket_trace import BucketState, BucketTrace
 from expertenv.results.episode import Episode
-from expertenv.results.trace import BucketState, BucketTrace
 
 MAX_TRACED_ENTRIES = 10**7
 
@@ -94,11 +100,16 @@ def run(
     blocks, record = flag("blocks", blocks), flag("record", record)
     label, agent = label or label_of(agent), make_agent(agent)
     refresh_kernels()
-    with _stopwatch() as elapsed:
-        driver = Driver(agent, label, env, seed, blocks, record)
-        ledger, recorder = driver.ledger, driver.recorder
-        driver.play(watch)
-        recorder.finish(driver.measure())
+    with keeping_interrupts(), _stopwatch() as elapsed:
+        player = RunPlayer(agent, label, seed)
+        referee = _start(player, env, record, ahead=watch is None)  # a watcher may write into a table
+        ledger, recorder = referee.ledger, referee.recorder
+        reacts = isinstance(ledger.sequence.source, AdaptiveSource)  # its next day waits for today's play
+        in_blocks = blocks and offers_blocks(agent) and is_transparent(env) and not reacts
+        for _ in turns(player, referee, longest_block=ledger.horizon if in_blocks else 0):
+            if watch is not None:
+                watch(ledger.day, agent)
+        recorder.finish(referee.measure())
     if watch is not None:
         watch(ledger.day, agent)
     ledger = replace(ledger)  # the best expert is found later, and an episode that was cut short can be stepped on
@@ -108,6 +119,30 @@ def run(
         recorder.plays[: ledger.day] if record else None, recorder.queries if record else None,
         peak_queries=recorder.peak_queries, **({} if recorder.errors is None else recorder.errors.means()),
     )  # fmt: skip
+
+
+def _start(player: RunPlayer, env: gym.Env, record: bool, ahead: bool) -> DirectReferee:
+    """Reset the agent and the environment."""
+    core, budgets = core_of(env), budgets_of(env)
+    if env.unwrapped is not core or not isinstance(env.action_space, gym.spaces.Dict):
+        raise InputError("An Agent needs the actions of MemExperts-v0. Run it there, without this view.")
+    refuse_unfit_wrappers(env)
+    task = replace(core.task, memory=min((budget.words for budget in budgets), default=None))
+    require_needs(player.agent, player.label, task, core.shows_advice)
+    player.reset(task, agent_rng(player.seed))
+    env.reset(seed=player.seed, options={"agent": player.agent})
+    for budget in budgets:  # a wrapper above may have dropped the options
+        budget.agent = player.agent
+    is_direct = is_transparent(env) and core.render_mode is None  # only a step leaves a day to render
+    return (DirectReferee if is_direct else SteppingReferee)(env, player.agent, record, ahead)
+
+
+def require_needs(agent: Agent, label: str, task: Task, shows_advice: bool) -> None:
+    """Refuse an agent that declares a need which the environment does not meet."""
+    if agent.needs_horizon:
+        task.known_horizon(label)
+    if agent.needs_advice and not shows_advice:
+        raise InputError(f"{label} needs advice. Use MemExpertsAdvice-v0, or compare with advice=True (--advice).")
 
 
 def trace_buckets(agent: AgentLike, env: gym.Env, seed: int = 0) -> BucketTrace:
@@ -177,6 +212,6 @@ def _stopwatch() -> Iterator[list[float]]:
     compiling: list[float] = []
     elapsed: list[float] = []
     started = time.perf_counter()
-    with install_timer("numba:compiler_lock", compiling.append):
+    with compile_timer(compiling.append):
         yield elapsed
     elapsed.append(time.perf_counter() - started - sum(compiling))

@@ -26,7 +26,7 @@ _PLAIN_NUMBER = r"^-?(0|[1-9]\d{0,14})(\.\d{0,8}[1-9])?$"
 
 
 @dataclass(frozen=True)
-class Run:
+class SeriesRows:
     """One series."""
 
     name: str | None
@@ -46,7 +46,7 @@ class ForecastRows:
     labels: pd.DataFrame
     """The columns that label the rows. Its index is the one for results."""
     dates: np.ndarray | None
-    runs: list[Run]
+    runs: list[SeriesRows]
     notes: list[str]
     timing: str
     """A sentence on the order in which the rows are combined."""
@@ -80,7 +80,7 @@ def read_rows(
     timing = by_cutoffs(days, *cutoffs, plain, ids, options) if cutoffs else _timing(panel, days, plain, ids, options)
     groups = np.split(timing.order, np.bincount(ids).cumsum()[:-1])
     names: Any = key_text(days.take(np.array([rows[0] for rows in groups])), by) if by else [None]
-    runs = [Run(name, rows, timing.known(rows)) for name, rows in zip(names, groups, strict=True)]
+    runs = [SeriesRows(name, rows, timing.known(rows)) for name, rows in zip(names, groups, strict=True)]
     days.notes += [f"{len(runs):,} series in {days.titles(by)}"] * bool(by)
     days.notes.append(f"{counted(len(values), 'row')} × {counted(values.shape[1] - 1, 'forecaster')}")
     frame = data if isinstance(data, pd.DataFrame) and panel.sheet else None

@@ -1,5 +1,5 @@
 """Where losses come from."""
 
-from expertenv.core.former import FORMER_PATHS
+from expertenv.former_paths import former_submodules
 
-__getattr__ = FORMER_PATHS.submodules_of(__name__)
+__getattr__ = former_submodules(__name__)

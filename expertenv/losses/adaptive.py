@@ -88,7 +88,7 @@ class AdaptiveSource(LossSource):
 class AdaptiveSequence(LossSequence):
     """One episode of an adaptive source. Today comes from the episode's own copy, and earlier days from a replay."""
 
-    episode: "_Episode"
+    episode: "_History"
 
     def __init__(self, source: AdaptiveSource, key: int) -> None:
         if source.fixed:
@@ -96,7 +96,7 @@ class AdaptiveSequence(LossSequence):
                 f"{type(source).__name__} is adaptive, so its losses are not the same in every run. Leave `fixed` out."
             )
         super().__init__(source, key)
-        object.__setattr__(self, "episode", _Episode(source, key))
+        object.__setattr__(self, "episode", _History(source, key))
 
     def __reduce__(self) -> Any:  # the base class would pickle its own two fields alone
         return _restored, (self.episode,)
@@ -120,7 +120,9 @@ class AdaptiveSequence(LossSequence):
         return as_block([ask(self.episode.on(day), day) for day in days])
 
 
-class _Episode:
+class _History:
+    """The plays so far, and copies of the source as it is today and as it was on an earlier day."""
+
     def __init__(self, source: AdaptiveSource, key: int) -> None:
         self.source, self.key = source, key
         self.plays, self.taken = array("q"), array("d")
@@ -160,7 +162,10 @@ class _Episode:
         return self.replay
 
 
-def _restored(episode: _Episode) -> AdaptiveSequence:
+_Episode = _History  # its name in the pickles of release 0.2.0
+
+
+def _restored(episode: _History) -> AdaptiveSequence:
     sequence = AdaptiveSequence(episode.source, episode.key)
     object.__setattr__(sequence, "episode", episode)
     return sequence

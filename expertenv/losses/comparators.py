@@ -7,11 +7,21 @@ import numpy as np
 
 from expertenv.core import Floats, Ids, InputError
 from expertenv.core.ids import as_id
-from expertenv.losses.hindsight import Best, running_loss, scan_totals
+from expertenv.losses.scan import running_loss, scan_totals
 from expertenv.losses.sequence import LossSequence
 
 PLANTED_RISK = 1e-9
 """The planted expert stands for the best when the chance that it is not is at most this."""
+
+
+@dataclass(frozen=True)
+class Best:
+    """The expert that regret is measured against, and how it was found: by "scan" or as "planted"."""
+
+    expert: int
+    name: str
+    loss: float
+    comparator: str
 
 
 @dataclass(frozen=True)

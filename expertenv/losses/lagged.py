@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from expertenv.core import Floats, Ids, InputError, one_of, real_number, whole_number
-from expertenv.core.kernels import kernel
+from expertenv.jit import kernel
 from expertenv.losses.scoring import Scoring, checked_scale, clipping
 from expertenv.losses.source import LossSource
 

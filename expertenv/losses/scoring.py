@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from expertenv.core import Floats, InputError, one_of, real_number
-from expertenv.core.kernels import kernel
+from expertenv.jit import kernel
 
 LOSSES = ("absolute", "squared", "percentage", "pinball", "zero-one", "log")
 _ABSOLUTE, _SQUARED, _PERCENTAGE, _PINBALL, _ZERO_ONE, _LOG = range(6)

@@ -7,7 +7,6 @@ import numpy as np
 
 from expertenv.core import Floats, Ids, InputError
 from expertenv.core.blocks import as_block, first_outside, in_range, surely_inside
-from expertenv.losses.generated import CoinFlips
 from expertenv.losses.source import LossSource
 
 
@@ -26,7 +25,7 @@ class LossSequence:
         """One day's losses, as a new array. It is every step's path, so it checks with the fewest calls."""
         days = range(day, day + 1)
         values = self.source.losses(self.key, days, experts)
-        if _only_coin_flips(self.source):
+        if hasattr(self.source.losses, "always_in_range"):
             return values[0]
         block = np.array(values, np.float64, order="C")
         if block.shape == (1, len(experts)) and surely_inside(block):
@@ -50,7 +49,7 @@ class LossSequence:
 
     def _checked(self, losses: Any, days: range, experts: Ids) -> Floats:
         block = self._shaped("losses", losses, days, experts)
-        if not _only_coin_flips(self.source) and (bad := first_outside(block)):
+        if not hasattr(self.source.losses, "always_in_range") and (bad := first_outside(block)):
             raise self._refusal("loss", block, bad, days, experts, "Losses must be numbers in [0, 1].")
         return in_range(block)
 
@@ -70,8 +69,3 @@ class LossSequence:
             f"{type(self.source).__name__} gave the {what} {block[where]} in row {days[where[0]]}, "
             f"column {experts[where[1]]} (day and expert, counting from 0). {rule}"
         )
-
-
-def _only_coin_flips(source: LossSource) -> bool:
-    """Such losses are 0 or 1, whatever a subclass makes their means."""
-    return getattr(source.losses, "__func__", None) is CoinFlips.losses

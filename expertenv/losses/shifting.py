@@ -6,9 +6,9 @@ import numpy as np
 
 from expertenv.core import Floats, Ids, InputError
 from expertenv.core.blocks import BLOCK_CELLS
-from expertenv.core.kernels import kernel
-from expertenv.losses.comparators import Comparator
-from expertenv.losses.hindsight import Best, ScanClock
+from expertenv.jit import kernel
+from expertenv.losses.comparators import Best, Comparator
+from expertenv.losses.scan import ScanClock
 from expertenv.losses.sequence import LossSequence
 
 MAX_TOTALS = 10**8

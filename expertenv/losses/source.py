@@ -1,10 +1,12 @@
 """The contract of a loss source."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, Self
+from collections.abc import Callable, Sequence
+from typing import Any, Self, TypeVar
 
 from expertenv.core import Ids, whole_number
+
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 class LossSource(ABC):
@@ -190,3 +192,9 @@ class LossSource(ABC):
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         # Gymnasium deep-copies the arguments of `make`, and a source may hold gigabytes.
         return self
+
+
+def always_in_range(losses: Method) -> Method:
+    """Marks a method `losses` of ours whose results need no check. A subclass that overrides it loses the mark."""
+    losses.always_in_range = True  # type: ignore[attr-defined]
+    return losses

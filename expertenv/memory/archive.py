@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from expertenv.core import InputError
-from expertenv.core.atomic import replacing
+from expertenv.core.atomic_write import replacing
 from expertenv.memory.state import Decoder, Encoder
 
 Content = TypeVar("Content")

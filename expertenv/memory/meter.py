@@ -13,7 +13,8 @@ import types
 import weakref
 from collections import deque
 from collections.abc import Callable, Iterable
-from functools import lru_cache
+from contextlib import suppress
+from functools import WRAPPER_ASSIGNMENTS, lru_cache
 from itertools import chain, repeat
 from typing import Any
 
@@ -21,7 +22,9 @@ import numpy as np
 
 from expertenv.core import Agent, MemoryBudgetExceeded, Task, Uncountable
 from expertenv.core.slots import Slots
-from expertenv.memory.walk import Walk, as_pickled, attributes_of, slots_of
+from expertenv.jit import is_jitted
+from expertenv.memory.walk import CACHED_FUNCTION, Walk, as_pickled, attributes_of, cache_entries, slots_of
+from expertenv.user_code import is_users
 
 Counter = Callable[[Any, "_Meter"], int]
 """Returns an object's own words, and hands the meter what the object refers to."""
@@ -31,6 +34,7 @@ _ARRAY, _GENERATOR, _ONE_WORD_TYPES = np.ndarray, np.random.Generator, "dlqfi?"
 _FLOAT64, _INT64 = np.dtype(np.float64), np.dtype(np.int64)
 _NUMBERS = {int, float, bool, np.float64, np.float32, np.int64, np.int32, np.bool_}
 _SEQUENCES = {list, tuple, set, frozenset, deque}
+_OF_A_WRAPPED_FUNCTION = {*WRAPPER_ASSIGNMENTS, "__signature__", "cache_parameters"}
 _MANY = 8
 """From so many items on, it pays to look at a container's types all at once."""
 _FREE = (
@@ -121,6 +125,8 @@ class _Meter(Walk):
 
     def enter(self, value: Any) -> None:
         cls: Any = type(value)
+        if callable(value) and _is_code(value):
+            return
         counter, shared = _counter_for(cls)
         if shared:
             self.met[id(value)] = 0, value  # as `remember` would, with no call
@@ -190,8 +196,6 @@ def _counter_for(cls: Any) -> tuple[Counter, bool]:
     """How to count a type, and whether two references to one such object count once."""
     if cls is Task or issubclass(cls, _FREE) or _is(cls, "torch", "Generator", "dtype", "device"):
         return _nothing, False
-    if _is(cls, "numba.core.dispatcher", "Dispatcher"):
-        return _nothing, False
     if issubclass(cls, enum.Enum):
         return (lambda *_: 1), False
     if _is(cls, "pandas", "DataFrame", "Series", "Index"):
@@ -217,6 +221,16 @@ def _own_counter(cls: type) -> tuple[Counter, bool]:
     return (_as_pickled if has_hidden_fields else _nothing), True
 
 
+def _is_code(function: Any) -> bool:
+    """Whether it is compiled, or is a library's function under its own name, whatever kind of object that is."""
+    module, name = getattr(function, "__module__", None), getattr(function, "__name__", None)
+    if is_jitted(function):
+        return True
+    if not (isinstance(module, str) and isinstance(name, str)) or is_users(module):
+        return False
+    return getattr(sys.modules.get(module), name, None) is function
+
+
 def _is(cls: type, module: str, *names: str) -> bool:
     """`issubclass` that imports nothing: a library that is not loaded has no instances."""
     return issubclass(cls, tuple(getattr(sys.modules.get(module), name, ()) for name in names))
@@ -225,6 +239,8 @@ def _is(cls: type, module: str, *names: str) -> bool:
 def _state(item: Any, meter: _Meter) -> dict[str, Any]:
     """The attributes that count."""
     state = attributes_of(item)
+    if "__wrapped__" in state:  # `functools.wraps` gave it the name and the docstring of a function
+        state = {name: value for name, value in state.items() if name not in _OF_A_WRAPPED_FUNCTION}
     if Agent in type(item).__mro__ and item.frozen:
         for name in item.frozen:
             if isinstance(part := state.get(name), np.ndarray) or hasattr(part, "__dict__"):
@@ -263,16 +279,29 @@ def _ndarray(item: np.ndarray, meter: _Meter) -> int:
     if isinstance(base, bytes | bytearray | mmap.mmap):
         size = 0 if id(base) in meter.met else len(base) // max(item.itemsize, 1)
         meter.remember(base)
-    elif type(base).__name__ == "_MemInfo":  # made in a numba kernel, perhaps as a slice of more
-        size = max(size, memoryview(base).nbytes // item.itemsize)
+    elif base is not None:  # such as the memory of an array that a kernel made, of which this may be a slice
+        with suppress(TypeError, ValueError, BufferError):
+            size = max(size, memoryview(base).nbytes // max(item.itemsize, 1))
     return size * _element_words(item.dtype)
+
+
+_BY_ROWS, _BY_COLUMNS = ("crow_indices", "col_indices"), ("ccol_indices", "row_indices")
+_SPARSE_INDICES = {
+    "torch.sparse_csr": _BY_ROWS, "torch.sparse_bsr": _BY_ROWS,
+    "torch.sparse_csc": _BY_COLUMNS, "torch.sparse_bsc": _BY_COLUMNS,
+}  # fmt: skip
 
 
 def _tensor(item: Any, meter: _Meter) -> int:
     words = meter.count([item.grad] if item.is_leaf else [])
     if item.is_sparse:
         return words + meter.count([item._indices(), item._values()])
-    storage = item.untyped_storage()
+    if indices := _SPARSE_INDICES.get(str(item.layout)):
+        return words + meter.count([getattr(item, part)() for part in (*indices, "values")])
+    try:
+        storage = item.untyped_storage()
+    except (NotImplementedError, RuntimeError) as error:
+        raise _uncountable(item) from error
     if ("tensor", storage.data_ptr()) in meter.met:
         return words
     meter.met["tensor", storage.data_ptr()] = item
@@ -300,12 +329,16 @@ def _as_pickled(item: Any, meter: _Meter) -> int:
     try:
         recipe = as_pickled(item)
     except Exception as error:
-        raise Uncountable(
-            f"Cannot count the words in a {type(item).__module__}.{type(item).__qualname__}: it cannot be "
-            "looked into. Keep state in numbers, arrays and containers; if this part never changes, "
-            "name its attribute in the agent's `frozen`."
-        ) from error
+        raise _uncountable(item) from error
     return 0 if isinstance(recipe, str) else meter.count(recipe[1:])  # a bare name stands for code
+
+
+def _uncountable(item: Any) -> Uncountable:
+    return Uncountable(
+        f"Cannot count the words in a {type(item).__module__}.{type(item).__qualname__}: it cannot be "
+        "looked into. Keep state in numbers, arrays and containers; if this part never changes, "
+        "name its attribute in the agent's `frozen`."
+    )
 
 
 _VALUES: list[tuple[Any, Counter]] = [
@@ -333,13 +366,10 @@ _CONTAINERS: list[tuple[Any, Counter]] = [
         (types.CellType, types.MappingProxyType, type({}.keys()), type({}.values()), type({}.items())),
         _via(gc.get_referents),
     ),
-    (
-        (types.GeneratorType, type(lru_cache(len))),
-        _via(lambda item: [part for part in gc.get_referents(item) if not _describes(item, part)]),
-    ),
+    (CACHED_FUNCTION, _via(cache_entries)),
+    (types.GeneratorType, _via(lambda item: [part for part in gc.get_referents(item) if not _names(item, part)])),
 ]
 
 
-def _describes(item: Any, part: Any) -> bool:
-    """Whether `part` is only the name or the metadata of a generator or a cached function."""
-    return any(part is getattr(item, name, None) for name in ("__name__", "__qualname__", "__dict__"))
+def _names(generator: Any, part: Any) -> bool:
+    return part is generator.__name__ or part is generator.__qualname__

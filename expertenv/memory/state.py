@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from expertenv.core import Agent, InputError, Task
-from expertenv.core.day import Player
-from expertenv.core.former import FORMER_PATHS
-from expertenv.core.rule import CombiningRule
+from expertenv.core.combining_rule import CombiningRule
+from expertenv.core.player import Player
 from expertenv.core.slots import Slots
+from expertenv.former_paths import first_released_as
 from expertenv.memory.walk import Walk, attributes_of
 
 _BUILT_IN_PACKAGE = "expertagents"
@@ -83,7 +83,7 @@ class Encoder(Walk):
             return {"is": "Generator", "state": self.encode([bits.state, bits.seed_seq.state], where)}
         if isinstance(value, Agent | CombiningRule) or cls in (Slots, Player) or _is_built_in(cls.__module__):
             state = {name: self.encode(item, f"{where}.{name}") for name, item in attributes_of(value).items()}
-            module, name = FORMER_PATHS.first_released_as(cls.__module__, cls.__qualname__)
+            module, name = first_released_as(cls.__module__, cls.__qualname__)
             return {"is": "object", "module": module, "class": name, "state": state}
         if hasattr(cls, "instead_of_saving"):
             raise InputError(f"Cannot save {where}, a {cls.__name__}. {cls.instead_of_saving}")

@@ -1,10 +1,13 @@
 """The one walk over an object graph. The meter, saving, fingerprints and the checker each say what a stop does."""
 
+import gc
 import types
 from abc import ABC, abstractmethod
 from collections.abc import Reversible
 from functools import lru_cache
 from typing import Any, Self
+
+CACHED_FUNCTION: Any = type(lru_cache(len))
 
 
 class Walk(ABC):
@@ -61,3 +64,14 @@ def as_pickled(obj: object) -> list[Any] | str:
     """What `obj` shows to pickle: its maker, the maker's arguments, its state and its items; or a bare name."""
     recipe = obj.__reduce_ex__(4)
     return recipe if isinstance(recipe, str) else [*recipe[:3], *(list(items or ()) for items in recipe[3:5])]
+
+
+def cache_entries(function: Any) -> list[Any]:
+    """The keys and the values in the cache of a function under `functools.cache` or `lru_cache`."""
+    own = (function.__dict__, function.__wrapped__)
+    parts = [part for part in gc.get_referents(function) if not any(part is one for one in own)]
+    parts = [part for part in parts if type(part) is not object and not isinstance(part, type)]  # its own markers
+    if function.cache_info().maxsize is None:
+        return [part for table in parts if type(table) is dict for item in table.items() for part in item]
+    # A bounded cache shows each key and value itself, and then the dict that holds them again.
+    return parts[:-1] if parts and type(parts[-1]) is dict else parts

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import EntryPoint, distribution, entry_points
 from pathlib import Path
 from typing import Any
 
@@ -25,22 +25,26 @@ class Registry:
 
     def __init__(self, kind: str, group: str) -> None:
         self.kind, self.group = kind, group
-        self._registered: dict[str, Factory] = {}
+        self.registered: dict[str, Factory] = {}
 
     @cached_property
     def _installed(self) -> dict[str, list[EntryPoint]]:
         found: dict[str, list[EntryPoint]] = {}
-        for entry in sorted(entry_points(group=self.group), key=lambda entry: not _is_own(entry)):
-            found.setdefault(entry.name, []).append(entry)
+        for entry in [*self._own.values(), *entry_points(group=self.group)]:
+            if entry.value not in (known.value for known in found.get(entry.name, ())):
+                found.setdefault(entry.name, []).append(entry)
         return found
 
+    @cached_property
+    def _own(self) -> dict[str, EntryPoint]:
+        return {entry.name: entry for entry in distribution("expertenv").entry_points.select(group=self.group)}
+
     def names(self) -> list[str]:
-        return sorted({*self._installed, *self._registered})
+        return sorted({*self._installed, *self.registered})
 
     def built_in(self) -> list[str]:
         """The names that this distribution itself installs, and that can be made with no parameter."""
-        own = (name for name, found in self._installed.items() if _is_own(found[0]))
-        return sorted(name for name in own if not _required(self.load(name)))
+        return sorted(name for name in self._own if not _required(self.load(name)))
 
     def classes(self) -> list[type]:
         """Those of the factories that are classes, and that load."""
@@ -52,15 +56,14 @@ class Registry:
 
     def own_modules(self) -> list[tuple[str, str]]:
         """The module and the name of each that this distribution itself installs."""
-        return [(found[0].module, name) for name, found in self._installed.items() if _is_own(found[0])]
+        return [(entry.module, name) for name, entry in self._own.items()]
 
     def refused(self) -> list[str]:
         """Why each installed plug-in that claims a built-in name is left out."""
         return [
             f"{entry.value} is left out: the {self.kind} name {name!r} is taken by a built-in one."
-            for name, (first, *others) in self._installed.items()
-            for entry in others
-            if _is_own(first)
+            for name in self._own
+            for entry in self._installed[name][1:]
         ]
 
     def register(self, name: str, factory: Factory) -> None:
@@ -70,12 +73,12 @@ class Registry:
             raise InputError(f"Register a class, or a function that makes the {self.kind}, not {factory!r}.")
         if name in self.names():
             raise InputError(f"The {self.kind} name {name!r} is taken. Choose another.")
-        self._registered[name] = factory
+        self.registered[name] = factory
 
     def load(self, name: str) -> Factory:
         """The factory behind a name."""
-        if name in self._registered:
-            return self._registered[name]
+        if name in self.registered:
+            return self.registered[name]
         if name not in self._installed:
             if name.endswith(".py"):
                 raise InputError(f"{name!r} is a file. Write file.py:Class, or file.py:Class:key=value.")
@@ -83,7 +86,7 @@ class Registry:
                 raise InputError(f"{name!r} is more than one {self.kind}. Give each by itself; repeat the option.")
             raise unknown(self.kind, name, self.names())
         first, *others = self._installed[name]
-        if others and not _is_own(first):
+        if others and name not in self._own:
             raise InputError(
                 f"The {self.kind} name {name!r} is taken by several packages. Uninstall all but one, "
                 f"or name the class: {' or '.join(entry.value for entry in (first, *others))}."
@@ -138,10 +141,6 @@ class Registry:
         if not callable(found):
             raise InputError(f"{where}:{what} is not a class or a function. Name one that makes the {self.kind}.")
         return found
-
-
-def _is_own(entry: EntryPoint) -> bool:
-    return entry.dist is not None and entry.dist.name == "expertenv"
 
 
 def parameters_of(factory: Factory) -> dict[str, inspect.Parameter]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from expertenv.core import InputError
-from expertenv.core.rule import CombiningRule
+from expertenv.core.combining_rule import CombiningRule
 from expertenv.registry.agents import AGENTS
 from expertenv.registry.plugins import Registry, build
 

@@ -1,47 +1,117 @@
-"""Importing a user's file by its path."""
+"""Importing a user's file by its path, with the neighbours of its own folder."""
 
+import builtins
 import hashlib
-import importlib
 import sys
+from importlib.machinery import ModuleSpec
+from importlib.util import module_from_spec, resolve_name, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
-_SOURCES: dict[str, tuple[Path, bytes]] = {}
-"""The file and the text of each module imported here, the neighbours that they imported included."""
+from expertenv.user_code import is_library, location_of
+
+_FOLDERS: dict[Path, "_Folder"] = {}
 
 
 def import_file(filename: str) -> ModuleType:
-    """The module in a file, which may import its neighbours. It is read again once any of them is edited."""
-    import cloudpickle
-
-    _forget_if_edited()
+    """The module in a file. It is read again once it, or a neighbour that it imported, is edited."""
     path = Path(filename).expanduser().resolve()
+    if path.parent in _FOLDERS and _FOLDERS[path.parent].is_edited():
+        _FOLDERS.pop(path.parent).forget()
+    folder = _FOLDERS.setdefault(path.parent, _Folder(path.parent))
     name = f"{path.stem.replace('.', '_')}_{hashlib.sha256(bytes(path)).hexdigest()[:8]}"
-    if name in sys.modules:
-        return sys.modules[name]
-    known, module = set(sys.modules), ModuleType(name)
-    module.__file__, sys.modules[name] = str(path), module
-    sys.path.append(str(path.parent))
+    sys.path.append(str(path.parent))  # for libraries that import a neighbour by name, as pickle does
     try:
-        exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
-    except BaseException:
-        del sys.modules[name]
-        raise
+        return folder.modules.get(name) or folder.execute(name, path)
     finally:
         sys.path.remove(str(path.parent))
-    for new in sys.modules.keys() - known:
-        file = Path(getattr(sys.modules[new], "__file__", None) or "")
-        if file.parent == path.parent:
-            _SOURCES[new] = file, file.read_bytes()
-            cloudpickle.register_pickle_by_value(sys.modules[new])  # workers cannot import it by name
-    return module
 
 
-def _forget_if_edited() -> None:
-    if any(not file.is_file() or file.read_bytes() != text for file, text in _SOURCES.values()):
-        for name in _SOURCES:
-            # Python's compiled copy misses an edit that keeps the size and falls in the same second.
-            if cached := getattr(sys.modules.pop(name, None), "__cached__", None):
-                Path(cached).unlink(missing_ok=True)
-        _SOURCES.clear()
-        importlib.invalidate_caches()
+class _Folder:
+    """Modules whose import statements look in their own folder. Two folders may each have a `config`."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.modules: dict[str, ModuleType] = {}
+        self.texts: dict[Path, bytes] = {}
+        self.builtins = vars(builtins) | {"__import__": self.import_}
+        self._is_neighbour: dict[str, bool] = {}
+
+    def is_edited(self) -> bool:
+        return any(not file.is_file() or file.read_bytes() != text for file, text in self.texts.items())
+
+    def forget(self, *names: str) -> None:
+        """Drop these modules, or all."""
+        for name in names or list(self.modules):
+            if sys.modules.get(name) is self.modules.pop(name):
+                del sys.modules[name]
+
+    def import_(self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0) -> Any:
+        """As the built-in `__import__`."""
+        full_name = resolve_name("." * level + name, globals["__package__"]) if level else name
+        top = full_name.partition(".")[0]
+        if top not in self._is_neighbour:
+            self._is_neighbour[top] = self._holds(top)
+        if not self._is_neighbour[top]:
+            return builtins.__import__(name, globals, locals, fromlist, level)
+        module = self._load(full_name)
+        for member in getattr(module, "__all__", ()) if fromlist == ("*",) else fromlist or ():
+            if not hasattr(module, member) and self._file_of(f"{full_name}.{member}"):
+                self._load(f"{full_name}.{member}")
+        return module if fromlist else self.modules[top]
+
+    def _holds(self, name: str) -> bool:
+        """A library comes before a neighbour, and so does the same file where the program has imported it itself."""
+        file, elsewhere = self._file_of(name), Path(location_of(name)).resolve()
+        if file is None or is_library(name):
+            return False
+        if file.is_dir():  # with no __init__.py it may only hold data, so a module elsewhere comes first
+            return not elsewhere.is_file()
+        return name not in sys.modules or elsewhere != file
+
+    def _file_of(self, name: str) -> Path | None:
+        stem = self.path.joinpath(*name.split("."))
+        return next((path for path in (stem / "__init__.py", stem.with_suffix(".py"), stem) if _is_module(path)), None)
+
+    def _load(self, name: str) -> ModuleType:
+        parent, _, last = name.rpartition(".")
+        package = self._load(parent) if parent else None
+        if name not in self.modules:
+            if (file := self._file_of(name)) is None:
+                return builtins.__import__(name, fromlist=["*"])  # a compiled extension, or else the usual error
+            module = self.execute(name, file)
+            if package is not None:
+                setattr(package, last, module)
+        return self.modules[name]
+
+    def execute(self, name: str, file: Path) -> ModuleType:
+        """Make a module from the text of its file. Python's compiled copy can miss an edit within the same second."""
+        import cloudpickle
+
+        if file.is_dir():
+            module = module_from_spec(ModuleSpec(name, None, is_package=True))
+            module.__path__ = [str(file)]
+        else:
+            module = module_from_spec(spec_from_file_location(name, file))  # type: ignore[arg-type]
+        vars(module)["__builtins__"] = self.builtins
+        # Libraries look a module up by its name. The latest folder gets that, unless it is the program's own module.
+        is_free = name not in sys.modules or any(
+            sys.modules[name] is one.modules.get(name) for one in _FOLDERS.values()
+        )
+        self.modules[name] = module
+        if is_free:
+            sys.modules[name] = module
+            cloudpickle.register_pickle_by_value(module)  # another process cannot import it by that name
+        try:
+            if file.is_file():
+                self.texts[file] = file.read_bytes()
+                exec(compile(self.texts[file], str(file), "exec", dont_inherit=True), vars(module))
+        except BaseException:
+            self.forget(name)
+            raise
+        return module
+
+
+def _is_module(path: Path) -> bool:
+    return path.is_file() if path.suffix == ".py" else path.is_dir()

@@ -9,7 +9,7 @@ import numpy as np
 from expertenv.core import Floats, Ids, InputError
 from expertenv.envs.ledger import Ledger
 from expertenv.losses.adaptive import AdaptiveSource
-from expertenv.losses.hindsight import Best
+from expertenv.losses.comparators import Best
 from expertenv.registry.comparators import comparator_of
 
 if TYPE_CHECKING:
@@ -166,11 +166,10 @@ class Episode:
         InputError
             If the episode was run without `record=True`.
         """
-        from expertenv.plots.holdings import plot_holdings
+        from expertenv.results.plots.holdings import plot_holdings
 
-        return plot_holdings(
-            *self._holdings(), self.agent, f"seed {self.seed}" + ", adaptive losses" * self.adaptive, ax
-        )
+        run = f"seed {self.seed}, adaptive losses" if self.adaptive else f"seed {self.seed}"
+        return plot_holdings(*self._holdings(), self.agent, run, ax)
 
     def _holdings(self) -> tuple["pd.DataFrame", "pd.DataFrame"]:
         """For the best expert, the most played and all others together: the share of days played, and whether held."""
@@ -184,7 +183,7 @@ class Episode:
         rows, edges = list(dict.fromkeys([*best, *ranked[:_ROWS]]))[:_ROWS], np.append(0, self.curve_days)
         held = list(np.array([np.isin(rows, query) for query in self.queries]).T)
         played = [np.add.reduceat(self.plays == row, edges[:-1], dtype=np.int64) for row in rows]
-        names = [(self.ledger.sequence.source.name_of(row), " (best)" * (row in best)) for row in rows]
+        names = [(self.ledger.sequence.source.name_of(row), " (best)" if row in best else "") for row in rows]
         if others := len(set(ranked) - set(rows)):
             held.append(np.zeros(len(edges) - 1, bool))
             played.append(np.diff(edges) - sum(played))

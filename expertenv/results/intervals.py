@@ -82,33 +82,27 @@ class Difference:
     def __repr__(self) -> str:
         more, low, high = ("more", self.low, self.high) if self.mean >= 0 else ("less", -self.high, -self.low)
         head = f"{self.first} has {quantity(abs(self.mean))} {more} {self.measure} than {self.second}"
-        head += " on adaptive losses" * self.adaptive
+        if self.adaptive:
+            head += " on adaptive losses"
         if self.seeds == 1:
             return printable(f"{head}. With one seed there is no interval.")
         better = self.first if self.mean < 0 else self.second
         verdict = f"{better} is better." if self.significant else "These seeds do not tell them apart."
-        scope = " On a fixed table, the interval covers the agents' randomness alone." * self.fixed_losses
+        if self.fixed_losses:
+            verdict += " On a fixed table, the interval covers the agents' randomness alone."
         interval = f"95% interval {quantity(low)} to {quantity(high)}"
-        return printable(f"{head} ({interval}, {self.seeds} paired seeds). {verdict}{scope}")
+        return printable(f"{head} ({interval}, {self.seeds} paired seeds). {verdict}")
 
 
 def paired_difference(first: Sequence[Run], second: Sequence[Run]) -> Difference:
     """Over the seeds that both agents finished."""
-    measure = "loss" if first[0].comparator == "none" else "regret"
-    column = measure if first[0].adaptive else "loss"  # on the same losses the best expert's cancels, with no rounding
-    other = {run.seed: getattr(run, column) for run in second}
-    differences = [getattr(run, column) - other[run.seed] for run in first if run.seed in other]
+    one, other = first[0], second[0]
+    measure = "loss" if one.comparator == "none" else "regret"
+    column = measure if one.adaptive else "loss"  # on the same losses the best expert's cancels, with no rounding
+    theirs = {run.seed: getattr(run, column) for run in second}
+    differences = [getattr(run, column) - theirs[run.seed] for run in first if run.seed in theirs]
     if not differences:
-        raise InputError(f"{first[0].agent} and {second[0].agent} finished no seed in common. See results.failures.")
+        raise InputError(f"{one.agent} and {other.agent} finished no seed in common. See results.failures.")
     mean, low, high = map(float, mean_interval(differences))
-    return Difference(
-        first[0].agent,
-        second[0].agent,
-        mean,
-        low,
-        high,
-        len(differences),
-        first[0].fixed_losses,
-        measure,
-        first[0].adaptive,
-    )
+    seeds = len(differences)
+    return Difference(one.agent, other.agent, mean, low, high, seeds, one.fixed_losses, measure, one.adaptive)

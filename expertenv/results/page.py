@@ -1,26 +1,19 @@
-"""What reports are made of: one HTML page that needs no network, its pictures, and a CSV file."""
+"""HTML for notebooks, and for reports that need no network. Every text passes through `element`, which escapes it."""
 
 import base64
-import csv
 import html
 import io
-import math
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from expertenv.core import spreadsheet_text
-from expertenv.core.atomic import replacing, write_whole
-from expertenv.results.markup import element
+from expertenv.core import printable
+from expertenv.core.atomic_write import write_whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from pandas import DataFrame
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en">
@@ -46,6 +39,22 @@ img { max-width: 100%; }
 }
 </style>
 """
+
+
+def element(tag: str, text: str) -> str:
+    # A notebook would read dollar signs as mathematics, unless the element's class tells it not to.
+    return f'<{tag} class="tex2jax_ignore mathjax_ignore">{html.escape(printable(text))}</{tag}>'
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    head = "".join(element("th", cell) for cell in header)
+    body = "".join(f"<tr>{''.join(element('td', cell) for cell in row)}</tr>\n" for row in rows)
+    return f"<table>\n<thead><tr>{head}</tr></thead>\n<tbody>\n{body}</tbody>\n</table>"
+
+
+def captioned_table(headline: str, lines: Sequence[Sequence[str]], notes: Iterable[str]) -> str:
+    """The first of `lines` is the header."""
+    return "\n".join([element("p", headline), table(lines[0], lines[1:]), *(element("p", note) for note in notes)])
 
 
 def page_at(path: str | os.PathLike[str]) -> tuple[Path, bool]:
@@ -74,33 +83,3 @@ def picture(figure: "Figure", title: str, path: Path | None) -> str:
         write_whole(path, image.getvalue())
     content = base64.b64encode(image.getvalue()).decode()
     return f'<img alt="{html.escape(title)}" src="data:image/png;base64,{content}">'
-
-
-def write_csv(path: Path, rows: Sequence[dict[str, Any]]) -> None:
-    """No text in it can pass for a formula."""
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(dict.fromkeys(name for row in rows for name in row)))
-    writer.writeheader()
-    writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
-    write_whole(path, text.getvalue().encode("utf-8"))
-
-
-def write_frames(path: Path, frames: Iterable["DataFrame"]) -> None:
-    """As `write_csv`, for a large table that comes in parts."""
-    with replacing(path) as file:
-        for number, frame in enumerate(frames):
-            header, frame = (
-                [spreadsheet_text(str(name)) for name in frame],
-                frame.set_axis(range(frame.shape[1]), axis=1),
-            )
-            for place in (place for place, dtype in enumerate(frame.dtypes) if dtype.kind not in "biufM"):
-                codes, cells = frame[place].factorize()
-                safe = [cell if isinstance(cell, Real) else spreadsheet_text(str(cell)) for cell in cells]
-                frame[place] = np.array([*safe, ""], object)[codes]
-            file.write(frame.to_csv(index=False, header=header if number == 0 else False).encode("utf-8"))
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, str):
-        return spreadsheet_text(value)
-    return None if isinstance(value, float) and math.isnan(value) else value

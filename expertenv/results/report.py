@@ -2,52 +2,53 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from expertenv.results import markup, wording
-from expertenv.results.figures import CHARTS, MAX_PANELS
-from expertenv.results.markup import element
-from expertenv.results.page import picture, write_csv, write_page
-
-if TYPE_CHECKING:
-    from expertenv.results.results import Results
+from expertenv.results import wording
+from expertenv.results.charts import CHARTS, MAX_PANELS
+from expertenv.results.csv_files import write_csv
+from expertenv.results.page import element, picture, table, write_page
+from expertenv.results.records import Run
+from expertenv.results.summary import grouped, main_measure, summary_rows, varying
 
 _MOST_BEST_EXPERTS = 20
 
 
-def write_report(results: "Results", folder: Path, command: str | None = None) -> Path:
-    """Write `summary.csv`, the figures and `report.html`. Returns the page's path."""
+def write_report(
+    folder: Path, runs: list[Run], agents: list[str], summary: str, versions: dict[str, str], command: str | None
+) -> Path:
+    """Write `summary.csv`, the figures and `report.html`, which opens with the HTML `summary`. Returns its path."""
     folder.mkdir(parents=True, exist_ok=True)
-    write_csv(folder / "summary.csv", results.summary_rows())
-    parts = [element("h1", "Comparison of agents"), markup.summary(results), *_best_experts(results)]
-    parts += _figures(results, folder)
-    if read := wording.descriptions(results):
+    write_csv(folder / "summary.csv", summary_rows(runs))
+    parts = [element("h1", "Comparison of agents"), summary, *_best_experts(runs), *_figures(runs, agents, folder)]
+    if read := wording.descriptions(runs):
         parts += [element("h2", "How the data was read"), *(element("p", line) for line in read)]
-    return write_page(folder / "report.html", parts, results.versions, command)
+    return write_page(folder / "report.html", parts, versions, command)
 
 
-def _best_experts(results: "Results") -> Iterator[str]:
+def _best_experts(runs: list[Run]) -> Iterator[str]:
     """With a single best expert, the summary's notes name it."""
-    if len(bests := wording.best_experts(results)) > 1 and not bests[0]["comparator"].startswith("shifting"):
+    if len(bests := wording.best_experts(runs)) > 1 and not bests[0]["comparator"].startswith("shifting"):
         shown = [best | {"loss": f"{best['loss']:,.4f}".rstrip("0").rstrip(".")} for best in bests[:_MOST_BEST_EXPERTS]]
         columns = list(dict.fromkeys(name for best in sorted(shown, key=len, reverse=True) for name in best))
         if all(best["name"] == str(best["expert"]) for best in shown):
             columns.remove("name")
-        note = ". On adaptive losses each agent has its own" * any(run.adaptive for run in results.runs)
+        note = ". On adaptive losses each agent has its own" if any(run.adaptive for run in runs) else ""
         yield "<details>" + element("summary", f"The best experts ({len(shown)} of {len(bests)}){note}")
-        yield markup.table(columns, ([str(best.get(name, "any")) for name in columns] for best in shown)) + "</details>"
+        yield table(columns, ([str(best.get(name, "any")) for name in columns] for best in shown)) + "</details>"
 
 
-def _figures(results: "Results", folder: Path) -> Iterator[str]:
-    for name, chart in CHARTS.items():
-        if name == "queries" and (
-            "queries" not in results.varying() or not all(run.peak_queries for run in results.runs)
-        ):
-            continue
-        parts = results.split(chart.columns)
-        shown = type(results)((run for part in parts[:MAX_PANELS] for run in part.runs), cells=results.cells)
-        title = chart.heading.format(measure=wording.main_measure(results).capitalize())
+def _figures(runs: list[Run], agents: list[str], folder: Path) -> Iterator[str]:
+    names = ["regret", "words"]
+    if "memory" in varying(runs):
+        names.append("memory")
+    if "queries" in varying(runs) and all(run.peak_queries for run in runs):
+        names.append("queries")
+    for name in names:
+        chart = CHARTS[name]
+        panels = list(grouped(runs, chart.columns).values())
+        title = chart.heading.format(measure=main_measure(runs).capitalize())
         yield element("h2", title)
-        if len(parts) > MAX_PANELS:
-            yield element("p", f"The first {MAX_PANELS} of {len(parts)} settings. The table has them all.")
-        yield picture(chart.plot(shown), title, folder / f"{name}.png")
+        if len(panels) > MAX_PANELS:
+            yield element("p", f"The first {MAX_PANELS} of {len(panels)} settings. The table has them all.")
+        shown = [run for panel in panels[:MAX_PANELS] for run in panel]
+        yield picture(chart.plot(shown, agents), title, folder / f"{name}.png")

@@ -6,11 +6,9 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from expertenv.core import InputError, one_of
-from expertenv.results import markup, store, wording
-from expertenv.results.intervals import Difference, mean_interval, paired_difference
+from expertenv.results import page, store, summary, wording
+from expertenv.results.intervals import Difference, paired_difference
 from expertenv.results.records import CURVES, SETTING_COLUMNS, Cell, Failure, Run, place_of
 
 if TYPE_CHECKING:
@@ -129,10 +127,14 @@ class Results:
         return results
 
     def __repr__(self) -> str:
-        return wording.as_text(self)
+        return wording.as_text(self.runs, self.notes())
 
     def _repr_html_(self) -> str:
-        return markup.summary(self)
+        return page.captioned_table(wording.headline(self.runs), wording.table(self.runs), self.notes())
+
+    def notes(self) -> list[str]:
+        """The lines under the printed table: who the best expert is, and what else it takes to read the numbers."""
+        return [*wording.notes(self.runs), *wording.missing_runs(self.runs, self.failures, self.cells, self.seeds)]
 
     def varying(self) -> list[str]:
         """The settings that differ between runs.
@@ -142,7 +144,7 @@ class Results:
         list of str
             Those of "losses", "n_experts", "horizon" and "memory" that take more than one value.
         """
-        return [name for name in SETTING_COLUMNS if len({getattr(run, name) for run in self.runs}) > 1]
+        return summary.varying(self.runs)
 
     def where(self, **settings: Any) -> "Results":
         """The runs with these values, such as `losses="needle"` or `agent="mwu"`.
@@ -190,10 +192,7 @@ class Results:
         """
         for name in columns:
             one_of("column", name, [field.name for field in fields(Run) if field.name not in CURVES])
-        parts: dict[tuple[Any, ...], list[Run]] = {}
-        for run in self.runs:
-            parts.setdefault(tuple(getattr(run, name) for name in columns), []).append(run)
-        return [Results(runs, versions=self.versions) for runs in parts.values()]
+        return [Results(runs, versions=self.versions) for runs in summary.grouped(self.runs, columns).values()]
 
     def groups(self) -> dict[tuple[Any, ...], list[Run]]:
         """The runs over seeds, by agent and whichever settings vary.
@@ -203,8 +202,7 @@ class Results:
         dict
             Lists of runs. A key is a tuple of the agent's label and then the values of the settings in `varying()`.
         """
-        keys = ("agent", *self.varying())
-        return {tuple(getattr(part.runs[0], key) for key in keys): part.runs for part in self.split(keys)}
+        return summary.over_seeds(self.runs)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row a run.
@@ -229,8 +227,7 @@ class Results:
         list of dict
             One for each row, with the agent and the settings that vary among its keys.
         """
-        keys = ("agent", *self.varying())
-        return [dict(zip(keys, key, strict=True)) | _summarise(runs) for key, runs in self.groups().items()]
+        return summary.summary_rows(self.runs)
 
     def summary(self) -> "pd.DataFrame":
         """By agent: mean regret with its 95% interval over seeds, the most words held, and seconds a run.
@@ -365,9 +362,13 @@ class Results:
         return self._plot("queries", ax)
 
     def _plot(self, chart: str, ax: "Axes | None") -> "Figure":
-        from expertenv.results.figures import CHARTS  # matplotlib is slow to import
+        from expertenv.results.charts import CHARTS  # matplotlib is slow to import
 
-        return CHARTS[chart].plot(self, ax)
+        return CHARTS[chart].plot(self.runs, self._agents(), ax)
+
+    def _agents(self) -> list[str]:
+        """Those that finished no run too, so that the others look the same in every figure."""
+        return [*(cell["agent"] for cell in self.cells), *(run.agent for run in self.runs)]
 
     def report(self, folder: str | os.PathLike[str], command: str | None = None) -> Path:
         """Write `summary.csv`, the figures and `report.html`, a single page that needs no network.
@@ -386,26 +387,4 @@ class Results:
         """
         from expertenv.results.report import write_report
 
-        return write_report(self, Path(folder), command)
-
-
-def _summarise(runs: Sequence[Run]) -> dict[str, Any]:
-    measure = "loss" if runs[0].comparator == "none" else "regret"
-    mean, low, high = map(float, mean_interval([getattr(run, measure) for run in runs]))
-    peaks: list[Any] = [run.peak_queries for run in runs]
-    averaged = ("loss",) if runs[0].mae is None else ("loss", "mae", "rmse")
-    return {
-        measure: mean,
-        f"{measure}_low": low,
-        f"{measure}_high": high,
-        **{name: float(np.mean([getattr(run, name) for run in runs])) for name in averaged},
-        "peak_words": max(run.peak_words for run in runs),
-        "peak_queries": None if None in peaks else max(peaks),
-        "seconds": float(np.mean([run.seconds for run in runs])),
-        "uncapped": runs[0].uncapped,
-        **({"exempt_from": runs[0].exempt_from} if runs[0].queries else {}),
-        "adaptive": runs[0].adaptive,
-        "overflows": sum(run.overflows for run in runs),
-        "seeds": len(runs),
-        "comparator": " and ".join(sorted({run.comparator for run in runs})),
-    }
+        return write_report(Path(folder), self.runs, self._agents(), self._repr_html_(), self.versions, command)

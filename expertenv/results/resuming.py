@@ -16,6 +16,17 @@ BEHAVIOUR_OF_0_1 = {
 """What the built-in agents and sources of release 0.1.0 did. Its folders do not record that."""
 
 
+def in_present_form(stored: Sequence[Cell], new: Sequence[Cell]) -> tuple[list[Cell], list[Cell]]:
+    """Both, with each fingerprint of an earlier format replaced by the present one, where some cell has the two."""
+    names = ("agent_fingerprint", "source_fingerprint")
+    present = {cell.get(f"former_{name}"): cell[name] for cell in (*stored, *new) for name in names}
+
+    def renewed(cell: Cell) -> Cell:
+        return cell | {name: present.get(cell[name], cell[name]) for name in names if f"former_{name}" not in cell}
+
+    return list(map(renewed, stored)), list(map(renewed, new))
+
+
 def conflict(stored: Sequence[Cell], new: Sequence[Cell]) -> str | None:
     """Why the `new` cells cannot join the `stored` ones. More agents, sources, sizes and budgets can."""
     return next(_conflicts(stored, new), None) if stored else None

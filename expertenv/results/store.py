@@ -6,6 +6,7 @@ import os
 import platform
 import re
 from collections.abc import Iterable
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
@@ -13,18 +14,24 @@ from typing import Any, Self
 import numpy as np
 
 from expertenv.core import InputError, flag
-from expertenv.core.atomic import UNFINISHED, replacing, write_whole
+from expertenv.core.atomic_write import UNFINISHED, replacing, write_whole
 from expertenv.results.records import CURVES, Cell, Failure, Run, place_of
-from expertenv.results.resuming import conflict
+from expertenv.results.resuming import conflict, in_present_form
 
-FORMAT, VERSION = "expertenv results", 2
+FORMAT, VERSION = "expertenv results", 3
 MANIFEST, RUNS = "results.json", "runs"
 REPORT_FILES = ("report.html", "summary.csv", "regret.png", "words.png", "memory.png", "queries.png")
 _OUTCOME = re.compile(r"[0-9a-f]{16}-\d+\.(parquet|failed\.json)")
+_version_of = cache(version)
+_CELL_FIELDS: dict[str, Any] = {
+    "agent": str, "losses": str, "n_experts": int, "horizon": int, "memory": int | None, "queries": int | None,
+    "seeds": list, "advice": bool, "reveal_horizon": bool, "comparator": str, "agent_fingerprint": str,
+    "source_fingerprint": str,
+}  # fmt: skip
 
 
 def current_versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: version(name) for name in ("expertenv", "numpy", "numba")}
+    return {"python": platform.python_version()} | {name: _version_of(name) for name in ("expertenv", "numpy", "numba")}
 
 
 class Store:
@@ -74,8 +81,9 @@ class Store:
             there = [*_outcome_files(self.folder), *(self.folder / name for name in REPORT_FILES)]
             return next((f"it has a {path.name} but no {MANIFEST}" for path in there if path.exists()), None)
         finished = {path.name[:16] for path in _outcome_files(self.folder) if path.suffix == ".parquet"}
+        stored, new = in_present_form(_read_manifest(self.folder)["cells"], self.cells)
         # An agent that always failed may be mended.
-        return conflict([cell for cell in _read_manifest(self.folder)["cells"] if _stem(cell) in finished], self.cells)
+        return conflict([cell for cell in stored if _stem(cell) in finished], new)
 
     def finished(self) -> list[Run]:
         """The runs that need not be made again."""
@@ -96,9 +104,10 @@ class Store:
         types = dict.fromkeys(("memory", "queries", "best_expert", "peak_queries"), pa.int64())
         types |= dict.fromkeys(("best_name", "description", "exempt_from"), pa.string())
         types |= dict.fromkeys(("mae", "rmse"), pa.float64())
-        row = {name: pa.array([value], types.get(name)) for name, value in vars(outcome).items()}
+        table = pa.table({name: pa.array([value], types.get(name)) for name, value in vars(outcome).items()})
+        table = table.append_column("checksum", pa.array([_checksum(table.to_pylist()[0])]))
         with replacing(path.with_suffix(".parquet")) as file:
-            pq.write_table(pa.table(row), file, write_page_checksum=True)
+            pq.write_table(table, file, write_page_checksum=True)
         path.with_suffix(".failed.json").unlink(missing_ok=True)
 
     def _begin(self) -> None:
@@ -110,14 +119,13 @@ class Store:
         cells = {place_of(cell): {"seeds": sorted(self.seeds)} | cell for cell in self.cells}
         if not self.overwrite and (self.folder / MANIFEST).exists():
             stored = _read_manifest(self.folder)
-            earlier_cells = {place_of(cell): cell for cell in stored["cells"]}
+            earlier_cells = {place_of(cell): cell for cell in in_present_form(stored["cells"], self.cells)[0]}
             for place in cells.keys() & earlier_cells.keys():
                 cells[place]["seeds"] = sorted({*cells[place]["seeds"], *earlier_cells[place]["seeds"]})
             cells = earlier_cells | cells
             for name, earlier in stored["versions"].items():  # earlier runs keep the credit of their libraries
-                self.versions[name] = " and ".join(
-                    dict.fromkeys([*earlier.split(" and "), *self.versions[name].split(" and ")])
-                )
+                both = [*earlier.split(" and "), *self.versions.get(name, earlier).split(" and ")]
+                self.versions[name] = " and ".join(dict.fromkeys(both))
         manifest = {"format": FORMAT, "version": VERSION, "versions": self.versions, "cells": list(cells.values())}
         write_whole(self.folder / MANIFEST, json.dumps(manifest, indent=1).encode())
         self.begun = True
@@ -141,6 +149,11 @@ def _stem(record: Any) -> str:
     return hashlib.sha256(json.dumps(place if place[-1] else place[:-1]).encode()).hexdigest()[:16]
 
 
+def _checksum(row: dict[str, Any]) -> str:
+    """Of the values as they are read. Parquet's own checksums leave out the headers that say how to read them."""
+    return hashlib.sha256(json.dumps(row).encode()).hexdigest()[:16]
+
+
 def _outcome_files(folder: Path) -> list[Path]:
     return sorted(path for path in (folder / RUNS).glob("*") if _OUTCOME.fullmatch(path.name))
 
@@ -153,7 +166,10 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
             raise ValueError("another format")
         if manifest["version"] <= VERSION:
             earlier = {"seeds": manifest["seeds"], "queries": None} if manifest["version"] == 1 else {}
-            return {"versions": manifest["versions"], "cells": [earlier | cell for cell in manifest["cells"]]}
+            versions, cells = dict(manifest["versions"]), [earlier | cell for cell in manifest["cells"]]
+            if not all(isinstance(cell[name], kind) for cell in cells for name, kind in _CELL_FIELDS.items()):
+                raise TypeError("a field of another kind")
+            return {"versions": versions, "cells": cells}
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(
             f"There is no {MANIFEST} in {str(folder)!r}. Give the folder that results were stored in."
@@ -176,6 +192,8 @@ def _read_outcomes(folder: Path) -> tuple[list[Run], list[Failure]]:
             if path.suffix == ".parquet":
                 with open(path, "rb") as file:
                     (row,) = pq.ParquetFile(file, page_checksum_verification=True).read(use_threads=False).to_pylist()
+                if "checksum" in row and row.pop("checksum") != _checksum(row):  # earlier versions have none
+                    raise ValueError("its numbers do not match its checksum")
                 row.update((name, np.array(row[name])) for name in CURVES)
                 runs.append(Run(**row))
             elif not path.with_suffix("").with_suffix(".parquet").exists():

@@ -1,61 +1,67 @@
-"""Results in words and table cells, the same wherever they are shown."""
+"""Runs in words and table cells, the same wherever they are shown."""
 
 import math
 from collections import Counter
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from expertenv.core import aligned, counted, measure, printable, quantity
-from expertenv.results.records import SETTING_COLUMNS, place_of
+from expertenv.results.records import SETTING_COLUMNS, Cell, Failure, Run, place_of
+from expertenv.results.summary import main_measure, over_seeds, summary_rows, varying
 
-if TYPE_CHECKING:
-    from expertenv.results.results import Results
+_FOUND_BY = {"scan": "found by a full scan", "planted": "the planted one"}
 
 
-def shared_settings(results: "Results") -> dict[str, Any]:
+def marked(name: str, mark: str, applies: bool) -> str:
+    """Such as "grudge (adaptive)"."""
+    return f"{name} ({mark})" if applies else name
+
+
+def shared_settings(runs: Sequence[Run]) -> dict[str, Any]:
     """The settings that all runs have in common."""
-    varying = results.varying()
-    return {name: getattr(results.runs[0], name) for name in SETTING_COLUMNS if name not in varying}
+    differing = varying(runs)
+    return {name: getattr(runs[0], name) for name in SETTING_COLUMNS if name not in differing}
 
 
-def headline(results: "Results") -> str:
+def headline(runs: Sequence[Run]) -> str:
     """The problem in one line."""
-    shared, adaptive = shared_settings(results), all(run.adaptive for run in results.runs)
-    parts = [shared["losses"] + " (adaptive)" * adaptive] if "losses" in shared else []
-    parts += [
-        counted(shared[name], unit) for name, unit in (("n_experts", "expert"), ("horizon", "day")) if name in shared
-    ]
+    shared, parts = shared_settings(runs), []
+    if "losses" in shared:
+        parts.append(marked(shared["losses"], "adaptive", all(run.adaptive for run in runs)))
+    if "n_experts" in shared:
+        parts.append(counted(shared["n_experts"], "expert"))
+    if "horizon" in shared:
+        parts.append(counted(shared["horizon"], "day"))
     if "memory" in shared:
         parts.append(counted(shared["memory"], "word") if shared["memory"] else "no budget")
     if cap := shared.get("queries"):
         parts.append(f"{cap:,} {'query' if cap == 1 else 'queries'} a day")
-    return ", ".join([*parts, counted(len({run.seed for run in results.runs}), "seed")])
+    return ", ".join([*parts, counted(len({run.seed for run in runs}), "seed")])
 
 
-def table(results: "Results") -> tuple[list[str], list[list[str]]]:
-    """The summary's header and rows, as text."""
-    keys, main, rows = ["agent", *results.varying()], main_measure(results), results.summary_rows()
-    errors = ["mae", "rmse"] if any(run.mae is not None for run in results.runs) else []
-    peaks = ["peak_words", *["peak_queries"] * any(run.queries for run in results.runs)]
+def table(runs: Sequence[Run]) -> list[list[str]]:
+    """The summary as text. The first row is the header."""
+    keys, main = ["agent", *varying(runs)], main_measure(runs)
+    errors = ["mae", "rmse"] if any(run.mae is not None for run in runs) else []
+    peaks = ["peak_words", "peak_queries"] if any(run.queries for run in runs) else ["peak_words"]
     header = [*keys, main, "95% interval", *map(str.upper, errors), *(name.replace("_", " ") for name in peaks)]
-    for row in rows:
-        if row["adaptive"] and "losses" in row:
-            row["losses"] += " (adaptive)"
-    cells = [[*(_setting(row[key]) for key in keys), *_cells(row, main, errors, peaks)] for row in rows]
-    return [*header, "uncapped", "overflows", "seconds"], cells
+    lines = [[*header, "uncapped", "overflows", "seconds"]]
+    for row in summary_rows(runs):
+        if "losses" in row:
+            row["losses"] = marked(row["losses"], "adaptive", row["adaptive"])
+        lines.append([*(_setting(row[key]) for key in keys), *_cells(row, main, errors, peaks)])
+    return lines
 
 
-def main_measure(results: "Results") -> str:
-    """What agents are judged by: "regret", or "loss" where no best expert was sought."""
-    return "loss" if results.runs[0].comparator == "none" else "regret"
-
-
-def descriptions(results: "Results") -> list[str]:
+def descriptions(runs: Sequence[Run]) -> list[str]:
     """How the data was read: a line for each source that says."""
-    return list(dict.fromkeys(run.description for run in results.runs if run.description))
+    return list(dict.fromkeys(run.description for run in runs if run.description))
 
 
 def _setting(value: str | int | None) -> str:
-    return value if isinstance(value, str) else "none" if value is None else f"{value:,}"
+    if value is None:
+        return "none"
+    return value if isinstance(value, str) else f"{value:,}"
 
 
 def _cells(row: dict[str, Any], main: str, errors: list[str], peaks: list[str]) -> list[str]:
@@ -71,77 +77,83 @@ def _cells(row: dict[str, Any], main: str, errors: list[str], peaks: list[str]) 
     ]
 
 
-def best_experts(results: "Results") -> list[dict[str, Any]]:
+def best_experts(runs: Sequence[Run]) -> list[dict[str, Any]]:
     """The best expert of each seed, or the only one if the losses are the same for all."""
-    varying = [name for name in results.varying() if name not in ("memory", "queries")]
-    found = {}
-    for run in (run for run in results.runs if run.comparator != "none"):
-        where = {name: getattr(run, name) for name in varying} | ({} if run.fixed_losses else {"seed": run.seed})
+    differing, found = varying(runs), {}
+    for run in runs:
+        if run.comparator == "none":
+            continue
+        columns = [name for name in differing if name not in ("memory", "queries")]
+        if not run.fixed_losses:
+            columns.append("seed")
         if run.adaptive:  # each run has losses of its own
-            where |= {name: getattr(run, name) for name in ("agent", *results.varying())}
-        best = {"expert": run.best_expert, "name": run.best_name, "loss": run.best_loss}
-        found[tuple(where.items())] = where | best | {"comparator": run.comparator}
+            columns += ["agent", *differing]
+        where = {name: getattr(run, name) for name in columns}
+        best = {"expert": run.best_expert, "name": run.best_name, "loss": run.best_loss, "comparator": run.comparator}
+        found[tuple(where.items())] = where | best
     return list(found.values())
 
 
-def notes(results: "Results") -> list[str]:
+def notes(runs: Sequence[Run]) -> Iterator[str]:
     """Who the best expert is, and what a reader must know to read the table."""
-    runs, bests = results.runs, best_experts(results)
-    how = {"scan": "found by a full scan", "planted": "the planted one"}
-    found_by = " or ".join(how.get(name, name) for name in sorted({best["comparator"] for best in bests}))
-    if not bests:
-        lines = ["No best expert was sought, so the table gives total loss and no regret."]
-    elif found_by.startswith("shifting"):
-        switches = found_by.partition("=")[2]
-        total = f", whose total loss is {bests[0]['loss']:,.4f}" * (len(bests) == 1)
-        lines = [
-            f"Regret is against the best sequence of experts with at most {switches} "
-            f"switch{'es' * (switches != '1')}{total}."
-        ]
-    elif len(bests) > 1:
-        lines = [f"Regret is against the best expert of each loss sequence ({found_by})."]
-    else:
-        best = bests[0]
-        named = "" if best["name"] == str(best["expert"]) else f" ({best['name']})"
-        lines = [f"Best expert: {best['expert']}{named} with total loss {best['loss']:,.4f}, {found_by}."]
+    yield _about_the_best(best_experts(runs))
     for losses in dict.fromkeys(run.losses for run in runs if run.adaptive):
-        lines.append(
+        yield (
             f"{losses} is adaptive: it reacts to past plays, so each agent met other losses, and is measured on those "
             "that really occurred."
         )
     if len({run.seed for run in runs}) == 1:
-        lines.append("With one seed there is no interval.")
+        yield "With one seed there is no interval."
     elif any(run.fixed_losses for run in runs):
-        lines.append("On a fixed table, intervals cover the agents' randomness alone.")
+        yield "On a fixed table, intervals cover the agents' randomness alone."
     without_budget = [run for run in runs if run.uncapped and run.memory and run.exempt_from != "queries"]
     if without_budget:
-        lines.append("Uncapped agents keep a number for every expert, and ran without the budget.")
+        yield "Uncapped agents keep a number for every expert, and ran without the budget."
     if any(run.exempt_from for run in runs):
-        lines.append("The column uncapped names the limits that do not apply to an agent, as it needs all experts.")
+        yield "The column uncapped names the limits that do not apply to an agent, as it needs all experts."
     if any(run.peak_words <= (run.memory or 0) for run in without_budget):
-        lines.append("With so few experts, a number for each can fit the budget too.")
+        yield "With so few experts, a number for each can fit the budget too."
     if any(run.overflows for run in runs):
-        lines.append("An overflow is a time when a limit forced an agent off its algorithm; it voids the proof.")
-    if len({frozenset(run.seed for run in own) for own in results.groups().values()}) > 1:
-        lines.append("The rows do not all cover the same seeds. versus() compares two agents on those that they share.")
-    made, asked = Counter(map(place_of, [*runs, *results.failures])), set(results.seeds)
-    if short := sum(made[place_of(cell)] < len(asked.intersection(cell.get("seeds", asked))) for cell in results.cells):
-        lines.append(f"UNFINISHED: {short} of {len(results.cells)} rows lack some or all seeds. Run the command again.")
-    for agent, count in Counter(failure.agent for failure in results.failures).items():
-        first = next(failure for failure in results.failures if failure.agent == agent)
-        lines.append(f"FAILED: {count} run{'s' * (count > 1)} of {agent}, left out of the table. {first.message}")
-    return lines
+        yield "An overflow is a time when a limit forced an agent off its algorithm; it voids the proof."
+    if len({frozenset(run.seed for run in own) for own in over_seeds(runs).values()}) > 1:
+        yield "The rows do not all cover the same seeds. versus() compares two agents on those that they share."
 
 
-def as_object(results: "Results") -> dict[str, Any]:
+def _about_the_best(bests: list[dict[str, Any]]) -> str:
+    if not bests:
+        return "No best expert was sought, so the table gives total loss and no regret."
+    best, comparators = bests[0], sorted({best["comparator"] for best in bests})
+    found_by = " or ".join(_FOUND_BY.get(name, name) for name in comparators)
+    if found_by.startswith("shifting"):
+        switches = found_by.partition("=")[2]
+        most = "1 switch" if switches == "1" else f"{switches} switches"
+        total = f", whose total loss is {best['loss']:,.4f}" if len(bests) == 1 else ""
+        return f"Regret is against the best sequence of experts with at most {most}{total}."
+    if len(bests) > 1:
+        return f"Regret is against the best expert of each loss sequence ({found_by})."
+    expert = marked(str(best["expert"]), best["name"], best["name"] != str(best["expert"]))
+    return f"Best expert: {expert} with total loss {best['loss']:,.4f}, {found_by}."
+
+
+def missing_runs(runs: list[Run], failures: list[Failure], cells: list[Cell], seeds: list[int]) -> Iterator[str]:
+    """What the table lacks, of all that was asked for."""
+    made, asked = Counter(map(place_of, [*runs, *failures])), set(seeds)
+    if short := sum(made[place_of(cell)] < len(asked.intersection(cell.get("seeds", asked))) for cell in cells):
+        yield f"UNFINISHED: {short} of {len(cells)} rows lack some or all seeds. Run the command again."
+    for agent, count in Counter(failure.agent for failure in failures).items():
+        first = next(failure for failure in failures if failure.agent == agent)
+        yield f"FAILED: {counted(count, 'run')} of {agent}, left out of the table. {first.message}"
+
+
+def as_object(runs: Sequence[Run], failures: Sequence[Failure]) -> dict[str, Any]:
     """What `--json` prints."""
-    content = {"agents": results.summary_rows(), **shared_settings(results), "best": best_experts(results)}
-    content["failures"] = [failure.fields() for failure in results.failures]
-    read = descriptions(results)
-    return content | ({"description": "\n".join(read)} if read else {})
+    content = {"agents": summary_rows(runs), **shared_settings(runs), "best": best_experts(runs)}
+    content["failures"] = [failure.fields() for failure in failures]
+    if read := descriptions(runs):
+        content["description"] = "\n".join(read)
+    return content
 
 
-def as_text(results: "Results") -> str:
-    """The headline, the table and the notes, for a terminal."""
-    header, rows = table(results)
-    return "\n".join([printable(headline(results)), *aligned([header, *rows]), *map(printable, notes(results))])
+def as_text(runs: Sequence[Run], remarks: Sequence[str]) -> str:
+    """The headline, the table and the remarks, for a terminal."""
+    return "\n".join([printable(headline(runs)), *aligned(table(runs)), *map(printable, remarks)])

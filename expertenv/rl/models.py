@@ -13,8 +13,8 @@ import gymnasium as gym
 import numpy as np
 
 from expertenv.core import InputError
-from expertenv.core.atomic import write_whole
-from expertenv.envs.slots import slot_spaces
+from expertenv.core.atomic_write import write_whole
+from expertenv.envs.slots.view import slot_spaces
 from expertenv.rl.scaling import Scaling, scaling_found, scaling_given
 
 SETTINGS, VERSION = "expertenv.json", 1
@@ -22,7 +22,7 @@ _FOR_TRAINING_ONLY = ("learning_rate", "lr_schedule", "clip_range", "clip_range_
 
 
 @dataclass(frozen=True)
-class Layout:
+class PolicySpaces:
     """The form of the slots view that a policy was made for."""
 
     slots: int
@@ -30,7 +30,7 @@ class Layout:
     clock: bool
 
     @classmethod
-    def of(cls, policy: Any) -> "Layout":
+    def of(cls, policy: Any) -> "PolicySpaces":
         spaces = policy.observation_space, policy.action_space
         slots, clock = divmod(int(np.prod(spaces[0].shape or 0)), 2)
         layout = cls(slots, isinstance(spaces[1], gym.spaces.Discrete), bool(clock))
@@ -78,7 +78,7 @@ def save_model(model: Any, path: str | os.PathLike[str], normalize: Any = None) 
     """
     require_rl("save_model")
     policy, scaling = _from_model(model, normalize)
-    settings: dict[str, Any] = {"version": VERSION, **asdict(Layout.of(policy)), "scaling": None}
+    settings: dict[str, Any] = {"version": VERSION, **asdict(PolicySpaces.of(policy)), "scaling": None}
     settings["unscaled"] = scaling is None  # known for sure, where a "scaling" of None alone may mean that it was lost
     if scaling is not None:
         settings["scaling"] = {name: np.asarray(value).tolist() for name, value in asdict(scaling).items()}
@@ -99,7 +99,7 @@ def _from_model(model: Any, normalize: Any) -> tuple[Any, Scaling | None]:
 
     if not isinstance(model, BaseAlgorithm):
         raise InputError(f"{model!r:.80} is not a model of stable-baselines3. Give a PPO, A2C or DQN model.")
-    Layout.of(model.policy)  # the evidence of scaling means nothing in other spaces
+    PolicySpaces.of(model.policy)  # the evidence of scaling means nothing in other spaces
     if normalize is not None:
         return model.policy, scaling_given(normalize)
     return model.policy, scaling_found(vars(model), model.get_vec_normalize_env())
@@ -134,7 +134,7 @@ def _from_file(name: str | os.PathLike[str], normalize: Any) -> tuple[Any, Scali
             f"{str(path)!r} is damaged, or not a model of stable-baselines3 ({type(error).__name__}: {error}). "
             "Give a file that model.save, save_model or `expertenv train` wrote."
         ) from error
-    Layout.of(policy)
+    PolicySpaces.of(policy)
     if normalize is not None:
         return policy, scaling_given(normalize)
     return policy, scaling if scaling or settings.get("unscaled") else scaling_found(data)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from expertenv.core import InputError
-from expertenv.rl.models import Layout, open_model, require_rl
+from expertenv.rl.models import PolicySpaces, open_model, require_rl
 
 
 class SlotPolicy:
@@ -66,8 +66,8 @@ class SlotPolicy:
         from stable_baselines3.dqn.policies import DQNPolicy
 
         policy, self.scaling = open_model(model, normalize)
-        layout = Layout.of(policy)
-        self.slots, self.discrete, self.clock = layout.slots, layout.discrete, layout.clock
+        spaces = PolicySpaces.of(policy)
+        self.slots, self.discrete, self.clock = spaces.slots, spaces.discrete, spaces.clock
         if self.scaling is not None and self.scaling.mean.shape != policy.observation_space.shape:
             raise InputError(
                 "normalize is for observations of another size. Give the one this model was trained under."

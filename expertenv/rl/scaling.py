@@ -1,14 +1,8 @@
-"""What `VecNormalize` does to observations, and whether a model was trained on such ones.
-
-`model.save` leaves the `VecNormalize` out, so the evidence is in two attributes that stable-baselines3 does save:
-
-- `_last_obs` is the last observation that the model was shown. `load(file, env)` and `set_env` clear it.
-- `_last_original_obs` is an unscaled one. PPO and A2C set it only under `VecNormalize`, at a reset. DQN always does:
-  under `VecNormalize` to the newest observation, and otherwise to the one before.
-"""
+"""What `VecNormalize` does to observations, and whether a model was trained on such ones."""
 
 import os
 import pickle
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from expertenv.core import InputError
+from expertenv.rl.sb3_internals import TrainingTraces, traces_in
 
 _FIX = (
     "Add normalize=FILE, the file that VecNormalize.save wrote, or save with expertenv.save_model(model, path) "
@@ -68,27 +63,32 @@ def scaling_given(normalize: Any) -> Scaling | None:
 
 def scaling_found(model_state: dict[str, Any], normalizer: Any = None) -> Scaling | None:
     """The scaling that a model was trained under, given the `VecNormalize` around it now. Raises if that is lost."""
-    _require_no_other_wrapper(model_state)
-    if (scaling := Scaling.of(normalizer)) is not None:
-        seen, trained = normalizer.obs_rms.count, model_state["num_timesteps"]
-        if trained and not _was_trained_under(scaling, seen, model_state):
+    scaling, traces = Scaling.of(normalizer), traces_in(model_state)
+    if traces is None:
+        message = "With this stable-baselines3 we cannot check whether the model was trained under VecNormalize."
+        warnings.warn(f"{message} {_FIX}", stacklevel=2)
+        return scaling
+    _require_no_other_wrapper(traces)
+    if scaling is not None:
+        seen, trained = normalizer.obs_rms.count, traces.steps
+        if trained and not _was_trained_under(scaling, seen, traces):
             raise InputError(
                 "The VecNormalize around this model is not the one that the model was trained under. It has seen "
                 f"{int(seen):,} observations, and the model {trained:,}. {_FIX}"
             )
         return scaling
     never_scaled = normalizer is not None and "obs_rms" not in vars(normalizer)
-    if never_scaled and normalizer.ret_rms.count >= model_state["num_timesteps"]:  # it has been there all along
+    if never_scaled and normalizer.ret_rms.count >= traces.steps:  # it has been there all along
         return None
-    _require_unscaled(model_state)
+    _require_unscaled(traces)
     return None
 
 
-def _require_no_other_wrapper(model_state: dict[str, Any]) -> None:
-    last, original = model_state.get("_last_obs"), model_state.get("_last_original_obs")
+def _require_no_other_wrapper(traces: TrainingTraces) -> None:
+    last, original = traces.last_shown, traces.last_unscaled
     unscaled = original if original is not None else last
     # Just after a reset, scaled slots can pass for very old ones.
-    aged_at_reset = original is not None and "buffer_size" not in model_state and (_newness(original) != 1).any()
+    aged_at_reset = original is not None and not traces.is_off_policy and (_newness(original) != 1).any()
     if aged_at_reset or (unscaled is not None and not _is_unscaled(unscaled)):
         raise InputError(
             "This model was trained under a wrapper that changes the observations of MemExpertsSlots-v0, and would "
@@ -97,24 +97,24 @@ def _require_no_other_wrapper(model_state: dict[str, Any]) -> None:
         )
 
 
-def _was_trained_under(scaling: Scaling, seen: float, model_state: dict[str, Any]) -> bool:
+def _was_trained_under(scaling: Scaling, seen: float, traces: TrainingTraces) -> bool:
     """Whether these statistics, of `seen` observations, can be those of the model's last training."""
-    last, trained = model_state.get("_last_obs"), model_state["num_timesteps"]
-    if model_state.get("_last_original_obs") is None:
+    last, trained = traces.last_shown, traces.steps
+    if traces.last_unscaled is None:
         return False
     if last is None:
         return seen >= trained
     # Either they took in all of the last call of `learn`, or they were frozen during it.
-    return seen >= trained - model_state["_num_timesteps_at_start"] or scaling.could_give(last)
+    return seen >= trained - traces.steps_before_last_learn or scaling.could_give(last)
 
 
-def _require_unscaled(model_state: dict[str, Any]) -> None:
-    last, original = model_state.get("_last_obs"), model_state.get("_last_original_obs")
+def _require_unscaled(traces: TrainingTraces) -> None:
+    last, original = traces.last_shown, traces.last_unscaled
     if original is None or (last is not None and _is_unscaled(last)):
         return
-    if last is not None or "buffer_size" not in model_state:
+    if last is not None or not traces.is_off_policy:
         raise InputError(f"This model was trained under VecNormalize, and model.save leaves its statistics out. {_FIX}")
-    if not _original_is_a_day_old(model_state):
+    if not _original_is_a_day_old(original, traces):
         raise InputError(
             "This model may have been trained under VecNormalize, whose statistics model.save leaves out. Giving it an "
             f"environment, in load or set_env, erased the sign of that; its file still has the sign. {_FIX}"
@@ -139,15 +139,14 @@ def _of_whole_ages(newness: np.ndarray) -> np.ndarray:
     return np.round(newness**-2) ** -0.5
 
 
-def _original_is_a_day_old(model_state: dict[str, Any]) -> bool:
-    """Whether the clock in a DQN's `_last_original_obs` proves that no `VecNormalize` was there."""
-    original, steps = model_state["_last_original_obs"], model_state.get("_n_calls", 0)
-    envs, width = original.shape
+def _original_is_a_day_old(original: np.ndarray, traces: TrainingTraces) -> bool:
+    """Whether the clock in a DQN's last unscaled observation proves that no `VecNormalize` was there."""
+    (envs, width), steps = original.shape, traces.steps_of_each_env
     # A callback that saves or stops the model runs before the last step is stored.
-    learned_once = not model_state["_num_timesteps_at_start"] and 0 <= model_state["num_timesteps"] // envs - steps <= 1
+    learned_once = not traces.steps_before_last_learn and 0 <= traces.steps // envs - steps <= 1
     if not (width % 2 and learned_once):
         return False
-    episodes, clock = model_state["_episode_num"] // envs, original[0, -1]
+    episodes, clock = traces.episodes // envs, original[0, -1]
 
     def horizons(step: int) -> list[int]:
         """Those under which `step` shows this clock, and all the steps make so many episodes."""
@@ -156,7 +155,6 @@ def _original_is_a_day_old(model_state: dict[str, Any]) -> bool:
         return [days for days in near if steps // days == episodes and np.float32(step % days / days) == clock]
 
     # Where a TimeLimit ended the episodes a horizon may fit by chance, which a Monitor's lengths or the ages give away.
-    lengths = {episode["l"] for episode in model_state.get("ep_info_buffer") or ()}
     oldest = round(float(_newness(original).min()) ** -2) - 1
-    fits = any(lengths <= {days} and oldest <= (steps - 1) % days for days in horizons(steps - 1))
+    fits = any(traces.episode_lengths <= {days} and oldest <= (steps - 1) % days for days in horizons(steps - 1))
     return fits and not horizons(steps)

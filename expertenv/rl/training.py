@@ -10,15 +10,17 @@ from typing import Any
 
 from expertenv.core import one_of
 from expertenv.core.slots import Slots
-from expertenv.experiment.plan import Setting, entrants_of
+from expertenv.experiment.entrants import entrants_of
 from expertenv.experiment.progress import progress_bar
-from expertenv.experiment.runner import run_all
+from expertenv.experiment.run_all import run_all
+from expertenv.experiment.settings import Setting
 from expertenv.losses.comparators import Comparator
 from expertenv.registry.agents import make_agent
 from expertenv.results.results import Results
-from expertenv.rl.curve import LearningCurve
+from expertenv.rl.learning_curve import LearningCurve
+from expertenv.rl.make_vec_env import slots_vec_env
+from expertenv.rl.sb3_internals import forget_scaling
 from expertenv.rl.validation import Validation
-from expertenv.rl.vectors import slots_vec_env
 
 MAX_SEED = 2**32 - 1
 FEWEST_ENVIRONMENTS, MOST_ENVIRONMENTS = 8, 256
@@ -86,10 +88,10 @@ def train(setting: Setting, slots: int | None, algorithm: str, steps: int, seed:
         validation.restore_best(model)
     if envs is not plain:  # its weights now take plain observations
         model.set_env(plain)
-        model._last_original_obs = None
+        forget_scaling(model)
     # For whoever trains it on. Loading would apply a stored seed, and so play the episodes of the evaluation.
     model.seed, model.learning_rate = None, rate(0.0)
-    model._setup_lr_schedule()
+    model.lr_schedule = None  # `load` makes it from `learning_rate`, and ours would tie the file to this module
     return model, curve
 
 

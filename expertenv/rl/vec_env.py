@@ -8,24 +8,32 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 
 from expertenv.core import InputError
-from expertenv.envs.slots import SlotsView
-from expertenv.envs.slots_vector import SlotsVector
+from expertenv.envs.slots.vector import SlotsVector
+from expertenv.envs.slots.view import SlotsView
 
 _CHANGE_STATE = ("step", "reset", "day")
 
 
 class SlotsVecEnv(VecEnv):
+    _next_seeds: Sequence[int | None] | None = None
+    _next_options: dict[str, Any] | None = None
+
     def __init__(self, num_envs: int, **settings: Any) -> None:
         if "autoreset_mode" in settings:
             raise InputError("A VecEnv always resets in the step that ends an episode. Leave autoreset_mode out.")
         self.vector = SlotsVector(num_envs, AutoresetMode.SAME_STEP, **settings)
         super().__init__(self.vector.num_envs, self.vector.single_observation_space, self.vector.single_action_space)
 
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        self._next_seeds = super().seed(seed)
+        return self._next_seeds
+
+    def set_options(self, options: Any = None) -> None:
+        self._next_options = options if isinstance(options, dict) else next(filter(None, options or ()), None)
+
     def reset(self) -> np.ndarray:
-        observations, info = self.vector.reset(seed=self._seeds, options=next(filter(None, self._options), None))
-        self.reset_infos = self._each(info)
-        self._reset_seeds()
-        self._reset_options()
+        observations, info = self.vector.reset(seed=self._next_seeds, options=self._next_options)
+        self.reset_infos, self._next_seeds, self._next_options = self._each(info), None, None
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -47,7 +55,8 @@ class SlotsVecEnv(VecEnv):
         return [common.copy() for _ in range(self.num_envs)]
 
     def _views(self, indices: Any) -> list[SlotsView]:
-        return [self.vector.view(number) for number in self._get_indices(indices)]
+        numbers = range(self.num_envs) if indices is None else np.atleast_1d(indices).tolist()
+        return [self.vector.view(number) for number in numbers]
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         return [getattr(view, attr_name) for view in self._views(indices)]
@@ -61,7 +70,7 @@ class SlotsVecEnv(VecEnv):
         return [getattr(view, method_name)(*method_args, **method_kwargs) for view in self._views(indices)]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        return [False for _ in self._views(indices)]
 
     def get_images(self) -> Sequence[np.ndarray | None]:
         return self.vector.render() if self.render_mode == "rgb_array" else [None] * self.num_envs

@@ -1,3 +1,4 @@
+import functools
 import random
 import types
 
@@ -168,6 +169,30 @@ class InAnotherModule(Leader):
         ELSEWHERE.counters[self.pool] += losses
 
 
+class InACachedMethod(Leader):
+    @functools.cache  # noqa: B019
+    def store(self):
+        return np.zeros(5000)
+
+    def update(self, losses):
+        self.store()[self.pool] += losses
+
+
+@functools.lru_cache(maxsize=2)
+def shelf(size):
+    return np.zeros(size)
+
+
+class InACachedFunction(Leader):
+    def update(self, losses):
+        shelf(10)[:] += losses
+
+
+class ReadsACache(Leader):
+    def update(self, losses):
+        self.total += losses + shelf(1)
+
+
 class OutOfSight(Leader):
     def reset(self, task, rng):
         super().reset(task, rng)
@@ -247,6 +272,7 @@ class Peeks(Blocky):
         SeededFromRng,
         Deterministic,
         NeverNeedsItsKey,
+        ReadsACache,
     ],
 )
 @pytest.mark.slow
@@ -275,6 +301,8 @@ def test_sound_agents_pass(agent):
         (GlobalDict, ["keeps no state in globals or on its class"], "the global TALLY"),
         (GlobalNumber, ["keeps no state in globals or on its class"], "the global COUNT"),
         (OnItsClass, ["keeps no state in globals or on its class"], "OnItsClass.seen"),
+        (InACachedMethod, ["keeps no state in globals or on its class"], "the cache of InACachedMethod.store()"),
+        (InACachedFunction, ["keeps no state in globals or on its class"], "the cache of shelf()"),
         (InADefault, ["keeps no state in globals or on its class"], "default argument"),
         (InAnotherModule, ["keeps no state in globals or on its class"], "ELSEWHERE.counters"),
         (OffByOne, ["plays the same in blocks", "never looks ahead"], "before reading"),

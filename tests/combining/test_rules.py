@@ -7,7 +7,6 @@ from reference.combining import combined
 
 import expertenv
 from expertenv import Combiner, InputError, combine
-from expertenv.combining import whole
 
 pytestmark = pytest.mark.filterwarnings("ignore::expertenv.NoForecastWarning")
 
@@ -61,7 +60,7 @@ def test_the_unit_changes_no_weight(rule, loss):
 @pytest.mark.parametrize("rule", ["boa", "blend:slots=4"])
 def test_the_size_of_blocks_changes_nothing(rule, monkeypatch):
     whole_blocks = combine(table(absent=0.2), "y", rule, batch=3, delay=5)
-    monkeypatch.setattr(whole, "BLOCK_CELLS", 15)
+    monkeypatch.setattr("expertenv.combining.combine.BLOCK_CELLS", 15)
     assert combine(table(absent=0.2), "y", rule, batch=3, delay=5).forecast.equals(whole_blocks.forecast)
 
 
@@ -132,7 +131,7 @@ class TestOwnRules:
             records[0] += np.nan_to_num((forecasts - outcome) ** 2)
 
     def test_in_python_and_registered(self, monkeypatch, tmp_path):
-        monkeypatch.setattr(expertenv.registry.rules.RULES, "_registered", {})
+        monkeypatch.setattr(expertenv.registry.rules.RULES, "registered", {})
         frame = table(absent=0.2)
         weights = 1 / (1 + frame.iloc[:, :-1].sub(frame.y, axis=0).pow(2).fillna(0).cumsum().shift(fill_value=0))
         expected = (weights * frame.iloc[:, :-1]).sum(axis=1) / (weights * frame.iloc[:, :-1].notna()).sum(axis=1)

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from forecast_tables import table
-from helpers import invoke
+from helpers import cli, refusal
 
 import expertenv
 from expertenv import combine
-from expertenv.combining import best_mix, weights
+from expertenv.combining import best_mix, weight_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::expertenv.NoForecastWarning")
 
@@ -55,7 +55,7 @@ def test_the_bests_are_among_those_present_on_every_scored_row():
 def test_limits_are_stated(monkeypatch):
     whole = combine(table(), "y")
     monkeypatch.setattr(best_mix, "MAX_FORECASTERS", 6)
-    monkeypatch.setattr(weights, "MAX_WEIGHTS", 200)
+    monkeypatch.setattr(weight_log, "MAX_WEIGHTS", 200)
     mix = combine(table(), "y")
     assert mix.summary().mae.isna().tolist() == [False, False, False, True]
     assert mix.weights.equals(whole.weights.iloc[::3])
@@ -85,10 +85,8 @@ def test_the_command_keeps_labels_and_text(rule, tmp_path):
     frame = table(20, n=3).rename(columns={"f0": "=1+1", "f1": r"<b>$\bad{$", "f2": "\x1b[2J"}) - 100
     frame.insert(0, "shop", ["@a", "007"] * 10)
     frame.to_csv(tmp_path / "t.csv", index=False)
-    done = invoke(
-        "combine", tmp_path / "t.csv", "--target", "y", "--series", "shop", "--agent", rule, "--out", tmp_path
-    )
-    assert done.exit_code == 0, done.exception
+    done = cli("combine", tmp_path / "t.csv", "--target", "y", "--series", "shop", "--agent", rule, "--out", tmp_path)
+    assert done.returncode == 0, done.stderr
     mix, written = combine(frame, "y", rule, series="shop"), pd.read_csv(tmp_path / "forecast.csv", dtype={"shop": str})
     assert written.shop.tolist() == ["'@a", "007"] * 10
     np.testing.assert_allclose(written.forecast, mix.forecast)
@@ -103,10 +101,10 @@ def test_the_command_keeps_labels_and_text(rule, tmp_path):
 def test_the_command_on_a_series_and_its_refusals(tmp_path):
     table(60).y.rename_axis("step").to_csv(file := tmp_path / "forecast.csv")
     arguments = ["combine", file, "--lagged", "--lags", 2, "--seasons", 3]
-    printed = json.loads(invoke(*arguments, "--json").stdout)
+    printed = json.loads(cli(*arguments, "--json").stdout)
     mix = combine(expertenv.LaggedForecasters(table(60).y, lags=2, seasons=3))
     assert (printed["ahead"], printed["summary"]["mean"]["mae"]) == pytest.approx(
         (mix.ahead, mix.summary().mae["mean"])
     )
-    assert "replace the data" in str(invoke(*arguments, "--out", tmp_path).exception)
-    assert "later value" in str(invoke(*arguments, "--gaps", "interpolate").exception)
+    assert "replace the data" in refusal(cli(*arguments, "--out", tmp_path))
+    assert "later value" in refusal(cli(*arguments, "--gaps", "interpolate"))

@@ -213,3 +213,19 @@ def test_each_episode_of_a_vector_environment_has_its_own_adversary(env_id, mode
         days = seen["day"]
     envs.close()
     assert recorded == [[1.5 - 0.0, 0.5 - 0.5]] * 2
+
+
+def test_without_the_private_names_of_a_time_limit_the_regret_is_left_out_and_not_wrong():
+    class Renamed(gym.wrappers.TimeLimit):
+        def __init__(self, env):
+            gym.Wrapper.__init__(self, env)
+
+        def reset(self, **arguments):
+            return self.env.reset(**arguments)
+
+        def step(self, action):
+            return self.env.step(action)
+
+    env = Renamed(expertenv.RecordRegret(Renamed(gym.make("MemExperts-v0", losses=[[0.25, 1.0], [0.25, 0.5]]))))
+    env.reset(seed=0)
+    assert [env.step({"observe": [], "play": 1})[4] for _ in range(2)] == [{}, {"regret": 1.0}]

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import expertenv
-from expertenv.losses.generated import Needle
+from expertenv.losses.generated.coin_flips import Needle
 
 ID = "MemExpertsSlotsVec-v0"
 

@@ -1,5 +1,7 @@
 import os
+import sys
 import types
+import typing
 
 import numpy as np
 import pandas as pd
@@ -48,13 +50,74 @@ def test_another_modules_constant_counts_and_a_global_named_like_an_attribute_do
 
 def test_a_module_imported_inside_a_method(tmp_path, monkeypatch):
     def update():
-        import late_helper  # noqa: F401
+        from late_helper import rate
+
+        return rate()
+
+    def with_helper(text):
+        (tmp_path / "late_helper.py").write_text(text)
+        sys.modules.pop("late_helper", None)
+        return fingerprint(update)
 
     monkeypatch.syspath_prepend(tmp_path)
-    (tmp_path / "late_helper.py").write_text("RATE = 1")
-    before = fingerprint(update)
-    (tmp_path / "late_helper.py").write_text("RATE = 2")
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    before = with_helper("RATE = 1\ndef rate(): return RATE")
+    assert with_helper("RATE = 2\ndef rate(): return RATE") != before
+    assert with_helper('# A comment.\nRATE = 1\ndef rate():\n "A docstring."\n return RATE') == before
+    sys.modules["late_helper"].RATE = 3
     assert fingerprint(update) != before
+    del sys.modules["late_helper"]
+
+
+DOCUMENTED = """
+class Mine:
+    def reset(self):
+        {0}
+        pass
+    def update(self, losses):
+        {0}
+        class Inner:
+            {0}
+            size = 3
+        def inner():
+            {0}
+            return None if losses else "text"
+        try:
+            first = inner()
+            second = 1 / first
+        except TypeError:
+            return Inner
+        return [loss * 2 for loss in losses if loss]
+"""
+
+
+@pytest.mark.parametrize("remark", ['"A docstring."', '"text"', "# A comment.\n\n"])
+def test_no_docstring_or_comment_counts(remark):
+    assert of(DOCUMENTED.format(remark)) == of(DOCUMENTED.format(""))
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('"text"', '"other"'),
+        ("size = 3", "size = 3.0"),
+        ("loss * 2", "loss + 2"),
+        ("if loss]", "if not loss]"),
+        ("try:\n            first = inner()", "first = inner()\n        try:"),
+        ("self, losses", "self, *, losses"),
+    ],
+)
+def test_the_code_between_them_does(old, new):
+    assert of(DOCUMENTED.format("").replace(old, new)) != of(DOCUMENTED.format(""))
+
+
+def test_asking_for_the_type_hints_changes_nothing():
+    class Annotated:
+        size: int = 3
+
+    before = fingerprint(Annotated())
+    assert typing.get_type_hints(Annotated) == {"size": int}
+    assert fingerprint(Annotated()) == before
 
 
 def test_reading_a_frame_is_no_change_but_writing_is():
@@ -74,6 +137,7 @@ def test_a_cycle_through_sets():
     assert fingerprint(first) != before
 
 
+@pytest.mark.slow
 def test_it_is_the_same_in_every_process():
     code = (
         "from scipy.stats import norm; from random import choice; import expertenv\n"

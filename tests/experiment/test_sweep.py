@@ -92,6 +92,6 @@ def test_a_worker_that_dies_and_a_source_that_cannot_travel():
     with pytest.raises(expertenv.AgentError, match="worker died"):
         expertenv.compare(Fatal, seeds=2, jobs=2)
     source = expertenv.Table(np.eye(3))
-    source.lock = threading.Lock()
+    source.rows = (row for row in source.values)
     with pytest.raises(expertenv.InputError, match="cannot be sent"):
         expertenv.compare("racing", source, seeds=2, jobs=2)

@@ -12,7 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import expertenv
+from expertenv.registry.agents import AGENTS
 
+pytestmark = pytest.mark.slow
 VIEWS = {
     "whole": lambda table: table,
     "transposed": lambda table: table.T,
@@ -113,7 +115,15 @@ class Awkward(Direct):
         with LOCK:
             return pickle.loads(pickle.dumps(Colour.RED)).shade * CHOICE * (STARTED > 0)
 class Patched(Direct): pass
-AGENTS = [Direct, Neighbour, ByName, ImportsLate, OnClass, Cached, Compiled, Dynamic, Awkward, Patched]
+class Annotated(Direct):
+    size: int = 3
+class Registered(Direct):
+    def play(self, advice=None): return expertenv.make_agent("direct").play()
+np.set_printoptions(legacy="1.25")
+class SetsALibrary(Direct):
+    def play(self, advice=None): return CHOICE * (repr(np.int64(1)) == "1")
+AGENTS = [Direct, Neighbour, ByName, ImportsLate, OnClass, Cached, Compiled, Dynamic, Awkward]
+AGENTS += [Annotated, Registered, SetsALibrary, Patched]
 """
 
 
@@ -130,7 +140,8 @@ def modules(tmp_path, monkeypatch):
         importlib.invalidate_caches()
         return importlib.import_module(mine), importlib.import_module(near)
 
-    yield make
+    with np.printoptions():
+        yield make
     del sys.modules[mine], sys.modules[near]
 
 
@@ -138,12 +149,13 @@ def regrets(agents, source):
     return expertenv.compare(agents, source, seeds=2, jobs=2).summary().regret.tolist()
 
 
-def test_globals_set_after_the_import(modules):
+def test_globals_set_after_the_import(modules, monkeypatch):
     mine, near = modules()
-    assert regrets(mine.AGENTS, mine.Steps(2, 5)) == [0] * 10
+    monkeypatch.setattr(AGENTS, "registered", {"direct": mine.Direct})
+    assert regrets(mine.AGENTS, mine.Steps(2, 5)) == [0] * 13
     mine.CHOICE = near.CHOICE = mine.OnClass.choice = 1
     mine.Patched.play = lambda self: 0
-    assert regrets(mine.AGENTS, mine.Steps(2, 5)) == [5] * 9 + [0]
+    assert regrets(mine.AGENTS, mine.Steps(2, 5)) == [5] * 12 + [0]
 
 
 def test_workers_that_ran_the_old_code_run_the_reloaded_code(tmp_path):
@@ -177,17 +189,20 @@ def test_an_edit_counts_once_it_is_reloaded_and_not_before(modules):
     assert regrets(f"{mine.__name__}:Direct", [[0, 1]] * 5) == [5]
 
 
-def test_a_changed_global_that_cannot_travel_is_refused(modules):
-    mine, _ = modules(MINE.replace("return CHOICE\n", "return HELD[1]\n", 1) + "HELD = [LOCK, 0]")
+def test_a_global_that_cannot_travel_comes_from_its_file_and_is_refused_once_changed(modules):
+    mine, _ = modules(MINE.replace("return CHOICE\n", "return HELD[1]\n", 1) + "HELD = [(row for row in ()), 0]")
+    assert regrets(mine.Direct, [[0, 1]] * 5) == [0]
     mine.HELD[1] = 1
-    with pytest.raises(expertenv.AgentError, match=r"HELD is not what its file says.*lock.*jobs=1"):
+    with pytest.raises(expertenv.AgentError, match=r"Direct is not what its file says.*generator.*jobs=1"):
         regrets(mine.Direct, [[0, 1]] * 5)
 
 
 def test_a_built_in_agent_or_source_that_was_changed_in_memory(monkeypatch):
     monkeypatch.setattr("expertagents.racing.DEFAULT_SLOTS", 5)
     assert same_runs(*(expertenv.compare("racing", horizon=500, seeds=2, jobs=jobs) for jobs in (1, 2)))
-    monkeypatch.setattr("expertenv.losses.generated.Needle.means", lambda _, key, phase, ids: np.full(len(ids), 0.1))
+    monkeypatch.setattr(
+        "expertenv.losses.generated.coin_flips.Needle.means", lambda _, key, phase, ids: np.full(len(ids), 0.1)
+    )
     with pytest.raises(expertenv.AgentError, match="needle behaves otherwise in the worker"):
         regrets("racing", "needle")
 
@@ -242,3 +257,13 @@ def test_a_source_that_fails_one_agent_costs_the_others_nothing():
         assert len(expertenv.compare([Leader, "mwu"], source, seeds=2).runs) == 2
     with pytest.raises(expertenv.InputError, match=r"gave the loss 2\.0"):
         expertenv.compare(Leader, source, seeds=2)
+
+
+def test_without_loky_the_jobs_run_in_this_process():
+    program = (
+        "import os, sys, joblib; sys.modules['joblib.externals.loky'] = None; import expertenv\n"
+        "print(os.getpid() in expertenv.compare('uniform', lambda: expertenv.OnDemand(\n"
+        "    lambda days, experts: [[os.getpid() / 2**32]], 1, 1), seeds=2, jobs=2).summary().loss.values * 2**32)"
+    )
+    done = python("-c", program)
+    assert done.stdout == "True\n", done.stderr

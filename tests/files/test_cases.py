@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import invoke
+from helpers import cli, refusal
 from scipy.io import arff
 
 import expertenv
@@ -17,12 +17,12 @@ CASES = Path(__file__).parent / "cases"
 
 
 def inspect(command):
-    return invoke("inspect", *shlex.split(command), "--json")
+    return cli("inspect", *shlex.split(command), "--json")
 
 
 def figures(command):
     done = inspect(command)
-    assert done.exit_code == 0, done.exception
+    assert done.returncode == 0, done.stderr
     experts = json.loads(done.stdout)["experts"]
     return {expert["name"]: round(expert.get("mae") or expert["loss"], 4) for expert in experts}
 
@@ -86,9 +86,8 @@ def test_it_is_read(command, right):
     ],
 )
 def test_it_asks_and_its_advice_works(command, named, advice, right):
-    error = inspect(command).exception
-    assert isinstance(error, expertenv.InputError)
-    assert [part for part in named + advice if part not in str(error)] == []
+    error = refusal(inspect(command))
+    assert [part for part in named + advice if part not in error] == []
     assert figures(" ".join([command, *advice])) == right
 
 

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import invoke
+from helpers import cli
 
 import expertenv
 
@@ -131,8 +131,8 @@ def test_compare_and_a_sweep_take_the_options(tmp_path, monkeypatch):
     (tmp_path / "s.toml").write_text(f'agents = ["uniform"]\nseeds = 1\nlosses = [{{ {entry} }}]\n', "utf-8")
     flags = "--where h=1 --columns é_* --day year --day week --repeats mean --agent uniform --seeds 1"
     for command in (f"compare t.csv {flags} --json", "sweep s.toml --json"):
-        done = invoke(*command.split())
-        assert done.exit_code == 0, done.exception
+        done = cli(*command.split())
+        assert done.returncode == 0, done.stderr
         (row,) = json.loads(done.stdout)["agents"]
         assert row["loss"] - row["regret"] == 0.625
 

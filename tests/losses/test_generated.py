@@ -4,8 +4,8 @@ from scipy.stats import chisquare, kstest
 
 import expertenv
 from expertenv import make_source
-from expertenv.core.kernels import scramble
-from expertenv.losses.generated import CoinFlips
+from expertenv.jit import scramble
+from expertenv.losses.generated.coin_flips import CoinFlips
 
 FAIR = make_source("needle:gap=0", 10**12, 10**12)
 SIZE = 400

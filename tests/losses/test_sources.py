@@ -6,7 +6,7 @@ import pytest
 from helpers import Leader, make
 
 import expertenv
-from expertenv.losses import hindsight
+from expertenv.losses import scan
 
 
 class Waves(expertenv.LossSource):
@@ -55,7 +55,7 @@ def test_a_long_scan_is_announced_and_an_endless_one_refused(monkeypatch):
     with pytest.raises(expertenv.InputError, match=r"1.0e\+14 losses, about .* hours.*'planted'"):
         _ = episode.regret
     assert -30 < expertenv.regret(env, "planted") < 60
-    clock = hindsight.ScanClock(episode.ledger.sequence, 10**14, patient=True)
+    clock = scan.ScanClock(episode.ledger.sequence, 10**14, patient=True)
     with pytest.warns(expertenv.SlowScanWarning, match="hours"):
         clock._judge(10_000)
 

@@ -10,6 +10,8 @@ import types
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.special
+import scipy.stats
 from helpers import Leader, started
 
 import expertenv
@@ -106,11 +108,24 @@ def test_a_slice_made_in_a_kernel_counts_its_buffer():
     assert count_words(slice_from_a_kernel()) == 50
 
 
-def test_a_cache_counts_what_it_remembers():
-    cached = functools.lru_cache(maxsize=None)(lambda expert: 0.5)
-    before = count_words(cached)
+@pytest.mark.parametrize(("maxsize", "words"), [(None, 200), (1000, 200), (8, 16), (0, 0)])
+def test_a_cache_counts_what_it_remembers(maxsize, words):
+    cached = functools.lru_cache(maxsize=maxsize)(lambda expert: 0.5)
+    assert count_words(cached) == 0
     list(map(cached, range(100)))
-    assert count_words(cached) - before == 200
+    assert count_words(cached) == words
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        np.argmin, np.mean, np.argsort, np.clip, np.isclose, np.linalg.norm, np.exp, min, np.random.default_rng,
+        scipy.special.softmax, scipy.stats.rankdata, pd.isna, expertenv.random_bits, slice_from_a_kernel,
+    ],
+)  # fmt: skip
+def test_a_librarys_function_is_code(function):
+    assert count_words([function]) == 0
+    assert count_words(functools.partial(function, 1.0)) == 1
 
 
 def test_deep_nesting_does_not_overflow_the_stack():

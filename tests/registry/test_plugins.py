@@ -4,7 +4,7 @@ import json
 import os
 
 import pytest
-from helpers import Leader, cli, make, python
+from helpers import Leader, cli, cli_process, make, python
 
 import expertenv
 from expertenv.registry.agents import AGENTS
@@ -40,8 +40,8 @@ class Ramp(expertenv.LossSource):
 @pytest.fixture
 def mine(tmp_path, monkeypatch):
     """The path of a user's file. What a test registers is forgotten afterwards."""
-    monkeypatch.setattr(AGENTS, "_registered", {})
-    monkeypatch.setattr(SOURCES, "_registered", {})
+    monkeypatch.setattr(AGENTS, "registered", {})
+    monkeypatch.setattr(SOURCES, "registered", {})
     (tmp_path / "my agents").mkdir()
     (tmp_path / "my agents/mine.py").write_text(CODE)
     return tmp_path / "my agents/mine.py"
@@ -147,10 +147,10 @@ def test_an_installed_package_and_its_broken_neighbour(tmp_path):
     flags = ["--no-deps", "--no-index", "--no-build-isolation", "--target", tmp_path / "site"]
     python("-m", "pip", "install", *flags, package, check=True)
     env = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
-    listed = cli("list", env=env)
+    listed = cli_process("list", env=env)
     assert listed.returncode == 0
     assert all(text in listed.stdout for text in ("fixed:expert=1", "ramp:slope", "no_such_module", "racing:", "taken"))
     arguments = ["compare", "--losses", "ramp", "--seeds", 2, "--jobs", 2, "--json", "--agent"]
-    assert regrets(cli(*arguments, "fixed", env=env)) == [2]
-    assert len(regrets(cli(*arguments, "mwu", env=env))) == 1  # a package cannot take over a built-in name
-    assert cli(*arguments, "broken", env=env).returncode == 2
+    assert regrets(cli_process(*arguments, "fixed", env=env)) == [2]
+    assert len(regrets(cli_process(*arguments, "mwu", env=env))) == 1  # a package cannot take over a built-in name
+    assert cli_process(*arguments, "broken", env=env).returncode == 2

@@ -42,7 +42,7 @@ def test_the_report_in_a_browser(tmp_path):
         page.goto(alone.as_uri())
         text = page.inner_text("body")
         assert page.locator("tbody td:first-child").all_inner_texts() == ["mwu", "peng-zhang", "hierarchical", "racing"]
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [True] * 3
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [True] * 2
         assert page.locator("i, b").count() == 0
         assert words_of(page.inner_text("pre")) == ["expertenv", *arguments]
     assert f"Best expert: 0 ({BEST})" in text
@@ -95,3 +95,9 @@ def test_the_command_is_quoted_whatever_it_holds():
 def test_a_large_sweep_says_what_its_figures_leave_out(tmp_path):
     results = expertenv.sweep("racing", n_experts=9, horizon=20, memory=range(20, 33), seeds=1, comparator="none")
     assert "The first 12 of 13 settings" in results.report(tmp_path).read_text()
+
+
+@pytest.mark.parametrize(("memory", "drawn"), [([None], False), ([60], False), ([60, 90], True)])
+def test_regret_is_drawn_against_memory_only_if_there_are_several_budgets(memory, drawn, tmp_path):
+    page = expertenv.sweep("racing", n_experts=9, horizon=20, memory=memory, seeds=1).report(tmp_path)
+    assert ("against memory" in page.read_text(), (tmp_path / "memory.png").exists()) == (drawn, drawn)

@@ -122,7 +122,9 @@ def test_a_built_in_agent_that_plays_otherwise_is_refused(agent, constant, tmp_p
 
 def test_so_is_a_built_in_source_with_other_losses(tmp_path, monkeypatch):
     compare("uniform", "needle", horizon=50, seeds=1, out=tmp_path)
-    monkeypatch.setattr("expertenv.losses.generated.Needle.means", lambda _, key, phase, ids: np.full(len(ids), 0.1))
+    monkeypatch.setattr(
+        "expertenv.losses.generated.coin_flips.Needle.means", lambda _, key, phase, ids: np.full(len(ids), 0.1)
+    )
     with pytest.raises(expertenv.InputError, match="built-in needle has changed"):
         compare("uniform", "needle", horizon=50, seeds=2, out=tmp_path)
 
@@ -144,6 +146,11 @@ def test_changed_data_is_refused(tmp_path):
         ('return CHOICES["first"]', "return 1", "of Mine"),
         ("0.5", "0.25", "of Flat"),
         ("class Mine", "# A comment.\nUNRELATED = 1\nclass Mine", None),
+        (
+            "advice=None): return choice()",
+            'advice=None):\n        "Its first docstring."\n        return choice()',
+            None,
+        ),
     ],
 )
 def test_edited_code_is_refused_but_a_comment_is_not(old, new, refused, tmp_path):
@@ -244,3 +251,55 @@ def test_damage_and_later_versions_are_named(version_1):
         Results.load(version_1)
     with pytest.raises(expertenv.InputError, match="There is no"):
         Results.load(version_1 / "runs")
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        "agent", "losses", "n_experts", "horizon", "memory", "queries", "seeds", "advice", "reveal_horizon",
+        "comparator", "agent_fingerprint", "source_fingerprint",
+    ],
+)  # fmt: skip
+@pytest.mark.parametrize(
+    "damage", [dict.pop, lambda cell, key: cell.update({key: {}})], ids=["absent", "of another kind"]
+)
+def test_a_damaged_cell_is_named(key, damage, tmp_path):
+    compare("uniform", "needle", 10, 50, seeds=1, out=tmp_path)
+    manifest = json.loads((tmp_path / "results.json").read_text())
+    damage(manifest["cells"][0], key)
+    (tmp_path / "results.json").write_text(json.dumps(manifest))
+    for use in (Results.load, lambda out: compare("uniform", "needle", 10, 50, seeds=2, out=out)):
+        with pytest.raises(expertenv.InputError, match=r"results\.json. is damaged"):
+            use(tmp_path)
+
+
+@pytest.mark.slow
+def test_a_flipped_bit_is_harmless_or_is_reported(tmp_path):
+    results = compare("uniform", "needle", 10, 3, seeds=1, out=tmp_path)
+    (path,) = tmp_path.glob("runs/*.parquet")
+    whole, reported = path.read_bytes(), 0
+    # The pages and their headers. The footer, which follows, is two thirds of the file.
+    for place in range(len(whole) - int.from_bytes(whole[-8:-4], "little")):
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 2]) + whole[place + 1 :])
+        try:
+            assert same_runs(Results.load(tmp_path), results)
+        except expertenv.InputError as error:
+            reported += "is damaged" in str(error)
+    assert reported > 100
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the folder has the fingerprints of Python 3.11's bytecode")
+def test_a_folder_of_an_earlier_version_minds_no_docstring_once_it_has_resumed(tmp_path):
+    folder = shutil.copytree(TESTS / "stored/begun-0.2/users_files", tmp_path / "folder")
+    file = shutil.copytree(TESTS / "stored/users-files", tmp_path / "files") / "agents.py"
+
+    def resume(seeds):
+        agents = {"Documented": f"{file}:Documented"}
+        return compare(agents, {"Tilted": f"{file}:Tilted"}, 12, 40, seeds=seeds, out=folder).runs[0].seconds
+
+    first = resume(2)
+    file.write_text(file.read_text().replace("It learns nothing.", "Reworded."))
+    assert resume(3) == first
+    file.write_text(file.read_text().replace("+ self.shift", "- self.shift"))
+    with pytest.raises(expertenv.InputError, match="of Documented have changed"):
+        resume(4)

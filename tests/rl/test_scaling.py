@@ -171,3 +171,10 @@ def test_a_scaled_dqn_does_not_pass_for_a_plain_one_under_a_time_limit(horizon, 
     envs = VecNormalize(views(horizon=horizon, slots=3, max_episode_steps=limit))
     with pytest.raises(expertenv.InputError, match="trained under VecNormalize"):
         expertenv.SlotPolicy(reopened(untrained(DQN, envs).learn(2 * steps), views(slots=3)))
+
+
+def test_without_the_private_names_of_stable_baselines3_it_says_what_it_cannot_check():
+    model = PPO("MlpPolicy", gym.make("MemExpertsSlots-v0", slots=2), device="cpu")
+    del model._last_original_obs
+    with pytest.warns(UserWarning, match="cannot check whether.*normalize=False"):
+        assert expertenv.SlotPolicy(model).scaling is None

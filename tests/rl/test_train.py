@@ -7,19 +7,17 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-from helpers import invoke, python, uneven_table
+from helpers import cli, python, refusal, uneven_table
 from stable_baselines3 import A2C, PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import expertenv
-from expertenv.rl.curve import LearningCurve
+from expertenv.rl.learning_curve import LearningCurve
 from expertenv.rl.validation import Validation
 
 
 def train(out, *arguments):
-    """In this process, which has already paid for importing torch."""
-    arguments = ["train", "--steps", "400", "--seeds", "2", "--out", out, *arguments]
-    return invoke(*arguments, catch_exceptions=False)
+    return cli("train", "--steps", "400", "--seeds", "2", "--out", out, *arguments)
 
 
 @pytest.mark.parametrize("algorithm", ["ppo", "a2c", "dqn"])
@@ -43,8 +41,7 @@ def test_one_seed_gives_one_training_and_a_table_is_not_called_fresh(tmp_path):
         curves.append((tmp_path / "curve.csv").read_text())
     assert curves[0] == curves[2] != curves[1]
     assert "on the training data" in done.stderr
-    with pytest.raises(expertenv.InputError, match="--overwrite"):
-        train(tmp_path)
+    assert "--overwrite" in refusal(train(tmp_path))
 
 
 def test_loading_the_model_leaves_the_seeds_of_new_environments_alone(tmp_path):
@@ -109,8 +106,7 @@ def test_the_best_weights_met_are_kept():
     "bad", ["--steps=0", "--algorithm=sac", "--memory=5", "--slots=1e6", "--seeds=0", "--seed=-1", "--comparator=x"]
 )
 def test_bad_input_is_refused_before_anything_is_made(bad, tmp_path):
-    with pytest.raises(expertenv.InputError, match=bad[2:].partition("=")[0]):
-        train(tmp_path / "out", bad)
+    assert bad[2:].partition("=")[0] in refusal(train(tmp_path / "out", bad))
     assert not (tmp_path / "out").exists()
 
 

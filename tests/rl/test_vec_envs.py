@@ -4,6 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from helpers import python, uneven_table
+from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
@@ -36,6 +37,13 @@ def test_a_monitor_logs_the_recorded_regret():
 def test_the_other_environments_point_to_the_slots_view():
     with pytest.raises(expertenv.InputError, match=r"stable-baselines3.*use MemExpertsSlots-v0"):
         make_vec_env("MemExperts-v0")
+
+
+@pytest.mark.parametrize("name", ["MemExperts-v0", "MemExpertsAdvice-v0"])
+@pytest.mark.parametrize("policy", ["MultiInputPolicy", "MlpPolicy"])
+def test_so_they_do_when_they_are_already_made(name, policy):
+    with pytest.raises(expertenv.InputError, match=r"no fixed size.*Use MemExpertsSlots-v0"):
+        PPO(policy, gym.make(name, memory=100))
 
 
 PROGRAM = """

@@ -4,7 +4,7 @@ import pytest
 from helpers import BUILT_IN, make, python
 
 import expertenv
-from expertenv.studies.fitting import fit_exponent
+from expertenv.studies.exponents import fit_exponent
 
 
 def test_the_fit_finds_a_known_exponent_and_its_interval_covers():

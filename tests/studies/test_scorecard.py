@@ -7,8 +7,7 @@ import pytest
 from helpers import Leader, cli
 
 import expertenv
-from expertenv.studies.scorecard.trials import TRIALS
-from expertenv.studies.scorecard.verdict import verdict
+from expertenv.studies.scorecard.trials import TRIALS, verdict
 
 HORIZONS = np.array([10**4, 10**5, 10**6])
 

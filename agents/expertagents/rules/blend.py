@@ -84,8 +84,9 @@ class Blend(MLPol, BoundedRule):
         self.weigh(records, shared, weights, weights)
         merit = np.divide(lead, np.sqrt(variance), out=np.zeros(len(lead)), where=variance > 0)
         waiting = n_forecasters - min(self.room, n_forecasters)
-        leaving = min(max(1, len(self.pool) // SLOTS_PER_TURNOVER), waiting) * (len(self.pool) == self.room)
-        self.pool[np.lexsort((merit, weights, present))[:leaving]] = -1
+        if len(self.pool) == self.room:
+            leaving = min(max(1, len(self.pool) // SLOTS_PER_TURNOVER), waiting)
+            self.pool[np.lexsort((merit, weights, present))[:leaving]] = -1
         present[:] = 0
         self._fill(n_forecasters)
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from expertagents.shared.all_experts import require_all_fit
-from expertagents.shared.started import started_once_it_has
+from expertagents.shared.before_reset import needs_reset_until_it_has
 from expertenv import BlockAgent, Floats, Ids, Task, random_key
 
 
-@started_once_it_has("watched")
+@needs_reset_until_it_has("watched")
 class FewQueries(BlockAgent):
     """Watches k = `task.queries` experts a day, or one if there is no cap, and plays the first of them."""
 

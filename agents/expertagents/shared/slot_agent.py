@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from expertagents.shared.started import started_once_it_has
+from expertagents.shared.before_reset import needs_reset_until_it_has
 from expertenv import BlockAgent, Ids, Slots
 
 
-@started_once_it_has("slots")
+@needs_reset_until_it_has("slots")
 class SlotAgent(BlockAgent):
     """Decides for tomorrow as soon as today is recorded, since a refill changes the query."""
 

@@ -7,17 +7,18 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from expertenv import theory
-from expertenv.experiment.grid import settings_of
-from expertenv.experiment.plan import Pairing, entrants_of
-from expertenv.plots import style
+from expertenv.experiment.entrants import entrants_of
+from expertenv.experiment.pairings import Pairing
+from expertenv.experiment.settings import settings_of
 from expertenv.registry.agents import make_agent
+from expertenv.results.plots import style
 from expertenv.results.results import Results
 
 GAP = 0.3
 NEEDLE = f"needle:gap={GAP}"
 
 
-class Finding(NamedTuple):
+class ExperimentResult(NamedTuple):
     """An experiment's table, and its picture if it has one."""
 
     rows: list[dict[str, Any]]
@@ -37,7 +38,7 @@ class Study:
 
 
 @dataclass(frozen=True)
-class Variant:
+class PaperAlgorithm:
     """One of the algorithms in the paper's figure. `levels` is None for Peng and Zhang's."""
 
     name: str
@@ -59,11 +60,11 @@ class Variant:
         return theory.hierarchical_horizon(n_experts, m, self.levels)
 
 
-VARIANTS = (
-    Variant("peng-zhang", None, style.ORANGE, "s"),
-    Variant("hierarchical, 1 level", 1, style.SKY, "v"),
-    Variant("hierarchical, 2 levels", 2, style.BLUE, "o"),
-    Variant("hierarchical, 3 levels", 3, style.INDIGO, "D"),
+ALGORITHMS = (
+    PaperAlgorithm("peng-zhang", None, style.ORANGE, "s"),
+    PaperAlgorithm("hierarchical, 1 level", 1, style.SKY, "v"),
+    PaperAlgorithm("hierarchical, 2 levels", 2, style.BLUE, "o"),
+    PaperAlgorithm("hierarchical, 3 levels", 3, style.INDIGO, "D"),
 )
 
 

@@ -2,7 +2,7 @@
 
 from expertenv.registry.agents import AGENTS, make_agent
 from expertenv.registry.sources import SOURCES
-from expertenv.studies.reproduce.study import Finding, Study, pairing
+from expertenv.studies.reproduce.study import ExperimentResult, Study, pairing
 
 N_EXPERTS, WORDS = 1000, 512
 
@@ -17,17 +17,17 @@ def _agents() -> list[str]:
     return [name for name, agent in agents.items() if agent.full_queries or not agent.full_memory]
 
 
-def regret_against_words(study: Study) -> Finding:
+def regret_against_words(study: Study) -> ExperimentResult:
     pairings = [
         pairing(name, "needle", N_EXPERTS, _horizon(study), memory)
         for name in _agents()
         for memory in ([None] if make_agent(name).full_memory else [128, 256, 512, 1024, 2048])
     ]
     results = study.run(pairings, study.seeds)
-    return Finding(results.summary_rows(), results.plot_memory())
+    return ExperimentResult(results.summary_rows(), results.plot_memory())
 
 
-def regret_against_queries(study: Study) -> Finding:
+def regret_against_queries(study: Study) -> ExperimentResult:
     # The few-queries agents run a day at a time, and must try every expert: so fewer experts than elsewhere.
     pairings = [
         pairing(name, "needle", 200, 2000 if study.quick else 50_000, queries=queries)
@@ -35,14 +35,14 @@ def regret_against_queries(study: Study) -> Finding:
         for queries in ([1] if make_agent(name).full_memory else []) + [8, 16, 32, 64]
     ]
     results = study.run(pairings, study.seeds)
-    return Finding(results.summary_rows(), results.plot_queries())
+    return ExperimentResult(results.summary_rows(), results.plot_queries())
 
 
-def agents_on_sources(study: Study) -> Finding:
+def agents_on_sources(study: Study) -> ExperimentResult:
     pairings = [
         pairing(name, source, N_EXPERTS, _horizon(study), WORDS)
         for name in _agents()
         for source in SOURCES.built_in()
-        if source not in ("cycles", "grudge")  # the one is `needle` by default, and the other is adaptive
+        if source not in ("cycles", "grudge")  # cycles is `needle` by default, and grudge is adaptive
     ]
-    return Finding(study.run(pairings, study.seeds).summary_rows(), None)
+    return ExperimentResult(study.run(pairings, study.seeds).summary_rows(), None)

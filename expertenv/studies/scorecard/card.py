@@ -7,14 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from expertenv.core import aligned, printable, quantity
-from expertenv.results import markup
+from expertenv.results.csv_files import write_csv
 from expertenv.results.intervals import mean_interval
-from expertenv.results.markup import element
-from expertenv.results.page import page_at, picture, write_csv, write_page
+from expertenv.results.page import captioned_table, element, page_at, picture, table, write_page
 from expertenv.results.results import Results
-from expertenv.studies.fitting import regrets_by_horizon
-from expertenv.studies.scorecard.trials import TRIALS, VERSION
-from expertenv.studies.scorecard.verdict import RULE, verdict
+from expertenv.results.wording import marked
+from expertenv.studies.exponents import regrets_by_horizon
+from expertenv.studies.scorecard.trials import RULE, TRIALS, VERSION, verdict
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,16 +71,10 @@ class Scorecard:
             problem |= {"memory": trial.memory, "comparator": trial.comparator, "ability": trial.ability}
             for agent in self.agents:
                 own = self._of(runs, agent, trial.name)
-                rows.append(
-                    {"agent": agent, "trial": trial.name, "adaptive": uniform[0].adaptive}
-                    | verdict(trial, own, self._of(failures, agent, trial.name), uniform)
-                    | {
-                        "uncapped": any(run.uncapped for run in own),
-                        **problem,
-                        "version": self.version,
-                        "quick": self.quick,
-                    }
-                )
+                row = {"agent": agent, "trial": trial.name, "adaptive": uniform[0].adaptive}
+                row |= verdict(trial, own, self._of(failures, agent, trial.name), uniform)
+                row |= {"uncapped": any(run.uncapped for run in own), **problem}
+                rows.append(row | {"version": self.version, "quick": self.quick})
         return rows
 
     def summary(self) -> "pd.DataFrame":
@@ -110,7 +103,7 @@ class Scorecard:
         """
         import pandas as pd
 
-        from expertenv.plots.scorecard import plot_scorecard
+        from expertenv.results.plots.scorecard import plot_scorecard
 
         points = []
         for row in (row for row in self.summary_rows() if row["status"] == "finished"):
@@ -141,14 +134,14 @@ class Scorecard:
         columns = ("trial", "losses", "n_experts", "horizon", "memory")
         rows = [row for row in self.summary_rows() if row["agent"] == self.uniform]
         for row in rows:
-            row["trial"] += " (adaptive)" * row["adaptive"]
+            row["trial"] = marked(row["trial"], "adaptive", row["adaptive"])
         problems = [[row[name] if isinstance(row[name], str) else f"{row[name]:,}" for name in columns] for row in rows]
         parts = [element("h1", "Scorecard"), self._repr_html_(), element("h2", "Regret against the horizon"), figure]
         parts += [
             element("h2", "The trials"),
             *(element("p", f"{trial.name}: {trial.ability}") for trial in self._trials),
         ]
-        parts.append(markup.table(["trial", "losses", "experts", "longest horizon", "words"], problems))
+        parts.append(table(["trial", "losses", "experts", "longest horizon", "words"], problems))
         return write_page(page, parts, self.results.versions, command)
 
     def __repr__(self) -> str:
@@ -157,9 +150,7 @@ class Scorecard:
         return "\n".join(map(printable, lines))
 
     def _repr_html_(self) -> str:
-        header, *rows = self._table()
-        notes = (element("p", note) for note in self._notes())
-        return "\n".join([element("p", self._headline()), markup.table(header, rows), *notes])
+        return captioned_table(self._headline(), list(self._table()), self._notes())
 
     def _headline(self) -> str:
         return f"Scorecard version {self.version}, {'quick' if self.quick else 'full'}, {len(self.results.seeds)} seeds"
@@ -167,7 +158,10 @@ class Scorecard:
     def _table(self) -> Iterator[list[str]]:
         yield ["trial", "agent", "verdict", "regret", "95% interval", "exponent", "95% interval", "of uniform's"]
         for row in self.summary_rows():
-            names = [row["trial"] + " (adaptive)" * row["adaptive"], row["agent"] + " (uncapped)" * row["uncapped"]]
+            names = [
+                marked(row["trial"], "adaptive", row["adaptive"]),
+                marked(row["agent"], "uncapped", row["uncapped"]),
+            ]
             if row["status"] != "finished":
                 yield [*names, row["status"].upper(), *[""] * 5]
                 continue
@@ -187,7 +181,8 @@ class Scorecard:
             linear = [row["trial"] for row in own if row["linear"]]
             done = sum(row["status"] == "finished" for row in own)
             of = f"{done} trials" if done == len(own) else f"the {done} trials that it finished"
-            yield f"{agent} is linear in {len(linear)} of {of}{': ' * bool(linear)}{'; '.join(linear)}."
+            which = f": {'; '.join(linear)}" if linear else ""
+            yield f"{agent} is linear in {len(linear)} of {of}{which}."
             if broken := [row for row in own if row["message"]]:
                 yield f"It did not finish {'; '.join(row['trial'] for row in broken)}. {broken[0]['message']}"
                 yield from self._of(self.results.failures, agent, broken[0]["trial"])[0].traceback.splitlines()

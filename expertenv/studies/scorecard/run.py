@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from expertenv.core import AgentError, InputError, flag, one_of
-from expertenv.experiment.grid import settings_of
-from expertenv.experiment.plan import Agents, Pairing, entrants_of, with_yardsticks
-from expertenv.experiment.runner import run_all
+from expertenv.experiment.entrants import Agents, entrants_of, with_yardsticks
+from expertenv.experiment.pairings import Pairing
+from expertenv.experiment.run_all import run_all
+from expertenv.experiment.settings import settings_of
 from expertenv.registry.comparators import comparator_of
 from expertenv.results.results import Results
 from expertenv.studies.scorecard.card import Scorecard
@@ -65,11 +66,8 @@ def scorecard(
     {'racing': True, 'hierarchical': False, 'uniform': True, 'adahedge': False}
     """
     quick, known = flag("quick", quick), [trial.name for trial in TRIALS]
-    names = (
-        known
-        if trials is None
-        else [one_of("trial", name, known) for name in ([trials] if isinstance(trials, str) else trials)]
-    )
+    wanted = [trials] if isinstance(trials, str) else trials
+    names = known if wanted is None else [one_of("trial", name, known) for name in wanted]
     if not names or agents is None:
         raise InputError("A scorecard needs an agent and a trial. Give at least one of each, or leave trials out.")
     entrants, uniform = with_yardsticks(entrants_of(agents))
@@ -83,11 +81,14 @@ def scorecard(
     for comparator, pairings in by_comparator.items():  # a results folder holds one comparator
         name = f"{'quick' if quick else 'full'}-v{VERSION}-{comparator.partition(':')[0]}"
         folder = None if out is None else Path(out) / name
-        parts.append(run_all(pairings, seeds, jobs, comparator_of(comparator), folder, overwrite, client, True))
-    runs, failures, cells = (
-        [one for part in parts for one in getattr(part, kind)] for kind in ("runs", "failures", "cells")
+        parts.append(
+            run_all(pairings, seeds, jobs, comparator_of(comparator), folder, overwrite, client, quiet_failures=True)
+        )
+    results = Results(
+        [run for part in parts for run in part.runs],
+        [failure for part in parts for failure in part.failures],
+        [cell for part in parts for cell in part.cells],
     )
-    results = Results(runs, failures, cells)
     if broken := [failure for failure in results.failures if failure.agent == uniform]:
         raise AgentError(f"The random player must finish, since the others are judged against it. {broken[0].message}")
     return Scorecard(results, [entrant.label for entrant in entrants], uniform, quick)

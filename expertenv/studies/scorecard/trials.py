@@ -1,12 +1,31 @@
-"""The trials of the scorecard. Any change here or in `verdict.py` needs a new VERSION."""
+"""The trials of the scorecard, and the rule that judges them. Any change here needs a new VERSION."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from expertenv import theory
+from expertenv.core import InputError
+from expertenv.results.intervals import mean_interval
+from expertenv.results.records import Failure, Run
+from expertenv.studies.exponents import Exponent, fit_exponent, regrets_by_horizon
 
 VERSION = 1
 QUICK_SEEDS, FULL_SEEDS = 3, 5
 
 _WORDS_PER_SLOT, _GAP_FACTOR = 4, 4
+LINEAR_EXPONENT, LINEAR_SHARE = 0.85, 0.8
+RULE = (
+    f"An agent is marked linear if its regret at the longest horizon is above √(T ln n), the rate of MWU, and either "
+    f"grows with an exponent of at least {LINEAR_EXPONENT} or is at least {LINEAR_SHARE:.0%} of a random player's. "
+    "Where the gap shrinks with T, even a random player has the exponent 1/2, so there the share alone counts. "
+    "With a mean regret of 0 or less at any horizon there is no exponent, and the growth is judged by whether the "
+    f"second rise in regret is as large, against the first, as that of T^{LINEAR_EXPONENT}."
+)
+_NUMBERS = ("regret", "regret_low", "regret_high", *Exponent._fields, "share_of_uniform")
 
 
 @dataclass(frozen=True)
@@ -62,3 +81,24 @@ TRIALS = (
     Trial("many experts", "Finds the needle among ten times as many experts.", "needle", n_experts=10_000),
     Trial("few words", "Finds the needle in a tenth of the memory.", "needle", memory=50),
 )  # fmt: skip
+
+
+def verdict(trial: Trial, runs: Sequence[Run], failures: Sequence[Failure], uniform: Sequence[Run]) -> dict[str, Any]:
+    """The numbers are for the longest horizon. With any run missing there are none: the rest would flatter it."""
+    if failures:
+        status = "refused" if all(isinstance(failure.error, InputError) for failure in failures) else "failed"
+        return dict.fromkeys(_NUMBERS, math.nan) | {"linear": None, "status": status, "message": failures[0].message}
+    horizons, regrets = regrets_by_horizon(runs)
+    regret, low, high = map(float, mean_interval(regrets[:, -1]))
+    share = regret / float(regrets_by_horizon(uniform)[1][:, -1].mean())
+    if (means := regrets.mean(axis=0)).min() > 0:
+        fit = fit_exponent(horizons, regrets)
+        grows = fit.exponent >= LINEAR_EXPONENT
+    else:  # an early gain bends the slope on log axes, and leaves the rises as they are
+        fit, rises, steps = Exponent(*[math.nan] * 3), np.diff(means), np.diff(horizons**LINEAR_EXPONENT)
+        grows = rises[-1] / steps[-1] >= rises[0] / steps[0]
+    linear = regret > theory.mwu_regret(trial.n_experts, horizons[-1]) and (
+        (grows and not trial.gap_shrinks) or share >= LINEAR_SHARE
+    )
+    numbers = dict(zip(_NUMBERS, (regret, low, high, *fit, share), strict=True))
+    return numbers | {"linear": bool(linear), "status": "finished", "message": None}

@@ -13,18 +13,21 @@ from typing import Any
 import numpy as np
 
 from expertenv.core import AgentError, Floats, InputError, ShortHorizonWarning, whole_number
-from expertenv.experiment.crews import Crew, Lost
-from expertenv.experiment.grid import settings_of
+from expertenv.experiment.entrants import entrants_of, with_yardsticks
 from expertenv.experiment.jobs import Job, play
-from expertenv.experiment.plan import cells_of, entrants_of, with_yardsticks
+from expertenv.experiment.pairings import cells_of
 from expertenv.experiment.progress import progress_bar
-from expertenv.experiment.runner import behaviours, crew_for, run_all, try_out_all
+from expertenv.experiment.run_all import run_all, try_out_all
+from expertenv.experiment.settings import settings_of
+from expertenv.experiment.workers import workers_for
+from expertenv.experiment.workers.base import Workers
+from expertenv.experiment.workers.shipment import WorkerFailure
 from expertenv.losses.comparators import SCAN
 from expertenv.registry import AgentLike
 from expertenv.registry.sources import make_source
 from expertenv.results.records import Failure
 from expertenv.results.store import Store
-from expertenv.studies.stress.finding import StressResult
+from expertenv.studies.stress.result import StressResult
 from expertenv.studies.stress.space import DIMENSIONS, spec_at
 
 MAX_TRIALS, MAX_LOSSES = 10**5, 10**10
@@ -120,40 +123,46 @@ def stress(
     pairings, rng = [(entrant, settings("cycles")[0])], np.random.default_rng(seed)
     final_runs = min(_FINALISTS, trials // 40 + 1) * _FINAL_SEEDS
     size = max(_SMALLEST_POPULATION, min(_POPULATION, trials // 20))
-    behaviour = behaviours(pairings)
-    if out is not None:
-        with Store(out, cells_of(pairings, SCAN.name, behaviour), FRESH_SEEDS, {}, overwrite):
-            pass  # a folder that will not do is refused now, and not after the search
-    with crew_for(pairings, behaviour, jobs, client) as crew, progress_bar(trials, "trials") as show:
-        try_out_all(pairings, FRESH_SEEDS, crew)
+    with workers_for(pairings, jobs, client) as workers, progress_bar(trials, "trials") as show:
+        if out is not None:
+            with Store(out, cells_of(pairings, SCAN.name, workers.behaviour), FRESH_SEEDS, {}, overwrite):
+                pass  # a folder that will not do is refused now, and not after the search
+        try_out_all(pairings, FRESH_SEEDS, workers)
         first_job = Job(*pairings[0], _FIRST_SEARCH_SEED + seed * MAX_TRIALS, SCAN)
-        judge = _Judge(crew, first_job, show, trials - final_runs, size // 2)
+        runner = _TrialRunner(workers, first_job, show, trials - final_runs, size // 2)
         points = rng.random((max(size, trials // 4), DIMENSIONS))
-        start = points[judge.cost(points.T).argsort(kind="stable")[:size]]
+        start = points[runner.cost(points.T).argsort(kind="stable")[:size]]
         differential_evolution(
-            judge.cost, [(0, 1)] * DIMENSIONS, strategy="currenttobest1bin", maxiter=trials,
+            runner.cost, [(0, 1)] * DIMENSIONS, strategy="currenttobest1bin", maxiter=trials,
             init=start, tol=0, atol=-1, mutation=(0.3, 0.9), recombination=0.7, seed=rng, polish=False,
-            updating="deferred", vectorized=True, callback=lambda *_, **__: judge.count >= judge.budget,
+            updating="deferred", vectorized=True, callback=lambda *_, **__: runner.count >= runner.budget,
         )  # fmt: skip
-        finalists = judge.worst(final_runs // _FINAL_SEEDS)
-        if judge.mean(finalists[0]) == -math.inf:
-            raise AgentError(f"{entrant.label} failed on every source. {next(iter(judge.failures.values()))}")
-        again = judge.run(finalists * _FINAL_SEEDS).reshape(_FINAL_SEEDS, -1)
+        finalists = runner.worst(final_runs // _FINAL_SEEDS)
+        if runner.mean(finalists[0]) == -math.inf:
+            raise AgentError(f"{entrant.label} failed on every source. {next(iter(runner.failures.values()))}")
+        again = runner.run(finalists * _FINAL_SEEDS).reshape(_FINAL_SEEDS, -1)
         worst = finalists[int(again.mean(axis=0).argmax())]
     (setting,) = settings(worst)
     with warnings.catch_warnings(action="ignore", category=ShortHorizonWarning):  # said once already
         confirming = [(one, setting) for one in with_yardsticks([entrant])[0]]
         results = run_all(confirming, FRESH_SEEDS, jobs, SCAN, out, overwrite, client)
     return StressResult(
-        entrant.label, worst, results, judge.count, judge.failures, agent if isinstance(agent, str) else None
+        entrant.label, worst, results, runner.count, runner.failures, agent if isinstance(agent, str) else None
     )
 
 
-class _Judge:
+class _TrialRunner:
     """Runs trials, each on a seed of its own, until it has made `budget`. The worst `leaders` get more looks."""
 
-    def __init__(self, crew: Crew, job: Job, show: Callable[[float], None], budget: int, leaders: int) -> None:
-        self.crew, self.job, self.show, self.budget, self.leaders, self.count = crew, job, show, budget, leaders, 0
+    def __init__(self, workers: Workers, job: Job, show: Callable[[float], None], budget: int, leaders: int) -> None:
+        self.workers, self.job, self.show, self.budget, self.leaders, self.count = (
+            workers,
+            job,
+            show,
+            budget,
+            leaders,
+            0,
+        )
         self.regrets: dict[str, list[float]] = {}
         self.failures: dict[str, str] = {}
 
@@ -180,13 +189,12 @@ class _Judge:
             replace(self.job, setting=replace(self.job.setting, losses=spec), seed=first + number)
             for number, spec in enumerate(specs)
         ]
-        for job, outcome in self.crew.each(_trial, jobs):
+        for job, outcome in self.workers.each(_trial, jobs):
             if isinstance(outcome, float):
                 regrets[job.seed - first] = outcome
             else:
-                self.failures[job.setting.losses] = (
-                    job.failure(outcome.cause).message if isinstance(outcome, Lost) else outcome
-                )
+                message = job.failure(outcome.cause).message if isinstance(outcome, WorkerFailure) else outcome
+                self.failures[job.setting.losses] = message
             self.count += 1
             self.show(self.count)
         return regrets

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from expertenv.losses.spells import SHORTEST_SPELL
+from expertenv.losses.generated.spells import SHORTEST_SPELL
 
 DIMENSIONS = 16
 

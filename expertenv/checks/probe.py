@@ -1,0 +1,145 @@
+"""Small runs outside any environment, in which every call to the agent can be looked at."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from expertenv.core import Agent, BudgetTooSmall, Floats, Ids, InputError, Task
+from expertenv.core.errors import cause_of, keeping_interrupts
+from expertenv.core.ids import checked_query, count_different
+from expertenv.core.player import Player
+from expertenv.experiment.run_loop import turns
+from expertenv.memory.meter import count_words
+
+_PHASE_DAYS = 70
+
+
+class Fault(Exception):
+    """A broken rule. The message says what to change."""
+
+
+@dataclass(frozen=True)
+class ProbeLosses:
+    """Losses whose best experts change from phase to phase. From day `changed` on they are turned upside down."""
+
+    n_experts: int
+    days: int
+    variant: int = 0
+    changed: int | None = None
+    advised: bool = False
+
+    def losses(self, days: range, experts: np.ndarray, delay: int = 0) -> Floats:
+        day = np.array(days)[:, None]
+        quality = np.sin((experts + 1.0) * (day // _PHASE_DAYS + 1.7 + self.variant)) ** 2
+        noise = np.sin(experts * 12.9898 + day * 78.233 + self.variant) * 43758.5453 % 1
+        losses = 0.6 * quality + 0.4 * noise
+        return losses if self.changed is None else np.where(day >= self.changed + delay, 1 - losses, losses)
+
+    def advice(self, days: range, experts: np.ndarray) -> Floats:
+        # A day late to change, since a play may depend on that day's advice.
+        return self.losses(days, experts, delay=1).round()
+
+
+class _RememberingPlayer(Player):
+    """Keeps the very array that the agent's `query` returned."""
+
+    def query(self) -> Ids:
+        if self.asked is None:
+            self.answer = self.agent.query()
+            self.asked = checked_query(self.answer, self.task.n_experts)
+        return self.asked
+
+
+class Probe:
+    """The referee of one agent on one problem, and what the agent did by day."""
+
+    def __init__(self, agent: Agent, problem: ProbeLosses, memory: int, hidden: bool = False) -> None:
+        self.player, self.problem = _RememberingPlayer(agent), problem
+        self.task = Task(problem.n_experts, None if hidden else problem.days, None if agent.full_memory else memory)
+        self.days_left, self.shows_advice = problem.days, problem.advised or agent.needs_advice
+        self.days: list[tuple[int, bytes]] = []  # the play and the query
+        self.words: list[int] = []
+        self.handed: list[tuple[Floats, bytes]] = []
+
+    def steps(self, seed: int = 0, longest_block: int = 0) -> Iterator[None]:
+        """Plays, and pauses after `reset` and after each day or block."""
+        when, self.rng = "in reset", np.random.default_rng(seed)
+        try:
+            with keeping_interrupts():
+                self.player.reset(self.task, self.rng)
+                for _ in turns(self.player, self, longest_block):
+                    when = f"on day {len(self.days) + 1}"
+                    yield
+                yield
+                self.words.append(count_words(self.player.agent))
+        except BudgetTooSmall:
+            raise
+        except Exception as error:
+            raise Fault(f"It failed {when}, with {self.task}. {cause_of(error)}") from error
+
+    def advice(self, query: Ids) -> Floats:
+        return self._hand(self.problem.advice(self._next(1), query)[0].copy())
+
+    def end_day(self, query: Ids, position: int) -> Floats:
+        if not np.array_equal(self.player.answer, query):
+            raise InputError("play() changed the array that query() returned, so losses would come in another order.")
+        losses = self._losses(query, 1)[0].copy()
+        self._note(query, [query.item(position)])
+        return self._hand(losses)
+
+    def begin_block(self, query: Ids, days: int) -> tuple[Floats, Floats | None]:
+        advice = self._hand(self.problem.advice(self._next(days), query)) if self.shows_advice else None
+        return self._hand(self._losses(query, days)), advice
+
+    def end_block(self, query: Ids, plays: Ids, taken: Floats) -> None:
+        self._note(query, plays.tolist())
+
+    def most_watched(self) -> int:
+        return max(count_different(np.frombuffer(query, np.int64).copy()) for query in {q for _, q in self.days})
+
+    def _next(self, days: int) -> range:
+        return range(len(self.days), len(self.days) + days)
+
+    def _losses(self, query: Ids, days: int) -> Floats:
+        self.words.append(count_words(self.player.agent))
+        return self.problem.losses(self._next(days), query)
+
+    def _note(self, query: Ids, plays: list[int]) -> None:
+        content = query.tobytes()
+        self.days += [(play, content) for play in plays]
+        self.days_left -= len(plays)
+
+    def _hand(self, array: Floats) -> Floats:
+        self.handed.append((array, array.tobytes()))
+        return array
+
+    def first_difference(self, other: "Probe") -> int | None:
+        """The first day, from 1, with another query or play."""
+        return next((day for day, (a, b) in enumerate(zip(self.days, other.days, strict=False), 1) if a != b), None)
+
+
+class Subject:
+    """Makes fresh agents, and runs them."""
+
+    def __init__(self, make: Callable[[], Agent], memory: int) -> None:
+        self.make, self.sample, self.memory = make, make(), memory
+        self.long = ProbeLosses(60, 1200)
+        self.wide = ProbeLosses(max(500, 4 * memory), 250)  # one number for each expert cannot fit
+
+    def probe(self, problem: ProbeLosses, agent: Agent | None = None, hidden: bool = False) -> Probe:
+        return Probe(agent or self.make(), problem, self.memory, hidden)
+
+    def run(
+        self,
+        problem: ProbeLosses,
+        agent: Agent | None = None,
+        until: int | None = None,
+        hidden: bool = False,
+        **how: int,
+    ) -> Probe:
+        probe = self.probe(problem, agent, hidden)
+        for _ in probe.steps(**how):
+            if until is not None and len(probe.days) >= until:
+                break
+        return probe

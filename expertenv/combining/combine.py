@@ -1,0 +1,150 @@
+"""Combining a whole table of forecasts."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from expertenv.combining.backtest import CombineOptions
+from expertenv.combining.combination import Combination
+from expertenv.combining.mixer import Mixer, scoring_of
+from expertenv.combining.weight_log import WeightLog
+from expertenv.combining.wording import without_forecast
+from expertenv.core import Floats, Ids, NoForecastWarning, flag, whole_number
+from expertenv.core.blocks import BLOCK_CELLS
+from expertenv.core.errors import keeping_interrupts
+from expertenv.registry.rules import RuleLike, make_rule
+
+if TYPE_CHECKING:
+    from expertenv.combining.forecast_table import ForecastTable
+    from expertenv.files.forecast_rows import SeriesRows
+
+
+def combine(
+    data: Any,
+    target: str | int | os.PathLike[str] | None = None,
+    agent: RuleLike = "mlpol",
+    loss: str = "squared",
+    batch: int = 1,
+    delay: int = 0,
+    memory: int | None = None,
+    seed: int = 0,
+    *,
+    quantile: float | None = None,
+    series: str | int | Sequence[str | int] | None = None,
+    comparators: bool = True,
+    **options: Any,
+) -> Combination:
+    """Combine many forecasts into one for each row, by weights that are learned from the outcomes so far.
+
+    Each forecast is one that could have been made at the time: it depends on no outcome that had not arrived. Rows are
+    combined in the order of their dates, or else of the file, and are returned in the file's order. An empty cell is an
+    absent forecaster. A row with no outcome, such as tomorrow's, gets its forecast and teaches nothing.
+
+    Parameters
+    ----------
+    data
+        A file or a DataFrame with a column for each forecaster, or in another layout of `read_losses`; a `Forecasts`;
+        or a `LaggedForecasters`. The loss and the scale of those two sources play no part.
+    target
+        For a file or a DataFrame, the outcomes: a column, or a second file.
+    agent
+        The rule: "mlpol", "boa", "mean", "median", "blend", another spec, or a `CombiningRule` or its class.
+    loss
+        What the rule tries to keep small: "squared", "absolute", "percentage", "pinball" or "log", as in `Forecasts`.
+    batch
+        How many rows' outcomes arrive together, such as 24 for hourly forecasts that are made once a day.
+    delay
+        How many further rows are forecast before a batch of outcomes arrives.
+    memory
+        The most words that the rule may hold. `blend` sizes its pool by it, and evaluates only that pool.
+    seed
+        The seed of a bounded rule's choices.
+    quantile
+        The quantile that is forecast, strictly between 0 and 1. The pinball loss needs it, and no other takes it.
+    series
+        The column, or columns, that tell several series apart. Each is a table of its own. In the layout of
+        statsforecast it is `unique_id` by default, and no row learns from an outcome after its `cutoff`.
+    comparators
+        Whether the summary has the best single forecaster, the mean and the best fixed mix. They take evaluating every
+        forecaster, which is put off until they are first asked for.
+    **options
+        Those of `read_losses` that say how to read the table, such as `where`, `columns`, `ignore`, `day`, `repeats`
+        and `target_column`. `missing` is refused, since nothing is filled in.
+
+    Returns
+    -------
+    Combination
+        The `forecast`, the `weights`, and `summary()`, `plot()` and `report(path)`.
+
+    Raises
+    ------
+    InputError
+        If the data cannot be read; a value is infinite, over 10^60 in size or does not suit the loss; the order of the
+        rows is in doubt; the rule does not fit `memory`; or a parameter is not as described.
+
+    Warns
+    -----
+    NoForecastWarning
+        If nobody forecasts on some rows. Those get NaN.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import expertenv
+    >>> table = pd.DataFrame({"ets": [9, 18, 29, 39], "arima": [14, 23, None, 44], "y": [10, 20, 30, None]})
+    >>> mix = expertenv.combine(table, target="y")
+    >>> mix.forecast.round(2).tolist()
+    [11.5, 18.0, 29.0, 41.35]
+    >>> mix.weights.iloc[-1].round(2).to_dict()
+    {'ets': 0.53, 'arima': 0.47}
+    """
+    from expertenv.combining.forecast_table import table_of  # pandas is slow to import
+
+    rule, scoring = make_rule(agent), scoring_of(loss, quantile)
+    label = agent if isinstance(agent, str) else type(rule).__name__
+    memory = None if memory is None else whole_number("memory", memory)
+    chosen = CombineOptions(
+        label, scoring, whole_number("batch", batch), whole_number("delay", delay, least=0), memory,
+        whole_number("seed", seed, 0, 2**128), flag("comparators", comparators),
+    )  # fmt: skip
+    table = table_of(data, scoring, target, series, options)
+    mixed, log, peak_words, ahead = np.empty(len(table.outcomes)), None, 0, None
+    for run in table.runs:
+        mixer = Mixer(rule, scoring, table.n_forecasters, memory, chosen.seed)
+        log = log or WeightLog(len(mixed), table.n_forecasters, mixer.width, bounded=mixer.pool is not None)
+        with keeping_interrupts():
+            mixed[run.rows] = _forecast(mixer, table, run, _arrivals(run, chosen), log)
+        if table.steps_ahead:
+            row = table.forecasts(np.array([len(mixed)]), mixer.query())
+            ahead = float(mixer.advance(row, np.empty(0), np.zeros(2, np.int64))[0][0])
+        peak_words = max(peak_words, mixer.peak_words)
+    assert log is not None
+    if message := without_forecast(mixed, log.bounded):
+        warnings.warn(message, NoForecastWarning, stacklevel=2)
+    return Combination(table, chosen, mixed, log, peak_words, ahead)
+
+
+def _arrivals(run: "SeriesRows", chosen: CombineOptions) -> Ids:
+    """The number of outcomes that have arrived before each row, and before the one after the last."""
+    arrived = np.maximum(np.arange(-chosen.delay, len(run.rows) + 1 - chosen.delay), 0)
+    if chosen.batch > 1:
+        arrived -= arrived % chosen.batch
+    return arrived if run.known is None else np.minimum(arrived, np.append(run.known, run.known[-1]))
+
+
+def _forecast(mixer: Mixer, table: "ForecastTable", run: "SeriesRows", arrived: Ids, log: WeightLog) -> Floats:
+    mixed, outcomes = np.empty(len(run.rows)), table.outcomes[run.rows]
+    while (start := mixer.made) < len(mixed):
+        pool = mixer.query()
+        stop = min(len(mixed), start + max(1, BLOCK_CELLS // mixer.width))
+        if pool is not None:
+            stop = min(stop, int(np.searchsorted(arrived, mixer.review_at)))
+        rows, due = run.rows[start:stop], outcomes[mixer.closed : arrived[stop]]
+        mixed[start:stop], weights = mixer.advance(
+            table.forecasts(rows, pool), due, arrived[start : stop + 1] - mixer.closed
+        )
+        log.add(rows, pool, weights)
+    return mixed

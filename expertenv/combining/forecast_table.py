@@ -1,0 +1,146 @@
+"""Whatever `combine` is given, in one form."""
+
+import copy
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from expertenv.core import Floats, Ids, InputError, counted
+from expertenv.core.blocks import blocks_of
+from expertenv.files.forecast_rows import SeriesRows, read_rows, runs_backwards
+from expertenv.files.options import Options
+from expertenv.files.read import name_of, naming
+from expertenv.files.wide import OUT_OF_ORDER
+from expertenv.losses.forecasts import Forecasts
+from expertenv.losses.lagged import LaggedForecasters
+from expertenv.losses.scoring import LARGEST_MIXED, Scoring
+
+
+@dataclass(frozen=True)
+class ForecastTable:
+    """Rows, in the order of the input. NaN is an absent forecast, or an outcome that is not known."""
+
+    forecasts: Callable[[Ids, Ids | None], Floats]
+    """A new array for some rows, which follow each other in a run, and some forecasters, or all."""
+    outcomes: Floats
+    n_forecasters: int
+    name_of: Callable[[int], str]
+    labels: pd.DataFrame
+    dates: np.ndarray | None
+    runs: list[SeriesRows]
+    description: str
+    timing: str | None = None
+    made_up: np.ndarray | None = None
+    """The rows whose outcome fills a gap. They are learned from, and not scored."""
+    steps_ahead: bool = False
+    """Whether `forecasts` has one more row, after the last."""
+    files: tuple[Path, ...] = ()
+
+
+def table_of(data: Any, scoring: Scoring, target: Any, series: Any, options: dict[str, Any]) -> ForecastTable:
+    if isinstance(data, Forecasts | LaggedForecasters):
+        given = {"target": target, "series": series} | options
+        if name := next((name for name, value in given.items() if value is not None), None):
+            raise InputError(f"{name} is for a file or a DataFrame. With a {type(data).__name__}, leave it out.")
+        return _of_source(data, scoring)
+    if not isinstance(data, str | os.PathLike | pd.DataFrame):
+        raise InputError(
+            f"Cannot combine a {type(data).__name__}. Give a path, a DataFrame, an expertenv.Forecasts of arrays, "
+            "or for one series an expertenv.LaggedForecasters."
+        )
+    if not isinstance(target, str | int | os.PathLike):
+        raise InputError("Combining needs outcomes. Give --target the name of their column, or of their file.")
+    if options.pop("missing", None) is not None:
+        raise InputError("Combining takes an empty cell for an absent forecaster, and fills none. Leave --missing out.")
+    target_column = options.pop("target_column", None)
+    settled = Options.of(options)
+    with naming(data) as file:
+        rows = read_rows(file, settled, target, target_column, series, scoring)
+    _refuse_tiny(rows.forecasts)
+    names = rows.names or list(map(str, range(rows.forecasts.shape[1])))
+    paths = [Path(each).expanduser() for each in (data, target) if isinstance(each, str | os.PathLike)]
+    files = tuple(path.resolve() for path in paths if os.path.isfile(path))
+    return ForecastTable(
+        _from_table(rows.forecasts), rows.outcomes, len(names), names.__getitem__, rows.labels, rows.dates, rows.runs,
+        f"Read {name_of(file)}: {'; '.join(rows.notes)}", rows.timing, files=files,
+    )  # fmt: skip
+
+
+def _from_table(values: np.ndarray) -> Callable[[Ids, Ids | None], Floats]:
+    def forecasts(rows: Ids, pool: Ids | None) -> Floats:
+        if pool is None and values.flags.c_contiguous:  # several times faster, but it would copy any other table whole
+            return values.take(rows, axis=0).astype(np.float64, copy=False)
+        return np.ascontiguousarray(values[rows] if pool is None else values[np.ix_(rows, pool)], np.float64)
+
+    return forecasts
+
+
+def _refuse_tiny(values: np.ndarray) -> None:
+    for _, block in blocks_of(values):
+        if (abs(block) >= np.float64(1 / LARGEST_MIXED)).any():
+            return
+    if (abs(values) > 0).any():
+        raise InputError(f"All the forecasts are below {1 / LARGEST_MIXED:g} in size. Give them in a smaller unit.")
+
+
+def _of_source(source: Forecasts | LaggedForecasters, scoring: Scoring) -> ForecastTable:
+    index = pd.RangeIndex(source.horizon) if source.labels is None else source.labels
+    index = index if isinstance(index, pd.Index) else pd.Index(index, name="time")
+    labels = index.to_frame(index=False).set_axis([name or "" for name in index.names], axis=1).set_axis(index)
+    # The description ends with the source's own loss and scale, which play no part here.
+    read = str(source.description).split("; ")[: -1 if isinstance(source, LaggedForecasters) else -2]
+    if isinstance(source, LaggedForecasters):
+        if scoring.loss == "log":
+            raise InputError("Lagged forecasts can leave [0, 1], so the log loss does not suit. Use --loss squared.")
+        source = _without_look_ahead(source, read)
+        values, forecasts = source.series[:, None], _from_family(source)
+    else:
+        values, forecasts = source.values, _from_table(source.values)
+        read.append(f"{counted(source.horizon, 'row')} × {counted(source.n_experts, 'forecaster')}")
+    _refuse_unfit(values, outcomes := source.outcomes, scoring)
+    dates = index.tz_localize(None).to_numpy() if isinstance(index, pd.DatetimeIndex) else None
+    if isinstance(source, Forecasts) and (OUT_OF_ORDER in str(source.description) or runs_backwards(index)):
+        raise InputError(
+            "The source's days are not in the order of time. Give combine the file or the DataFrame itself."
+        )
+    runs, ahead = [SeriesRows(None, np.arange(len(outcomes)))], isinstance(source, LaggedForecasters)
+    made_up = (
+        source.filled[source.warm_up :] if isinstance(source, LaggedForecasters) and source.filled is not None else None
+    )
+    return ForecastTable(
+        forecasts, outcomes, source.n_experts, source.name_of, labels, dates, runs, "; ".join(read),
+        made_up=made_up, steps_ahead=ahead,
+    )  # fmt: skip
+
+
+def _refuse_unfit(values: np.ndarray, outcomes: Floats, scoring: Scoring) -> None:
+    for table, what in ((values, "forecast"), (outcomes[:, None], "outcome")):
+        for start, block in blocks_of(table):
+            unfit, rule = scoring.unmixable(block, are_outcomes=what == "outcome")
+            if unfit.any():
+                row, column = np.argwhere(unfit)[0]
+                raise InputError(f"The {what} in row {start + row} is {block[row, column]}, counting from 0. {rule}")
+    _refuse_tiny(values)
+
+
+def _without_look_ahead(family: LaggedForecasters, notes: list[str]) -> LaggedForecasters:
+    """A copy with no value that was made from a later one, and with a day after the last, to forecast."""
+    family, series = copy.copy(family), family.series
+    if family.filled is not None:
+        series = series[np.maximum.accumulate(np.where(family.filled, 0, np.arange(len(series))))]
+        if not np.array_equal(series, family.series):
+            notes.append("interpolated values replaced by the value before")
+    family.series, family.outcomes, family.horizon = series, series[family.warm_up :], family.horizon + 1
+    return family
+
+
+def _from_family(family: LaggedForecasters) -> Callable[[Ids, Ids | None], Floats]:
+    def forecasts(rows: Ids, pool: Ids | None) -> Floats:
+        return family.advice(0, range(rows[0], rows[-1] + 1), np.arange(family.n_experts) if pool is None else pool)
+
+    return forecasts

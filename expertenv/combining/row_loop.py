@@ -1,0 +1,113 @@
+"""The one loop over rows, which forecasts and learns. It is compiled for each rule whose own steps are."""
+
+import math
+import types
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from expertenv.core import Floats, Ids
+from expertenv.core.combining_rule import CombiningRule
+from expertenv.jit import is_jitted, kernel, recompile_stale
+from expertenv.losses.scoring import slope
+from expertenv.user_code import is_ours
+
+Loop = Callable[..., int]
+RETURNED = -2
+
+# Each rule gets a copy of `_rows` that finds its own steps under these names. As arguments, they could not be cached.
+weigh: Any = None
+learn: Any = None
+
+
+def _rows(
+    records: Floats, shared: Floats, forecasts: Floats, mixed: Floats, weights: Floats,
+    outcomes: Floats, arrived: Ids, kind: int, quantile: float,
+) -> int:  # fmt: skip
+    """Fill in `mixed` and `weights` for the last rows of `forecasts`. The rows before those await their outcomes.
+
+    `arrived` has the number of `outcomes` known before each new row, and after the last. Returns the first new row
+    whose weights are faulty, `RETURNED` if a step returned something, or -1.
+    """
+    first, learned, gains = len(forecasts) - len(weights), 0, np.empty(forecasts.shape[1])
+    for new in range(len(weights) + 1):
+        while learned < arrived[new]:
+            if not (math.isnan(outcomes[learned]) or math.isnan(mixed[learned])):
+                steepness = slope(kind, quantile, mixed[learned], outcomes[learned])
+                _gains(steepness, mixed[learned], forecasts[learned], gains)
+                if learn(records, shared, gains, forecasts[learned], outcomes[learned]) is not None:
+                    return RETURNED
+            learned += 1
+        if new < len(weights):
+            mixed[first + new] = math.nan
+            if _anybody(forecasts[first + new]):
+                if weigh(records, shared, forecasts[first + new], weights[new]) is not None:
+                    return RETURNED
+                mixed[first + new] = _mix(forecasts[first + new], weights[new])
+                if mixed[first + new] == math.inf:
+                    return new
+    return -1
+
+
+@kernel
+def _anybody(forecasts: Floats) -> bool:
+    for i in range(len(forecasts)):  # noqa: SIM110 (numba has no generator expressions)
+        if not math.isnan(forecasts[i]):
+            return True
+    return False
+
+
+@kernel
+def _gains(steepness: float, mixed: float, forecasts: Floats, gains: Floats) -> None:
+    for i in range(len(gains)):
+        gains[i] = 0.0 if math.isnan(forecasts[i]) else steepness * (mixed - forecasts[i])
+
+
+@kernel
+def _mix(forecasts: Floats, weights: Floats) -> float:
+    """Scale the weights to a sum of 1 over those present. Returns the forecast, or infinity if they are faulty."""
+    total, least = 0.0, 0.0
+    for i in range(len(weights)):
+        weights[i] = 0.0 if math.isnan(forecasts[i]) else weights[i]
+        total, least = total + weights[i], min(least, weights[i])
+    if least < 0 or not total < math.inf:
+        return math.inf
+    if total == 0:
+        for i in range(len(weights)):
+            weights[i] = not math.isnan(forecasts[i])
+            total += weights[i]
+    mixed, low, high = 0.0, math.inf, -math.inf
+    for i in range(len(weights)):
+        weights[i] /= total
+        counts = weights[i] > 0
+        mixed += weights[i] * forecasts[i] if counts else 0.0
+        low, high = min(low, forecasts[i] if counts else low), max(high, forecasts[i] if counts else high)
+    # Equal forecasts must mix to exactly their value, or a rule with no scale would learn from the rounding.
+    return min(max(mixed, low), high)
+
+
+def loop_for(rule: CombiningRule) -> Loop:
+    """`_rows`, with the steps of `rule`."""
+    if is_jitted(rule.weigh) and is_jitted(rule.learn):
+        loop = _compiled(rule.weigh, rule.learn)
+        if not is_ours(type(rule).__module__):
+            recompile_stale([loop])
+        return loop
+    # Copies, since in Python a view would lead to the later rows.
+    return _with_steps(
+        lambda records, shared, forecasts, weights: rule.weigh(records, shared, forecasts.copy(), weights),
+        lambda records, shared, gains, forecasts, outcome: rule.learn(
+            records, shared, gains, forecasts.copy(), outcome
+        ),
+    )
+
+
+@lru_cache(maxsize=64)
+def _compiled(weigh: Any, learn: Any) -> Loop:
+    return kernel(_with_steps(weigh, learn))
+
+
+def _with_steps(weigh: Any, learn: Any) -> Loop:
+    return types.FunctionType(_rows.__code__, globals() | {"weigh": weigh, "learn": learn})

@@ -1,0 +1,156 @@
+"""The contract of a rule that combines forecasts."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from expertenv.core.agent import Task
+from expertenv.core.arrays import Floats, Ids
+from expertenv.jit import kernel
+
+
+class CombiningRule(ABC):
+    """The base class of a rule that weighs forecasters, for `combine` and `Combiner`.
+
+    A rule is two functions, `weigh` and `learn`, of numbers that are kept for it. So forecasters can come and go, and
+    the rule can be measured and saved, with no code of its own for that. If both functions are made by `kernel`, the
+    whole loop over the rows is compiled. To evaluate only some of the forecasters, see `BoundedRule`.
+
+    Attributes
+    ----------
+    record : tuple of float
+        The numbers kept for each forecaster, as they start. The functions get them as `records`, an array with a row
+        for each of these numbers and a column for each forecaster.
+    shared : tuple of float
+        The numbers kept once for all, as they start. The functions get them as an array. Put parameters here.
+
+    Examples
+    --------
+    A rule that follows whoever has had the least absolute error so far:
+
+    >>> import numpy as np
+    >>> import expertenv
+    >>> class Leader(expertenv.CombiningRule):
+    ...     record = (0.0,)
+    ...     @staticmethod
+    ...     def weigh(records, shared, forecasts, weights):
+    ...         weights[np.where(np.isnan(forecasts), np.inf, records[0]).argmin()] = 1
+    ...     @staticmethod
+    ...     def learn(records, shared, gains, forecasts, outcome):
+    ...         records[0] += np.nan_to_num(abs(forecasts - outcome))
+    >>> data = expertenv.Forecasts([[14, 11], [28, 19], [26, 30]], outcomes=[10, 20, 30])
+    >>> expertenv.combine(data, agent=Leader).forecast.tolist()
+    [14.0, 19.0, 30.0]
+    """
+
+    record: tuple[float, ...] = ()
+    shared: tuple[float, ...] = ()
+
+    @staticmethod
+    @abstractmethod
+    def weigh(records: Floats, shared: Floats, forecasts: Floats, weights: Floats) -> None:
+        """Give each forecaster its weight for one row. It must change nothing but `weights`.
+
+        Parameters
+        ----------
+        records, shared
+            The rule's numbers.
+        forecasts
+            One for each forecaster, and NaN for those that are absent. At least one is present.
+        weights
+            Zeros, to overwrite with finite numbers from 0 up. The caller scales those of the forecasters present to a
+            sum of 1, and makes them equal if all are 0.
+        """
+
+    @staticmethod
+    @kernel
+    def learn(records: Floats, shared: Floats, gains: Floats, forecasts: Floats, outcome: float) -> None:
+        """Learn from the outcome of a row, by changing `records` and `shared`. By default nothing is learned.
+
+        Parameters
+        ----------
+        records, shared
+            The rule's numbers.
+        gains
+            For each forecaster, how much better than the mix it did, to first order: ℓ′(ŷ) · (ŷ − x), for the loss ℓ,
+            the combined forecast ŷ and its own forecast x. It is 0 for those that were absent.
+        forecasts
+            Those of that row, with NaN for the absent.
+        outcome
+            What happened.
+        """
+        return
+
+
+class BoundedRule(CombiningRule):
+    """The base class of a rule that holds a pool of the forecasters, so that only those are evaluated.
+
+    `weigh` and `learn` then have a column for each slot of the pool. A slot's record starts afresh when its forecaster
+    changes. The budget covers the records, the shared numbers and all that the instance holds.
+
+    Examples
+    --------
+    The mean of two forecasters, of which one changes every third row:
+
+    >>> import numpy as np
+    >>> import expertenv
+    >>> class Rota(expertenv.BoundedRule):
+    ...     def reset(self, task, rng): self.pool = np.array([0, 1])
+    ...     def query(self): return self.pool
+    ...     def hold(self, row): return 3
+    ...     def review(self, records, shared, n_forecasters): self.pool[1] = self.pool[1] % (n_forecasters - 1) + 1
+    ...     @staticmethod
+    ...     def weigh(records, shared, forecasts, weights): weights[:] = 1
+    >>> data = expertenv.Forecasts([[0, 2, 4]] * 5, outcomes=[1] * 5)
+    >>> expertenv.combine(data, agent=Rota, memory=2).forecast.tolist()
+    [1.0, 1.0, 1.0, 2.0, 2.0]
+    """
+
+    @abstractmethod
+    def reset(self, task: Task, rng: np.random.Generator) -> None:
+        """Choose the first pool.
+
+        Parameters
+        ----------
+        task
+            The number of forecasters, and the budget. It has no horizon.
+        rng
+            A NumPy generator. All the rule's randomness must come from it.
+        """
+
+    @abstractmethod
+    def query(self) -> Ids:
+        """Name the pool. It is read after `reset` and after each `review`.
+
+        Returns
+        -------
+        array of int
+            The id of the forecaster in each slot.
+        """
+
+    @abstractmethod
+    def hold(self, row: int) -> int:
+        """Say how long the pool is tried.
+
+        Parameters
+        ----------
+        row
+            The number of rows that had been forecast when the pool was chosen.
+
+        Returns
+        -------
+        int
+            How many of the pool's own rows must have had their outcome before the next review. At least 1.
+        """
+
+    @abstractmethod
+    def review(self, records: Floats, shared: Floats, n_forecasters: int) -> None:
+        """Choose the next pool. Forecasters that stay must keep their slots, and the pool may grow but not shrink.
+
+        Parameters
+        ----------
+        records, shared
+            The rule's numbers, which it may change.
+        n_forecasters
+            How many there are by now. In a `Combiner` that can grow.
+        """

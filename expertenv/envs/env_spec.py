@@ -1,0 +1,82 @@
+"""The arguments of `gym.make`, which its spec takes to another process, or into JSON."""
+
+import json
+import multiprocessing
+import os
+from dataclasses import fields
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+
+from expertenv.core import InputError
+from expertenv.losses.source import LossSource
+from expertenv.registry.sources import is_path, list_sources, make_source
+
+
+def source_for(losses: Any, n_experts: int | None, horizon: int | None) -> LossSource:
+    """`make_source`, which in a worker process also says why a name may be unknown there."""
+    try:
+        return make_source(losses, n_experts, horizon)
+    except InputError as error:
+        named = isinstance(losses, str) and not is_path(losses)
+        if not named or losses.partition(":")[0].strip() in list_sources() or not multiprocessing.parent_process():
+            raise
+        raise InputError(
+            f"{error} This is a worker process, which does not know what the main program registered or defined under "
+            "`if __name__ == '__main__':` or in a notebook. Pass the source itself, as "
+            f"losses=expertenv.make_source({losses!r}, n_experts, horizon), or call register_source at the top level "
+            "of a module that the worker imports."
+        ) from error
+
+
+class EnvWithSpec(gym.Env):
+    """An environment whose `spec` can be written as JSON, or says why not."""
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return vars(self).get("spec")
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:  # `gym.make` sets it, with the arguments as they were given
+        if spec is not None:
+            settings = {field.name: getattr(spec, field.name) for field in fields(spec) if field.init}
+            settings["kwargs"] = arguments = {name: _plain(value) for name, value in spec.kwargs.items()}
+            # The stock class where it will do, since only that equals what `from_json` gives back.
+            spec = (EnvSpec if _fits_json(arguments) else SpecWithObjects)(**settings)
+        vars(self)["spec"] = spec
+
+
+class NotJsonable(InputError, TypeError):
+    """Also a `TypeError`, which is what callers of `to_json` catch."""
+
+
+class SpecWithObjects(EnvSpec):
+    """A spec that holds data or code. It makes its environment again, but only within Python."""
+
+    def to_json(self) -> str:
+        for name, value in self.kwargs.items():
+            if not _fits_json(value):
+                raise NotJsonable(
+                    f"This spec cannot be written as JSON, because {name}= is a {type(value).__name__}. Save a table "
+                    "to a file, as with np.save, and give its path; give a source by its name, or as 'module:Class'. "
+                    "Or pickle the spec instead."
+                )
+        return super().to_json()
+
+
+def _plain(value: Any) -> Any:
+    """The same argument in a type that JSON has, if there is one."""
+    if isinstance(value, os.PathLike):
+        path = os.fsdecode(value)
+        return path if is_path(path) else os.path.join(os.curdir, path)  # or it would pass for a source's name
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _fits_json(value: Any) -> bool:
+    try:
+        json.dumps(value)
+    except (TypeError, ValueError):
+        return False
+    return True

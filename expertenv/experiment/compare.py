@@ -1,0 +1,202 @@
+"""Several agents on one problem, or on a grid of problems."""
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+from expertenv.core import InputError
+from expertenv.experiment.entrants import Agents, entrants_of
+from expertenv.experiment.run_all import run_all
+from expertenv.experiment.settings import seeds_of, settings_of
+from expertenv.registry.comparators import comparator_of
+from expertenv.results.results import Results
+
+Sizes = int | Iterable[int | None] | None
+
+
+def compare(
+    agents: Agents | None = None,
+    losses: Any = None,
+    n_experts: int | None = None,
+    horizon: int | None = None,
+    memory: int | None = None,
+    seeds: int | Iterable[int] = 10,
+    jobs: int = 1,
+    *,
+    queries: int | None = None,
+    advice: bool = False,
+    reveal_horizon: bool = True,
+    comparator: str = "auto",
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    client: Any = None,
+) -> Results:
+    """Run several agents on one problem, with the same losses for each seed.
+
+    The results do not depend on `jobs`, or on which other agents take part. If an agent fails, the other runs finish,
+    and the failure is kept in `Results.failures`.
+
+    Parameters
+    ----------
+    agents
+        A list of specs, classes, instances or functions that make an agent; a dict of them by label; or a single one.
+        Each run gets a fresh agent, so instances are not changed. Those marked `full_memory` run without the budget.
+        The default is `mwu`, `peng-zhang`, `hierarchical` and `racing`. With a hidden horizon it is `adahedge`,
+        `anytime` over each of `peng-zhang` and `hierarchical`, and `racing`.
+    losses
+        A spec such as "needle:gap=0.1", a days × experts array or DataFrame, a file's path, a `LossSource`, or a class
+        or function that makes one. The default is `needle`, or `binary` with advice.
+    n_experts
+        The number of experts, n. Data fixes it; the built-in generated sources have 1,000 by default.
+    horizon
+        The number of days, T. The default is the data's length, or 10,000 for the built-in generated sources.
+    memory
+        The budget in words, where a word holds one number. By default there is none.
+    seeds
+        A count K of at most 100,000, which stands for the seeds 0 to K − 1, or a list of different seeds.
+    jobs
+        The number of processes to use, or −1 for all cores. It has no effect with `client`.
+    queries
+        The most different experts that an agent may watch on one day. By default there is no cap. Agents marked
+        `full_queries` run without it.
+    advice
+        Whether agents see the experts' predictions before they play, as in `MemExpertsAdvice-v0`.
+    reveal_horizon
+        Whether agents are told the number of days.
+    comparator
+        How the best expert, against which regret is measured, is found. "scan" reads every loss. "planted" takes the
+        expert that the source was made to favour, who may not be the best. "auto" takes that one if the chance that
+        another beats it is at most 10^-9, and otherwise scans, unless that would take over ten minutes. "none" seeks no
+        best expert, and reports losses alone. "shifting:switches=K" measures against the best sequence of experts with
+        at most K switches.
+    out
+        A folder that keeps each run as soon as it ends. The same call resumes from it, and other agents, budgets or
+        seeds extend it.
+    overwrite
+        Whether to start `out` afresh, and discard the runs that it holds.
+    client
+        A Dask client or a scheduler's address, to run on a cluster. It needs the extra `dask`.
+
+    Returns
+    -------
+    Results
+        A run for each agent and seed that finished, with tables and plots of them.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or lists several sizes or specs, which is for `sweep`. If an agent needs a horizon or
+        advice that is not shown, or "auto" refuses a scan. If `out` holds runs of other rules, data or code, or
+        another process is writing to it.
+    BudgetTooSmall
+        If an agent cannot start within `memory`. It is raised before any run, and names the least that works.
+    AgentError
+        If no run finishes.
+    MemoryBudgetExceeded
+        If no run finishes, and the first failed by going over the budget.
+
+    Warns
+    -----
+    FailedRunWarning
+        Once for each agent that failed, if other runs finished.
+    ShortHorizonWarning
+        If the horizon is too short for an agent to sample every expert.
+    SlowScanWarning
+        If finding the best experts will take more than 20 seconds.
+
+    Examples
+    --------
+    >>> import expertenv
+    >>> agents = ["mwu", "hierarchical", "uniform"]
+    >>> results = expertenv.compare(agents, "needle", n_experts=100, horizon=2000, memory=128, seeds=3)
+    >>> results.summary()["regret"].round(1).to_dict()
+    {'mwu': 97.7, 'hierarchical': 335.0, 'uniform': 390.7}
+    """
+    for name, size in {"n_experts": n_experts, "horizon": horizon, "memory": memory, "queries": queries}.items():
+        if isinstance(size, Iterable) and not isinstance(size, str):
+            raise InputError(f"{name}={size!r:.60}: compare takes one value. For several, use expertenv.sweep.")
+    if isinstance(losses, list | tuple) and any(isinstance(item, str) for item in losses):
+        raise InputError(f"losses={losses!r:.60}: compare takes one source. For several, use expertenv.sweep.")
+    return sweep(
+        agents, losses if isinstance(losses, dict) else [losses], n_experts, horizon, memory, seeds, jobs,
+        queries=queries, advice=advice, reveal_horizon=reveal_horizon, comparator=comparator,
+        out=out, overwrite=overwrite, client=client,
+    )  # fmt: skip
+
+
+def sweep(
+    agents: Agents | None = None,
+    losses: Any = None,
+    n_experts: Sizes = None,
+    horizon: Sizes = None,
+    memory: Sizes = None,
+    seeds: int | Iterable[int] = 10,
+    jobs: int = 1,
+    *,
+    queries: Sizes = None,
+    advice: bool = False,
+    reveal_horizon: bool = True,
+    comparator: str = "auto",
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    client: Any = None,
+) -> Results:
+    """Run `compare` on every combination of loss sources and sizes.
+
+    An agent marked `full_memory` ignores the budget, so it runs once for all values of `memory`. So does one
+    marked `full_queries` for all values of `queries`.
+
+    Parameters
+    ----------
+    agents
+        The agents, as for `compare`.
+    losses
+        One source as for `compare`, a list of them, or a dict of them by label.
+    n_experts
+        The number of experts, or a list of such numbers.
+    horizon
+        The number of days, or a list of such numbers.
+    memory
+        The budget in words, or a list of budgets. `None` stands for no budget.
+    seeds
+        A count K, which stands for the seeds 0 to K − 1, or a list of different seeds.
+    jobs
+        The number of processes to use, or −1 for all cores.
+    queries
+        The cap on the different experts watched each day, or a list of caps. `None` stands for no cap.
+    advice
+        Whether agents see the experts' predictions before they play.
+    reveal_horizon
+        Whether agents are told the number of days.
+    comparator
+        What regret is measured against, as in `compare`.
+    out
+        A folder that keeps each run as soon as it ends. The same call resumes from it, and other agents, budgets or
+        seeds extend it.
+    overwrite
+        Whether to start `out` afresh, and discard the runs that it holds.
+    client
+        A Dask client or a scheduler's address, to run on a cluster.
+
+    Returns
+    -------
+    Results
+        All the runs together. `Results.where` picks out those of one setting.
+
+    Raises
+    ------
+    InputError
+        If a list is empty, or there are more than 10^5 settings or 10^6 runs. The other errors, and the warnings, are
+        those of `compare`.
+
+    Examples
+    --------
+    >>> import expertenv
+    >>> results = expertenv.sweep(["hierarchical"], "needle", n_experts=100, horizon=2000, memory=[64, 256], seeds=3)
+    >>> results.summary()["regret"].round(1).to_dict()
+    {('hierarchical', 64): 393.3, ('hierarchical', 256): 266.7}
+    """
+    entrants = entrants_of(agents, reveal_horizon)
+    settings = settings_of(losses, n_experts, horizon, memory, advice, reveal_horizon, queries)
+    pairings = [(entrant, setting) for setting in settings for entrant in entrants]
+    return run_all(pairings, seeds_of(seeds), jobs, comparator_of(comparator), out, overwrite, client)

@@ -1,0 +1,89 @@
+"""The agents of a comparison, labelled and checked before anything runs."""
+
+import copy
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from expertenv.core import Agent, InputError
+from expertenv.experiment.behaviour import names_in
+from expertenv.experiment.fingerprint import fingerprints, modules_behind
+from expertenv.losses.source import LossSource
+from expertenv.registry.agents import AgentLike, label_of, make_agent
+from expertenv.user_code import is_users, package_of
+
+DEFAULT_AGENTS = ("mwu", "peng-zhang", "hierarchical", "racing")
+DEFAULT_AGENTS_WITHOUT_HORIZON = ("adahedge", "anytime:base=peng-zhang", "anytime", "racing")
+YARDSTICKS = ("uniform", "adahedge")
+
+Agents = AgentLike | Iterable[AgentLike] | Mapping[str, AgentLike]
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """An agent in a comparison. Each run gets a fresh one from `make`."""
+
+    label: str
+    agent: Agent | Callable[..., Agent]
+    full_memory: bool
+    full_queries: bool
+    needs_advice: bool
+    fingerprint: str
+    former_fingerprint: str
+    built_in: tuple[str, ...]
+    """The built-in agents that it is made of."""
+    all_ours: bool
+    """Whether it has no code of a user's."""
+
+    def make(self) -> Agent:
+        return copy.deepcopy(self.agent) if isinstance(self.agent, Agent) else make_agent(self.agent)
+
+
+def entrants_of(agents: Agents | None, reveal_horizon: bool = True) -> list[Entrant]:
+    """Label the agents, and make each once so that a bad spec fails now."""
+    if agents is None:
+        agents = DEFAULT_AGENTS if reveal_horizon else DEFAULT_AGENTS_WITHOUT_HORIZON
+    is_data_file = isinstance(agents, str) and "." in agents and not agents.endswith(".py") and os.path.isfile(agents)
+    if hasattr(agents, "shape") or isinstance(agents, LossSource | os.PathLike) or is_data_file:
+        raise InputError("The first argument is the agents. Pass the data as losses=.")
+    if isinstance(agents, Mapping):
+        labelled = [(str(label), agent) for label, agent in agents.items()]
+    else:
+        listed: list[Any] = [agents] if isinstance(agents, str) or not isinstance(agents, Iterable) else list(agents)
+        labelled = [(label_of(agent), agent) for agent in listed]
+    if not labelled:
+        raise InputError("There are no agents to compare. Name at least one.")
+    entrants = []
+    for label, (_, agent) in zip(numbered(label for label, _ in labelled), labelled, strict=True):
+        made = make_agent(agent)
+        # A spec is resolved here, because a worker process does not know what was registered in this one.
+        agent, modules = made if isinstance(agent, str) else agent, modules_behind(made)
+        all_ours = not any(is_users(module, package_of(type(made))) for module in modules)
+        traits = bool(made.full_memory), bool(made.full_queries), bool(made.needs_advice)
+        entrants.append(Entrant(label, agent, *traits, *fingerprints(made), names_in(modules), all_ours))
+    return entrants
+
+
+def with_yardsticks(entrants: list[Entrant]) -> tuple[list[Entrant], str]:
+    """The entrants with those yardsticks that are not among them, and the label of `uniform`."""
+    entrants, labels = list(entrants), []
+    for yardstick in entrants_of(YARDSTICKS):
+        label = next((one.label for one in entrants if one.fingerprint == yardstick.fingerprint), None)
+        if label is None:
+            label = numbered([*(one.label for one in entrants), yardstick.label])[-1]
+            entrants.append(replace(yardstick, label=label))
+        labels.append(label)
+    return entrants, labels[0]
+
+
+def numbered(names: Iterable[str]) -> list[str]:
+    """The names, with a number after each repeat so that no two are the same."""
+    wanted, labels = list(names), list[str]()
+    for name in wanted:
+        label, number = name, 1
+        while label in labels or (number > 1 and label in wanted):
+            number += 1
+            label = f"{name} ({number})"
+        labels.append(label)
+    return labels

@@ -1,0 +1,108 @@
+"""Random numbers that depend on a key and a counter alone, so that they need no state."""
+
+import numpy as np
+
+from expertenv.jit.kernels import kernel
+
+
+@kernel
+def stir(bits: np.uint64) -> np.uint64:
+    """All of `scramble` but its last step, which leaves the top 31 bits as they are."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    return (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+
+
+@kernel
+def scramble(bits: np.uint64) -> np.uint64:
+    """The finaliser of SplitMix64: a bijection in which each input bit flips about half the output bits."""
+    bits = stir(bits)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def random_bits(key: int, counter: int) -> int:
+    """Return 63 random bits that depend on `key` and `counter` alone.
+
+    There is no state to advance. With the day as the counter, an agent draws the same numbers however its days are
+    cut into blocks. It is compiled, so a `kernel` can call it too. It is not meant for cryptography.
+
+    Parameters
+    ----------
+    key
+        An int from 0 to 2^63 − 1 that selects a stream of draws, usually from `random_key`.
+    counter
+        An int in the same range that selects a draw from the stream, such as the day. A negative one selects a
+        further draw.
+
+    Returns
+    -------
+    int
+        A uniform number from 0 to 2^63 − 1. It can serve as a further key.
+
+    Examples
+    --------
+    One of 100 experts for each of four days, and the last day's again:
+
+    >>> import expertenv
+    >>> [expertenv.random_bits(42, day) % 100 for day in range(4)]
+    [40, 95, 70, 83]
+    >>> expertenv.random_bits(42, 3) % 100
+    83
+    """
+    step = np.uint64(np.int64(counter)) + np.uint64(1)  # through int64, or uncompiled a negative one would be refused
+    state = scramble(np.uint64(key)) + step * np.uint64(0x9E3779B97F4A7C15)
+    return int(np.int64(scramble(state) >> np.uint64(1)))
+
+
+@kernel
+def random_fraction(key: int, counter: int) -> float:
+    """Return a uniform number in [0, 1) that depends on `key` and `counter` alone.
+
+    It is made of the top 53 bits of `random_bits(key, counter)`, so the two are not independent for the same
+    arguments. It is compiled, so a `kernel` can call it too.
+
+    Parameters
+    ----------
+    key
+        An int from 0 to 2^63 − 1 that selects a stream of draws, usually from `random_key`.
+    counter
+        An int in the same range that selects a draw from the stream, such as the day.
+
+    Returns
+    -------
+    float
+        The number.
+
+    Examples
+    --------
+    >>> import expertenv
+    >>> [round(expertenv.random_fraction(42, day), 3) for day in (0, 1, 2, 0)]
+    [0.596, 0.16, 0.166, 0.596]
+    """
+    return (random_bits(key, counter) >> 10) * 2.0**-53
+
+
+def random_key(rng: np.random.Generator) -> int:
+    """Draw a fresh key, the number that selects a stream of `random_bits` and `random_fraction`.
+
+    An agent usually draws one in `reset`, and keeps it in one word of memory.
+
+    Parameters
+    ----------
+    rng
+        The NumPy generator to draw from.
+
+    Returns
+    -------
+    int
+        A uniform number from 0 to 2^63 − 1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import expertenv
+    >>> key = expertenv.random_key(np.random.default_rng(0))
+    >>> key, round(expertenv.random_fraction(key, 0), 3)
+    (5874934615388537135, 0.053)
+    """
+    return int(rng.integers(2**63))

@@ -1,0 +1,235 @@
+"""Generated sources whose best expert is hard to tell until late."""
+
+import numpy as np
+
+from expertenv.core import Floats, Ids, InputError, real_number, whole_number
+from expertenv.losses.generated.base import DEFAULT_EXPERTS, DEFAULT_HORIZON, hidden_experts
+from expertenv.losses.generated.coin_flips import CoinFlips, Needle, all_but_one, traits
+
+MAX_PHASES = 1000
+
+
+class Switching(CoinFlips):
+    """Each phase has its own leader, of mean loss 0.5 − 2·gap. The best expert, at 0.5 − gap throughout, leads in none.
+
+    The days are cut into phases of equal length, give or take a day. All other experts have a mean of 0.5, and so does
+    a leader outside its phase. An agent that follows each leader in turn can lose less than the best single expert.
+
+    Every loss is an independent 0 or 1, computed when asked for, so no table is stored. The episode's key, a random
+    number drawn at each `reset`, fixes the losses and which expert is the best.
+
+    Parameters
+    ----------
+    n_experts
+        The number of experts (n), which must be more than `phases`.
+    horizon
+        The number of days (T).
+    gap
+        How far the best expert's mean loss is below 0.5, from 0 to 0.25.
+    phases
+        The number of phases, from 3 to 1,000. With two, a leader would tie the best expert.
+
+    Raises
+    ------
+    InputError
+        If a size is not a whole number from 1 to 10^15, `gap` or `phases` is out of its range, or there are too few
+        experts.
+
+    Examples
+    --------
+    Who loses least in each phase, and over all days:
+
+    >>> import numpy as np
+    >>> from expertenv.losses.generated import Switching
+    >>> source, key = Switching(n_experts=20, horizon=4000, phases=4), 0
+    >>> losses = source.losses(key, range(4000), np.arange(20))
+    >>> losses.reshape(4, 1000, 20).sum(axis=1).argmin(axis=1).tolist()
+    [12, 10, 5, 6]
+    >>> int(losses.sum(axis=0).argmin()), source.planted_best(key)
+    (17, 17)
+    """
+
+    def __init__(
+        self, n_experts: int = DEFAULT_EXPERTS, horizon: int = DEFAULT_HORIZON, gap: float = 0.2, phases: int = 8
+    ) -> None:
+        super().__init__(n_experts, horizon)
+        self.gap = real_number("gap", gap, most=0.25)
+        self.phases = whole_number("phases", phases, least=3, most=MAX_PHASES)  # with two, a leader ties the best
+        if self.n_experts <= self.phases:
+            raise InputError(
+                f"switching needs a leader for each of {self.phases} phases and a best expert, but has "
+                f"n_experts={self.n_experts}. Give at least {self.phases + 1}, or fewer phases."
+            )
+        self.turns = tuple(self.horizon * phase // self.phases for phase in range(1, self.phases))
+
+    def means(self, key: int, phase: int, experts: Ids) -> Floats:
+        hidden = hidden_experts(key, self.n_experts, self.phases + 1)
+        means = all_but_one(experts, 0.5, hidden[0], 0.5 - self.gap)
+        means[experts == hidden[phase + 1]] = 0.5 - 2 * self.gap
+        return means
+
+    def lead(self, days: int) -> float:
+        return self.gap * (days - 2 * min(days, -(-self.horizon // self.phases)))
+
+
+class Decoy(CoinFlips):
+    """A `share` of the experts have a mean loss of 0.5 − 2·gap `until` a fraction of the days, then of 0.5 + 2·gap. The
+    best is at 0.5 − gap throughout.
+
+    These decoys look better than the best expert at first, and can crowd it out of a small memory. All other experts
+    have a mean of 0.5.
+
+    Every loss is an independent 0 or 1, computed when asked for, so no table is stored. The episode's key, a random
+    number drawn at each `reset`, fixes the losses and which expert is the best.
+
+    Parameters
+    ----------
+    n_experts
+        The number of experts (n).
+    horizon
+        The number of days (T).
+    gap
+        How far the best expert's mean loss is below 0.5, from 0 to 0.25.
+    share
+        The chance that each other expert is a decoy, from 0 to 1.
+    until
+        The fraction of the days after which the decoys turn bad, from 0 to 0.7. From 0.75 on, a decoy would be best.
+
+    Raises
+    ------
+    InputError
+        If a size is not a whole number from 1 to 10^15, or another parameter is out of its range.
+
+    Examples
+    --------
+    The mean losses of the best expert and of a decoy, in each half of the days:
+
+    >>> import numpy as np
+    >>> from expertenv.losses.generated import Decoy
+    >>> source, key = Decoy(n_experts=100, horizon=10_000, share=1), 0
+    >>> losses = source.losses(key, range(10_000), np.array([source.planted_best(key), 0]))
+    >>> losses.reshape(2, 5000, 2).mean(axis=1).round(1).tolist()
+    [[0.3, 0.1], [0.3, 0.9]]
+    """
+
+    def __init__(
+        self,
+        n_experts: int = DEFAULT_EXPERTS,
+        horizon: int = DEFAULT_HORIZON,
+        gap: float = 0.2,
+        share: float = 0.1,
+        until: float = 0.5,
+    ) -> None:
+        super().__init__(n_experts, horizon)
+        self.gap, self.share = real_number("gap", gap, most=0.25), real_number("share", share, most=1)
+        self.turns = (int(self.horizon * real_number("until", until, most=0.7)),)  # from 3/4 on, a decoy is best
+
+    def means(self, key: int, phase: int, experts: Ids) -> Floats:
+        means = np.where(traits(key, experts) < self.share, 0.5 + (2 if phase else -2) * self.gap, 0.5)
+        means[experts == self.planted_best(key)] = 0.5 - self.gap
+        return means
+
+    def lead(self, days: int) -> float:
+        shining = min(days, self.turns[0])
+        return self.gap * min(days, 3 * (days - shining) - shining)
+
+
+class Late(CoinFlips):
+    """Random 0/1 losses of mean 0.5. From the fraction `start` of the days on, one hidden expert is at 0.5 − gap.
+
+    Until then nothing tells that expert from the others, so an agent must keep searching.
+
+    Every loss is an independent 0 or 1, computed when asked for, so no table is stored. The episode's key, a random
+    number drawn at each `reset`, fixes the losses and which expert is the best.
+
+    Parameters
+    ----------
+    n_experts
+        The number of experts (n).
+    horizon
+        The number of days (T).
+    gap
+        How much less the hidden expert loses a day on average once it has started, from 0 to 0.5.
+    start
+        The fraction of the days that pass before it starts, from 0 to 1.
+
+    Raises
+    ------
+    InputError
+        If a size is not a whole number from 1 to 10^15, or another parameter is out of its range.
+
+    Examples
+    --------
+    The hidden expert's mean loss in each half of the days:
+
+    >>> import numpy as np
+    >>> from expertenv.losses.generated import Late
+    >>> source, key = Late(n_experts=100, horizon=10_000), 0
+    >>> losses = source.losses(key, range(10_000), np.array([source.planted_best(key)]))
+    >>> losses.reshape(2, 5000).mean(axis=1).round(1).tolist()
+    [0.5, 0.3]
+    """
+
+    def __init__(
+        self, n_experts: int = DEFAULT_EXPERTS, horizon: int = DEFAULT_HORIZON, gap: float = 0.2, start: float = 0.5
+    ) -> None:
+        super().__init__(n_experts, horizon)
+        self.gap = real_number("gap", gap, most=0.5)
+        self.turns = (int(self.horizon * real_number("start", start, most=1)),)
+
+    def means(self, key: int, phase: int, experts: Ids) -> Floats:
+        return all_but_one(experts, 0.5, self.planted_best(key), 0.5 - self.gap * phase)
+
+    def lead(self, days: int) -> float:
+        return self.gap * (days - self.turns[0])
+
+
+class Seesaw(Needle):
+    """Built to hurt `racing`. Two halves of the experts take turns to lose 1 and 0; the best is a coin at 0.5 − gap.
+
+    An agent that leans towards yesterday's winners loses to both halves. Every ordinary expert then seems to
+    have a lead on it, and the best one's small edge does not stand out in a short trial.
+
+    The episode's key, a random number drawn at each `reset`, picks the best expert and puts each other one in either
+    half with equal chance. Only the best expert's 0/1 losses are random from day to day. No table is stored.
+
+    Parameters
+    ----------
+    n_experts
+        The number of experts (n).
+    horizon
+        The number of days (T).
+    gap
+        How far the best expert's mean loss is below 0.5, from 0 to 0.5.
+
+    Raises
+    ------
+    InputError
+        If a size is not a whole number from 1 to 10^15, or another parameter is out of its range.
+
+    Examples
+    --------
+    Three days of four ordinary experts, and the best expert's mean loss:
+
+    >>> import numpy as np
+    >>> from expertenv.losses.generated import Seesaw
+    >>> source, key = Seesaw(n_experts=100, horizon=10_000), 0
+    >>> source.losses(key, range(3), np.arange(4)).tolist()
+    [[1.0, 1.0, 1.0, 0.0], [0.0, 0.0, 0.0, 1.0], [1.0, 1.0, 1.0, 0.0]]
+    >>> round(float(source.losses(key, range(10_000), np.array([source.planted_best(key)])).mean()), 2)
+    0.42
+    """
+
+    def __init__(self, n_experts: int = DEFAULT_EXPERTS, horizon: int = DEFAULT_HORIZON, gap: float = 0.08) -> None:
+        super().__init__(n_experts, horizon, gap)
+
+    def losses(self, key: int, days: range, experts: Ids) -> Floats:
+        experts = np.asarray(experts, dtype=np.int64)
+        losses, first_half = super().losses(key, days, experts), traits(key, experts) < 0.5
+        for row in (0, 1):
+            turn = first_half == (days.start + row) % 2
+            np.copyto(losses[row::2], turn, where=experts != self.planted_best(key))
+        return losses
+
+    def lead(self, days: int) -> float:
+        return self.gap * days - 0.5

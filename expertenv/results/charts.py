@@ -1,0 +1,80 @@
+"""The figures of a comparison: the frames that they are made of, and who draws each."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from expertenv.core import InputError
+from expertenv.results.intervals import mean_interval
+from expertenv.results.plots.curves import draw_regret, draw_words
+from expertenv.results.plots.panels import Looks, in_panels
+from expertenv.results.plots.tradeoff import draw_memory, draw_queries
+from expertenv.results.records import SETTING_COLUMNS, Run
+from expertenv.results.summary import grouped, main_measure, over_seeds, summary_rows, varying
+from expertenv.results.wording import headline
+
+MAX_PANELS = 12
+_PROBLEM = ("losses", "n_experts", "horizon")
+
+
+def _is_exempt(run: Run, limit: str) -> bool:
+    """Whether the agent is exempt from the limit on "memory", or on "queries"."""
+    return limit in run.exempt_from if run.exempt_from else limit == "memory" and run.uncapped
+
+
+def _by_day(runs: list[Run]) -> pd.DataFrame:
+    measure, frames = main_measure(runs), []
+    for own in over_seeds(runs).values():
+        first, curves = own[0], mean_interval([getattr(run, f"{measure}_curve") for run in own])
+        only_queries_limited = first.queries and not first.memory
+        uncapped = _is_exempt(first, "queries") or (_is_exempt(first, "memory") and not only_queries_limited)
+        columns = {"agent": first.agent, "uncapped": uncapped, "budget": first.memory or 0, "day": first.curve_days}
+        columns |= zip((measure, f"{measure}_low", f"{measure}_high"), curves, strict=True)
+        frames.append(pd.DataFrame(columns).assign(words=np.max([run.words_curve for run in own], axis=0)))
+    return pd.concat(frames)
+
+
+def _by_budget(runs: list[Run], limit: str = "memory") -> pd.DataFrame:
+    """The mark `uncapped` is for the limit on the axis alone."""
+    first, budget = runs[0], min((run.memory for run in runs if run.memory), default=0)
+    frame, exempt = pd.DataFrame(summary_rows(runs)), {run.agent for run in runs if _is_exempt(run, limit)}
+    return frame.assign(
+        n_experts=first.n_experts, horizon=first.horizon, budget=budget, uncapped=frame.agent.isin(exempt)
+    )
+
+
+def _by_queries(runs: list[Run]) -> pd.DataFrame:
+    if any(run.peak_queries is None for run in runs):
+        raise InputError("Some of these runs are from release 0.1.0, which did not record queries. Make them again.")
+    return _by_budget(runs, "queries")
+
+
+class Chart(NamedTuple):
+    """One kind of figure. It has a panel for each combination of `columns`."""
+
+    heading: str
+    columns: tuple[str, ...]
+    frame_of: Callable[[list[Run]], pd.DataFrame]
+    draw: Callable[[pd.DataFrame, Axes, Looks], None]
+
+    def plot(self, runs: list[Run], agents: list[str], ax: Axes | None = None) -> Figure:
+        panels, most = grouped(runs, self.columns).values(), MAX_PANELS if ax is None else 1
+        if len(panels) > most:
+            differing = next(name for name in varying(runs) if name in self.columns)
+            raise InputError(
+                f"These results have {len(panels)} settings, and {'a figure' if ax is None else 'one ax'} shows at "
+                f"most {most}. Pick some first: results.where({differing}=...)."
+            )
+        return in_panels({headline(own): self.frame_of(own) for own in panels}, agents, ax, self.draw)
+
+
+CHARTS = {
+    "regret": Chart("{measure} over days", SETTING_COLUMNS, _by_day, draw_regret),
+    "words": Chart("Memory over days", SETTING_COLUMNS, _by_day, draw_words),
+    "memory": Chart("{measure} against memory", (*_PROBLEM, "queries"), _by_budget, draw_memory),
+    "queries": Chart("{measure} against queries", (*_PROBLEM, "memory"), _by_queries, draw_queries),
+}

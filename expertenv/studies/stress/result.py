@@ -1,0 +1,87 @@
+"""What a search found."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from expertenv.core import AgentError, printable, quantity, shell_command
+from expertenv.results.results import Results
+
+
+@dataclass(eq=False, repr=False)
+class StressResult:
+    """The worst source that `stress` found for an agent. Printing it gives the regret and the command that repeats it.
+
+    Attributes
+    ----------
+    agent
+        The agent's label.
+    source
+        The source, as a spec to pass as `losses=`, with the same sizes.
+    results
+        The runs on the seeds 0 to 9, of the agent and of `uniform` and `adahedge` beside it.
+    trials
+        The number of runs that the search made.
+    spec
+        The agent's spec, or None if it was given as an object.
+    failures
+        For each source on which the agent failed during the search, the message. These were not counted as finds.
+    regret, regret_low, regret_high
+        The agent's mean regret in `results`, and the ends of its 95% interval.
+
+    Examples
+    --------
+    >>> import expertenv
+    >>> found = expertenv.stress("uniform", n_experts=20, horizon=200, trials=20, jobs=1)
+    >>> found.source.startswith("cycles:"), found.regret_low <= found.regret <= found.regret_high
+    (True, True)
+    """
+
+    agent: str
+    source: str
+    results: Results
+    trials: int
+    failures: dict[str, str]
+    spec: str | None
+
+    def __post_init__(self) -> None:
+        rows = [row for row in self.results.summary_rows() if row["agent"] == self.agent]
+        if not rows:
+            raise AgentError(f"On {self.source}: {self.results.failures[0].message}")
+        self.regret, self.regret_low, self.regret_high = (rows[0][f"regret{end}"] for end in ("", "_low", "_high"))
+
+    def __repr__(self) -> str:
+        lines = [
+            f"The worst source found for {self.agent} in {self.trials:,} trials gives it a regret of "
+            f"{quantity(self.regret)} on fresh seeds. To repeat that:",
+            self._command(),
+        ]
+        if self.failures:
+            spec, message = min(self.failures.items())
+            lines.append(f"FAILED on {len(self.failures):,} other sources, such as {spec}. {message}")
+        return "\n".join([*map(printable, lines), repr(self.results)])
+
+    def _command(self) -> str:
+        cell = self.results.cells[0]
+        given = {name: cell[name] for name in ("n_experts", "horizon", "memory", "queries", "advice") if cell[name]}
+        if self.spec is None:
+            return f"expertenv.compare(your_agent, {self.source!r}, {', '.join(f'{k}={v}' for k, v in given.items())})"
+        options = [f"--{name.replace('_', '-')}={value}" for name, value in given.items() if name != "advice"]
+        if cell["advice"]:
+            options.append("--advice")
+        return shell_command(["expertenv", "compare", "--agent", self.spec, "--losses", self.source, *options])
+
+    def report(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the report of the runs on fresh seeds, with the command that repeats them.
+
+        Parameters
+        ----------
+        folder
+            Where to write `report.html`, `summary.csv` and the figures.
+
+        Returns
+        -------
+        pathlib.Path
+            The HTML file.
+        """
+        return self.results.report(folder, self._command())
