@@ -7,6 +7,7 @@ import sysconfig
 import types
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 _OURS = ("expertenv", "expertagents")
@@ -75,7 +76,7 @@ def imports_of(function: types.FunctionType, own_package: str = "") -> dict[Impo
     """What the import statements inside `function` give, for its user's modules. It imports those now."""
     found = {}
     for code in codes_in(function.__code__):
-        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        steps = _instructions(code)
         for dots, members, step in zip(steps, steps[1:], steps[2:], strict=False):
             if step.opname == "IMPORT_NAME" and (dots.argval or not is_library(step.argval, own_package)):
                 with suppress(Exception, SystemExit):  # if the statement ever runs, it will say what is wrong
@@ -104,4 +105,9 @@ def codes_in(code: types.CodeType) -> Iterator[types.CodeType]:
 
 def operands(code: types.CodeType, *operations: str) -> Iterator[Any]:
     """The argument of each instruction of these kinds, in `code` and the code inside it."""
-    return (step.argval for part in codes_in(code) for step in dis.get_instructions(part) if step.opname in operations)
+    return (step.argval for part in codes_in(code) for step in _instructions(part) if step.opname in operations)
+
+
+@lru_cache(maxsize=4096)
+def _instructions(code: types.CodeType) -> list[dis.Instruction]:
+    return [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]

@@ -5,8 +5,10 @@ import runpy
 import shlex
 from pathlib import Path
 
+import forked
+import nbformat
 import pytest
-from helpers import TESTS, cli, python
+from helpers import TESTS, cli
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -22,11 +24,15 @@ SMALLER = {
 }
 
 
+def smaller(code, sizes):
+    for long, short in sizes.items():
+        code = re.sub(long, short, code)
+    return code
+
+
 def examples(page):
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE):
-        for long, short in SMALLER.items():
-            code = re.sub(long, short, code)
-        yield language, code.replace("\\\n", "")
+        yield language, smaller(code, SMALLER).replace("\\\n", "")
 
 
 @pytest.mark.parametrize(
@@ -45,7 +51,8 @@ def test_the_examples_run(page, tmp_path):
         elif language == "sh":
             commands = (shlex.split(line, comments=True) for line in code.splitlines() if line.startswith("expertenv "))
             script += [f"assert not (_done := _cli(*{command[1:]})).returncode, _done.stderr" for command in commands]
-    done = python("-c", "\n".join(script), cwd=tmp_path)
+    (tmp_path / "_page.py").write_text("\n".join(script))
+    done = forked.script("_page.py", cwd=tmp_path)
     assert done.returncode == 0, done.stderr[-3000:]
 
 
@@ -76,8 +83,12 @@ def test_the_guides_agent_is_short_and_sound(tmp_path):
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
-def test_a_notebook_runs_has_a_plot_and_uses_public_names(path):
-    notebook = runpy.run_path(ROOT / "notebooks/rebuild.py")["executed"](path)
+def test_a_notebook_runs_has_a_plot_and_uses_public_names(path, tmp_path):
+    notebook, short = nbformat.read(path, as_version=4), tmp_path / path.name
+    for cell in notebook.cells:
+        cell.source = smaller(cell.source, SMALLER_IN_NOTEBOOKS)
+    nbformat.write(notebook, short)
+    notebook = runpy.run_path(ROOT / "notebooks/rebuild.py")["executed"](short)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert not any(output.get("name") == "stderr" for output in outputs)

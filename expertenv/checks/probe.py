@@ -10,6 +10,7 @@ from expertenv.core.errors import cause_of, keeping_interrupts
 from expertenv.core.ids import checked_query, count_different
 from expertenv.core.player import Player
 from expertenv.experiment.run_loop import turns
+from expertenv.jit import kernel, random_bits, random_fraction
 from expertenv.memory.meter import count_words
 
 _PHASE_DAYS = 70
@@ -30,15 +31,25 @@ class ProbeLosses:
     advised: bool = False
 
     def losses(self, days: range, experts: np.ndarray, delay: int = 0) -> Floats:
-        day = np.array(days)[:, None]
-        quality = np.sin((experts + 1.0) * (day // _PHASE_DAYS + 1.7 + self.variant)) ** 2
-        noise = np.sin(experts * 12.9898 + day * 78.233 + self.variant) * 43758.5453 % 1
-        losses = 0.6 * quality + 0.4 * noise
-        return losses if self.changed is None else np.where(day >= self.changed + delay, 1 - losses, losses)
+        losses = np.empty((len(days), len(experts)))
+        _fill(losses, days.start, experts, self.variant)
+        if self.changed is not None:
+            turned = losses[max(0, self.changed + delay - days.start) :]
+            turned[:] = 1 - turned
+        return losses
 
     def advice(self, days: range, experts: np.ndarray) -> Floats:
         # A day late to change, since a play may depend on that day's advice.
         return self.losses(days, experts, delay=1).round()
+
+
+@kernel
+def _fill(losses: Floats, first_day: int, experts: Ids, variant: int) -> None:
+    for row in range(len(losses)):
+        day = first_day + row
+        phase_key, day_key = random_bits(2 * variant, day // _PHASE_DAYS), random_bits(2 * variant + 1, day)
+        for i, expert in enumerate(experts):
+            losses[row, i] = 0.6 * random_fraction(phase_key, expert) + 0.4 * random_fraction(day_key, expert)
 
 
 class _RememberingPlayer(Player):

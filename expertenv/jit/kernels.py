@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 from weakref import WeakSet
 
 import numba
+import numpy as np
 from numba.extending import is_jitted
 
 from expertenv.jit.cache import KernelCache, recompile_stale
@@ -56,6 +57,8 @@ def kernel(function: Function, reorder_sums: bool = False) -> Function:
     2
     """
     options = {"error_model": "numpy", "fastmath": {"reassoc"} if reorder_sums else False}
+    if numba.config.DISABLE_JIT and is_ours(function.__module__):
+        return cast(Function, _for_debugging(function, options))
     compiled = numba.njit(**options)(function)
     if is_jitted(compiled):  # NUMBA_DISABLE_JIT leaves it a plain function
         compiled.kernel_cache = KernelCache(function, reorder_sums)
@@ -66,6 +69,17 @@ def kernel(function: Function, reorder_sums: bool = False) -> Function:
             with _LOCK:
                 _USERS_KERNELS.add(compiled)
     return cast(Function, compiled)
+
+
+def _for_debugging(function: Any, options: dict[str, Any]) -> Any:
+    """One of our kernels under NUMBA_DISABLE_JIT, with the same numbers as when it is compiled."""
+    from unittest.mock import patch
+
+    if not options["fastmath"]:
+        return np.errstate(over="ignore")(function)  # hashes overflow on purpose
+    # The order of a sum decides ties, and only the compiler knows it. So these few stay compiled.
+    with_jit = patch.object(numba.config, "DISABLE_JIT", 0)
+    return with_jit(with_jit(numba.njit(**options))(function))
 
 
 def refresh_kernels(only_reassigned: bool = False) -> None:

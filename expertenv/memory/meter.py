@@ -297,7 +297,8 @@ def _tensor(item: Any, meter: _Meter) -> int:
     if item.is_sparse:
         return words + meter.count([item._indices(), item._values()])
     if indices := _SPARSE_INDICES.get(str(item.layout)):
-        return words + meter.count([getattr(item, part)() for part in (*indices, "values")])
+        parts = [getattr(item, name)() for name in (*indices, "values")]
+        return words + sum(part.numel() * _bytes_to_words(part.element_size()) for part in parts)
     try:
         storage = item.untyped_storage()
     except (NotImplementedError, RuntimeError) as error:

@@ -1,5 +1,6 @@
 """Against a real scheduler and workers, which start in a folder of their own and cannot import the user's code."""
 
+import importlib
 import json
 import os
 import socket
@@ -24,7 +25,7 @@ pytestmark = [
 ]
 TABLE = np.array([[1.0, 0.0, 0.5]] * 100)
 MINE = """
-import importlib, time, numpy as np, expertenv
+import time, numpy as np, expertenv
 PRIOR, EXPERT, PAUSE = np.zeros(1), 0, 0
 class Fixed(expertenv.Agent):
     def reset(self, task, rng):
@@ -41,8 +42,6 @@ class ImportsLate(Fixed):
 def compiled(): return EXPERT
 class Compiled(Fixed):
     def reset(self, task, rng): self.expert = compiled()
-class AsksImportlib(Fixed):
-    def reset(self, task, rng): self.expert = importlib.import_module("only_in_memory").EXPERT
 ROWS = (row for row in [0])
 class HoldsAGenerator(Fixed):
     def reset(self, task, rng): self.expert = 0 if ROWS else 1
@@ -117,8 +116,12 @@ def test_workers_follow_a_global_from_call_to_call_and_keep_nothing(client, mine
 
 
 def test_what_workers_could_not_run_as_the_caller_does_is_refused(client, mine, monkeypatch):
+    class AsksImportlib(mine.Fixed):
+        def reset(self, task, rng):
+            self.expert = importlib.import_module("only_in_memory").EXPERT
+
     with pytest.raises(expertenv.InputError, match=r"importlib for 'only_in_memory'.*import statement"):
-        regrets(mine.AsksImportlib, client)
+        regrets(AsksImportlib, client)
     with pytest.raises(expertenv.AgentError, match=r"No module named 'only_in_memory'.*generator.*jobs=1"):
         regrets(mine.HoldsAGenerator, client, seeds=1)
     monkeypatch.setattr("expertagents.racing.DEFAULT_SLOTS", 5)

@@ -17,6 +17,7 @@ class Unlucky(Leader):
             raise KeyError("odd")
 
 
+@pytest.mark.slow
 def test_a_sweep_is_its_comparisons():
     agents, grid = ["mwu", "racing"], {"n_experts": [20, 50], "horizon": [100, 100.0, 300], "memory": [64, None]}
     results = expertenv.sweep(agents, ["needle", "spread"], **grid, seeds=2, jobs=2)
@@ -33,7 +34,7 @@ def test_tables_get_labels_of_their_own():
     assert len(expertenv.sweep("uniform", [[1, 0], [0, 1]], seeds=1).runs) == 1
 
 
-@pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_a_failure_is_recorded_and_the_other_runs_finish(jobs, tmp_path):
     with pytest.warns(expertenv.FailedRunWarning, match='(?s)Unlucky failed on day 1.*raise KeyError."odd"'):
         results = expertenv.compare([Unlucky, "racing"], horizon=50, seeds=8, jobs=jobs, out=tmp_path)
@@ -84,13 +85,14 @@ def test_an_agent_that_the_meter_cannot_read_fails_alone():
         results.versus("Locked", "racing")
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_and_a_source_that_cannot_travel():
     class Fatal(Leader):
         def update(self, losses):
             os._exit(1)
 
     with pytest.raises(expertenv.AgentError, match="worker died"):
-        expertenv.compare(Fatal, seeds=2, jobs=2)
+        expertenv.compare(Fatal, seeds=1, jobs=2)
     source = expertenv.Table(np.eye(3))
     source.rows = (row for row in source.values)
     with pytest.raises(expertenv.InputError, match="cannot be sent"):

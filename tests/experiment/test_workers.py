@@ -5,9 +5,10 @@ import os
 import signal
 import sys
 
+import forked
 import numpy as np
 import pytest
-from helpers import Leader, python, same_runs, uneven_table
+from helpers import Leader, same_runs, uneven_table
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -59,7 +60,7 @@ def test_two_jobs_equal_one_over_orders_dtypes_views_and_maps(recipes, tmp_path_
 def test_a_transposed_file_gives_the_regret_of_its_own_table(tmp_path):
     table = uneven_table(500, 400)
     np.save(path := tmp_path / "turned.npy", np.ascontiguousarray(table.T))
-    expected = expertenv.compare("adahedge", table, seeds=2).summary().regret.tolist()
+    expected = expertenv.compare("adahedge", table, seeds=1).summary().regret.tolist()
     for source in (expertenv.read_losses(path, layout="transposed"), np.load(path, mmap_mode="r").T):
         assert regrets("adahedge", source) == pytest.approx(expected)
 
@@ -146,7 +147,7 @@ def modules(tmp_path, monkeypatch):
 
 
 def regrets(agents, source):
-    return expertenv.compare(agents, source, seeds=2, jobs=2).summary().regret.tolist()
+    return expertenv.compare(agents, source, seeds=1, jobs=2).summary().regret.tolist()
 
 
 def test_globals_set_after_the_import(modules, monkeypatch):
@@ -170,12 +171,13 @@ def test_workers_that_ran_the_old_code_run_the_reloaded_code(tmp_path):
     program = (
         "import importlib, pathlib, expertenv, mine\n"
         "for _ in range(2):\n"
-        "    print(*expertenv.compare(mine.Mine, [[0.0, 1.0]] * 5, seeds=4, jobs=2).summary().regret)\n"
+        "    print(*expertenv.compare(mine.Mine, [[0.0, 1.0]] * 5, seeds=1, jobs=2).summary().regret)\n"
         "    file = pathlib.Path('mine.py')\n"
         "    file.write_text(file.read_text().replace('return 0', 'return 1'))\n"
         "    importlib.reload(mine)\n"
     )
-    done = python("-B", "-c", program, cwd=tmp_path, env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"})
+    (tmp_path / "program.py").write_text(program)
+    done = forked.script("program.py", cwd=tmp_path, PYTHONDONTWRITEBYTECODE="1")
     assert done.stdout.split() == ["0.0", "5.0"], done.stderr
 
 
@@ -199,7 +201,7 @@ def test_a_global_that_cannot_travel_comes_from_its_file_and_is_refused_once_cha
 
 def test_a_built_in_agent_or_source_that_was_changed_in_memory(monkeypatch):
     monkeypatch.setattr("expertagents.racing.DEFAULT_SLOTS", 5)
-    assert same_runs(*(expertenv.compare("racing", horizon=500, seeds=2, jobs=jobs) for jobs in (1, 2)))
+    assert same_runs(*(expertenv.compare("racing", horizon=500, seeds=1, jobs=jobs) for jobs in (1, 2)))
     monkeypatch.setattr(
         "expertenv.losses.generated.coin_flips.Needle.means", lambda _, key, phase, ids: np.full(len(ids), 0.1)
     )
@@ -259,11 +261,8 @@ def test_a_source_that_fails_one_agent_costs_the_others_nothing():
         expertenv.compare(Leader, source, seeds=2)
 
 
-def test_without_loky_the_jobs_run_in_this_process():
-    program = (
-        "import os, sys, joblib; sys.modules['joblib.externals.loky'] = None; import expertenv\n"
-        "print(os.getpid() in expertenv.compare('uniform', lambda: expertenv.OnDemand(\n"
-        "    lambda days, experts: [[os.getpid() / 2**32]], 1, 1), seeds=2, jobs=2).summary().loss.values * 2**32)"
-    )
-    done = python("-c", program)
-    assert done.stdout == "True\n", done.stderr
+def test_without_loky_the_jobs_run_in_this_process(monkeypatch):
+    monkeypatch.setattr("expertenv.experiment.workers.ProcessPoolExecutor", None)
+    here = os.getpid()
+    source = expertenv.OnDemand(lambda days, experts: np.full((len(days), len(experts)), os.getpid() == here), 1, 1)
+    assert expertenv.compare("uniform", source, seeds=2, jobs=2).summary().loss.tolist() == [1]

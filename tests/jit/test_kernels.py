@@ -3,6 +3,7 @@
 import os
 import runpy
 
+import forked
 import numpy as np
 import pytest
 from helpers import BUILT_IN, cli_process, python
@@ -60,18 +61,19 @@ def own_cache(tmp_path):
     }
 
 
-def test_a_changed_global_compiles_again_and_an_unchanged_one_does_not(tmp_path, own_cache):
+@pytest.mark.slow
+def test_a_changed_global_compiles_again_and_an_unchanged_one_does_not(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     for given, rate, cache_hits in [(1.0, 3.0, 0), (2.0, 4.0, 0), (1.0, 4.0, 8)]:
         (tmp_path / "near.py").write_text(NEAR.format(rate))
-        done = python("script.py", given, **own_cache)
+        done = forked.script("script.py", given, cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
         *values, hits = map(float, done.stdout.split() or [done.stderr])
         assert values == [given] * 5 + [rate] * 4
         assert hits == cache_hits
 
 
 @pytest.mark.slow
-def test_a_global_that_changes_within_a_program(tmp_path, own_cache):
+def test_a_global_that_changes_within_a_program(tmp_path):
     (tmp_path / "script.py").write_text("""
 import numba, numpy as np, expertenv
 @numba.njit
@@ -88,21 +90,26 @@ class Mine(expertenv.Agent):
 for CHOICE, jobs in [(0, 1), (1, 1), (1, 2), (0, 1)]:
     print(expertenv.compare(Mine, [[0, 1]] * 5, seeds=1, jobs=jobs).runs[0].regret)
 """)
-    done = python("script.py", **own_cache)
+    done = forked.script("script.py", cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
     assert done.stdout.split() == ["0.0", "5.0", "5.0", "0.0"], done.stderr
 
 
 @pytest.mark.parametrize(("pattern", "kept"), [("*.nbi", 0), ("*.nbc", 0), ("*.nb?", 40)])
-def test_a_damaged_cache_is_compiled_again(pattern, kept, tmp_path, own_cache):
+@pytest.mark.slow
+def test_a_damaged_cache_is_compiled_again(pattern, kept, tmp_path):
     (tmp_path / "mine.py").write_text(
         "import expertenv\n@expertenv.kernel\ndef one(): return 1\nprint(one(), len(one.stats.cache_hits))"
     )
-    assert python("mine.py", **own_cache).stdout == "1 0\n"
+    assert forked.script("mine.py", cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "1 0\n"
     for path in tmp_path.rglob(pattern):
         path.write_bytes(path.read_bytes()[:kept])
-    assert [python("mine.py", **own_cache).stdout for _ in range(2)] == ["1 0\n", "1 1\n"]
+    assert [forked.script("mine.py", cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).stdout for _ in range(2)] == [
+        "1 0\n",
+        "1 1\n",
+    ]
 
 
+@pytest.mark.slow
 def test_a_command_survives_empty_cache_files(tmp_path, own_cache):
     (tmp_path / "losses.csv").write_text("a,b\n0.5,0.25\n0.5,0.25\n")
     first = cli_process("inspect", "losses.csv", **own_cache)
@@ -136,7 +143,7 @@ def test_a_kernel_with_a_constant_slice_is_cached(tmp_path):
 
 PLAYS = """
 import expertenv, gymnasium as gym, warnings
-warnings.simplefilter("ignore")
+warnings.simplefilter("ignore", expertenv.ShortHorizonWarning)
 for agent, losses in {}:
     env = gym.make("MemExpertsAdvice-v0", losses=losses, n_experts=50, horizon=300, memory=256)
     print(expertenv.run(agent, env, comparator="none").loss)
@@ -150,7 +157,7 @@ def test_every_agent_and_source_gives_the_same_numbers_uncompiled(capsys):
     )
     done = python("-c", program, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
     exec(program)
-    assert done.stdout == capsys.readouterr().out, done.stderr
+    assert (done.stdout, done.stderr) == (capsys.readouterr().out, "")
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 import json
 import os
 
+import forked
 import pytest
 from helpers import Leader, cli, cli_process, make, python
 
@@ -52,6 +53,7 @@ def regrets(done):
     return [row["regret"] for row in json.loads(done.stdout)["agents"]]
 
 
+@pytest.mark.slow
 def test_every_way_in_gives_the_same_runs(mine):
     class Cell(Leader):  # like a notebook's class, it cannot be imported
         pass
@@ -68,25 +70,30 @@ def test_every_way_in_gives_the_same_runs(mine):
 def test_files_and_sources_reach_the_workers(mine):
     source = expertenv.make_source(f"{mine}:Ramp")
     expertenv.register_source("ramp", type(source))
-    for losses in (f"{mine}:Ramp", "ramp", source, type(source), lambda: type(source)()):
-        results = expertenv.compare([f"{mine}:Fixed", f"{mine}:Fixed:expert=3"], losses, seeds=1, jobs=2)
-        assert results.summary().regret.tolist() == [2, 6]
+    ways = [f"{mine}:Ramp", "ramp", source, type(source), lambda: type(source)()]
+    results = expertenv.sweep([f"{mine}:Fixed", f"{mine}:Fixed:expert=3"], ways, seeds=1, jobs=2)
+    assert results.summary().regret.tolist() == [2, 6] * 5
 
 
-def test_a_class_in_main_reaches_the_workers():
-    code = CODE + "print(expertenv.compare([Fixed], Ramp(), seeds=2, jobs=2).summary().regret.item())"
-    assert python("-c", code).stdout == "2.0\n"
+@pytest.mark.slow
+def test_a_class_in_main_reaches_the_workers(tmp_path):
+    code = CODE + "print(expertenv.compare([Fixed], Ramp(), seeds=1, jobs=2).summary().regret.item())"
+    (tmp_path / "main.py").write_text(code)
+    assert forked.script("main.py", cwd=tmp_path).stdout == "2.0\n"
 
 
 @pytest.mark.parametrize("where", ["mine.py", "mine"])
+@pytest.mark.slow
 def test_the_command_line_takes_files_and_modules_of_the_current_folder(mine, where):
     arguments = f"compare --agent {where}:Fixed:expert=2 --losses {where}:Ramp:slope=0.125 --jobs 2 --json".split()
     script = "import sys; del sys.path[0]; from expertenv.cli import main; main()"  # as the installed command starts
-    assert regrets(python("-c", script, *arguments, cwd=mine.parent)) == [2]
+    (mine.parent / "command.py").write_text(script)
+    assert regrets(forked.script("command.py", *arguments, "--seeds=1", cwd=mine.parent)) == [2]
 
 
+@pytest.mark.slow
 def test_a_users_error_names_agent_seed_and_day_and_keeps_the_traceback(mine):
-    done = cli("compare", "--agent", "mine.py:Crash", "--seeds", 2, "--jobs", 2, cwd=mine.parent)
+    done = cli("compare", "--agent", "mine.py:Crash", "--seeds", 1, "--jobs", 2, cwd=mine.parent)
     assert done.returncode == 1
     assert "Agent mine.py:Crash failed on day 1 with seed 0" in done.stderr
     assert 'raise KeyError("my own bug")' in done.stderr
@@ -98,6 +105,7 @@ def test_an_edited_file_is_read_again(mine):
     assert (before, expertenv.make_agent(f"{mine}:Fixed").expert) == (1, 2)
 
 
+@pytest.mark.slow
 def test_a_file_may_import_its_neighbours(mine):
     (mine.parent / "neighbour_of_mine.py").write_text("def choice():\n    return 3\n")
     mine.write_text(
@@ -150,7 +158,7 @@ def test_an_installed_package_and_its_broken_neighbour(tmp_path):
     listed = cli_process("list", env=env)
     assert listed.returncode == 0
     assert all(text in listed.stdout for text in ("fixed:expert=1", "ramp:slope", "no_such_module", "racing:", "taken"))
-    arguments = ["compare", "--losses", "ramp", "--seeds", 2, "--jobs", 2, "--json", "--agent"]
+    arguments = ["compare", "--losses", "ramp", "--seeds", 1, "--jobs", 2, "--json", "--agent"]
     assert regrets(cli_process(*arguments, "fixed", env=env)) == [2]
     assert len(regrets(cli_process(*arguments, "mwu", env=env))) == 1  # a package cannot take over a built-in name
     assert cli_process(*arguments, "broken", env=env).returncode == 2

@@ -3,11 +3,11 @@ import os
 import random
 import shutil
 import signal
-import subprocess
 import sys
 import time
 from pathlib import Path
 
+import forked
 import numpy as np
 import pandas as pd
 import pytest
@@ -167,6 +167,7 @@ def test_edited_code_is_refused_but_a_comment_is_not(old, new, refused, tmp_path
         assert run(MINE.replace(old, new)).runs[0].seconds == first.runs[0].seconds
 
 
+@pytest.mark.slow
 def test_a_script_resumes_in_another_process(tmp_path):
     for seeds in (1, 2):
         script = f"{MINE}print(expertenv.compare(Mine, Flat, seeds={seeds}, jobs={seeds}, out='out').runs[0].seconds)"
@@ -212,15 +213,15 @@ def test_ctrl_c_and_a_full_disk_keep_what_finished(stop, tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_a_sweep_killed_at_random_moments_ends_as_an_unbroken_one(jobs, tmp_path):
     grid = {"agents": ["hierarchical", "racing"], "horizon": [4000, 9000], "memory": 200, "seeds": 40}
-    command = [sys.executable, "-c", f"import expertenv; expertenv.sweep(**{grid}, jobs={jobs}, out='.')"]
+    (tmp_path / "sweep.py").write_text(f"import expertenv; expertenv.sweep(**{grid}, jobs={jobs}, out='.')")
     moments, stored = random.Random(jobs), 0
     for _ in range(4):
-        target = stored + moments.randint(1, 12)
-        with subprocess.Popen(command, cwd=tmp_path, start_new_session=True, stderr=subprocess.DEVNULL) as process:
-            while len(list(tmp_path.glob("runs/*.parquet"))) < target and process.poll() is None:
-                time.sleep(0.002)
-            time.sleep(moments.random() * 0.02)
-            os.killpg(process.pid, signal.SIGKILL)
+        target, process = stored + moments.randint(1, 12), forked.start(["sweep.py"], tmp_path)
+        while len(list(tmp_path.glob("runs/*.parquet"))) < target and process.is_alive():
+            time.sleep(0.01)
+        time.sleep(moments.random() * 0.02)
+        os.killpg(process.pid, signal.SIGKILL)
+        process.join()
         stored = len(Results.load(tmp_path).runs)
         assert target <= stored < 160
     assert same_runs(expertenv.sweep(**grid, out=tmp_path), expertenv.sweep(**grid))

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import BUILT_IN, make, python
+from helpers import BUILT_IN, cli, make
 
 import expertenv
 from expertenv.studies.exponents import fit_exponent
@@ -23,11 +23,11 @@ def test_a_trace_changes_nothing_and_adds_up():
 
 
 @pytest.mark.slow
-def test_the_quick_reproduction(tmp_path):
-    # Nothing below reads the surveys' regrets, so their runs can be short.
-    program = "from expertenv.studies.reproduce import survey; survey._horizon = lambda _: 500; import runpy; "
-    program += "runpy.run_module('expertenv', run_name='__main__')"
-    done = python("-c", program, "reproduce", "--quick", "--jobs", 1, "--out", tmp_path)
+def test_the_quick_reproduction(tmp_path, monkeypatch):
+    # Nothing below reads the regrets of the surveys or of the figure of δ, so their runs can be short and few.
+    monkeypatch.setattr("expertenv.studies.reproduce.survey._horizon", lambda _: 500)
+    monkeypatch.setattr("expertenv.studies.reproduce.delta.DELTAS", (0.6,))
+    done = cli("reproduce", "--quick", "--jobs", 1, "--out", tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
     assert {path.stem for path in tmp_path.glob("*.png")} == {"horizon", "delta", "words", "queries", "buckets"}
     fits = pd.read_csv(tmp_path / "horizon.csv")
