@@ -6,10 +6,14 @@ The numbers of theorems, lemmas and equations are its own. It builds on a baseli
 Every constant is taken as 1, and so is every logarithmic factor that the paper's Õ hides. The values give
 rates and rough sizes: they are not guarantees.
 
-An agent follows one of n experts (`n_experts`) on each of T days (the `horizon`). Its regret is its total loss less
-that of the best single expert. Space is in words, and a word holds one number. `m` is the space parameter: how many
-experts are sampled for each block of days. `levels` is k, the number of time scales of the hierarchical algorithm.
-`delta` is δ, which gives the space as a power of the number of experts: m = n^δ.
+An agent follows one of n experts (`n_experts`) on each of T days (the `horizon`). Its regret is its total loss over
+all days, less that of the best single expert. Space is in words, and a word holds one number. `m` is the space
+parameter: how many experts are sampled for each block of days. `levels` is k, the number of time scales of the
+hierarchical algorithm. `delta` is δ, which gives the space as a power of the number of experts: m = n^δ. An exponent
+is the power of T at which regret grows. Lower is better, and 1 is regret in proportion to the horizon.
+
+Sizes, such as n, T and m, must be finite and at least 1. `levels` must be a whole number from 1 to 64, and `delta`
+must be from 0 to 1. Any other value raises `InputError`.
 """
 
 import math
@@ -30,23 +34,6 @@ def mwu_regret(n_experts: float, horizon: float) -> float:
 
     This is Lemma 2: `√(T ln n)`, in n words.
 
-    Parameters
-    ----------
-    n_experts
-        The number of experts (n).
-    horizon
-        The number of days (T).
-
-    Returns
-    -------
-    float
-        The regret over all days.
-
-    Raises
-    ------
-    InputError
-        If an argument is not a finite number of at least 1.
-
     Examples
     --------
     >>> from expertenv import theory
@@ -58,25 +45,10 @@ def mwu_regret(n_experts: float, horizon: float) -> float:
 
 
 def fixed_size_exponent(levels: int = 1) -> float:
-    """Return the power of the horizon at which the hierarchical algorithm's regret grows, with experts and space fixed.
+    """Return the exponent of the hierarchical algorithm's regret when n and m are fixed.
 
-    With n and m fixed, the exponent of T is `2^k / (2^(k+1) − 1)`: 2/3, 4/7, 8/15, and so on towards 1/2. It holds
-    until the bound's term T/m takes over. The exponent of Peng and Zhang's baseline is 2/3.
-
-    Parameters
-    ----------
-    levels
-        The number of time scales (k), from 1 to 64.
-
-    Returns
-    -------
-    float
-        The exponent.
-
-    Raises
-    ------
-    InputError
-        If `levels` is not a whole number from 1 to 64.
+    It is `2^k / (2^(k+1) − 1)`: 2/3, 4/7, 8/15, and so on towards 1/2. It holds until the bound's term T/m takes over.
+    The exponent of Peng and Zhang's baseline is 2/3.
 
     Examples
     --------
@@ -88,31 +60,10 @@ def fixed_size_exponent(levels: int = 1) -> float:
 
 
 def block_sizes(n_experts: float, horizon: float, m: float, levels: int = 1) -> list[float]:
-    """Return the length in days of a block at each level of the hierarchical algorithm, before rounding.
+    """Return the days in a block at each level of the hierarchical algorithm, lowest level first and not rounded.
 
     These are `T_0` to `T_{k−1}` of Theorem 3: `T_0 = (Tm/n)^fixed_size_exponent(k)`, and `T_i = T_0^(2 − 2^−i)`. The
     block of Peng and Zhang's baseline is that of one level.
-
-    Parameters
-    ----------
-    n_experts
-        The number of experts (n).
-    horizon
-        The number of days (T).
-    m
-        The space parameter: how many experts are sampled for each block of days.
-    levels
-        The number of time scales (k), from 1 to 64.
-
-    Returns
-    -------
-    list of float
-        One length for each level, the lowest level first.
-
-    Raises
-    ------
-    InputError
-        If `levels` is not a whole number from 1 to 64, or another argument is not a finite number of at least 1.
 
     Examples
     --------
@@ -136,25 +87,6 @@ def peng_zhang_regret(n_experts: float, horizon: float, m: float) -> float:
 
     This is equation (1): `T/√m + T/√T_0 + nT_0/m`, with blocks of `T_0 = (Tm/n)^(2/3)` days.
 
-    Parameters
-    ----------
-    n_experts
-        The number of experts (n).
-    horizon
-        The number of days (T).
-    m
-        The space parameter: how many experts are sampled for each block of days.
-
-    Returns
-    -------
-    float
-        The regret over all days.
-
-    Raises
-    ------
-    InputError
-        If an argument is not a finite number of at least 1.
-
     Examples
     --------
     >>> from expertenv import theory
@@ -170,27 +102,6 @@ def hierarchical_regret(n_experts: float, horizon: float, m: float, levels: int 
     With `levels`, this is Theorem 2 at the lengths `T_i` of `block_sizes`:
     `T/m + T/√T_{k−1} + (n/m)(T_0 + T_1/√T_0 + ... + T_{k−1}/√T_{k−2})`. Without, it is Theorem 3: `T/m + √(Tn/m)`.
 
-    Parameters
-    ----------
-    n_experts
-        The number of experts (n).
-    horizon
-        The number of days (T).
-    m
-        The space parameter: how many experts are sampled for each block of days.
-    levels
-        The number of time scales (k), from 1 to 64, or None for Theorem 3's bound.
-
-    Returns
-    -------
-    float
-        The regret over all days.
-
-    Raises
-    ------
-    InputError
-        If `levels` is not a whole number from 1 to 64, or another argument is not a finite number of at least 1.
-
     Examples
     --------
     >>> from expertenv import theory
@@ -204,31 +115,12 @@ def hierarchical_regret(n_experts: float, horizon: float, m: float, levels: int 
 
 
 def bootstrap_regret(outer_regret: float, inner_regret: float, episodes: float, episode_days: float) -> float:
-    """Return the regret bound of two agents stacked for a longer horizon.
+    """Return the regret bound of two stacked agents, over T_1 `episodes` of T_2 `episode_days` each.
 
-    The inner agent restarts every episode, and the outer agent takes one step an episode. This is Lemma 1:
-    `R_1·R_2 + T_1·√T_2`.
+    The outer agent takes one step an episode, and has the regret R_1 over all its steps. The inner agent restarts
+    every episode, and has the regret R_2 over one episode. Neither may be negative.
 
-    Parameters
-    ----------
-    outer_regret
-        The outer agent's regret over its steps (R_1).
-    inner_regret
-        The inner agent's regret over one episode (R_2).
-    episodes
-        The number of episodes (T_1).
-    episode_days
-        The number of days in each (T_2).
-
-    Returns
-    -------
-    float
-        The regret over all `episodes * episode_days` days.
-
-    Raises
-    ------
-    InputError
-        If an argument is not a finite number, a regret is negative, or `episodes` or `episode_days` is below 1.
+    This is Lemma 1: `R_1·R_2 + T_1·√T_2`.
 
     Examples
     --------
@@ -247,25 +139,6 @@ def main_regret(n_experts: float, horizon: float, delta: float) -> float:
     This is Theorem 1: `n²·T^(1/(1+δ))`, in `n^δ` words. It says something only where it is below T, which takes a very
     long horizon.
 
-    Parameters
-    ----------
-    n_experts
-        The number of experts (n).
-    horizon
-        The number of days (T).
-    delta
-        The space as a power (δ) of the number of experts, from 0 to 1.
-
-    Returns
-    -------
-    float
-        The regret over all days.
-
-    Raises
-    ------
-    InputError
-        If a size is not a finite number of at least 1, or `delta` is not from 0 to 1.
-
     Examples
     --------
     >>> from expertenv import theory
@@ -277,24 +150,9 @@ def main_regret(n_experts: float, horizon: float, delta: float) -> float:
 
 
 def peng_zhang_space(m: float) -> float:
-    """Return the memory of Peng and Zhang's baseline.
+    """Return the memory of Peng and Zhang's baseline, in words.
 
     It keeps m samples, a pool of √m past winners, and the pool's table of pairs: `2m + √m` in all.
-
-    Parameters
-    ----------
-    m
-        The space parameter: how many experts are sampled for each block of days.
-
-    Returns
-    -------
-    float
-        The space in words, each of which holds one number.
-
-    Raises
-    ------
-    InputError
-        If `m` is not a finite number of at least 1.
 
     Examples
     --------
@@ -307,26 +165,9 @@ def peng_zhang_space(m: float) -> float:
 
 
 def hierarchical_space(m: float, levels: int) -> float:
-    """Return the memory bound of the hierarchical algorithm.
+    """Return the memory bound of the hierarchical algorithm, in words.
 
-    This is Lemma 3: `k³m`.
-
-    Parameters
-    ----------
-    m
-        The space parameter: how many experts are sampled for each block of days.
-    levels
-        The number of time scales (k), from 1 to 64.
-
-    Returns
-    -------
-    float
-        The space in words, each of which holds one number. It is an int if `m` is one.
-
-    Raises
-    ------
-    InputError
-        If `m` is not a finite number of at least 1, or `levels` is not a whole number from 1 to 64.
+    This is Lemma 3: `k³m`. The result is an int if `m` is an int.
 
     Examples
     --------
@@ -343,26 +184,7 @@ def _power_of_m(levels: int | None) -> float:
 
 
 def peng_zhang_horizon(n_experts: float, m: float) -> float:
-    """Return the horizon at which the terms of the regret bound of Peng and Zhang's baseline balance.
-
-    All terms of equation (1) are equal at `T = n√m`.
-
-    Parameters
-    ----------
-    n_experts
-        The number of experts (n).
-    m
-        The space parameter: how many experts are sampled for each block of days.
-
-    Returns
-    -------
-    float
-        The number of days (T).
-
-    Raises
-    ------
-    InputError
-        If an argument is not a finite number of at least 1.
+    """Return the horizon `T = n√m`, at which all terms of Peng and Zhang's bound, equation (1), are equal.
 
     Examples
     --------
@@ -375,29 +197,10 @@ def peng_zhang_horizon(n_experts: float, m: float) -> float:
 
 
 def hierarchical_horizon(n_experts: float, m: float, levels: int | None = None) -> float:
-    """Return the horizon at which the terms of the hierarchical algorithm's regret bound balance.
+    """Return the horizon at which all terms of the hierarchical algorithm's bound, Theorem 2, are equal.
 
-    All terms of Theorem 2 are equal at `T = n·m^(2^k / (2^k − 1))`: `nm²` for one level, `nm^(4/3)` for two, and so on
-    towards `nm`.
-
-    Parameters
-    ----------
-    n_experts
-        The number of experts (n).
-    m
-        The space parameter: how many experts are sampled for each block of days.
-    levels
-        The number of time scales (k), from 1 to 64, or None for the limit `nm`.
-
-    Returns
-    -------
-    float
-        The number of days (T).
-
-    Raises
-    ------
-    InputError
-        If `levels` is not a whole number from 1 to 64, or another argument is not a finite number of at least 1.
+    It is `T = n·m^(2^k / (2^k − 1))`: `nm²` for one level, `nm^(4/3)` for two, and so on. Without `levels`, it is
+    their limit, `nm`.
 
     Examples
     --------
@@ -410,24 +213,9 @@ def hierarchical_horizon(n_experts: float, m: float, levels: int | None = None) 
 
 
 def peng_zhang_exponent(delta: float) -> float:
-    """Return the power of the horizon at which the regret of Peng and Zhang's baseline grows, for a given space.
+    """Return the exponent of the regret of Peng and Zhang's baseline, for a given space.
 
-    At `m = n^δ`, and with T at `peng_zhang_horizon`, the exponent of T is `2/(2+δ)`.
-
-    Parameters
-    ----------
-    delta
-        The space as a power (δ) of the number of experts, from 0 to 1.
-
-    Returns
-    -------
-    float
-        The exponent. Lower is better, and 1 is regret in proportion to the horizon.
-
-    Raises
-    ------
-    InputError
-        If `delta` is not a number from 0 to 1.
+    At `m = n^δ`, and with T at `peng_zhang_horizon`, it is `2/(2+δ)`.
 
     Examples
     --------
@@ -439,27 +227,10 @@ def peng_zhang_exponent(delta: float) -> float:
 
 
 def hierarchical_exponent(delta: float, levels: int | None = None) -> float:
-    """Return the power of the horizon at which the hierarchical algorithm's regret grows, for a given space.
+    """Return the exponent of the hierarchical algorithm's regret, for a given space.
 
-    At `m = n^δ`, and with T at `hierarchical_horizon`, the exponent of T is `(1+δ)/(1+2δ)` for one level,
-    `(3+δ)/(3+4δ)` for two, and so on towards Theorem 1's `1/(1+δ)`.
-
-    Parameters
-    ----------
-    delta
-        The space as a power (δ) of the number of experts, from 0 to 1.
-    levels
-        The number of time scales (k), from 1 to 64, or None for Theorem 1's exponent.
-
-    Returns
-    -------
-    float
-        The exponent. Lower is better, and 1 is regret in proportion to the horizon.
-
-    Raises
-    ------
-    InputError
-        If `delta` is not a number from 0 to 1, or `levels` is not a whole number from 1 to 64.
+    At `m = n^δ`, and with T at `hierarchical_horizon`, it is `(1+δ)/(1+2δ)` for one level, `(3+δ)/(3+4δ)` for two, and
+    so on. Without `levels`, it is their limit, Theorem 1's `1/(1+δ)`.
 
     Examples
     --------

@@ -14,7 +14,7 @@ MAX_CHECKED_WORDS = 10**5
 
 
 def outcomes(agent: AgentLike, memory: int = 1024) -> Iterator[tuple[str, Fault | None]]:
-    """Each rule that applies, with its fault if it has one."""
+    """Yield the name of each rule that applies to `agent`, with its fault, or None if the agent keeps it."""
     make = partial(copy.deepcopy, agent) if isinstance(agent, Agent) else partial(make_agent, agent)
     subject = Subject(make, whole_number("memory", memory, most=MAX_CHECKED_WORDS))
     for number, rule in enumerate(rule for rule in RULES if rule.applies(subject.sample)):
@@ -31,25 +31,16 @@ def outcomes(agent: AgentLike, memory: int = 1024) -> Iterator[tuple[str, Fault 
 
 
 def check_agent(agent: AgentLike, memory: int = 1024) -> list[str]:
-    """Check that an agent keeps the contract that fair comparisons rest on, by trying it on small problems.
+    """Check that an agent keeps the contract that fair comparisons rest on, and return the names of the rules tried.
 
-    Every agent must play from its query, keep no state in globals or on its class, give one result for one seed,
-    forget all at `reset`, leave the arrays that it is handed unchanged, and run where advice is shown. It must keep its
-    budget unless it sets `full_memory`, and run without a horizon unless it sets `needs_horizon`. Its `frozen`
-    attributes must not change. If it offers blocks, it must play the same in them as in single days, and never look
-    ahead.
+    It tries the agent on small problems, with a budget of `memory` words, at most 100,000. `agent` is anything that
+    `make_agent` takes. An instance is copied, not changed.
 
-    Parameters
-    ----------
-    agent
-        A spec, a class, a function that makes an agent, or an instance. An instance is copied, not changed.
-    memory
-        The budget to try it with, in words, at most 100,000.
-
-    Returns
-    -------
-    list of str
-        The names of the rules that it kept, which are all that apply to it.
+    Every agent must play from its query, keep no state in globals or on its class, draw its randomness from the seed,
+    give one result for one seed, forget all at `reset`, leave the arrays that it is handed unchanged, and run where
+    advice is shown. It must keep its budget unless it sets `full_memory`, and run without a horizon unless it sets
+    `needs_horizon`. Its `frozen` attributes must not change. If it offers blocks, it must play the same in them as in
+    single days, and never look ahead.
 
     Raises
     ------
@@ -57,8 +48,6 @@ def check_agent(agent: AgentLike, memory: int = 1024) -> list[str]:
         With every rule that it broke, and what to change for each. If it cannot finish a run, that alone is reported.
     BudgetTooSmall
         If the agent refuses a budget of `memory` words.
-    InputError
-        If `agent` is not an agent, or `memory` is out of range.
 
     Examples
     --------

@@ -47,7 +47,7 @@ def noting_seeds(agent: Agent) -> Iterator[dict[str, list[str]]]:
             return isinstance(instance, old_style)
 
     make = noting(old_style, depth=2)
-    # The class has to stay one, for the libraries that test against it.
+    # The stand-in for `RandomState` must be a class, because libraries use it in `isinstance`.
     stand_ins = {original: noting(original) for original in (getattr(owner, name) for owner, name in _SEEDING)}
     stand_ins[old_style] = StandInType("RandomState", (), {"__new__": lambda _, *a, **k: make(*a, **k)})
     namespaces = [vars(np.random), vars(random), *(method.__globals__ for method in methods_of(agent))]

@@ -10,7 +10,7 @@ from expertenv.user_code import enclosed_by, globals_of, is_users, package_of
 
 
 def digest(value: Any) -> str:
-    """Changes when the data in `value` does."""
+    """A digest that changes when the data in `value` does, whatever its code."""
     return fingerprint(value, with_code=False)
 
 
@@ -25,7 +25,7 @@ def methods_of(agent: Agent) -> list[types.FunctionType]:
 
 
 class _Outside(Walk):
-    """From an agent to the agents inside it, to their classes, and on through the code of those."""
+    """Walks from an agent to the agents inside it, their classes and their code. `found` gets the data met there."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -69,5 +69,5 @@ class _Outside(Walk):
 
 
 def _cached_data(function: Any) -> Any:
-    """Its keys and values, in an order that using the cache does not change."""
+    """Digests of a cached function's keys and values, in an order that using the cache does not change."""
     return sorted(map(digest, cache_entries(function)))

@@ -39,7 +39,7 @@ class ProbeLosses:
         return losses
 
     def advice(self, days: range, experts: np.ndarray) -> Floats:
-        # A day late to change, since a play may depend on that day's advice.
+        # Advice turns upside down a day later than the losses, since a play may rightly depend on that day's advice.
         return self.losses(days, experts, delay=1).round()
 
 
@@ -53,7 +53,7 @@ def _fill(losses: Floats, first_day: int, experts: Ids, variant: int) -> None:
 
 
 class _RememberingPlayer(Player):
-    """Keeps the very array that the agent's `query` returned."""
+    """Keeps the very array that the agent's `query` returned, to notice if `play` changes it."""
 
     def query(self) -> Ids:
         if self.asked is None:
@@ -63,7 +63,7 @@ class _RememberingPlayer(Player):
 
 
 class Probe:
-    """The referee of one agent on one problem, and what the agent did by day."""
+    """Runs one agent on one problem, as the run loop's `Referee`, and records its plays, queries and words."""
 
     def __init__(self, agent: Agent, problem: ProbeLosses, memory: int, hidden: bool = False) -> None:
         self.player, self.problem = _RememberingPlayer(agent), problem

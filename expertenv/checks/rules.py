@@ -58,7 +58,7 @@ def forgets_at_reset(subject: Subject) -> None:
     subject.run(replace(subject.wide, variant=1), agent, seed=1)
     again = subject.run(subject.wide, agent)
     differs = again.first_difference(fresh) or again.words[-1] > fresh.words[-1]
-    if differs and not fresh.first_difference(subject.run(subject.wide)):  # else it is the seed's rule that it breaks
+    if differs and not fresh.first_difference(subject.run(subject.wide)):  # else the runs differ even without a reset
         raise Fault(
             "An earlier episode changes what it plays or holds. Set all that it learns in reset(), not __init__()."
         )
@@ -85,7 +85,7 @@ def keeps_no_outside_state(subject: Subject) -> None:
             after = outside_state(subject.sample)
             if changed := sorted(name for name in after if after[name] != before.get(name)):
                 raise Fault(f"It changes {changed[0]}. {fix}")
-    # State kept further away shows when a second agent runs at the same time.
+    # Shared state that `outside_state` cannot reach shows when a second agent runs at the same time.
     alone, beside = subject.run(subject.wide), subject.probe(subject.wide)
     for _ in zip_longest(beside.steps(), subject.probe(replace(subject.wide, variant=1)).steps(seed=1)):
         pass
@@ -147,7 +147,7 @@ def blocks_match_single_days(subject: Subject) -> None:
 
 def never_looks_ahead(subject: Subject) -> None:
     plain = subject.run(subject.long, longest_block=_ANY_LENGTH)
-    # In the first days one day's losses still decide who leads. Later ones reach other blocks.
+    # Try each of the first days, when one day's losses still decide who leads, and then some days in later blocks.
     for changed in (*range(12), *range(73, subject.long.days, 170)):
         other = subject.run(replace(subject.long, changed=changed), longest_block=_ANY_LENGTH, until=changed + 1)
         day = plain.first_difference(other)

@@ -46,7 +46,7 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 
 def _what_is_kept() -> str:
-    """For the message of a command that was stopped."""
+    """A sentence on whether the command that was stopped can resume, or "" if there is nothing to say."""
     command, *arguments = sys.argv[1:] or [""]
     if command == "stress":
         return "The search is not stored, so the same command starts it over."

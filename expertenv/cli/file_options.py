@@ -70,7 +70,10 @@ Command = Callable[..., None]
 
 
 def file_options(without: Collection[str] = (), **helps: str) -> Callable[[Command], Command]:
-    """Gives a command the options above, some with other `helps`. It gets those that were used as `reading`."""
+    """A decorator that adds the options for reading a file to a command, except those in `without`.
+
+    `helps` replaces the help of some. The command gets the options that the user gave as the dict `reading`.
+    """
     options = {name: annotation for name, annotation in _OPTIONS.items() if name not in without}
     for name, text in helps.items():
         kind, option = get_args(options[name])

@@ -1,4 +1,4 @@
-"""What every layer builds on. The names here need no numba, which is slow to import: `--help` does without it."""
+"""What every layer builds on. Only names that need no numba are imported here, which keeps `--help` quick."""
 
 # ruff: noqa: F401
 from expertenv.core.agent import Agent, Task, agent_rng

@@ -14,9 +14,9 @@ _AGENT_STREAM = 0xA6E27
 
 @dataclass(frozen=True, slots=True)
 class Task:
-    """What an agent is told before the first day: the size of the problem, and its limits on memory and queries.
+    """What an agent is told before the first day. A task cannot be changed, and holding one costs no memory.
 
-    A task cannot be changed, and holding one costs an agent no memory.
+    Each value is a whole number from 1 to 10^15. A float such as 1e6 passes, and becomes an int.
 
     Parameters
     ----------
@@ -28,11 +28,6 @@ class Task:
         The most words that the agent may hold, or None if there is no budget. A word holds one number.
     queries
         The most different experts that the agent may watch on one day, or None if there is no cap.
-
-    Raises
-    ------
-    InputError
-        If a value is not a whole number from 1 to 10^15. A float such as 1e6 passes, and becomes an int.
 
     Examples
     --------
@@ -53,7 +48,7 @@ class Task:
                 object.__setattr__(self, name, whole_number(name, getattr(self, name)))
 
     def __getstate__(self) -> list[int | None]:
-        # Without a cap a task is stored as it was before there were any, so its fingerprint stays the same.
+        # A `queries` of None is left out, so that such a task keeps the fingerprint that earlier releases gave it.
         return [self.n_experts, self.horizon, self.memory, *filter(None, [self.queries])]
 
     def __setstate__(self, state: list[Any]) -> None:
@@ -61,27 +56,11 @@ class Task:
 
     @property
     def query_cap(self) -> int | None:
-        """`queries`, if that is fewer than the experts, and so limits anything. Else None."""
+        """`queries` if that is below `n_experts`, and else None, since such a cap limits nothing."""
         return self.queries if self.queries is not None and self.queries < self.n_experts else None
 
     def known_horizon(self, agent: str) -> int:
-        """Return the horizon, for an agent that cannot do without it.
-
-        Parameters
-        ----------
-        agent
-            The agent's name, for the error message.
-
-        Returns
-        -------
-        int
-            The number of days.
-
-        Raises
-        ------
-        InputError
-            If the horizon is unknown.
-        """
+        """Return the horizon. If it is unknown, raise an `InputError` that names `agent` as needing it."""
         if self.horizon is None:
             raise InputError(
                 f"{agent} needs the horizon, and the task has none. "
@@ -90,38 +69,12 @@ class Task:
         return self.horizon
 
     def require_words(self, agent: str, least: int) -> None:
-        """Refuse a budget below the least that an agent needs. A task with no budget always passes.
-
-        Parameters
-        ----------
-        agent
-            The agent's name, for the error message.
-        least
-            The fewest words that it can run in.
-
-        Raises
-        ------
-        BudgetTooSmall
-            If `memory` is below `least`.
-        """
+        """Raise `BudgetTooSmall`, with the name `agent`, if there is a budget and it is below `least` words."""
         if self.memory is not None and self.memory < least:
             raise BudgetTooSmall(agent, self.memory, least)
 
     def require_queries(self, agent: str, least: int) -> None:
-        """Refuse a cap on queries below the least that an agent needs. A task with no cap always passes.
-
-        Parameters
-        ----------
-        agent
-            The agent's name, for the error message.
-        least
-            The fewest experts that it can make do with watching each day.
-
-        Raises
-        ------
-        TooFewQueries
-            If `query_cap` is below `least`.
-        """
+        """Raise `TooFewQueries`, with the name `agent`, if there is a `query_cap` and it is below `least`."""
         if self.query_cap is not None and self.query_cap < least:
             raise TooFewQueries(agent, self.query_cap, min(least, self.n_experts))
 
@@ -183,49 +136,24 @@ class Agent(ABC):
 
     @abstractmethod
     def reset(self, task: Task, rng: np.random.Generator) -> None:
-        """Forget everything, and start on a task.
-
-        Parameters
-        ----------
-        task
-            The number of experts and, where there are any, the horizon and the budget.
-        rng
-            A NumPy generator. All the agent's randomness must come from it.
-        """
+        """Forget everything, and start on `task`. All the agent's randomness must come from the generator `rng`."""
 
     @abstractmethod
     def query(self) -> Any:
-        """Name the experts to watch today (E_t in the paper).
-
-        Returns
-        -------
-        list or array of int
-            At least one id. Repeats are allowed.
-        """
+        """Return the ids to watch today (E_t in the paper): a list or array of at least one. Repeats are allowed."""
 
     @abstractmethod
     def play(self, advice: Any = None) -> Any:
-        """Name the expert to follow today.
+        """Return the id of the expert to follow today. It must be one of the query's ids, not a position among them.
 
-        Parameters
-        ----------
-        advice
-            The predictions of the queried experts, in the order of the query, or None where those are not shown.
-
-        Returns
-        -------
-        int
-            One of the query's ids, not a position among them.
+        `advice` has the predictions of the queried experts, in the order of the query. It is None where none are shown.
         """
 
     @abstractmethod
     def update(self, losses: Any) -> None:
         """Learn from today's losses, which ends the day.
 
-        Parameters
-        ----------
-        losses
-            An array with a loss in [0, 1] for each id of the query, in that order. Do not write into it.
+        `losses` is an array with a loss in [0, 1] for each id of the query, in that order. Do not write into it.
         """
 
 

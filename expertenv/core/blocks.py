@@ -73,18 +73,14 @@ class BlockAgent(Agent):
 
     @abstractmethod
     def hold(self) -> int | None:
-        """Say how long the next block may be.
+        """Return the most days in the next block, at least 1, or None for a single day through `play` and `update`.
 
-        Returns
-        -------
-        int or None
-            The days, at least 1, for which the query and the size of the state stay as they are. None asks for a
-            single day, through `play` and `update`.
+        The query and the size of the state must stay as they are for that long.
         """
 
     @abstractmethod
     def play_block(self, losses: Any, advice: Any = None) -> Ids:
-        """Play from 1 to `hold()` days, and learn from their losses.
+        """Play from 1 to `hold()` days and learn from them. Return an array of each day's play, an id from the query.
 
         Parameters
         ----------
@@ -93,62 +89,25 @@ class BlockAgent(Agent):
             keep: a view holds on to the whole block, and all of it counts as memory.
         advice
             The experts' predictions in the same shape, or None where those are not shown.
-
-        Returns
-        -------
-        array of int
-            The id of each day's expert, which must be in the query.
         """
 
     def checked(self, losses: Any) -> Floats:
-        """Check that `losses` is a block for today's query, and safe to hand to a compiled function.
+        """Return `losses` as `checked_block` does, checked against the query's length and `hold()`.
 
-        It calls `query` and `hold`, so those must change nothing.
-
-        Parameters
-        ----------
-        losses
-            What `play_block` was given.
-
-        Returns
-        -------
-        Floats
-            The same losses, as `checked_block` returns them.
-
-        Raises
-        ------
-        InputError
-            If the width is not the query's, the days are not from 1 to `hold()`, or a loss is not in [0, 1].
-            While `hold()` is None, a block is one day.
+        It calls `query` and `hold`, so those must change nothing. While `hold()` is None, a block is one day.
         """
         return checked_block(losses, len(self.query()), self.hold() or 1)
 
     def update(self, losses: Any) -> None:
-        """End a single day, by handing its losses to `play_block` as a block of one row, with no advice.
-
-        Parameters
-        ----------
-        losses
-            A loss for each id of the query, in that order.
-        """
+        """End a single day, by handing its losses to `play_block` as a block of one row, with no advice."""
         self.play_block(np.asarray(losses)[None])
 
 
 def offers_blocks(agent: Agent) -> TypeGuard[BlockAgent]:
-    """Tell whether an agent can be run in blocks, that is, many days in one call.
+    """Tell whether `agent`, an instance, can be run in blocks: many days in one call.
 
     It can if it has the methods `hold` and `play_block`, whether or not it is a `BlockAgent`. A subclass that
     rewrites `play` or `update` alone cannot: its parent's `play_block` would bypass them.
-
-    Parameters
-    ----------
-    agent
-        An instance, not a class or a spec.
-
-    Returns
-    -------
-    bool
-        Whether `hold` and `play_block` may be used in place of `play` and `update`.
 
     Examples
     --------
@@ -180,13 +139,13 @@ def as_block(values: Any) -> Floats:
 
 
 class _LastChecked:
-    """A block goes from the source through every layer of an agent, and one look at its values will do for all."""
+    """The block last found to lie in [0, 1], so that each layer of an agent need not scan its values again."""
 
     block: Callable[[], Floats | None] = staticmethod(lambda: None)
 
 
 def in_range(block: Floats) -> Floats:
-    """Note that this result of `as_block` has only numbers in [0, 1]."""
+    """Mark a result of `as_block` as lying in [0, 1], so that `checked_block` does not scan it. Returns the block."""
     _LastChecked.block = weakref.ref(block)
     return block
 
@@ -194,26 +153,11 @@ def in_range(block: Floats) -> Floats:
 def checked_block(losses: Any, width: int, most_days: int) -> Floats:
     """Check a block of losses, so that it is safe to hand to a `kernel`, which checks no bounds of its own.
 
-    Parameters
-    ----------
-    losses
-        An array or nested lists, with a row for each day and a column for each queried expert.
-    width
-        The number of columns that it must have: the length of the query.
-    most_days
-        The most rows that it may have, which is usually the agent's `hold()`.
+    `losses` is an array or nested lists. It must have a row for each of 1 to `most_days` days (usually the agent's
+    `hold()`), `width` columns (the length of the query), and only numbers in [0, 1]. If not, `InputError` is raised,
+    or NumPy's `ValueError` for ragged rows and for text that is no number.
 
-    Returns
-    -------
-    Floats
-        The losses as a read-only, contiguous float64 array. An array in that layout is viewed, not copied.
-
-    Raises
-    ------
-    InputError
-        If the block is not `width` columns by 1 to `most_days` rows, or a loss is NaN or outside [0, 1].
-    ValueError
-        From NumPy, if the rows are ragged or hold text that is no number.
+    The result is a read-only, contiguous float64 array. An array in that layout is viewed, not copied.
 
     Examples
     --------
@@ -262,13 +206,13 @@ def surely_inside(block: Floats) -> bool:
 
 @kernel
 def add_in_order(total: float, values: Floats) -> float:
-    """One by one, so that rounding does not depend on how the days were cut into blocks."""
+    """Add `values` to `total` one by one, so that rounding does not depend on how the days were cut into blocks."""
     for value in values:
         total += value
     return total
 
 
 def blocks_of(table: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    """A table, which may be mapped from disk, a block at a time: the first row's number, and the rows."""
+    """Yield a table in blocks, each as its first row's number and its rows. The table may be mapped from disk."""
     rows = max(1, BLOCK_CELLS // table.shape[1])
     return ((start, table[start : start + rows]) for start in range(0, len(table), rows))

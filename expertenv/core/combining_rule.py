@@ -49,12 +49,10 @@ class CombiningRule(ABC):
     @staticmethod
     @abstractmethod
     def weigh(records: Floats, shared: Floats, forecasts: Floats, weights: Floats) -> None:
-        """Give each forecaster its weight for one row. It must change nothing but `weights`.
+        """Write each forecaster's weight for one row into `weights`. It must change nothing else.
 
         Parameters
         ----------
-        records, shared
-            The rule's numbers.
         forecasts
             One for each forecaster, and NaN for those that are absent. At least one is present.
         weights
@@ -65,19 +63,15 @@ class CombiningRule(ABC):
     @staticmethod
     @kernel
     def learn(records: Floats, shared: Floats, gains: Floats, forecasts: Floats, outcome: float) -> None:
-        """Learn from the outcome of a row, by changing `records` and `shared`. By default nothing is learned.
+        """Learn from the `outcome` of a row, by changing `records` and `shared`. By default nothing is learned.
 
         Parameters
         ----------
-        records, shared
-            The rule's numbers.
         gains
             For each forecaster, how much better than the mix it did, to first order: ℓ′(ŷ) · (ŷ − x), for the loss ℓ,
             the combined forecast ŷ and its own forecast x. It is 0 for those that were absent.
         forecasts
             Those of that row, with NaN for the absent.
-        outcome
-            What happened.
         """
         return
 
@@ -108,49 +102,25 @@ class BoundedRule(CombiningRule):
 
     @abstractmethod
     def reset(self, task: Task, rng: np.random.Generator) -> None:
-        """Choose the first pool.
+        """Choose the first pool. All the rule's randomness must come from the generator `rng`.
 
-        Parameters
-        ----------
-        task
-            The number of forecasters, and the budget. It has no horizon.
-        rng
-            A NumPy generator. All the rule's randomness must come from it.
+        `task` gives the number of forecasters and the budget. It has no horizon.
         """
 
     @abstractmethod
     def query(self) -> Ids:
-        """Name the pool. It is read after `reset` and after each `review`.
-
-        Returns
-        -------
-        array of int
-            The id of the forecaster in each slot.
-        """
+        """Return an array with the id of the forecaster in each slot. It is read after `reset` and each `review`."""
 
     @abstractmethod
     def hold(self, row: int) -> int:
-        """Say how long the pool is tried.
+        """Return how many of this pool's own rows, at least 1, must have had their outcome before the next `review`.
 
-        Parameters
-        ----------
-        row
-            The number of rows that had been forecast when the pool was chosen.
-
-        Returns
-        -------
-        int
-            How many of the pool's own rows must have had their outcome before the next review. At least 1.
+        `row` is the number of rows that had been forecast when the pool was chosen.
         """
 
     @abstractmethod
     def review(self, records: Floats, shared: Floats, n_forecasters: int) -> None:
         """Choose the next pool. Forecasters that stay must keep their slots, and the pool may grow but not shrink.
 
-        Parameters
-        ----------
-        records, shared
-            The rule's numbers, which it may change.
-        n_forecasters
-            How many there are by now. In a `Combiner` that can grow.
+        It may change `records` and `shared`. `n_forecasters` is their number by now, which can grow in a `Combiner`.
         """

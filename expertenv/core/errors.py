@@ -5,9 +5,7 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """Something the user gave is wrong. The message names the value and the fix.
-
-    It is a `ValueError`.
+    """A `ValueError` for anything wrong in what the user gave. The message names the value and the fix.
 
     Examples
     --------
@@ -21,24 +19,10 @@ class InputError(ValueError):
 
 
 class BudgetTooSmall(InputError):
-    """An agent cannot run in the memory that it was given.
+    """An `InputError` for an agent that cannot run in the memory that it was given. It comes before any day is played.
 
-    It is an `InputError`, and comes before any day is played. Memory is in words, and a word holds one number. In
-    your own agent, `Task.require_words` raises it for you.
-
-    Parameters
-    ----------
-    agent
-        The agent's name.
-    budget
-        The words that it was given.
-    least
-        The smallest budget that works.
-
-    Attributes
-    ----------
-    agent, budget, least
-        As given.
+    Its attributes are `agent`, the agent's name; `budget`, the words given; and `least`, the smallest budget that
+    works. In your own agent, `Task.require_words` raises it for you.
 
     Examples
     --------
@@ -62,16 +46,9 @@ class BudgetTooSmall(InputError):
 
 
 class TooFewQueries(InputError):
-    """An agent cannot run under the cap on queries that it was given.
+    """An `InputError` for an agent that cannot run under the cap on queries that it was given.
 
-    Parameters
-    ----------
-    agent
-        The agent's name.
-    queries
-        The cap that it was given.
-    least
-        The smallest cap that works.
+    Its attributes are `agent`, the agent's name; `queries`, the cap given; and `least`, the smallest cap that works.
 
     Examples
     --------
@@ -99,7 +76,7 @@ class MemoryBudgetExceeded(RuntimeError):
     """An agent watched more experts in a day, or held more words, than its budget allows.
 
     It is a `RuntimeError`, raised by `MemoryBudget`. The message gives the day and the count and, for words held, the
-    agent's largest attributes. A word holds one number.
+    agent's largest attributes.
 
     Examples
     --------
@@ -160,21 +137,9 @@ class AgentError(RuntimeError):
 
 
 class AgentCheckError(AssertionError):
-    """`check_agent` found that an agent breaks the contract.
+    """`check_agent` found that an agent breaks the contract. It is an `AssertionError`, so it fails a test.
 
-    It is an `AssertionError`, so it fails a test as an `assert` does.
-
-    Parameters
-    ----------
-    agent
-        The agent's name.
-    faults
-        A dict from the name of each broken rule to what to change.
-
-    Attributes
-    ----------
-    agent, faults
-        As given.
+    Its attributes are `agent`, the agent's name, and `faults`, a dict from each broken rule's name to what to change.
 
     Examples
     --------
@@ -280,13 +245,13 @@ class NoForecastWarning(UserWarning):
 
 
 def cause_of(error: BaseException) -> str:
-    """An error, for the end of a message. Ours need no class name."""
+    """The text of an error, to end a message with. The name of its class comes first, except for an `InputError`."""
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 @contextmanager
 def keeping_interrupts() -> Iterator[None]:
-    """Ctrl-C inside a kernel can come out as the cause of a `SystemError`. It must not pass for a failure."""
+    """Raise Ctrl-C as itself. From a kernel it can come out inside a `SystemError`, and would pass for a failure."""
     try:
         yield
     except Exception as error:

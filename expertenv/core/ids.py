@@ -13,7 +13,7 @@ _JUST_INT = {int}
 
 
 def as_id(value: Any, n_experts: int, role: str = "play") -> int:
-    """One id as a Python int."""
+    """Check one id, and return it as a Python int. An error calls it `role`."""
     if type(value) is not int:
         if not isinstance(value, np.integer):
             value = _scalar(value, role)
@@ -31,7 +31,7 @@ def _scalar(value: Any, role: str) -> Any:
 
 
 def as_ids(values: Any, n_experts: int, role: str = "observe") -> Ids:
-    """Ids as a new int64 array."""
+    """Check ids, and return them as a new int64 array. An error calls them `role`."""
     if type(values) is np.ndarray and values.dtype is _INT64 and values.ndim == 1:
         ids = values.copy()
     else:
@@ -42,26 +42,10 @@ def as_ids(values: Any, n_experts: int, role: str = "observe") -> Ids:
 
 
 def checked_query(values: Any, n_experts: int, role: str = "query()") -> Ids:
-    """Check a query, the ids of the experts that an agent asks to watch, and return it as an array.
+    """Check the ids that an agent asks to watch, and return them as a new int64 array, in the order given.
 
-    Parameters
-    ----------
-    values
-        What the agent answered: a flat list, tuple, range or array of ints. Repeats are allowed.
-    n_experts
-        The number of experts. Ids run from 0 to `n_experts - 1`.
-    role
-        What an error message calls the values.
-
-    Returns
-    -------
-    Ids
-        A new int64 array of at least one id, in the order given.
-
-    Raises
-    ------
-    InputError
-        If `values` is empty or not flat, or holds an id out of range or anything but ints, such as a float or a bool.
+    `values` must be a flat list, tuple, range or array of at least one int from 0 to `n_experts - 1`. Repeats are
+    allowed, but floats and bools are not. A fault raises an `InputError`, whose message calls the values `role`.
 
     Examples
     --------
@@ -107,21 +91,9 @@ def _all_below(ids: Ids, bound: int) -> bool:
 
 @kernel
 def is_among(expert: int, experts: Ids) -> bool:
-    """Tell whether an array of ids holds an expert.
+    """Tell whether the id `expert` is in `experts`, a one-dimensional NumPy array in any order.
 
     It is compiled, so a `kernel` can call it too. It always reads the whole array.
-
-    Parameters
-    ----------
-    expert
-        The id to look for.
-    experts
-        A one-dimensional NumPy array of ids, in any order.
-
-    Returns
-    -------
-    bool
-        Whether `experts` holds `expert`.
 
     Examples
     --------
@@ -161,26 +133,10 @@ def _pick(plays: Ids, query: Ids, losses: Floats, picked: Floats) -> int:
 
 
 def played_losses(plays: Ids, query: Ids, losses: Floats) -> Floats:
-    """Pick the loss of each day's play out of a block of losses.
+    """Return a new array with the loss of each day's play.
 
-    Parameters
-    ----------
-    plays
-        An int64 array with the id of the expert followed on each day.
-    query
-        An int64 array with the ids of the experts watched on those days.
-    losses
-        A float64 array with a row for each day, and a column for each id in `query`.
-
-    Returns
-    -------
-    Floats
-        A new array with one loss for each day.
-
-    Raises
-    ------
-    InputError
-        If the shape of `losses` is not `(len(plays), len(query))`, or a play is not in `query`.
+    `plays` and `query` are int64 arrays of ids. `losses` is a float64 array with a row for each play, and a column for
+    each id in `query`. Another shape, or a play that is not in `query`, raises `InputError`.
 
     Examples
     --------
@@ -217,7 +173,7 @@ def count_different(ids: Ids) -> int:
 
 @kernel
 def _count_new(ids: Ids, table: Ids) -> int:
-    """Enter each id plus 1 into a hash table of zeros, whose size is a power of two."""
+    """Count the different ids in `table`, a hash table of zeros whose size is a power of two. It stores id + 1."""
     count, last = 0, len(table) - 1
     for expert in ids:
         place = np.int64(scramble(np.uint64(expert))) & last

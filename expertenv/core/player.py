@@ -12,26 +12,19 @@ from expertenv.core.validate import whole_number
 
 
 class Player:
-    """Calls an agent, and checks each of its answers.
+    """Calls an agent, and raises `InputError` for any answer that breaks the contract.
 
-    This is the way for an agent that holds other agents to call them: wrap each in a player, and call the player.
-    Runs and `check_agent` call agents the same way. A day is `query`, `play` and `update`. If `offers_blocks(agent)`,
-    many days at once are `hold`, `query` and `play_block`; see `BlockAgent`.
+    An agent that holds other agents should wrap each in a player, and call only the player, for `reset` too. Runs and
+    `check_agent` call agents the same way. A day is `query`, `play` and `update`. If `offers_blocks(agent)`, many days
+    at once are `hold`, `query` and `play_block`; see `BlockAgent`.
 
-    The player keeps a copy of the query, the ids of the experts watched, until the day or block ends. That copy and
-    the inner agent both count towards the memory of the agent that holds the player.
-
-    Parameters
-    ----------
-    agent
-        The instance to call. Start it with the player's `reset`, not its own.
+    The player keeps a copy of the query until the day or block ends. That copy and the inner agent both count towards
+    the memory of the agent that holds the player.
 
     Attributes
     ----------
-    agent : Agent
-        That instance.
-    task : Task
-        The task given to `reset`.
+    agent, task
+        The instance that it calls, and the task given to `reset`.
     asked : Ids or None
         Today's query, or None if the agent has not been asked for it yet.
 
@@ -61,47 +54,17 @@ class Player:
         self.asked: Ids | None = None
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
-        """Start the agent on a task.
-
-        Parameters
-        ----------
-        task
-            What the agent is told. For an agent inside another, `task.memory` should be its share of the budget.
-        rng
-            The NumPy generator that the agent draws from.
-        """
+        """Start the agent on `task`. For an agent inside another, `task.memory` should be its share of the budget."""
         self.task, self.asked = task, None
         self.agent.reset(task, rng)
 
     def hold(self) -> int | None:
-        """Ask the agent how long its next block may be. It must offer blocks.
-
-        Returns
-        -------
-        int or None
-            The most days in the next block, or None for a single day.
-
-        Raises
-        ------
-        InputError
-            If the answer is neither None nor a whole number from 1 to 2^63.
-        """
+        """Return the most days in the agent's next block, or None for a single day. The agent must offer blocks."""
         hold = self.agent.hold()
         return hold if hold is None or (type(hold) is int and hold > 0) else whole_number("hold()", hold, 1, 2**63)
 
     def query(self) -> Ids:
-        """Return today's query. The agent is asked once a day or block, since it may draw a new one at each call.
-
-        Returns
-        -------
-        Ids
-            The ids of the experts that it watches.
-
-        Raises
-        ------
-        InputError
-            If the answer is empty, or is not a flat sequence of ids of the task's experts.
-        """
+        """Return today's query as an array. The agent is asked once a day or block, since each call may draw anew."""
         if self.asked is None:
             if not hasattr(self, "task"):
                 raise InputError("This agent has no task yet. First call its reset(task, rng).")
@@ -109,23 +72,7 @@ class Player:
         return self.asked
 
     def play(self, advice: Any = None) -> int:
-        """Ask the agent which expert it follows today.
-
-        Parameters
-        ----------
-        advice
-            The predictions of the queried experts, in the order of the query, or None.
-
-        Returns
-        -------
-        int
-            The play as a position in the query, not as an id. The id is `query()[position]`.
-
-        Raises
-        ------
-        InputError
-            If the answer is not one of the query's ids.
-        """
+        """Return today's play as a position in the query, not as an id. The id is `query()[position]`."""
         if self.asked is None:
             self.query()
         return self._position_of(self.agent.play() if advice is None else self.agent.play(advice))
@@ -137,37 +84,14 @@ class Player:
         return position
 
     def update(self, losses: Floats) -> None:
-        """End the day, and hand the agent its losses.
-
-        Parameters
-        ----------
-        losses
-            A loss for each id of the query, in that order. The player passes them on unchecked.
-        """
+        """End the day, and hand the agent `losses`, one for each id of the query. They are passed on unchecked."""
         self.agent.update(losses)
         self.asked = None
 
     def play_block(self, losses: Floats, advice: Any = None) -> tuple[Ids, Floats]:
-        """Have the agent play a block of days, of at most `hold()`.
+        """Have the agent play a block of at most `hold()` days. Return two arrays: each day's play, and its loss.
 
-        Parameters
-        ----------
-        losses
-            An array with a row for each day, and a column for each id of the query.
-        advice
-            The experts' predictions in the same shape, or None.
-
-        Returns
-        -------
-        plays : Ids
-            The id of each day's expert.
-        taken : Floats
-            The loss of each of those plays.
-
-        Raises
-        ------
-        InputError
-            Unless the agent answers with one of the query's ids for each day, and `losses` is as wide as the query.
+        The plays are ids, not positions. `losses` and `advice` are as for `BlockAgent.play_block`.
         """
         query, self.asked = self.query(), None
         answer = self.agent.play_block(losses) if advice is None else self.agent.play_block(losses, advice)

@@ -1,4 +1,4 @@
-"""A fixed number of slots, each with an expert and its record. The slots view and its agents all keep these."""
+"""A fixed number of slots, each with an expert and its record: the state of the slots view and of its agents."""
 
 import math
 from typing import Any
@@ -17,9 +17,9 @@ DEFAULT_SLOTS = 8
 MAX_SLOTS = 10**7
 _PER_SLOT, _SCALARS = 3, 3
 _MOST_COUNTED = 64
-"""Up to here, counting the slots ahead of each is faster than sorting."""
+"""Up to this many slots, `rank` is faster than sorting."""
 _PRIOR_DAYS = 4.0
-"""A mean is shrunk as if its expert had begun with so many losses of 0.5. The simple rule does best near here."""
+"""A mean is shrunk as if its expert had begun with this many losses of 0.5. `greedy-slots` does best near 4."""
 
 
 class Slots:
@@ -34,31 +34,20 @@ class Slots:
     Parameters
     ----------
     size
-        The number of slots (k), which `len` gives back.
+        The number of slots (k), from 1 to `Slots.MOST`, which is 10^7. `len` gives it back.
     task
         Gives the number of experts, and the horizon for `observation`. Its budget is not checked: see `fitting`.
     rng
-        A NumPy generator, used here only. It draws the first experts, and a key that fixes the later draws.
+        Used only in the constructor. It draws the first experts, and a key that fixes the later draws.
 
     Attributes
     ----------
-    experts : Ids
-        The id of the expert in each slot.
-    total : Floats
-        Each slot's total loss since its expert arrived.
-    age : array of int
-        The days recorded for each slot since its expert arrived.
+    experts, total, age : array
+        For each slot: its expert's id, and the total loss and the days recorded since that expert arrived.
     playing : int
         The id of the expert to follow today.
     day : int
         The days recorded in all.
-    MOST : int
-        The largest size, 10^7.
-
-    Raises
-    ------
-    InputError
-        If `size` is not a whole number from 1 to `MOST`.
 
     Examples
     --------
@@ -86,46 +75,15 @@ class Slots:
 
     @staticmethod
     def words(size: int) -> int:
-        """Return the memory that a number of slots takes.
-
-        Parameters
-        ----------
-        size
-            The number of slots.
-
-        Returns
-        -------
-        int
-            `3 * size + 3` words. A word holds one number.
-        """
+        """Return the words of memory that `size` slots take: `3 * size + 3`."""
         return _PER_SLOT * size + _SCALARS
 
     @staticmethod
     def fitting(owner: str, memory: int | None, size: int | None = None, most: int = MAX_SLOTS) -> int:
-        """Choose a number of slots that fits a budget, or check that a given number does.
+        """Return `size` if that many slots fit in `memory` words or, with no `size`, as many as fit.
 
-        Parameters
-        ----------
-        owner
-            The name of whatever keeps the slots, for the error message.
-        memory
-            The budget in words, or None.
-        size
-            The number wanted, or None to have it chosen.
-        most
-            The most slots that may be asked for, or fitted to a budget.
-
-        Returns
-        -------
-        int
-            `size`, or else as many slots as fit `memory`, up to `most`. With neither a size nor a budget, 8.
-
-        Raises
-        ------
-        BudgetTooSmall
-            If `size` slots do not fit, or not even one does.
-        InputError
-            If `size` is not a whole number from 1 to `most`.
+        With neither a size nor a budget the result is 8. It is never above `most`, and a larger `size` is refused. If
+        `size` slots do not fit, or not even one does, it raises `BudgetTooSmall` with the name `owner`.
         """
         size = None if size is None else whole_number("slots", size, most=most)
         if memory is None:
@@ -136,24 +94,9 @@ class Slots:
 
     @staticmethod
     def fitting_task(owner: str, task: Task, size: int | None = None, most: int = MAX_SLOTS) -> int:
-        """Do as `fitting` does, within both the budget and the cap on queries of a task.
+        """Do as `fitting` does, within both the budget and the cap on queries of `task`.
 
-        Parameters
-        ----------
-        owner, size, most
-            As for `fitting`.
-        task
-            The task, for its `memory` and its `queries`.
-
-        Returns
-        -------
-        int
-            `size`, or else as many slots as both limits allow. With neither limit, 8.
-
-        Raises
-        ------
-        BudgetTooSmall, TooFewQueries
-            If `size` slots do not fit.
+        With no `size` and neither limit the result is 8. A `size` over `task.query_cap` raises `TooFewQueries`.
         """
         fitting = Slots.fitting(owner, task.memory, size, most)
         if size is not None or task.queries is None:
@@ -165,46 +108,24 @@ class Slots:
         return len(self.experts)
 
     def means(self) -> Floats:
-        """Return each slot's mean loss, shrunk towards 0.5 so that a short record counts for less.
+        """Return each slot's mean loss as `(total + 2) / (age + 4)`, in the order of `experts`.
 
-        This suits losses of around 0.5. Where all are far below that, a newcomer ranks last at first.
-
-        Returns
-        -------
-        Floats
-            `(total + 2) / (age + 4)`, in the order of `experts`.
+        That shrinks it towards 0.5, so that a short record counts for less. This suits losses of around 0.5. Where all
+        are far below that, a newcomer ranks last at first.
         """
         return _means(self.total, self.age)
 
     def ranking(self) -> Ids:
-        """Rank the slots by their `means`.
-
-        Returns
-        -------
-        array of int
-            Positions in `experts`, best first. A tie goes to the earlier position.
-        """
+        """Return the slots' positions in `experts`, lowest of the `means` first. A tie goes to the earlier position."""
         if len(self.total) > _MOST_COUNTED:
             return self.means().argsort(kind="stable")
         return _ranking(self.total, self.age)
 
     def observation(self, clock: bool) -> np.ndarray:
-        """Describe the slots as `MemExpertsSlots-v0` does to a policy.
+        """Return the float32 array that `MemExpertsSlots-v0` shows a policy.
 
-        Parameters
-        ----------
-        clock
-            Whether to add the fraction of the days gone.
-
-        Returns
-        -------
-        array of float32
-            The `means`, best first; then 1/√(age + 1) in that order; and with `clock`, that fraction.
-
-        Raises
-        ------
-        InputError
-            With `clock`, if the task has no horizon.
+        It holds the `means`, best first, and then 1/√(age + 1) in that order. With `clock` it ends with the fraction of
+        the days gone, so the task must have a horizon.
         """
         shown = np.empty(2 * len(self.total) + clock, np.float32)
         describe(self.means(), self.age, self.ranking(), shown)
@@ -213,22 +134,11 @@ class Slots:
         return shown
 
     def choose(self, play: int, refill: int) -> None:
-        """Start a day: refill one slot or none, and then set `playing`.
+        """Start a day: refill the slot of rank `refill`, and set `playing` to the expert in the slot of rank `play`.
 
-        Both ranks refer to the ranking before the refill, so if they are equal the newcomer is played. The newcomer
-        is a uniform draw from the experts that hold no slot. If there are none, the slot's own expert starts afresh.
-
-        Parameters
-        ----------
-        play
-            The rank of the slot to follow, from 0 to the size less 1.
-        refill
-            The rank of the slot to refill, or the size to refill none.
-
-        Raises
-        ------
-        InputError
-            If a rank is not a whole number in its range.
+        Ranks run from 0 to `size - 1`, and `refill=size` refills none. Both refer to the ranking before the refill, so
+        if they are equal the newcomer is played. The newcomer is a uniform draw from the experts that hold no slot. If
+        there are none, the slot's own expert starts afresh.
         """
         play, refill = whole_number("play", play, 0, len(self) - 1), whole_number("refill", refill, 0, len(self))
         self._choose_ranks(play, refill)
@@ -247,18 +157,7 @@ class Slots:
         self.playing = self.experts.item(played)
 
     def record(self, losses: Any) -> None:
-        """End the day, and add its losses to the slots.
-
-        Parameters
-        ----------
-        losses
-            A block of one row, so of shape `(1, size)`, in the order of `experts`.
-
-        Raises
-        ------
-        InputError
-            If the shape is another, or a loss is not in [0, 1].
-        """
+        """End the day, and add its `losses`: numbers in [0, 1] of shape `(1, size)`, in the order of `experts`."""
         self._add(checked_block(losses, len(self.experts), 1)[0].copy())
 
     def _add(self, losses: Floats) -> None:
@@ -284,7 +183,7 @@ def rank(means: Floats, ranking: Ids) -> None:
 
 @kernel
 def describe(means: Floats, age: Ids, ranking: Ids, shown: np.ndarray) -> None:
-    """All of the observation but its clock."""
+    """Fill `shown` as `Slots.observation` does, except for the fraction of the days gone."""
     for place in range(len(ranking)):
         shown[place] = means[ranking[place]]
         shown[len(ranking) + place] = 1.0 / math.sqrt(age[ranking[place]] + 1.0)

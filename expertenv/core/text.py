@@ -1,4 +1,4 @@
-"""Keeping users' text as text wherever it is shown."""
+"""Formatting numbers and tables, and escaping users' text for terminals, spreadsheets and shells."""
 
 import os
 import shlex

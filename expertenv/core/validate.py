@@ -14,26 +14,10 @@ MAX_SIZE = 10**15
 
 
 def whole_number(name: str, value: object, least: int = 1, most: int = MAX_SIZE) -> int:
-    """Check that a parameter is a whole number in a range, and return it as an int.
+    """Return `value` as an int if it is a whole number from `least` to `most`, by default from 1 to 10^15.
 
-    Parameters
-    ----------
-    name
-        The parameter's name, for the error message.
-    value
-        A Python or NumPy integer. A float such as 1e6 passes if it is whole. Bools and text do not pass.
-    least, most
-        The smallest and the largest value allowed. By default, 1 and 10^15.
-
-    Returns
-    -------
-    int
-        The value.
-
-    Raises
-    ------
-    InputError
-        If it is not a whole number from `least` to `most`.
+    Python and NumPy integers pass, and so does a whole float such as 1e6. Bools and text do not. The `InputError` for
+    a value that fails calls it `name`.
 
     Examples
     --------
@@ -54,26 +38,9 @@ def whole_number(name: str, value: object, least: int = 1, most: int = MAX_SIZE)
 
 
 def real_number(name: str, value: object, least: float = 0.0, most: float = math.inf) -> float:
-    """Check that a parameter is a finite number in a range, and return it as a float.
+    """Return `value` as a float if it is a finite number from `least` to `most`.
 
-    Parameters
-    ----------
-    name
-        The parameter's name, for the error message.
-    value
-        A Python or NumPy real number. Bools and text do not pass.
-    least, most
-        The smallest and the largest value allowed. By default, any finite number from 0 up passes.
-
-    Returns
-    -------
-    float
-        The value.
-
-    Raises
-    ------
-    InputError
-        If it is not a finite number from `least` to `most`.
+    Python and NumPy real numbers pass. Bools and text do not. The `InputError` for a value that fails calls it `name`.
 
     Examples
     --------
@@ -95,26 +62,9 @@ def real_number(name: str, value: object, least: float = 0.0, most: float = math
 
 
 def flag(name: str, value: object) -> bool:
-    """Check that a parameter is true or false, and return it as a bool.
+    """Return `value` as a bool if it is a Python or NumPy bool. If not, raise an `InputError` that calls it `name`.
 
-    Text such as "no" would otherwise count as true.
-
-    Parameters
-    ----------
-    name
-        The parameter's name, for the error message.
-    value
-        A Python or NumPy bool. The numbers 0 and 1 do not pass.
-
-    Returns
-    -------
-    bool
-        The value.
-
-    Raises
-    ------
-    InputError
-        If it is not a bool.
+    The numbers 0 and 1 do not pass. Nor does text such as "no", which would otherwise count as true.
 
     Examples
     --------

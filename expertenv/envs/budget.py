@@ -18,21 +18,17 @@ _UNCAPPED = " An agent that needs all experts takes no budget; `compare` exempts
 
 
 class MemoryBudget(gym.Wrapper, gym.utils.RecordConstructorArgs):
-    """A Gymnasium wrapper that enforces a memory budget by measuring the agent.
+    """A Gymnasium wrapper that enforces a budget of `words`, from 1 to 10^15, by measuring the agent.
 
-    It refuses a step that watches more than `words` different experts, or whose agent holds more than `words` words,
-    as `count_words` counts them. A word holds one number. A refused step leaves the environment as it was.
-    `gym.make("MemExperts-v0", memory=words)` adds this wrapper for you.
+    It raises `MemoryBudgetExceeded` for a step that watches more than `words` different experts, the played one
+    included, or whose agent holds more than `words` words, as `count_words` counts them. A refused step leaves the
+    environment as it was. `gym.make("MemExperts-v0", memory=words)` adds this wrapper for you.
 
     Attach the agent with `reset(options={"agent": agent})`, as `run` does. It stays attached over later resets, until
     `{"agent": None}`. Without an agent, only the experts watched are limited.
 
-    Parameters
-    ----------
-    env
-        An `ExpertsEnv`, under any wrappers.
-    words
-        The budget.
+    `env` is one of this package's environments, under any wrappers. If it is `MemExpertsSlots-v0` and its slots do not
+    fit, `BudgetTooSmall` is raised.
 
     Attributes
     ----------
@@ -42,13 +38,6 @@ class MemoryBudget(gym.Wrapper, gym.utils.RecordConstructorArgs):
         The attached agent.
     held : int
         Its words at the last `step` or `check_agent`, and 0 before the first.
-
-    Raises
-    ------
-    InputError
-        If `words` is not a whole number from 1 to 10^15, or `env` is not one of this package's environments.
-    BudgetTooSmall
-        If `env` is `MemExpertsSlots-v0`, and its slots do not fit.
 
     Examples
     --------
@@ -76,28 +65,17 @@ class MemoryBudget(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     @property
     def spec(self) -> Any:  # type: ignore[override]
-        # `gym.make` compares a stored spec's wrappers with ours by their paths, so this one keeps its first.
+        # `gym.make` matches a stored spec's wrappers by import path, so give the path that this class was released at.
         if (spec := super().spec) is not None:
             released = first_released_as(type(self).__module__, type(self).__name__)
             spec.additional_wrappers[-1].entry_point = ":".join(released)
         return spec
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        """Start an episode, and attach or detach an agent. It does not call the agent's own `reset`.
+        """Start an episode, and attach or detach `options["agent"]`. It does not call the agent's own `reset`.
 
-        Parameters
-        ----------
-        seed
-            Passed on to the environment.
-        options
-            Passed on too. `{"agent": agent}` attaches an agent, and `{"agent": None}` detaches it.
-
-        Returns
-        -------
-        observation : dict
-            The environment's.
-        info : dict
-            The environment's, with the words of an attached agent under `"words"`. They are not enforced until `step`.
+        `seed` and `options` go on to the environment. With an agent attached, `info["words"]` is its count, which is
+        not enforced until `step`.
 
         Raises
         ------
@@ -120,22 +98,7 @@ class MemoryBudget(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """Check the action and the attached agent against the budget, and then take the step.
 
-        Parameters
-        ----------
-        action
-            As for `ExpertsEnv.step`.
-
-        Returns
-        -------
-        tuple
-            What the environment returns. With an agent attached, `info["words"]` is its count before the step.
-
-        Raises
-        ------
-        MemoryBudgetExceeded
-            If the action watches too many experts, the played one included, or the agent holds too many words.
-        InputError
-            If the action is faulty, or the agent cannot be measured.
+        With an agent attached, `info["words"]` is its count before the step.
         """
         if self.core.most_watched(action) > self.words:
             self.check_query(self.core.watched(action))
@@ -146,18 +109,7 @@ class MemoryBudget(gym.Wrapper, gym.utils.RecordConstructorArgs):
         return result
 
     def check_query(self, experts: Ids) -> None:
-        """Check that a day's watched experts fit the budget.
-
-        Parameters
-        ----------
-        experts
-            Their ids. Repeats count once.
-
-        Raises
-        ------
-        MemoryBudgetExceeded
-            If there are more different ids than the budget has words.
-        """
+        """Raise `MemoryBudgetExceeded` if `experts` has more different ids than the budget has words."""
         if len(experts) > self.words and (count := count_different(experts)) > self.words:
             raise MemoryBudgetExceeded(
                 f"{self._when()}, {count} experts are watched, over the budget of {self.words} words. "
@@ -165,20 +117,7 @@ class MemoryBudget(gym.Wrapper, gym.utils.RecordConstructorArgs):
             )
 
     def check_agent(self) -> int | None:
-        """Measure the attached agent, and check that it fits the budget.
-
-        Returns
-        -------
-        int or None
-            Its words, or None if no agent is attached.
-
-        Raises
-        ------
-        MemoryBudgetExceeded
-            If they are over the budget. The message names the three largest attributes.
-        InputError
-            If the agent holds an object that cannot be measured.
-        """
+        """Return the attached agent's words, or None with no agent. Raise `MemoryBudgetExceeded` if over the budget."""
         if self.agent is None:
             return None
         words = self.held = count_words(self.agent)
@@ -192,7 +131,7 @@ class MemoryBudget(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
 
 def budgets_of(env: gym.Env) -> list[MemoryBudget]:
-    """The budgets among its wrappers, outermost first."""
+    """The `MemoryBudget` wrappers of `env`, outermost first."""
     return [layer for layer in layers_of(env) if isinstance(layer, MemoryBudget)]
 
 

@@ -1,4 +1,4 @@
-"""The arguments of `gym.make`, which its spec takes to another process, or into JSON."""
+"""Making the arguments of `gym.make` survive in its spec, when that goes to another process or into JSON."""
 
 import json
 import multiprocessing
@@ -16,7 +16,7 @@ from expertenv.registry.sources import is_path, list_sources, make_source
 
 
 def source_for(losses: Any, n_experts: int | None, horizon: int | None) -> LossSource:
-    """`make_source`, which in a worker process also says why a name may be unknown there."""
+    """Call `make_source`. In a worker process, add to the error for an unknown name why it may be unknown there."""
     try:
         return make_source(losses, n_experts, horizon)
     except InputError as error:
@@ -43,17 +43,17 @@ class EnvWithSpec(gym.Env):
         if spec is not None:
             settings = {field.name: getattr(spec, field.name) for field in fields(spec) if field.init}
             settings["kwargs"] = arguments = {name: _plain(value) for name, value in spec.kwargs.items()}
-            # The stock class where it will do, since only that equals what `from_json` gives back.
+            # Use a plain `EnvSpec` where possible: a subclass would not equal what `from_json` gives back.
             spec = (EnvSpec if _fits_json(arguments) else SpecWithObjects)(**settings)
         vars(self)["spec"] = spec
 
 
 class NotJsonable(InputError, TypeError):
-    """Also a `TypeError`, which is what callers of `to_json` catch."""
+    """A spec cannot be written as JSON. It is also a `TypeError`, which is what callers of `to_json` catch."""
 
 
 class SpecWithObjects(EnvSpec):
-    """A spec that holds data or code. It makes its environment again, but only within Python."""
+    """A spec whose arguments hold data or code. It can make its environment again, but cannot be written as JSON."""
 
     def to_json(self) -> str:
         for name, value in self.kwargs.items():
@@ -67,7 +67,7 @@ class SpecWithObjects(EnvSpec):
 
 
 def _plain(value: Any) -> Any:
-    """The same argument in a type that JSON has, if there is one."""
+    """`value` in a type that JSON has, if there is one."""
     if isinstance(value, os.PathLike):
         path = os.fsdecode(value)
         return path if is_path(path) else os.path.join(os.curdir, path)  # or it would pass for a source's name

@@ -29,21 +29,19 @@ class ExpertsEnv(EnvWithSpec):
 
     Each step is a day: name the experts to observe and the one to play, and see their losses, which lie in [0, 1].
     Only those of an `AdaptiveSource` depend on what you have played. A step costs time and memory in proportion to the
-    experts named, however many others there are.
-    `regret` scores the episode so far.
+    experts named, however many others there are. `regret` scores the episode so far.
 
     The environment itself has no memory budget. For one, wrap it in `MemoryBudget`, or give `memory=` to `gym.make`.
 
     Parameters
     ----------
     losses
-        A spec such as `"needle:gap=0.1"`, a table of days × experts, a file's path, a `LossSource`, or anything else
-        that `make_source` takes.
+        A spec such as `"needle:gap=0.1"`, a table of days × experts, or anything else that `make_source` takes.
     n_experts
         The number of experts (n), at most 10^15. By default the data's, or 1,000 for a built-in generated source.
     horizon
-        The number of days in an episode (T), at most 10^15 and at most the data's length. By default the data's, or
-        10,000 for a built-in generated source.
+        The number of days in an episode (T), at most the data's length and 10^15, or 10^8 for an `AdaptiveSource`. By
+        default the data's, or 10,000 for a built-in generated source.
     reveal_horizon
         Whether the horizon is shown. If not, neither `task` nor the spaces tell it, and the last day truncates the
         episode instead of terminating it.
@@ -62,11 +60,6 @@ class ExpertsEnv(EnvWithSpec):
         What an agent may be told. Its `memory` is None, even under a `MemoryBudget`.
     shows_advice : bool
         Whether the experts' predictions are shown before the play: true only in `MemExpertsAdvice-v0`.
-
-    Raises
-    ------
-    InputError
-        If `make_source` refuses the losses or the sizes, `reveal_horizon` is not a bool, or `render_mode` is unknown.
 
     Examples
     --------
@@ -130,24 +123,8 @@ class ExpertsEnv(EnvWithSpec):
     ) -> tuple[dict[str, Any], dict[str, Any]]:
         """Start an episode, with a new key: the random number that selects its losses from the source.
 
-        Parameters
-        ----------
-        seed
-            A whole number from 0 to 2^128, which fixes this key and the later ones. None draws the next key.
-        options
-            Not used here. `MemoryBudget` reads its agent from them.
-
-        Returns
-        -------
-        observation : dict
-            Day 0, with no experts and no losses.
-        info : dict
-            Empty.
-
-        Raises
-        ------
-        InputError
-            If the seed is neither None nor such a number.
+        `seed`, a whole number from 0 to 2^128, fixes this key and the later ones. None draws the next key. Only
+        `MemoryBudget` reads `options`. The observation is day 0, with no experts and no losses, and `info` is empty.
         """
         super().reset(seed=None if seed is None else whole_number("seed", seed, 0, 2**128))
         played = self.ledger if self.ledger is not None and self.ledger.day else self._previous
@@ -161,26 +138,11 @@ class ExpertsEnv(EnvWithSpec):
         return {"experts": np.empty(0, np.int64), "losses": np.empty(0), "day": 0}, {}
 
     def step(self, action: Any) -> Step:
-        """Play one day.
+        """Play one day. The action is `{"observe": ids, "play": id}`, and the reward is minus the played expert's loss.
 
-        Parameters
-        ----------
-        action
-            `{"observe": ids, "play": id}`. The list or array `observe` may be empty, hold repeats, or lack the play.
-
-        Returns
-        -------
-        observation : dict
-            `"experts"` is `observe` as an array, `"losses"` are theirs in that order, and `"day"` counts the days
-            finished.
-        reward : float
-            Minus the played expert's loss.
-        terminated : bool
-            Whether this was the last day of a horizon that is shown.
-        truncated : bool
-            Whether this was the last day of a horizon that is hidden.
-        info : dict
-            Empty.
+        `observe` is a list or array, and may be empty, hold repeats, or lack the play. In the observation, `"experts"`
+        is `observe` as an array, `"losses"` are theirs in that order, and `"day"` counts the days finished. `info` is
+        empty. The last day terminates the episode if the horizon is shown, and truncates it if not.
 
         Raises
         ------
@@ -204,24 +166,13 @@ class ExpertsEnv(EnvWithSpec):
         self.last_day = observe, play, loss
         if self.render_mode is not None:
             self._shown = watched.copy(), row.copy(), play
-        # The loss of a play from outside `observe` is the reward's to tell.
+        # If the play is not in `observe`, only the reward shows its loss.
         observation = {"experts": observe, "losses": row if column >= 0 else row[:-1], "day": ledger.day}
         over, known = ledger.day == ledger.horizon, self.task.horizon is not None
         return observation, 0.0 - loss, over and known, over and not known, {}
 
     def check_query(self, experts: Ids) -> None:
-        """Refuse to watch more different experts today than the cap on queries allows.
-
-        Parameters
-        ----------
-        experts
-            Their ids, with any repeats.
-
-        Raises
-        ------
-        QueryCapExceeded
-            If there are too many.
-        """
+        """Raise `QueryCapExceeded` if `experts` has more different ids than the cap on queries allows."""
         cap = self.task.queries
         if cap is not None and len(experts) > cap and (count := count_different(experts)) > cap:
             raise QueryCapExceeded(
@@ -230,41 +181,19 @@ class ExpertsEnv(EnvWithSpec):
             )
 
     def watched(self, action: Any) -> Ids:
-        """List the experts that an action would watch (E_t in the paper), without taking it.
+        """Return the ids that an action would watch (E_t in the paper), without taking the step.
 
-        Parameters
-        ----------
-        action
-            As for `step`.
-
-        Returns
-        -------
-        Ids
-            The observed ids and then the played one, with any repeats.
-
-        Raises
-        ------
-        InputError
-            If the action is faulty.
-        gymnasium.error.ResetNeeded
-            If no episode is running.
+        They are those observed and then the play, with any repeats. As for `step`, the action must be valid and an
+        episode must be running.
         """
         self.running()
         observe = as_ids(field_of(action, "observe"), self.n_experts)
         return np.append(observe, as_id(field_of(action, "play"), self.n_experts))
 
     def most_watched(self, action: Any) -> int:
-        """Bound the number of experts that an action would watch, at no cost, since no id is read.
+        """Return a cheap upper bound on the experts that an action would watch, without reading any id.
 
-        Parameters
-        ----------
-        action
-            As for `step`.
-
-        Returns
-        -------
-        int
-            The length of `observe` plus 1, or 0 if the action has no such list.
+        It is the length of `observe` plus 1, or 0 if the action has no such list.
         """
         try:
             return len(action["observe"]) + 1
@@ -274,40 +203,22 @@ class ExpertsEnv(EnvWithSpec):
     def started(self) -> Ledger:
         """Return the evaluator's account of the current episode, which may be over. It is not for agents to see.
 
-        Returns
-        -------
-        Ledger
-            Its `day` counts the days finished, `loss` is the total taken, and `horizon` is the episode's length.
-
-        Raises
-        ------
-        gymnasium.error.ResetNeeded
-            Before the first `reset`.
+        Its `day` counts the days finished, `loss` is the total taken, and `horizon` is the episode's length. Before the
+        first `reset` there is none, and Gymnasium's `ResetNeeded` is raised.
         """
         if self.ledger is None:
             raise ResetNeeded("No episode has started. Call env.reset() first.")
         return self.ledger
 
     def running(self) -> Ledger:
-        """Return the same account as `started`, provided that a day is left to play.
-
-        Returns
-        -------
-        Ledger
-            The account of the current episode.
-
-        Raises
-        ------
-        gymnasium.error.ResetNeeded
-            Before the first `reset`, and after the last day.
-        """
+        """Return the same account as `started`, but raise `ResetNeeded` after the last day too."""
         ledger = self.ledger or self.started()
         if ledger.day >= ledger.horizon:
             raise ResetNeeded(f"The episode ended with day {ledger.day}. Call env.reset() to start another.")
         return ledger
 
     def _to_score(self) -> Ledger:
-        """The episode that `regret` speaks of."""
+        """The episode for `regret` to score: the current one or, just after an automatic reset, the one that ended."""
         ledger, previous = self.started(), self._previous
         if not ledger.day and previous is not None:
             if self._reset_automatically:
@@ -323,20 +234,10 @@ class ExpertsEnv(EnvWithSpec):
         return ledger
 
     def render(self) -> Any:
-        """Describe the last day as text.
+        """Return the last day as text, or None if there is no `render_mode`.
 
-        Returns
-        -------
-        str or None
-            The day, the total loss, and the losses of up to 12 watched experts, the played one first. None if
-            `render_mode` is None.
-
-        Raises
-        ------
-        gymnasium.error.ResetNeeded
-            With a render mode, before the first `reset`.
-        InputError
-            Under a stock wrapper that needs a picture.
+        The text has the day, the total loss, and the losses of up to 12 watched experts, the played one first. It
+        raises `ResetNeeded` before the first `reset`, and `InputError` under a stock wrapper that needs a picture.
         """
         for wrapper in wrappers_calling("render"):
             if (name := type(wrapper).__name__) in _NEED_PICTURES:
@@ -389,38 +290,26 @@ def regret(env: gym.Env, comparator: str = "auto") -> float:
     It can be negative, since a player may change experts from day to day. It comes from the losses themselves,
     whatever wrappers do to the rewards.
 
-    After an automatic reset it is the regret of the episode that ended, until a day of the next is played. A reset is
-    automatic if it is part of a `step`, as under `Autoreset`, or if it has no seed and comes from a vector environment
-    of Gymnasium or stable-baselines3. `RecordRegret` reports every episode's regret as it ends.
+    Between your own `reset` and the first day it is 0, with a warning if that reset had no seed and dropped an episode
+    whose regret was never read. After an automatic reset it is the regret of the episode that ended, until a day of
+    the next is played. A reset is automatic if it is part of a `step`, as under `Autoreset`, or if it has no seed and
+    comes from a vector environment of Gymnasium or stable-baselines3. `RecordRegret` reports every episode's regret.
 
     Parameters
     ----------
     env
-        One of this package's environments, under any wrappers, during or after an episode.
+        One of this package's environments, under any wrappers, after its first `reset`. Not a vector environment.
     comparator
-        How to find the best expert. `"scan"` reads every loss. `"planted"` takes the expert that the source was made
-        to favour, who may not be the best. `"auto"` takes that one if the chance that another beats it is at most
-        10^-9, and scans otherwise. `"shifting:switches=K"` takes the best sequence of experts with at most K switches.
+        How to find the best expert:
 
-    Returns
-    -------
-    float
-        The regret, which is 0 between your own `reset` and the first day.
+        - `"scan"` reads every loss. It gives a `SlowScanWarning` if that is expected to take over 20 seconds.
+        - `"planted"` takes the expert that the source was made to favour, who may not be the best. It raises
+          `InputError` if the source has none.
+        - `"auto"` takes that expert if the chance that another beats it is at most 10^-9, and scans otherwise. It
+          raises `InputError` if the scan would take over 10 minutes.
+        - `"shifting:switches=K"` takes the best sequence of experts with at most K switches.
 
-    Raises
-    ------
-    InputError
-        If `env` is a vector environment or not one of this package's; if the comparator is unknown, is `"none"`, or is
-        `"planted"` for a source with no such expert; or if `"auto"` would have to scan for over 10 minutes.
-    gymnasium.error.ResetNeeded
-        Before the first `reset`.
-
-    Warns
-    -----
-    SlowScanWarning
-        If a scan is expected to take over 20 seconds.
-    UserWarning
-        If it is 0 because your own `reset`, with no seed, has dropped an episode whose regret was never read.
+        The comparator `"none"` is refused here.
 
     Examples
     --------

@@ -1,7 +1,7 @@
 """Every use of Gymnasium's private names, and every look at who is calling an environment.
 
-Gymnasium tells an environment nothing of what lies around it, so only the call stack can. Where a name is missing,
-a report or an error message is left out, and no number changes.
+Gymnasium does not tell an environment which wrappers are around it, so we read that from the call stack. If a private
+name is missing, a report or an error message is left out, and no number changes.
 """
 
 import inspect
@@ -25,17 +25,17 @@ def layers_of(env: gym.Env) -> list[gym.Env]:
 
 
 def step_limit(limit: gym.wrappers.TimeLimit) -> float:
-    """The steps after which it ends an episode, or infinity if that cannot be told."""
+    """The steps after which `limit` ends an episode, or infinity if that cannot be read."""
     return getattr(limit, "_max_episode_steps", math.inf)
 
 
 def is_on_last_step(limit: gym.wrappers.TimeLimit) -> bool:
-    """Whether it will end the episode after the step that is under way."""
+    """Whether `limit` will end the episode after the step that is under way."""
     return getattr(limit, "_elapsed_steps", -math.inf) + 1 >= step_limit(limit)
 
 
 def generator_held_by(env: gym.Env) -> np.random.Generator | None:
-    """What `hold_generator` gave it."""
+    """The generator that `hold_generator` stored on `env`, if any."""
     return vars(env).get("_np_random")
 
 
@@ -45,7 +45,7 @@ def hold_generator(env: gym.Env, rng: np.random.Generator, seed: int = -1) -> No
 
 
 def constructing_in(module: str) -> bool:
-    """Whether a constructor of that module is under way."""
+    """Whether an `__init__` from `module` is on the call stack."""
     return any(frame.f_code.co_name == "__init__" and _module_of(frame) == module for frame in _frames())
 
 

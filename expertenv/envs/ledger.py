@@ -26,7 +26,7 @@ class Ledger:
         return self.day >= self.horizon
 
     def charge(self, play: int, loss: float) -> None:
-        """Finish a day on which that expert was played."""
+        """Finish a day on which the expert `play` was followed, and lost `loss`."""
         self.sequence.played(play, loss)
         self.loss += loss
         self.day += 1

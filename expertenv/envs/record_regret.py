@@ -12,29 +12,17 @@ from expertenv.losses.sequence import LossSequence
 from expertenv.registry.comparators import comparator_of
 
 _HOPELESS_SCAN = 10**12
-"""So many losses take longer than `"auto"` allows, even at 10^9 a second."""
+"""Scanning this many losses takes longer than `"auto"` allows, even at 10^9 a second."""
 
 
 class RecordRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
     """A Gymnasium wrapper that puts the episode's regret in `info["regret"]`, on its last step and on no other.
 
-    It is the way to get the regret out of a vector environment or a worker process: wrap each single environment. The
-    number is that of `regret`, so it comes from the losses themselves, whatever other wrappers do to the rewards.
+    It is the way to get the regret out of a vector environment or a worker process: wrap each single environment.
+    `env`, `comparator` and the number are as for `regret`. A scan reads every loss of the episode, during its last
+    step. If `"auto"` would have to scan over 10^12 losses an episode, `InputError` is raised at once.
 
     A `TimeLimit` may lie on either side of this wrapper. Any other wrapper that ends episodes must lie inside it.
-
-    Parameters
-    ----------
-    env
-        One of this package's environments, under any wrappers.
-    comparator
-        What to measure against, as for `regret`. A scan reads every loss of the episode, during its last step.
-
-    Raises
-    ------
-    InputError
-        If `env` is a vector environment or not one of this package's, or the comparator is unknown, is `"none"`, or is
-        `"planted"` for a source with no such expert. If `"auto"` would have to scan over 10^12 losses an episode.
 
     Examples
     --------
@@ -48,7 +36,7 @@ class RecordRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     def __init__(self, env: gym.Env, comparator: str = "auto") -> None:
         source = core_of(env).source
-        if (chosen := comparator_of(comparator)) in (NOBODY, PLANTED):  # if it must refuse, then before any training
+        if (chosen := comparator_of(comparator)) in (NOBODY, PLANTED):  # fail now, not at the end of an episode
             chosen.best(LossSequence(source, 0), 0)
         if chosen == AUTO:
             _require_a_scan_that_ends(env)
@@ -58,19 +46,8 @@ class RecordRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self._limits_outside: list[Any] = []
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        """Start an episode, as the environment does.
-
-        Parameters
-        ----------
-        seed, options
-            Passed on to the environment.
-
-        Returns
-        -------
-        tuple
-            What the environment returns.
-        """
-        # A limit outside truncates a step only after it has left this wrapper, so its count must be read in advance.
+        """Start an episode, as the environment does."""
+        # An outer `TimeLimit` truncates only after our `step` returns, so find each now and read its count in `step`.
         self._limits_outside = [
             wrapper
             for wrapper in wrappers_calling("reset", "step")
@@ -79,23 +56,7 @@ class RecordRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
         return self.env.reset(seed=seed, options=options)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        """Take a step, and add the regret if it is the episode's last.
-
-        Parameters
-        ----------
-        action
-            Passed on to the environment.
-
-        Returns
-        -------
-        tuple
-            What the environment returns, on the last step with the float `info["regret"]`.
-
-        Raises
-        ------
-        InputError
-            If `"auto"` would have to scan for over 10 minutes.
-        """
+        """Take a step, and add `info["regret"]` if it is the episode's last. That step may raise as `regret` does."""
         observation, reward, terminated, truncated, info = self.env.step(action)
         if terminated or truncated or any(map(is_on_last_step, self._limits_outside)):
             info = {**info, "regret": regret(self.env, self.comparator)}

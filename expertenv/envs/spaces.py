@@ -24,13 +24,13 @@ class Observations(spaces.Dict):
 
     @property
     def shape(self) -> None:
-        # Of the stock wrappers that need a shape, this one alone does not check it, and would crash at the first reset.
+        # The vector `NormalizeObservation` needs a shape but does not check for one, and would crash at `reset`.
         if constructing_in("gymnasium.wrappers.vector.stateful_observation"):
             raise InputError("NormalizeObservation needs observations of a fixed size. Use MemExpertsSlots-v0.")
 
 
 class _AnyLength:
-    """The length of a sequence. Whoever sizes a buffer by it, as stable-baselines3 does, is told what to use."""
+    """Stands for a length in a shape. Using it as a number, as stable-baselines3 does, raises an error with the fix."""
 
     def __index__(self) -> int:
         raise InputError(
@@ -96,7 +96,7 @@ class RealSequence(FlatSequence):
 
 
 def sampling_within(actions: Any, watched: int | None) -> Any:
-    """The same action space, whose samples watch at most so many experts, the play included."""
+    """The action space `actions`, with samples that watch at most `watched` experts, the play included."""
     parts = actions.spaces if isinstance(actions, spaces.Dict) else {}
     if watched is None or not isinstance(parts.get("observe"), IdSequence):
         return actions
@@ -167,5 +167,5 @@ def _unflatten_reals(space: RealSequence, rows: Any) -> np.ndarray:
 
 @_zeros.register(FlatSequence)
 def _nothing_observed(space: FlatSequence) -> np.ndarray:
-    """What wrappers pad with. Gymnasium's own padding would say that expert 0 had a loss of 0."""
+    """Make wrappers pad with an empty sequence. Gymnasium's own padding would say that expert 0 had a loss of 0."""
     return space.as_array([])

@@ -32,9 +32,9 @@ class KernelCache:
         self.function, self.reorder_sums = function, reorder_sums
         self.files: Any = None
         self.compiled_with: set[str] = set()
-        """The digests of the machine code in this process."""
+        """The digests under which this process has compiled or loaded the kernel."""
         self.globals: list[tuple[dict[str, Any], str, Any]] | None = None
-        """Those of the latest digest."""
+        """The globals that went into the latest digest, as `Ingredients.globals` lists them."""
 
     def ingredients(self) -> "Ingredients":
         found = Ingredients(self)
@@ -48,7 +48,7 @@ class KernelCache:
         ingredients = self.ingredients()
         recompile_stale(ingredients.kernels)  # their machine code becomes part of this one's
         self.compiled_with.add(ingredients.digest)
-        # The name of the machine code, which must not clash with that of another version in this process.
+        # numba names the machine code after this, and two versions of it in one process must not clash.
         self.function.__qualname__ = f"{plain_name(self.function)}_{ingredients.digest}"
         self.files = files_for(self.function) if ingredients.all_known else None
         if self.files is None:
@@ -88,14 +88,14 @@ def plain_name(function: Any) -> str:
 
 
 class Ingredients:
-    """A digest of a kernel's code, of the constants that it names, and of the same for all that it calls."""
+    """A digest of a kernel's code and of the constants that it names, and those of every function that it calls."""
 
     def __init__(self, cache: KernelCache) -> None:
         self.all_known = True
         self.kernels: list[Any] = []
-        """Those that it calls, each after its own callees."""
+        """The kernels that it calls, each after its own callees."""
         self.globals: list[tuple[dict[str, Any], str, Any]] = []
-        """The namespace, the name and the value of each."""
+        """The namespace, the name and the value of each global that it reads."""
         self._hash = hashlib.sha256()
         self._met: dict[Any, Any] = {id(cache.function): cache}
         self._add_function(cache.function, cache.reorder_sums)

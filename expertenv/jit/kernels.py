@@ -16,7 +16,7 @@ from expertenv.user_code import is_ours
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _USERS_KERNELS: WeakSet[Any] = WeakSet()
-_LOCK = threading.Lock()  # the threads of a cluster's worker share that set
+_LOCK = threading.Lock()  # the threads of a cluster's worker share `_USERS_KERNELS`
 
 
 def kernel(function: Function, reorder_sums: bool = False) -> Function:
@@ -24,24 +24,15 @@ def kernel(function: Function, reorder_sums: bool = False) -> Function:
 
     Use it as the decorator `@kernel` on an agent's inner loops. The function must keep to what `numba.njit` supports,
     and may call other kernels, such as `random_bits`. It checks no array bounds, so pass outside data through
-    `checked_block` first. A division by zero raises nothing: with floats it gives infinity or NaN, as in NumPy.
+    `checked_block` first. A division by zero raises nothing: with floats it gives infinity or NaN, as in NumPy. The
+    plain function stays available as the attribute `py_func`.
 
     numba builds globals into the machine code as constants. So the cache is keyed by a digest of the code and of the
     globals that it reads, those of the kernels that it calls included, and that digest is added to the function's
     `__qualname__`. If one of them changes while the program runs, the next `run` or `compare` compiles again.
 
-    Parameters
-    ----------
-    function
-        A plain Python function.
-    reorder_sums
-        Whether sums of floats may be reordered, which lets them vectorise. Their rounding then depends on the
-        processor. To set it, call `kernel(function, reorder_sums=True)`.
-
-    Returns
-    -------
-    callable
-        The compiled function. Its attribute `py_func` is the original.
+    `kernel(function, reorder_sums=True)` lets sums of floats be reordered, so that they vectorise. Their rounding then
+    depends on the processor.
 
     Examples
     --------
@@ -85,7 +76,8 @@ def _for_debugging(function: Any, options: dict[str, Any]) -> Any:
 def refresh_kernels(only_reassigned: bool = False) -> None:
     """Bring users' kernels up to date with their globals, so that this process runs what a fresh one would.
 
-    `only_reassigned` overlooks changes inside an array, and so takes no longer for a large one.
+    `only_reassigned` notices only a global that is bound to a new object. That spares hashing large arrays, but
+    overlooks changes inside them.
     """
     with _LOCK:
         kernels = list(_USERS_KERNELS)

@@ -1,4 +1,4 @@
-"""Every use of numba's private names. Without one of them compiling takes longer, and results stay the same."""
+"""Every use of numba's private names. If one is missing, compiling takes longer, but results stay the same."""
 
 import gc
 from collections.abc import Callable
@@ -39,7 +39,7 @@ def files_for(function: Any) -> Any:
 
 
 def compile_timer(report: Callable[[float], None]) -> AbstractContextManager[Any]:
-    """On leaving, it reports the seconds that went to compiling and to loading machine code, if there were any."""
+    """A context that, on exit, calls `report` with the seconds spent compiling and loading machine code, if any."""
     return _install_timer("numba:compiler_lock", report) if _install_timer else nullcontext()
 
 
@@ -76,7 +76,7 @@ class _QuickDispatcher(_Dispatcher or object):  # type: ignore[misc]
 
 
 class _DispatcherWithTwin(_QuickDispatcher):
-    """Other kernels call a twin that has no wrapper for Python, which is half the work of compiling a small one."""
+    """Other kernels call a twin with no wrapper for Python. That wrapper is half the work of compiling a small one."""
 
     @cached_property
     def twin(self) -> Any:
@@ -90,7 +90,7 @@ class _DispatcherWithTwin(_QuickDispatcher):
 
 
 def compile_faster(compiled: Any) -> None:
-    """For our own kernels, which are never passed as values, and so need no wrapper for C."""
+    """Compile this kernel with no wrapper for C. Only for our own kernels, which are never passed as values."""
     if _HAS_OPTIONS and type(compiled) is _Dispatcher and hasattr(compiled, "targetoptions"):
         compiled.targetoptions[_NO_C_WRAPPER] = True
         compiled.__class__ = _DispatcherWithTwin

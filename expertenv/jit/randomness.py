@@ -7,7 +7,7 @@ from expertenv.jit.kernels import kernel
 
 @kernel
 def stir(bits: np.uint64) -> np.uint64:
-    """All of `scramble` but its last step, which leaves the top 31 bits as they are."""
+    """`scramble` without its last step. The top 31 bits are the same, since that step does not change them."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     return (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
 
@@ -21,23 +21,14 @@ def scramble(bits: np.uint64) -> np.uint64:
 
 @kernel
 def random_bits(key: int, counter: int) -> int:
-    """Return 63 random bits that depend on `key` and `counter` alone.
+    """Return a uniform int from 0 to 2^63 − 1 that depends on `key` and `counter` alone.
+
+    `key` selects a stream of draws. It usually comes from `random_key`, and a result can serve as a further key.
+    `counter` selects a draw from the stream. Both are ints from 0 to 2^63 − 1, and negative counters give further
+    draws.
 
     There is no state to advance. With the day as the counter, an agent draws the same numbers however its days are
     cut into blocks. It is compiled, so a `kernel` can call it too. It is not meant for cryptography.
-
-    Parameters
-    ----------
-    key
-        An int from 0 to 2^63 − 1 that selects a stream of draws, usually from `random_key`.
-    counter
-        An int in the same range that selects a draw from the stream, such as the day. A negative one selects a
-        further draw.
-
-    Returns
-    -------
-    int
-        A uniform number from 0 to 2^63 − 1. It can serve as a further key.
 
     Examples
     --------
@@ -49,7 +40,7 @@ def random_bits(key: int, counter: int) -> int:
     >>> expertenv.random_bits(42, 3) % 100
     83
     """
-    step = np.uint64(np.int64(counter)) + np.uint64(1)  # through int64, or uncompiled a negative one would be refused
+    step = np.uint64(np.int64(counter)) + np.uint64(1)  # via int64: plain NumPy refuses a negative uint64
     state = scramble(np.uint64(key)) + step * np.uint64(0x9E3779B97F4A7C15)
     return int(np.int64(scramble(state) >> np.uint64(1)))
 
@@ -61,18 +52,6 @@ def random_fraction(key: int, counter: int) -> float:
     It is made of the top 53 bits of `random_bits(key, counter)`, so the two are not independent for the same
     arguments. It is compiled, so a `kernel` can call it too.
 
-    Parameters
-    ----------
-    key
-        An int from 0 to 2^63 − 1 that selects a stream of draws, usually from `random_key`.
-    counter
-        An int in the same range that selects a draw from the stream, such as the day.
-
-    Returns
-    -------
-    float
-        The number.
-
     Examples
     --------
     >>> import expertenv
@@ -83,19 +62,9 @@ def random_fraction(key: int, counter: int) -> float:
 
 
 def random_key(rng: np.random.Generator) -> int:
-    """Draw a fresh key, the number that selects a stream of `random_bits` and `random_fraction`.
+    """Draw from `rng` a key for `random_bits` and `random_fraction`: a uniform int from 0 to 2^63 − 1.
 
     An agent usually draws one in `reset`, and keeps it in one word of memory.
-
-    Parameters
-    ----------
-    rng
-        The NumPy generator to draw from.
-
-    Returns
-    -------
-    int
-        A uniform number from 0 to 2^63 − 1.
 
     Examples
     --------

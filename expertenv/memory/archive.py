@@ -19,14 +19,14 @@ _READERS = {"agent": "load_agent", "combiner": "Combiner.load"}
 
 @dataclass(frozen=True)
 class Archive:
-    """One kind of such file, with its latest version, and the function that users write it with."""
+    """One kind of saved file. `version` is its latest, and `writer` names the function that users save it with."""
 
     kind: str
     version: int
     writer: str
 
     def write(self, content: Any, path: str | os.PathLike[str]) -> None:
-        """If that fails, a file already at `path` is left as it was."""
+        """Save `content`. If that fails, a file already at `path` is left as it was."""
         encoder = Encoder(content)
         index = {"format": f"expertenv {self.kind}", "version": self.version, "written_by": version("expertenv")}
         with replacing(Path(path).expanduser()) as file, zipfile.ZipFile(file, "w") as archive:
@@ -35,7 +35,7 @@ class Archive:
                 archive.writestr(str(number), buffer)
 
     def read(self, path: str | os.PathLike[str], classes: Iterable[type], check: Callable[[Any], Content]) -> Content:
-        """Runs no code from the file. Any error in `check` means that the file is damaged."""
+        """Load the content and pass it through `check`, whose errors count as damage. No code from the file runs."""
         name = repr(os.fspath(path))
         try:
             with zipfile.ZipFile(Path(path).expanduser()) as archive:

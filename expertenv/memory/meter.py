@@ -47,7 +47,7 @@ _FREE = (
 def count_words(obj: object) -> int:
     """Measure the memory reachable from an object, in words. A word is 64 bits, and holds one number.
 
-    This is the measure that budgets are enforced with. Its rules, which the manual's page on memory also lists:
+    This is the measure that budgets are enforced with. Its rules:
 
     - A number, a bool, or an element of an array or tensor is 1 word, and 1 more for every further 64 bits.
     - An array counts with its whole buffer, once, however many views share it.
@@ -56,24 +56,10 @@ def count_words(obj: object) -> int:
       keys count, and the names of attributes do not. A pandas object counts by its values and its labels.
     - Code, classes, modules, loggers, None, random generators and a `Task` are free. So are the attributes that an
       agent names in `frozen`.
-    - Any other object written in C counts by what it shows to pickle.
+    - Any other object written in C counts by what it shows to pickle. One that cannot be looked into, such as a lock,
+      raises an `InputError` that names its type.
 
     It is not a sandbox: it does not see globals, class attributes or files.
-
-    Parameters
-    ----------
-    obj
-        Any object, usually an agent.
-
-    Returns
-    -------
-    int
-        The number of words.
-
-    Raises
-    ------
-    InputError
-        If it meets an object that it cannot look into, such as a lock. The message names the type.
 
     Examples
     --------
@@ -88,7 +74,7 @@ def count_words(obj: object) -> int:
     cls: Any = type(obj)
     if not _is_plain(cls) or getattr(obj, "frozen", None):
         return _Meter().over(obj).words
-    pending: list[Any] = []  # the daily case: most agents need no further stop, and so no walk
+    pending: list[Any] = []  # this runs every day, and most agents can be counted without starting a walk
     words = _count(obj.__dict__.values(), met := {id(obj): (0, obj)}, pending)
     while pending and type(pending[-1]) is list and len(pending[-1]) < _MANY:
         if id(part := pending.pop()) not in met:
@@ -129,14 +115,14 @@ class _Meter(Walk):
             return
         counter, shared = _counter_for(cls)
         if shared:
-            self.met[id(value)] = 0, value  # as `remember` would, with no call
+            self.met[id(value)] = 0, value  # `remember`, inlined for speed
         self.words += counter(value, self)
 
     def count(self, parts: Iterable[Any]) -> int:
         return _count(parts, self.met, self.pending)
 
     def count_many(self, parts: list[Any]) -> int:
-        """As `count`. But while the parts are all numbers, or all containers, no loop over them runs in Python."""
+        """`count` for long lists. While the parts are all numbers, or all containers, it needs no loop in Python."""
         while len(parts) >= _MANY:
             kinds = set(map(type, parts))
             if kinds <= _NUMBERS and (int not in kinds or _are_small(parts)):
@@ -162,7 +148,7 @@ def _are_small(numbers: list[Any]) -> bool:
 
 
 def _count(parts: Iterable[Any], met: dict[Any, Any], pending: list[Any]) -> int:
-    """The words of the commonest `parts`, at once, since this runs every day. The others get a stop."""
+    """Count the numbers and plain arrays among `parts` directly, for speed. The rest go to `pending`, for the walk."""
     words = 0
     for part in parts:
         cls = type(part)
@@ -207,7 +193,7 @@ def _counter_for(cls: Any) -> tuple[Counter, bool]:
 
 
 def _own_counter(cls: type) -> tuple[Counter, bool]:
-    """The same for what an object holds besides its attributes."""
+    """How to count what a type holds besides its attributes, and whether two references to one object count once."""
     for kinds, value_counter in _VALUES:
         if issubclass(cls, kinds):
             return value_counter, False

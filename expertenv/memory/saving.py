@@ -13,23 +13,11 @@ AGENT_FILE = Archive("agent", VERSION, "save_agent")
 def save_agent(agent: Agent, path: str | os.PathLike[str]) -> None:
     """Write an agent to a file, at any moment of its run, so that `load_agent` can go on from there.
 
-    The file holds data only. If writing fails, a file already at `path` is left as it was.
+    The file holds data only. The agent's state may be numbers, text, NumPy arrays of those, built-in containers,
+    random generators, its `Task`, `Slots`, other agents, and players of those. Anything else, or state that is nested
+    too deeply, raises `InputError`. So does the agent `sb3`: keep its model file instead.
 
-    Parameters
-    ----------
-    agent
-        An instance. Its state may be numbers, text, NumPy arrays of those, built-in containers, random generators,
-        its `Task`, `Slots`, other agents, and players of those.
-    path
-        The file to write or replace, in a folder that exists.
-
-    Raises
-    ------
-    InputError
-        If `agent` is not an `Agent`, holds anything else or is nested too deeply, or if `path` is a folder or lies in
-        none that exists. The agent `sb3` is refused: keep its model file.
-    OSError
-        If the file cannot be written.
+    The folder of `path` must exist. A file already there is replaced, or left as it was if writing raises `OSError`.
 
     Examples
     --------
@@ -50,26 +38,12 @@ def save_agent(agent: Agent, path: str | os.PathLike[str]) -> None:
 def load_agent(path: str | os.PathLike[str], cls: type[Agent] | Iterable[type[Agent]] = ()) -> Agent:
     """Read an agent that `save_agent` wrote. It goes on with the very plays that the saved one would have made.
 
+    Do not call its `reset`, which would make it forget all that. If the file holds agents of your own, give their
+    class or classes as `cls`. They are matched by name. Built-in agents need none.
+
     Loading runs no code from the file, and no constructor: it fills in the attributes directly. It does not check that
-    the numbers make sense for the algorithm, so do not edit the file.
-
-    Parameters
-    ----------
-    path
-        The file.
-    cls
-        The class, or classes, of any agents of your own in it. They are matched by name. Built-in agents need none.
-
-    Returns
-    -------
-    Agent
-        The agent as it was saved. Calling its `reset` would make it forget all that.
-
-    Raises
-    ------
-    InputError
-        If the file cannot be opened, is damaged, is not a saved agent, is of a later format version, or holds a class
-        that `cls` lacks; or if `cls` holds anything but subclasses of `Agent`.
+    the numbers make sense for the algorithm, so do not edit the file. A file that cannot be opened, is damaged, or is
+    of a later format version raises `InputError`.
 
     Examples
     --------

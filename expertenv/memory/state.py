@@ -22,7 +22,7 @@ _DEFAULTS: dict[str, Any] = {"None": None} | {cls.__name__: cls for cls in (int,
 _BIT_GENERATORS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
 _PLAIN_KINDS = "biufcSUmM"
 _DEEPEST = 300
-"""Loading recurses, three calls to a level."""
+"""The deepest nesting that is saved. Loading takes three calls a level, within Python's limit on recursion."""
 
 
 def _is_built_in(module: str) -> bool:
@@ -109,7 +109,7 @@ class Encoder(Walk):
 
 
 class Decoder:
-    """Builds only the kinds above. Objects are filled in directly: no constructor or hook of theirs runs."""
+    """Builds only the kinds that `Encoder` writes. Objects are filled in directly: no constructor or hook runs."""
 
     def __init__(
         self, read_buffer: Callable[[int], bytes], classes: Iterable[type], reader: str = "load_agent"
@@ -126,7 +126,7 @@ class Decoder:
         return self._made[node["id"]]
 
     def _make(self, kind: str, node: dict[str, Any]) -> Any:
-        # What can hold itself is noted before it is filled.
+        # A container that may contain itself goes into `_made` before it is filled.
         made: Any
         if kind in ("list", "deque"):
             made = self._made[node["id"]] = [] if kind == "list" else deque(maxlen=node["maxlen"])

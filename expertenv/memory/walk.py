@@ -1,4 +1,4 @@
-"""The one walk over an object graph. The meter, saving, fingerprints and the checker each say what a stop does."""
+"""The walk over an object graph that the meter, saving, fingerprints and `check_agent` each subclass."""
 
 import gc
 import types
@@ -11,15 +11,15 @@ CACHED_FUNCTION: Any = type(lru_cache(len))
 
 
 class Walk(ABC):
-    """Depth first, with a stack of its own, so that neither a long chain nor a cycle can stop it."""
+    """Visits objects depth first. It keeps its own stack, so a long chain cannot overflow Python's."""
 
     def __init__(self) -> None:
         self.pending: list[Any] = []
         self.met: dict[Any, Any] = {}
-        """By id. It holds the objects too, so that no id is reused during the walk."""
+        """The number and the object for each remembered id. Holding the object keeps its id from being reused."""
 
     def over(self, root: Any) -> Self:
-        """Stop at `root`, and at all that the stops lead to."""
+        """Visit `root`, and everything that the visits lead to."""
         pending, met, enter = self.pending, self.met, self.enter
         pending.append(root)
         while pending:
@@ -32,17 +32,17 @@ class Walk(ABC):
 
     @abstractmethod
     def enter(self, value: Any) -> None:
-        """A stop at a value that is not remembered."""
+        """Visit a value that has not been remembered."""
 
     def again(self, number: int) -> None:  # noqa: B027
-        """A stop at the value that was remembered under `number`."""
+        """Called in place of `enter` for the value that was remembered under `number`."""
 
     def remember(self, value: Any) -> int:
-        """Enter `value` no more. Returns its number, counting from 0."""
+        """Send later visits of `value` to `again`, which also ends cycles. Returns its number, counting from 0."""
         return self.met.setdefault(id(value), (len(self.met), value))[0]
 
     def go_to(self, parts: Reversible[Any]) -> None:
-        """Stop at these next, in their order."""
+        """Visit `parts` next, in their order."""
         self.pending += reversed(parts)
 
 

@@ -15,20 +15,11 @@ AGENTS = Registry("agent", "expertenv.agents")
 def register_agent(name: str, factory: Callable[..., Agent]) -> None:
     """Give an agent a name, so that specs such as `"name:key=value"` can refer to it.
 
+    `name` must not be taken. It is a letter, and then any letters, digits, hyphens and underscores. `factory` is a
+    subclass of `Agent`, or a function that makes an agent. A spec's parameters go to it by keyword.
+
     The name lasts as long as this process. To have it on the command line too, declare an entry point in the group
     `expertenv.agents` instead.
-
-    Parameters
-    ----------
-    name
-        A letter, and then any letters, digits, hyphens and underscores.
-    factory
-        A subclass of `Agent`, or a function that makes an agent. A spec's parameters go to it by keyword.
-
-    Raises
-    ------
-    InputError
-        If the name is malformed or taken, or `factory` cannot be called.
 
     Examples
     --------
@@ -41,14 +32,9 @@ def register_agent(name: str, factory: Callable[..., Agent]) -> None:
 
 
 def list_agents() -> list[str]:
-    """List the names of the built-in, installed and registered agents.
+    """Return the sorted names of the built-in, installed and registered agents. Each is a spec for `make_agent`.
 
     Nothing is imported, so a plug-in that would fail to load is listed too.
-
-    Returns
-    -------
-    list of str
-        The names, sorted. `make_agent` takes each as a spec.
 
     Examples
     --------
@@ -60,30 +46,16 @@ def list_agents() -> list[str]:
 
 
 def make_agent(agent: AgentLike, /, **parameters: Any) -> Agent:
-    """Make an agent from a spec such as `"hierarchical:m=100"`, a class or a function.
+    """Make an agent from a spec such as `"hierarchical:m=100"`, a subclass of `Agent`, or a function that makes one.
 
     A spec is a name from `list_agents`, `"package.module:Class"` or `"file.py:Class"`. The last two import that code.
     Parameters may follow, as `":key=value,key=value"`. A value is a number, `true`, `false`, `none` or else text.
     `1e6` and `1_000_000` are both a million, and `[brackets]` enclose a nested spec or a value with commas.
 
-    Parameters
-    ----------
-    agent
-        A spec, a subclass of `Agent`, or a function that makes an agent. An instance is returned as it is.
-    **parameters
-        Keyword arguments for the class or function, besides those in the spec.
+    `parameters` go to the class or function along with those in the spec, and none may be in both. An instance takes
+    none, and is returned as it is. A faulty spec or parameter, or code that fails to load, raises `InputError`.
 
-    Returns
-    -------
-    Agent
-        The agent. `run` and `compare` reset it; to use it yourself, call its `reset` first.
-
-    Raises
-    ------
-    InputError
-        If the spec is malformed, or names something unknown or that fails to load; if a parameter is unknown, missing,
-        given twice or given with an instance; if a built-in agent refuses a value; or if the class is abstract or the
-        result is not an `Agent`.
+    `run` and `compare` reset the agent. To use it yourself, call its `reset` first.
 
     Examples
     --------

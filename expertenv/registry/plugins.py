@@ -47,7 +47,7 @@ class Registry:
         return sorted(name for name in self._own if not _required(self.load(name)))
 
     def classes(self) -> list[type]:
-        """Those of the factories that are classes, and that load."""
+        """The factories that are classes, leaving out any that fail to load."""
         found = []
         for name in self.names():
             with suppress(InputError):
@@ -55,7 +55,7 @@ class Registry:
         return [factory for factory in found if isinstance(factory, type)]
 
     def own_modules(self) -> list[tuple[str, str]]:
-        """The module and the name of each that this distribution itself installs."""
+        """The module and the name of each factory that this distribution itself installs."""
         return [(entry.module, name) for name, entry in self._own.items()]
 
     def refused(self) -> list[str]:

@@ -15,20 +15,8 @@ RULES = Registry("combining rule", "expertenv.rules")
 def register_rule(name: str, factory: Callable[..., CombiningRule]) -> None:
     """Give a combining rule a name, so that `combine` and `Combiner` take it as `agent="name:key=value"`.
 
-    The name lasts as long as this process. To have it on the command line too, declare an entry point in the group
-    `expertenv.rules` instead.
-
-    Parameters
-    ----------
-    name
-        A letter, and then any letters, digits, hyphens and underscores.
-    factory
-        A subclass of `CombiningRule`, or a function that makes a rule. A spec's parameters go to it by keyword.
-
-    Raises
-    ------
-    InputError
-        If the name is malformed or taken, or `factory` cannot be called.
+    It works as `register_agent` does. `factory` is a subclass of `CombiningRule`, or a function that makes a rule. The
+    group for entry points is `expertenv.rules`.
 
     Examples
     --------
@@ -45,12 +33,7 @@ def register_rule(name: str, factory: Callable[..., CombiningRule]) -> None:
 
 
 def list_rules() -> list[str]:
-    """List the names of the built-in, installed and registered combining rules.
-
-    Returns
-    -------
-    list of str
-        The names, sorted.
+    """Return the sorted names of the built-in, installed and registered combining rules.
 
     Examples
     --------

@@ -16,21 +16,9 @@ SOURCES = Registry("loss source", "expertenv.sources")
 def register_source(name: str, factory: Callable[..., LossSource]) -> None:
     """Give a loss source a name, so that specs such as `"name:key=value"` can refer to it.
 
-    The name lasts as long as this process. To have it on the command line too, declare an entry point in the group
-    `expertenv.sources` instead.
-
-    Parameters
-    ----------
-    name
-        A letter, and then any letters, digits, hyphens and underscores.
-    factory
-        A subclass of `LossSource`, or a function that makes a source. A spec's parameters go to it by keyword, and so
-        do `n_experts` and `horizon`, if they are given and it has parameters of those names.
-
-    Raises
-    ------
-    InputError
-        If the name is malformed or taken, or `factory` cannot be called.
+    It works as `register_agent` does. `factory` is a subclass of `LossSource`, or a function that makes a source. It
+    also gets `n_experts` and `horizon`, if they are given and it has parameters of those names. The group for entry
+    points is `expertenv.sources`.
 
     Examples
     --------
@@ -43,14 +31,9 @@ def register_source(name: str, factory: Callable[..., LossSource]) -> None:
 
 
 def list_sources() -> list[str]:
-    """List the names of the built-in, installed and registered loss sources.
+    """Return the sorted names of the built-in, installed and registered sources. Each is a spec for `make_source`.
 
     Nothing is imported, so a plug-in that would fail to load is listed too.
-
-    Returns
-    -------
-    list of str
-        The names, sorted. `make_source` takes each as a spec.
 
     Examples
     --------
@@ -62,9 +45,7 @@ def list_sources() -> list[str]:
 
 
 def make_source(losses: Any, n_experts: int | None = None, horizon: int | None = None) -> LossSource:
-    """Make a loss source from anything that `losses=` accepts: a spec, a file's path, a table, a class or a function.
-
-    The sizes go to a class or function that takes them. Otherwise they must agree with the data.
+    """Make a loss source from anything that `losses=` accepts.
 
     Parameters
     ----------
@@ -76,21 +57,9 @@ def make_source(losses: Any, n_experts: int | None = None, horizon: int | None =
         - An array, nested lists or a DataFrame of days × experts, which becomes a `Table`.
         - A subclass of `LossSource`, or a function that makes a source.
         - A `LossSource`, which is returned as it is.
-    n_experts
-        The number of experts, or None for the source's own.
-    horizon
-        The number of days, or None for the source's own. Data may have more days than this, and is not cut.
-
-    Returns
-    -------
-    LossSource
-        The source.
-
-    Raises
-    ------
-    InputError
-        If the spec, the file or the table is faulty; if what is made is not a `LossSource` with a size; or if a size
-        is not a whole number from 1 to 10^15, `n_experts` is not the source's, or `horizon` exceeds its days.
+    n_experts, horizon
+        Whole numbers from 1 to 10^15, or None for the source's own. They go to a class or function that takes them.
+        Otherwise `n_experts` must be the data's, and the data must have at least `horizon` days. It is not cut.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Importing a user's file by its path, with the neighbours of its own folder."""
+"""Importing a user's file by its path, so that it can import its neighbours: the other modules in its folder."""
 
 import builtins
 import hashlib
@@ -29,7 +29,7 @@ def import_file(filename: str) -> ModuleType:
 
 
 class _Folder:
-    """Modules whose import statements look in their own folder. Two folders may each have a `config`."""
+    """The modules of one folder. Their imports look there, so that two folders may each have their own `config`."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -48,7 +48,7 @@ class _Folder:
                 del sys.modules[name]
 
     def import_(self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0) -> Any:
-        """As the built-in `__import__`."""
+        """The `__import__` of this folder's modules: it loads a neighbour itself, and leaves the rest to Python."""
         full_name = resolve_name("." * level + name, globals["__package__"]) if level else name
         top = full_name.partition(".")[0]
         if top not in self._is_neighbour:
@@ -62,7 +62,7 @@ class _Folder:
         return module if fromlist else self.modules[top]
 
     def _holds(self, name: str) -> bool:
-        """A library comes before a neighbour, and so does the same file where the program has imported it itself."""
+        """Whether to load `name` from this folder: not if it is a library, or the program has imported that file."""
         file, elsewhere = self._file_of(name), Path(location_of(name)).resolve()
         if file is None or is_library(name):
             return False
@@ -95,7 +95,7 @@ class _Folder:
         else:
             module = module_from_spec(spec_from_file_location(name, file))  # type: ignore[arg-type]
         vars(module)["__builtins__"] = self.builtins
-        # Libraries look a module up by its name. The latest folder gets that, unless it is the program's own module.
+        # Libraries look modules up in `sys.modules`. Replace another folder's module there, but never the program's.
         is_free = name not in sys.modules or any(
             sys.modules[name] is one.modules.get(name) for one in _FOLDERS.values()
         )

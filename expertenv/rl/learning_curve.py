@@ -12,7 +12,7 @@ _MOST_POINTS, _FEWEST_POINTS = 100, 5
 
 
 class LearningCurve:
-    """About 100 points at most, however many of `planned` steps there are.
+    """The mean loss over `planned` steps of training, in about 100 points at most.
 
     `period` is the steps in which all environments play one episode. Early days lose more than late ones, so a
     point covers whole periods where training is long enough.

@@ -16,20 +16,10 @@ def slots_vec_env(num_envs: int, seed: int | None = None, **settings: Any) -> An
     num_envs
         The number of environments, up to 65,536.
     seed
-        That of the first environment's first episode. The others get the next numbers.
+        The seed of the first environment's first episode. The others get the next numbers.
     **settings
         The arguments of `MemExpertsSlots-v0`, and `max_episode_steps`. With `regret=True`, or the name of a comparator,
         an episode's last `info` has its `"regret"`.
-
-    Returns
-    -------
-    stable_baselines3.common.vec_env.VecEnv
-        The environments.
-
-    Raises
-    ------
-    InputError
-        If stable-baselines3 is not installed, or an argument is wrong.
 
     Examples
     --------

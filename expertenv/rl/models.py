@@ -46,24 +46,18 @@ def save_model(model: Any, path: str | os.PathLike[str], normalize: Any = None) 
     """Save a stable-baselines3 model, with its slot settings and the statistics of any `VecNormalize` in the same file.
 
     The file is that of `model.save`, with one more member, so `PPO.load` and its like still read it. The agent `sb3`
-    needs nothing beside it. It is written whole or not at all.
+    needs nothing beside it. It is written whole or not at all. This needs the extra `rl`.
 
     Parameters
     ----------
     model
-        A PPO, A2C or DQN model for `MemExpertsSlots-v0`.
+        A PPO, A2C or DQN model with the spaces of `MemExpertsSlots-v0`.
     path
         The file to write or replace, in a folder that exists. Unlike `model.save`, this adds no ".zip" to the name.
     normalize
         The `VecNormalize` that the model was trained under, or the file of that; loading such a file can run code. By
-        default it is the one around the model's environment, if any. `False` saves no statistics.
-
-    Raises
-    ------
-    InputError
-        If stable-baselines3 is not installed; `model` is not one of its models, or has other spaces than those of
-        `MemExpertsSlots-v0`; `normalize` is wrong, or is needed and absent; or `path` is a folder or lies in none that
-        exists.
+        default it is the one around the model's environment, and `InputError` is raised if one is needed and absent.
+        `False` saves no statistics.
 
     Examples
     --------
@@ -79,7 +73,7 @@ def save_model(model: Any, path: str | os.PathLike[str], normalize: Any = None) 
     require_rl("save_model")
     policy, scaling = _from_model(model, normalize)
     settings: dict[str, Any] = {"version": VERSION, **asdict(PolicySpaces.of(policy)), "scaling": None}
-    settings["unscaled"] = scaling is None  # known for sure, where a "scaling" of None alone may mean that it was lost
+    settings["unscaled"] = scaling is None  # a "scaling" of None alone could also mean that the statistics were lost
     if scaling is not None:
         settings["scaling"] = {name: np.asarray(value).tolist() for name, value in asdict(scaling).items()}
     content = io.BytesIO()

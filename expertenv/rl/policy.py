@@ -1,4 +1,4 @@
-"""A trained network, cut loose from its training."""
+"""A trained network as a fixed policy, copied out of its stable-baselines3 model."""
 
 import copy
 from typing import Any
@@ -19,11 +19,12 @@ class SlotPolicy:
     Parameters
     ----------
     model
-        A PPO, A2C or DQN model, its file, or the folder that `expertenv train` wrote. Loading a file can run code.
+        A PPO, A2C or DQN model with the spaces of `MemExpertsSlots-v0`, its file, or the folder that `expertenv train`
+        wrote. Loading a file can run code. One that is damaged, or from a later expertenv, raises `InputError`.
     normalize
         The `VecNormalize` that the model was trained under, or the file of that, whose loading can run code too. By
-        default it is the one that the model carries, if any. `False` leaves observations unscaled, for one that scaled
-        rewards alone.
+        default it is the one that the model carries, and `InputError` is raised if one is needed and absent. `False`
+        leaves observations unscaled, for one that scaled rewards alone.
 
     Attributes
     ----------
@@ -35,13 +36,6 @@ class SlotPolicy:
         Whether an observation ends with the fraction of the days gone, which takes a known horizon.
     stochastic
         Whether the network gives probabilities to draw from, as those of PPO and A2C do.
-
-    Raises
-    ------
-    InputError
-        If stable-baselines3 is not installed. If the file is absent, damaged or from a later expertenv. If the model is
-        of another kind, or has other spaces than those of `MemExpertsSlots-v0`. If `normalize` is wrong, or is needed
-        and absent.
 
     Examples
     --------
@@ -84,18 +78,11 @@ class SlotPolicy:
         self.layers = [layer.cpu().eval().requires_grad_(False) for layer in copy.deepcopy(layers)]
 
     def scores(self, observation: np.ndarray) -> np.ndarray:
-        """The network's outputs: logits, or for DQN the values of the actions.
+        """Return the network's outputs for one observation: logits, or for DQN the values of the actions.
 
-        Parameters
-        ----------
-        observation
-            One float32 observation, as the environment gives it. Any scaling by `VecNormalize` is applied here.
-
-        Returns
-        -------
-        numpy.ndarray
-            With k slots, k scores for the rank to play and then k + 1 for the rank to refill. If `discrete`, a score
-            for each of the k(k + 1) actions instead.
+        With k slots, there are k scores for the rank to play and then k + 1 for the rank to refill. If `discrete`,
+        there is one for each of the k(k + 1) actions instead. Give `observation` as the environment does, in float32:
+        any scaling by `VecNormalize` is applied here.
         """
         import torch
 
@@ -105,19 +92,9 @@ class SlotPolicy:
         return values[0].numpy()
 
     def act(self, observation: np.ndarray, rng: np.random.Generator | None = None) -> tuple[int, int]:
-        """Choose the ranks to play and to refill: the likeliest, or a draw if there is an `rng`.
+        """Return the rank to play and the rank to refill. A refill equal to `slots` means none.
 
-        Parameters
-        ----------
-        observation
-            One float32 observation, as the environment gives it.
-        rng
-            A generator with which to draw from the softmax of the scores. By default the highest scores are taken.
-
-        Returns
-        -------
-        tuple of int
-            The rank to play, and the rank to refill. A refill equal to `slots` means none.
+        It takes the highest `scores` of the observation or, given a generator `rng`, draws from their softmax.
         """
         scores = self.scores(observation)
         if rng is not None:

@@ -1,4 +1,4 @@
-"""Every use of the private names of stable-baselines3. Where one is missing, we know less and say so.
+"""Every use of the private names of stable-baselines3. If one is missing, the check for scaling is skipped, and warns.
 
 `model.save` leaves a `VecNormalize` out, so the only signs of one are in attributes that it does save.
 """
@@ -27,7 +27,7 @@ class TrainingTraces:
 
 
 def traces_in(model_state: dict[str, Any]) -> TrainingTraces | None:
-    """From a model's attributes, or its file's. None if they are not kept under the names that we know."""
+    """Read the traces from a model's attributes, or its file's. None if they are not under the names that we know."""
     try:
         return TrainingTraces(
             model_state["_last_obs"],
@@ -44,5 +44,5 @@ def traces_in(model_state: dict[str, Any]) -> TrainingTraces | None:
 
 
 def forget_scaling(model: Any) -> None:
-    """For a model whose weights now take plain observations."""
+    """Erase the sign of training under `VecNormalize`, from a model whose weights now take unscaled observations."""
     model._last_original_obs = None

@@ -37,7 +37,7 @@ class Scaling:
         return ((observation - self.mean) / self.deviation).clip(-self.clip, self.clip).astype(np.float32)
 
     def could_give(self, scaled: np.ndarray) -> bool:
-        """Whether undoing it leaves the slots with whole ages, as other statistics would not."""
+        """Whether this scaling can have produced `scaled`. Only the right one gives whole ages when it is undone."""
         newness = _newness(scaled * self.deviation + self.mean)[_newness(abs(scaled) < self.clip)]
         return np.allclose(_of_whole_ages(newness.clip(1e-8, 1)), newness, rtol=0, atol=1e-6)
 
@@ -62,7 +62,7 @@ def scaling_given(normalize: Any) -> Scaling | None:
 
 
 def scaling_found(model_state: dict[str, Any], normalizer: Any = None) -> Scaling | None:
-    """The scaling that a model was trained under, given the `VecNormalize` around it now. Raises if that is lost."""
+    """The scaling that a model was trained under, given the `VecNormalize` around it now. Raises if it is lost."""
     scaling, traces = Scaling.of(normalizer), traces_in(model_state)
     if traces is None:
         message = "With this stable-baselines3 we cannot check whether the model was trained under VecNormalize."
@@ -78,7 +78,7 @@ def scaling_found(model_state: dict[str, Any], normalizer: Any = None) -> Scalin
             )
         return scaling
     never_scaled = normalizer is not None and "obs_rms" not in vars(normalizer)
-    if never_scaled and normalizer.ret_rms.count >= traces.steps:  # it has been there all along
+    if never_scaled and normalizer.ret_rms.count >= traces.steps:  # it was there for all of the training
         return None
     _require_unscaled(traces)
     return None
@@ -149,12 +149,12 @@ def _original_is_a_day_old(original: np.ndarray, traces: TrainingTraces) -> bool
     episodes, clock = traces.episodes // envs, original[0, -1]
 
     def horizons(step: int) -> list[int]:
-        """Those under which `step` shows this clock, and all the steps make so many episodes."""
+        """The horizons under which `step` would show this clock, and `steps` would make `episodes` episodes."""
         gone = [finished + float(clock) for finished in (episodes, episodes - 1)]
         near = [max(1, round(step / each)) for each in gone if each > 0]
         return [days for days in near if steps // days == episodes and np.float32(step % days / days) == clock]
 
-    # Where a TimeLimit ended the episodes a horizon may fit by chance, which a Monitor's lengths or the ages give away.
+    # Under a TimeLimit a horizon may fit by chance, so check it against the episodes' lengths and the slots' ages too.
     oldest = round(float(_newness(original).min()) ** -2) - 1
     fits = any(traces.episode_lengths <= {days} and oldest <= (steps - 1) % days for days in horizons(steps - 1))
     return fits and not horizons(steps)

@@ -1,4 +1,4 @@
-"""Training a policy on the slots view with stock stable-baselines3, and setting it beside its yardsticks."""
+"""Training a policy on the slots view with stock stable-baselines3, and comparing it with two simple agents."""
 
 import copy
 import math
@@ -25,11 +25,11 @@ from expertenv.rl.validation import Validation
 MAX_SEED = 2**32 - 1
 FEWEST_ENVIRONMENTS, MOST_ENVIRONMENTS = 8, 256
 _EPISODES_EACH = 15
-"""There are only so many environments that each plays this many episodes."""
+"""PPO gets as many environments as can each play this many episodes, within the limits above."""
 _FIRST_TRAINING_SEED = 2**40
 """Far above the seeds 0 to K − 1 of a comparison, so that those are always fresh."""
 
-# A refill costs today and pays much later. With a shorter view than this gamma's, PPO learns never to refill.
+# A refill costs today and pays much later. With a lower gamma, PPO learns never to refill.
 ALGORITHMS: dict[str, dict[str, Any]] = {
     "ppo": {
         "gamma": 0.995, "gae_lambda": 0.8, "n_steps": 32, "n_epochs": 2, "ent_coef": 0.01,
@@ -89,14 +89,14 @@ def train(setting: Setting, slots: int | None, algorithm: str, steps: int, seed:
     if envs is not plain:  # its weights now take plain observations
         model.set_env(plain)
         forget_scaling(model)
-    # For whoever trains it on. Loading would apply a stored seed, and so play the episodes of the evaluation.
+    # Drop the seed: loading would apply it, and further training would then play the episodes of the evaluation.
     model.seed, model.learning_rate = None, rate(0.0)
     model.lr_schedule = None  # `load` makes it from `learning_rate`, and ours would tie the file to this module
     return model, curve
 
 
 def evaluate(model: Path, slots: int, setting: Setting, seeds: list[int], comparator: Comparator) -> Results:
-    """The saved policy, the simple rule with as many slots, and random play, all under one budget."""
+    """Compare the saved policy, `greedy-slots` with as many slots, and `uniform`, all under one budget."""
     agents = {
         "sb3": make_agent("sb3", path=model),
         "greedy-slots": make_agent("greedy-slots", slots=slots),

@@ -13,7 +13,7 @@ from expertenv.rl.scaling import Scaling
 CHECKS = 12
 MOST_EPISODES, _FEWEST_EPISODES = 256, 8
 _FIRST_SEED = 2**39
-"""Apart from the seeds of both training and comparisons."""
+"""Far from the seeds of both training and comparisons, so that validation plays other episodes."""
 
 
 class Validation:
@@ -54,7 +54,7 @@ class Validation:
 
 
 def _plain_weights(model: Any) -> dict[str, Any]:
-    """A copy, with any scaling of observations worked into the first layers. Nobody can then lose the statistics."""
+    """A copy of the weights, with any scaling of observations folded into the first layers, so it cannot be lost."""
     weights = copy.deepcopy(model.policy.state_dict())
     if (scaling := Scaling.of(model.get_vec_normalize_env())) is not None:
         for layer in ("mlp_extractor.policy_net.0", "mlp_extractor.value_net.0"):

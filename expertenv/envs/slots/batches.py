@@ -12,7 +12,7 @@ from expertenv.jit import kernel
 
 
 class Batch:
-    """`shown` has each view's observation, and `days` its days played."""
+    """Steps its views one after the other. `shown` has each view's observation, and `days` its days played."""
 
     def __init__(self, views: list[SlotsView]) -> None:
         self.views, self.days = views, np.zeros(len(views), np.int64)
@@ -33,12 +33,12 @@ class Batch:
         return rewards
 
     def view(self, number: int) -> SlotsView:
-        """One view, up to date."""
+        """The view of that number, with its state up to date."""
         return self.views[number]
 
 
 class CompiledBatch(Batch):
-    """A view starts its episode itself. The kernel plays it, on rows of these arrays."""
+    """Steps all views in one kernel. Each view does its own reset, and then its state is a row of these arrays."""
 
     def __init__(self, views: list[SlotsView]) -> None:
         super().__init__(views)
@@ -46,7 +46,7 @@ class CompiledBatch(Batch):
         self.total, self.loss = np.zeros(shape), np.zeros(len(views))
         self.experts, self.age, self.ranking = (np.zeros(shape, np.int64) for _ in range(3))
         self.facts = np.zeros((len(views), 4), np.int64)
-        """The keys of the slots and of the losses, the hidden expert, and the expert played last."""
+        """For each view: the slots' key, the losses' key, the planted expert, and the expert played last."""
         self.started = np.zeros(len(views), bool)
 
     def reset(self, number: int, seed: int | None, options: dict[str, Any] | None) -> dict[str, Any]:
@@ -88,7 +88,7 @@ def _play_day(
     ranks: Ids, playing: np.ndarray, shown: np.ndarray, rewards: Floats, n_experts: int, horizon: int,
     table: Floats, own: float, low: float, width: float,
 ) -> int:  # fmt: skip
-    """Returns the first view that met a loss outside [0, 1], or -1."""
+    """Play a day of each view that is `playing`. Returns the first view that met a loss outside [0, 1], or -1."""
     scratch = np.empty(experts.shape[1])
     for i in range(len(experts)):
         if playing[i] and days[i] < horizon:

@@ -11,16 +11,16 @@ from expertenv.losses.generated.coin_flips import Binary, Needle, Spread, fill_m
 from expertenv.losses.table import Table
 
 MOST_SLOTS = 512
-"""The kernel ranks k slots in k² steps."""
+"""The most slots that the kernel is used for, since it takes k² steps to rank k of them."""
 FAULTY = -1.0
 _NO_TABLE = np.empty((0, 0))
 
 Recipe = tuple[np.ndarray, float, float, float]
-"""A table, or else the levels of coin flips."""
+"""What a kernel makes losses from: a table or, if that is empty, the three `levels()` of a source of coin flips."""
 
 
 def recipe_of(source: Any) -> Recipe | None:
-    if type(source) in (Needle, Spread, Binary):  # not their subclasses, whose losses may be others
+    if type(source) in (Needle, Spread, Binary):  # not their subclasses, which may change the losses
         own, low, width = source.levels()
         return _NO_TABLE, own, low, width
     if type(source) is Table and source.values.dtype in (np.float32, np.float64):
@@ -62,7 +62,7 @@ def play_alone(
     day: int, horizon: int, n_experts: int, slots_key: int, key: int, hidden: int,
     table: Floats, own: float, low: float, width: float,
 ) -> tuple[int, float]:  # fmt: skip
-    """The same for slots that keep no ranking."""
+    """`play_ranked` for a single view, which keeps no ranking between days, and so ranks its slots first."""
     ranking, scratch = np.zeros(len(experts), np.int64), np.empty(len(experts))
     shrink(total, age, scratch)
     rank(scratch, ranking)

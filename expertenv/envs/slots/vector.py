@@ -62,7 +62,7 @@ class SlotsVector(VectorEnv):
         self._words = np.zeros(self.num_envs, np.int64)  # as measured at each reset: the slots keep their size
 
     def view(self, number: int) -> SlotsView:
-        """One of the environments as it is now, to look at."""
+        """The current state of one environment, for reading only."""
         return self._batch.view(number)
 
     def reset(
@@ -129,7 +129,7 @@ class SlotsVector(VectorEnv):
             self._reset(number)
 
     def _ranks(self, actions: Any) -> Ids:
-        """A row for each environment. If one is faulty, none steps."""
+        """The ranks to play and to refill, a row for each environment. All are checked before any of them steps."""
         first = self._first
         try:
             given = np.asarray(actions)

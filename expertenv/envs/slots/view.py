@@ -15,7 +15,7 @@ from expertenv.envs.gymnasium_internals import generator_held_by, hold_generator
 from expertenv.envs.slots.compiled_day import FAULTY, MOST_SLOTS, Recipe, play_alone, recipe_of
 
 MAX_VIEW_SLOTS, MAX_DISCRETE_SLOTS = 4096, 256
-"""A network needs an output for each choice, and the discrete form has k(k + 1) of them."""
+"""The discrete limit is lower because a network needs an output for each of its k(k + 1) actions."""
 _FRAME_HEIGHT, _FRAME_WIDTH = 128, 256
 _PLAYED, _WATCHED = (213, 94, 0), (0, 114, 178)
 
@@ -29,7 +29,7 @@ def slot_spaces(slots: int, discrete: bool, clock: bool) -> tuple[gym.Space, gym
 
 
 class PairedGenerator(np.random.Generator):
-    """The generator of the slots, which carries that of the losses. So it decides a whole episode, and a copy does."""
+    """The slots' generator, which carries that of the losses, so that a copy of `np_random` can replay an episode."""
 
     def __init__(self, bit_generator: np.random.BitGenerator, for_losses: np.random.Generator) -> None:
         super().__init__(bit_generator)
@@ -85,7 +85,7 @@ class SlotsView(EnvWithSpec):
         return self.core.np_random_seed
 
     def _follow_seed_of_core(self) -> np.random.Generator:
-        """Give the slots the stream that `run` gives an agent, so that both see one episode for one seed."""
+        """Seed the slots as `run` seeds an agent, so that a seed gives the same episode here and in `run`."""
         for_losses, seed = self.core.np_random, self.core.np_random_seed
         hold_generator(self, rng := PairedGenerator(agent_rng(seed).bit_generator, for_losses), seed)
         return rng
@@ -100,7 +100,7 @@ class SlotsView(EnvWithSpec):
             self._follow_seed_of_core()
         self.slots = Slots(self.size, self.core.task, self.np_random)
         if isinstance(self.inner, MemoryBudget):
-            self.inner.agent = self.slots  # set directly: `options` is refused in a worker, but these are live there
+            self.inner.agent = self.slots  # not by `options`, which a worker refuses, though these slots are no copy
             info["words"] = self.inner.check_agent()
         return self.slots.observation(self.clock), info
 
@@ -109,7 +109,7 @@ class SlotsView(EnvWithSpec):
         return self.day(*self.ranks(action))
 
     def day(self, play: int, refill: int) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        """A step of an episode that is running, by ranks that are in range."""
+        """`step` without its checks: an episode must be running, and the ranks must be in range."""
         core, slots, inner = self.core, self.slots, self.inner
         # The slots' own ids need none of the checks that the inner steps would make.
         ledger, info = core.started(), {"words": inner.check_agent()} if isinstance(inner, MemoryBudget) else {}
