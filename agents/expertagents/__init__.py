@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-import expertenv  # noqa: F401, since it is what finds this package's former module paths
+import expertenv  # noqa: F401, since importing it makes this package's former module paths work
 
 
 def _submodule(name: str) -> ModuleType:

@@ -23,12 +23,7 @@ class AdaHedge(AllExperts):
     day's mix loss is −ln(E[exp(−η·loss)]) / η, with the mean taken over that day's draw. Δ starts at 0, so the agent
     begins by following the leader, and spreads its play only as far as that proves costly. It has no parameters.
 
-    `expertenv.compare` runs it without the budget, and marks it as uncapped.
-
-    Raises
-    ------
-    InputError
-        From `reset`, if there are more than 10^8 experts.
+    `expertenv.compare` runs it without the budget, and marks it as uncapped. It takes at most 10^8 experts.
 
     Notes
     -----
@@ -97,7 +92,7 @@ def _play_days(totals: Floats, gap: float, key: int, first_day: int, losses: Flo
     least = totals.min()
     for row in range(len(losses)):
         rate, count = _rate(len(totals), gap), 0
-        reach = least + 1.0 + _NEGLIGIBLE / rate  # the 1 covers whoever may matter after today
+        reach = least + 1.0 + _NEGLIGIBLE / rate  # plus 1, since today's losses may close a gap of 1
         for expert in range(len(totals)):
             if totals[expert] <= reach:
                 ids[count] = expert

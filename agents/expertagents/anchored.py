@@ -13,12 +13,12 @@ from expertenv import Floats, Ids, Task, kernel, random_bits
 
 # Chosen on generated losses.
 _SLOTS_PER_SAFE = 3
-"""More than in `racing`, but only those with a lead: a small one is often below the bar by chance."""
+"""The heaviest third of the slots stay if they lead. That is more than in `racing`: small leads often fail by luck."""
 _SLOTS_PER_ANCHOR, _FEWEST_ANCHORS = 4, 2
 _WORTH = 0.5
-"""A lead below this a day, in ranges of the losses over √day, would not have added up to the noise of a whole run."""
+"""A slot must gain _WORTH × (range of the losses) / √day a day. Less would not add up to the noise of a whole run."""
 _LAPS_PER_SKIP = 8
-"""A lap starts up to so small a part of the cycle further on."""
+"""Each lap through the experts starts by skipping a random number of them, up to about n divided by this."""
 
 
 class Anchored(Racing):
@@ -36,13 +36,6 @@ class Anchored(Racing):
     slots
         The size of the pool, anchors included, from 2 to 10^7. By default it is as many as fit the budget and the cap
         on queries, or 200 without either. It is never larger than the number of experts. Below 8 there are no anchors.
-
-    Raises
-    ------
-    InputError
-        If `slots` is out of range.
-    BudgetTooSmall
-        From `reset`, if the pool does not fit the budget. The error names the least that works.
 
     Notes
     -----
@@ -124,7 +117,7 @@ def _widen(extremes: Floats, losses: Floats, slots: Ids) -> None:
 
 @kernel
 def _overrule(merit: Floats, heavy: Ids, lead: Floats, arrival: Ids, extremes: Floats, day: int) -> None:
-    """The heavy slots stay. But a lead that is too small to matter keeps no slot, however steady it is."""
+    """Mark the `heavy` slots to stay. Then fail every slot whose lead is too small to matter, however steady it is."""
     for slot in heavy:
         merit[slot] = math.inf
     least = _WORTH * (extremes[1] - extremes[0]) / math.sqrt(day)
@@ -143,7 +136,7 @@ def _row(anchor: int) -> int:
 def _review_anchors(
     anchors: Ids, marks: Floats, lead: Floats, arrival: Ids, last_review: int, day: int, lap_days: float
 ) -> Ids:
-    """Promote the best newcomer, release anchors, and note the leads for the next. Returns the anchors' slots."""
+    """Promote the best newcomer, release anchors, and mark the leads for the next one. Returns the anchors' slots."""
     slots, count, newcomer = np.empty(len(anchors) + 1, np.int64), 0, -1
     while count < len(anchors) and anchors[count] >= 0:
         slots[count], count = anchors[count], count + 1

@@ -35,13 +35,6 @@ class Anytime(Mixture):
         How often, since `reset`, the budget forced a copy off its algorithm. It also counts each longer guess that did
         not fit the budget, in whose place the copy's last horizon was repeated.
 
-    Raises
-    ------
-    InputError
-        If a parameter is out of range, or `base` is not an agent.
-    BudgetTooSmall
-        From `reset`, if a copy's share of the budget is too small. The error names the least budget that works.
-
     Notes
     -----
     **Regret.** None is proved for this form. Remark 1 of the paper runs a copy for every guess from the first day, and

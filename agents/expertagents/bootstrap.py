@@ -39,7 +39,7 @@ class Bootstrap(BlockAgent):
         outer_rng, self.inner_rng = rng.spawn(2)
         # Each synthetic expert takes two words, and a sampling agent watches at most one expert for every two.
         parts = self.inner_parts + (2 if isinstance(self.outer.agent, SamplingAgent) else 3)
-        copies = (self.inner_parts + 3) // 2  # of the base, in all: each watches as many experts
+        copies = (self.inner_parts + 3) // 2  # copies of the base in all, which share the queries equally
         outer_task = replace(share_of(task, _SCALARS, 1 / parts, 1 / copies), horizon=self.episodes())
         inner_task = replace(
             share_of(task, _SCALARS, self.inner_parts / parts, 1 - 1 / copies), horizon=self.episode_days
@@ -52,7 +52,7 @@ class Bootstrap(BlockAgent):
         self.followed = self.inner_pick = -1  # positions in the two queries; -1 until they have played
 
     def episodes(self) -> int:
-        """T_1."""
+        """The number of episodes (T_1), which is the outer agent's horizon."""
         return -(-self.task.known_horizon("bootstrapped") // self.episode_days)
 
     def regret_bound(self) -> float:

@@ -46,7 +46,8 @@ class Bootstrapped(BlockAgent):
     base
         The agent to stack: `hierarchical` or `peng-zhang`, as a spec, a class or an instance.
     delta
-        Sets the base's sample size m to n^δ, for a δ from 0 to 1. By default the base chooses its own.
+        Sets the base's sample size m to n^δ, for a δ from 0 to 1. By default the base chooses its own. It is refused
+        if n^δ is above 10^7, if the base has its own `m`, or if both `outer` and `inner` are given.
     outer
         The agent that takes a step an episode: any that needs no advice. The default is the base.
     inner
@@ -58,15 +59,6 @@ class Bootstrapped(BlockAgent):
         The most that the inner agent is taken to lose to the best expert in an episode (R₂ in the paper). The outer
         agent sees no lead over the inner one beyond this. The default is the inner agent's `regret_bound()`, at most
         the episode's length, or that length if it has none.
-
-    Raises
-    ------
-    InputError
-        If a parameter is out of range, `base` is another agent, or `outer` needs advice. If `delta` comes with a base
-        that has its own `m`, or with both `outer` and `inner`. From `reset`, if the horizon is hidden or n^δ is above
-        10^7.
-    BudgetTooSmall
-        From `reset`, if some part's share of the budget is too small. The error names the least budget that works.
 
     Notes
     -----

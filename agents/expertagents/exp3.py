@@ -14,12 +14,8 @@ class Exp3(FewQueries):
 
     On day t it plays a draw from p ∝ exp(−η · estimated total loss), with η = √(k ln n / (n t)), and watches k − 1
     other experts, drawn uniformly. Each loss that it sees is divided by its chance of being seen, which is
-    p + (1 − p)(k − 1)/(n − 1). That makes the estimates unbiased. It needs no horizon.
-
-    Raises
-    ------
-    InputError
-        From `reset`, if there are more than 10^8 experts.
+    p + (1 − p)(k − 1)/(n − 1). That makes the estimates unbiased. It needs no horizon, and takes at most 10^8
+    experts.
 
     Notes
     -----

@@ -19,13 +19,6 @@ class GreedySlots(SlotAgent):
         The number of slots, at most 10^7. By default it is as many as fit the budget, or 8 without one, and no more
         than there are experts.
 
-    Raises
-    ------
-    InputError
-        If `slots` is out of range.
-    BudgetTooSmall
-        From `reset`, if the slots do not fit the budget. The error names the least that works.
-
     Notes
     -----
     **Regret.** None is proved. On some losses, such as those of the source `seesaw`, it does worse than random play.
@@ -49,7 +42,7 @@ class GreedySlots(SlotAgent):
     (27.0, 27)
     """
 
-    frozen = ("size",)  # as a policy's is, so that both keep equally many slots in equal words
+    frozen = ("size",)  # costs no word, so that a budget fits as many slots here as for a trained policy
 
     def __init__(self, slots: int | None = None) -> None:
         self.size = None if slots is None else whole_number("slots", slots, most=Slots.MOST)

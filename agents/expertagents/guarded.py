@@ -9,29 +9,11 @@ class Guarded(Mixture):
     """`racing` and `hierarchical` on half the budget each. Over T days it is never more than O(√T) behind the better.
 
     It is a `Mixture` of the two, which follows one of them each day and favours the one that has lost less. So it does
-    nearly as well as `racing` where that does well, and keeps the guarantee of `hierarchical`. It needs the horizon.
+    nearly as well as `racing` where that does well, and keeps the guarantee of `hierarchical`. Like that agent, it
+    needs the horizon, and warns if the horizon is too short to sample every expert.
 
-    Parameters
-    ----------
-    fast
-        The agent to take in the place of `racing`, such as "anchored".
-
-    Attributes
-    ----------
-    part_loss
-        The total losses of the two parts' own plays since `reset`, with that of `racing` first.
-
-    Raises
-    ------
-    InputError
-        From `reset`, if the horizon is hidden.
-    BudgetTooSmall
-        From `reset`, if half the budget is too small for a part. The error names the least budget that works.
-
-    Warns
-    -----
-    ShortHorizonWarning
-        From `reset`, if the horizon is too short for `hierarchical` to sample every expert.
+    `fast` is the agent to take in the place of `racing`, such as "anchored". It comes first in `part_loss`, which has
+    the total losses of the two parts' own plays since `reset`.
 
     Notes
     -----

@@ -39,13 +39,14 @@ class Hierarchical(SamplingAgent):
     When a block ends, its bucket evicts the experts that have not clearly beaten every older one, except those that
     must stay until a longer block ends. It then takes copies of the survivors in the buckets below, and a fresh random
     sample. So short blocks search quickly, and long ones give MWU the time to settle on what they find. The block
-    lengths depend on the number of experts n and of days T, so it needs the horizon.
+    lengths depend on the number of experts n and of days T, so it needs the horizon. If Tm/n is below 2, the
+    horizon is too short to sample every expert, and `reset` gives a `ShortHorizonWarning`.
 
     Parameters
     ----------
     m
         The sample size: how many experts are drawn into a bucket for each of its blocks, at most 10^7. By default it is
-        the most that fits the budget, up to the larger of 4n and √T ln T, or 100 without a budget.
+        the most that fits the budget and the cap on queries, up to the larger of 4n and √T ln T, or 100 without either.
     levels
         The number of time scales (k in the paper), at most 8. By default it is log₂ log₂(Tm/n) − 1, rounded and at
         least 1, or fewer if the budget is tight.
@@ -61,18 +62,6 @@ class Hierarchical(SamplingAgent):
     overflows
         The blocks since `reset` whose survivors did not fit the budget. The agent then samples fewer experts, down to
         half of `m`, and after that evicts with a larger tolerance.
-
-    Raises
-    ------
-    InputError
-        If a parameter is out of range. From `reset`, if the horizon is hidden.
-    BudgetTooSmall
-        From `reset`, if the budget is too small. The error names the least that works.
-
-    Warns
-    -----
-    ShortHorizonWarning
-        From `reset`, if Tm/n is below 2, which is too short to sample every expert.
 
     Notes
     -----

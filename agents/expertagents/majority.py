@@ -18,24 +18,16 @@ class Majority(BlockAgent):
 
     When none is left it samples a new pool. It plays an expert with the median prediction, which is the majority's
     whenever there is one. So it needs advice, the experts' predictions for the day, as `MemExpertsAdvice-v0` shows
-    them. It needs no horizon.
+    them. Advice that is absent, not finite or of the wrong shape raises `InputError`. It needs no horizon.
 
     Parameters
     ----------
     m
-        The size of a pool, at most 10^7. By default it is as many as fit the budget, or 100 without one. The experts of
-        a pool differ, so it is never larger than the number of experts.
+        The size of a pool, at most 10^7. By default it is as many as fit the budget and the cap on queries, or 100
+        without either. The experts of a pool differ, so it is never larger than the number of experts.
     threshold
         The accuracy that an expert must keep, from 0.001 to 1. Accuracy is 1 less the mean loss since the expert was
         sampled.
-
-    Raises
-    ------
-    InputError
-        If a parameter is out of range. From `play` and `play_block`, if the advice is absent, not finite or of the
-        wrong shape.
-    BudgetTooSmall
-        From `reset`, if the pool does not fit the budget. The error names the least that works.
 
     Notes
     -----

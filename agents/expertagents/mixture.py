@@ -36,8 +36,8 @@ class Mixture(BlockAgent):
     Parameters
     ----------
     *agents
-        The parts, each a spec, a class, an instance or a function that makes one. An instance is copied. A part that
-        offers no blocks (many days in one call) is told half of its share, since the other half keeps its query.
+        One or more parts, each a spec, a class, an instance (which is copied) or a function that makes one. A part that
+        offers no blocks (many days in one call) gets half of its share, since the other half holds a copy of its query.
 
     Attributes
     ----------
@@ -45,13 +45,6 @@ class Mixture(BlockAgent):
         The total loss of each part's own plays since `reset`.
     overflows
         How often, since `reset`, the budget forced a part off its algorithm.
-
-    Raises
-    ------
-    InputError
-        If there are no agents, or one of them is not an agent. The errors of a part's `reset` pass through too.
-    BudgetTooSmall
-        From `reset`, if a part's share of the budget is too small. The error names the least budget that works.
 
     Notes
     -----

@@ -18,17 +18,13 @@ class MWU(AllExperts):
     total loss L, and each day draws the expert to play with a probability proportional to exp(−η·L). The rate η depends
     on the number of experts n and the number of days T, so it needs the horizon. It has no parameters.
 
-    `expertenv.compare` runs it without the budget, and marks it as uncapped.
-
-    Raises
-    ------
-    InputError
-        From `reset`, if the horizon is hidden or there are more than 10^8 experts.
+    `expertenv.compare` runs it without the budget, and marks it as uncapped. It takes at most 10^8 experts.
 
     Notes
     -----
-    **Regret.** On any losses that are fixed in advance, it expects to lose at most ln n / η + ηT = 2√(T ln n) more than
-    the best expert (Lemma 2 of Aamand et al.). `regret_bound()` gives √(T ln n), without the constant.
+    **Regret.** The proved bound is 2√(T ln n): on any losses that are fixed in advance, it expects to lose at most
+    ln n / η + ηT = 2√(T ln n) more than the best expert (Lemma 2 of Aamand et al.). `regret_bound()` returns √(T ln n),
+    without the factor 2. That is a rate and no guarantee, so the regret may exceed it.
 
     **Cost.** It holds n + 3 words, watches all n experts every day, and takes O(n) time a day.
 

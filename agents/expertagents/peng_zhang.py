@@ -31,13 +31,14 @@ class PengZhang(SamplingAgent):
     It cuts the days into blocks. In each it watches its pool, oldest first, and then a fresh random sample. It plays
     among them by multiplicative weights, which favours the experts that have lost least in that block. When the block
     ends, the best of the samples joins the pool, and members that have not clearly beaten every older one are evicted.
-    With n experts and T days, a block lasts (Tm/n)^(2/3) days, so it needs the horizon.
+    With n experts and T days, a block lasts (Tm/n)^(2/3) days, so it needs the horizon. If Tm/n is below 2, the horizon
+    is too short to sample every expert, and `reset` gives a `ShortHorizonWarning`.
 
     Parameters
     ----------
     m
         The sample size: how many experts are drawn for each block, at most 10^7. By default it is the most that fits
-        the budget, up to the larger of 4n and √T ln T, or 100 without a budget.
+        the budget and the cap on queries, up to the larger of 4n and √T ln T, or 100 without either.
     tolerance
         The margin by which an expert must beat the older ones (ε in the paper). It is evicted once an older member has
         lost at most 1 + ε times as much, both counted since the newer one arrived. The default is 1/√m.
@@ -50,18 +51,6 @@ class PengZhang(SamplingAgent):
     overflows
         The blocks since `reset` whose pool did not fit the budget. The agent then samples fewer experts, down to half
         of `m`, and after that evicts with a larger tolerance.
-
-    Raises
-    ------
-    InputError
-        If a parameter is out of range. From `reset`, if the horizon is hidden.
-    BudgetTooSmall
-        From `reset`, if the budget is too small. The error names the least that works.
-
-    Warns
-    -----
-    ShortHorizonWarning
-        From `reset`, if Tm/n is below 2, which is too short to sample every expert.
 
     Notes
     -----
@@ -183,7 +172,7 @@ def _cell(older: int, newer: int) -> int:
 
 @kernel
 def _admit_best_sample(block_loss: Floats, table: Floats) -> Floats:
-    """The table up to date, from the block's losses of the pool and, last, of the sample that joins it."""
+    """The table with the block's losses added. `block_loss` has the pool's, and last that of the sample that joins."""
     size = len(block_loss) - 1
     grown = np.empty(_cell(size, size) + 1)
     for newer in range(size + 1):

@@ -2,7 +2,7 @@
 
 Each slot holds an expert, its `lead` R (the agent's expected loss less the expert's, since it arrived) and the
 `variance` V of that lead (the sum of its squared daily steps). Weights grow with R²/V and are never reset.
-Every formula has one degree in the losses, so their scale changes no play.
+Every formula is homogeneous in the losses, so multiplying them all by a constant changes no play.
 """
 
 import math
@@ -55,13 +55,6 @@ class Racing(BlockAgent):
     slots
         The size of the pool, from 2 to 10^7. By default it is as many as fit the budget and the cap on queries,
         or 200 without either. It is never larger than the number of experts.
-
-    Raises
-    ------
-    InputError
-        If `slots` is out of range.
-    BudgetTooSmall
-        From `reset`, if the pool does not fit the budget. The error names the least that works.
 
     Notes
     -----
@@ -122,7 +115,7 @@ class Racing(BlockAgent):
         return least if self.slots else max(least, fitting)
 
     def _further_words(self, slots: int) -> int:
-        """What a subclass holds beside the race."""
+        """The words that a subclass holds beyond those of `Racing`."""
         return 0
 
     def query(self) -> Ids:
@@ -171,7 +164,7 @@ class Racing(BlockAgent):
         self.next_review += trial_days(self.day)
 
     def _note(self, losses: Floats, slots: Ids) -> None:
-        """What a subclass learns from a block, in which these slots were played."""
+        """A hook for subclasses, called after each block with its losses and the slot played on each day."""
 
     def _judge(self, merit: Floats, weights: Floats) -> None:
         """Overrule the merit of some slots. Those with an infinite one stay."""
@@ -186,7 +179,7 @@ class Racing(BlockAgent):
 
 
 def heaviest(weights: Floats, one_in: int) -> Ids:
-    """The slots with the most weight: one in so many, and one more."""
+    """The `1 + len(weights) // one_in` slots with the most weight."""
     count = 1 + len(weights) // one_in
     return weights.argpartition(-count)[-count:]
 
@@ -213,7 +206,7 @@ def _plain_sum(values: Floats, start: int, count: int) -> float:
 
 
 def _plain_dot(first: Floats, second: Floats, less: float) -> float:
-    """With `less` taken off each of the second."""
+    """The dot product of `first` and `second - less`."""
     total = 0.0
     for i in range(len(first)):
         total += first[i] * (second[i] - less)
@@ -246,7 +239,7 @@ def _priors(arrival: Ids) -> Floats:
 
 @kernel
 def _weigh(lead: Floats, variance: Floats, priors: Floats, squared_steps: float, day: int, weights: Floats) -> None:
-    typical = max(squared_steps / max(day, 1), 1e-200)  # the floor serves while all losses have been equal
+    typical = max(squared_steps / max(day, 1), 1e-200)  # never 0, even while all losses have been equal
     hope, doubt = _HOPE * math.sqrt(typical), _DOUBT * typical
     for i in range(len(weights)):
         ahead, precision = max(lead[i], 0.0), 1.0 / (variance[i] + doubt)
@@ -311,7 +304,7 @@ def _merits(lead: Floats, variance: Floats, arrival: Ids, day: int, merit: Float
 def _evict(
     experts: Ids, arrival: Ids, lead: Floats, variance: Floats, failed: np.ndarray, favourites: Ids, day: int
 ) -> None:
-    """Empty the slots that failed. A favourite only starts afresh, since its season may come again."""
+    """Empty the slots that failed. A favourite stays with its record cleared, since it may lead again."""
     for i in range(len(experts)):
         if failed[i]:
             arrival[i], lead[i], variance[i] = day, 0.0, 0.0

@@ -32,13 +32,6 @@ class Resampling(BlockAgent):
         The size k of the pool, at most 10^7. By default it is as many as fit the budget and the cap on queries, or 100
         without either. It is never larger than the number of experts.
 
-    Raises
-    ------
-    InputError
-        If a parameter is out of range, and from `reset` if the horizon is hidden.
-    BudgetTooSmall
-        From `reset`, if the pool does not fit the budget. The error names the least that works.
-
     Notes
     -----
     **Regret.** Its authors give Õ(√(nT/k)) on such losses, where Õ leaves out logarithmic factors. This code follows
@@ -80,7 +73,7 @@ class Resampling(BlockAgent):
         self.totals, self.sampled_on = np.zeros(size), self.day
 
     def _half_epoch(self) -> int:
-        """Its days, or 0 if the search is over: it ends when the range is down to δ."""
+        """The days in half an epoch of the search for μ, or 0 once the search has narrowed μ to within δ."""
         if self.high - self.low <= self.rate:
             return 0
         return math.ceil(self.rate * self.task.known_horizon("resampling") / (2 * math.ceil(-math.log2(self.rate))))
@@ -108,7 +101,7 @@ class Resampling(BlockAgent):
         slots = follow(self.totals, losses, self.rate, self.key, self.day)
         plays, self.day = self.pool[slots], self.day + len(losses)
         if half := self._half_epoch():
-            for taken in losses[np.arange(len(slots)), slots].tolist():  # in order, however the days are cut
+            for taken in losses[np.arange(len(slots)), slots].tolist():  # in order, so any blocks give the same sum
                 self.epoch_loss += taken
             if self.day % half == 0:
                 self._end_half_epoch(half)

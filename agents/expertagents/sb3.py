@@ -20,20 +20,12 @@ class SB3Agent(SlotAgent):
     ----------
     path
         The file of a PPO, A2C or DQN model, the folder that `expertenv train` wrote, or the model itself. The weights
-        are copied.
+        are copied. `expertenv.SlotPolicy` loads it, and says what is refused.
     normalize
         The `VecNormalize` that the model was trained under, or the file of that, where the model does not carry it.
         `False` leaves observations unscaled, for one that scaled rewards alone. Loading this file can run code too.
     sample
         Whether to draw its actions, as in training, instead of taking the likeliest. Not for DQN.
-
-    Raises
-    ------
-    InputError
-        If `expertenv.SlotPolicy` refuses the model or `normalize`, or `sample` is asked of a DQN model. From `reset`,
-        if it needs the horizon and that is hidden.
-    BudgetTooSmall
-        From `reset`, if the policy's slots do not fit the budget. The error names the least that works.
 
     Notes
     -----

@@ -13,12 +13,8 @@ class UCB(FewQueries):
 
     After t days an expert's index is its mean loss less √(2 ln t / count), over the `count` days on which it was
     watched. It watches the k experts with the least index, and plays the first. Experts that it has never watched come
-    before all others, and ties are broken from a random starting id. It needs no horizon.
-
-    Raises
-    ------
-    InputError
-        From `reset`, if there are more than 10^8 experts.
+    before all others, and ties are broken from a random starting id. It needs no horizon, and takes at most 10^8
+    experts.
 
     Notes
     -----
@@ -68,7 +64,7 @@ def _indexes(totals: Floats, counts: Floats, day: int) -> Floats:
 
 @kernel
 def _take_least(indexes: Floats, bar: float, watched: Ids, key: int) -> None:
-    """Those below `bar`, and as many of those on it as there is room for. The least comes first."""
+    """Fill `watched` with the experts whose index is below `bar`, and then those at it. The least index comes first."""
     ties, count, start = len(watched) - np.sum(indexes < bar), 0, random_bits(key, 0) % len(indexes)
     for step in range(len(indexes)):
         expert = start + step if start + step < len(indexes) else start + step - len(indexes)

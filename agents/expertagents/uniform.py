@@ -18,11 +18,6 @@ class Uniform(BlockAgent):
     It learns nothing, and so shows what the other agents gain by learning. It queries the plays of up to 64 days
     together, so that it can run in blocks, which are many days in one call. It has no parameters and needs no horizon.
 
-    Raises
-    ------
-    BudgetTooSmall
-        From `reset`, if the budget is below 2 words.
-
     Notes
     -----
     **Regret.** It has no bound better than the number of days T. Its expected regret is the mean of all experts' total

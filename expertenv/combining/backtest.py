@@ -32,7 +32,7 @@ class CombineOptions:
 
 @dataclass
 class Backtest:
-    """A series is known here by its place in `table.runs`."""
+    """The table, the options and the results of one `combine`. Methods take a series by its index in `table.runs`."""
 
     table: "ForecastTable"
     options: CombineOptions
@@ -49,12 +49,12 @@ class Backtest:
 
     @property
     def outcomes(self) -> Floats:
-        """Those that really happened."""
+        """Each row's outcome, with NaN where the value only fills a gap."""
         table = self.table
         return table.outcomes if table.made_up is None else np.where(table.made_up, math.nan, table.outcomes)
 
     def hindsight(self, series: int) -> Hindsight:
-        """It may take evaluating every forecaster, so it is put off until it is asked for."""
+        """The comparators of one series. They are found on first use, since that may evaluate every forecaster."""
         if series not in self._hindsights:
             rows, options = self.table.runs[series].rows, self.options
             self._hindsights[series] = look_back(self.table, rows, self.mixed, options.scoring, options.comparators)

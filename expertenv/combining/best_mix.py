@@ -31,7 +31,7 @@ def best_mix(forecasts: Floats, outcomes: Floats, scoring: Scoring) -> Floats | 
 
 
 def _least_squares(errors: Floats) -> Floats | None:
-    """The least |Eu|² + (1 − Σu)² over u ≥ 0 lies at a multiple of the best weights."""
+    """Minimise ‖Eu‖² + (1 − Σu)² over u ≥ 0, for the errors E. The solution is a multiple of the best weights."""
     system = np.vstack([np.linalg.qr(errors / len(errors) ** 0.5, mode="r"), np.ones(errors.shape[1])])
     sizes = np.linalg.norm(system, axis=0)
     try:
@@ -41,7 +41,7 @@ def _least_squares(errors: Floats) -> Floats | None:
 
 
 def _least_pinball(errors: Floats, quantile: float) -> Floats | None:
-    """The dual programme has a constraint for each forecaster, not for each row. Its multipliers are the weights."""
+    """Solve the dual programme, which has a constraint per forecaster, not per row. Its multipliers are the weights."""
     rows, count = errors.shape
     sizes = abs(errors).mean(axis=0)
     found = optimize.linprog(
@@ -55,7 +55,7 @@ def _least_pinball(errors: Floats, quantile: float) -> Floats | None:
 
 
 def _most_likely(forecasts: Floats, outcomes: Floats) -> Floats | None:
-    """The mean log loss is less the log likelihood of a mixture, so at the best u ≥ 0 for loss + Σu, the sum is 1."""
+    """Minimise the mean log loss + Σu over u ≥ 0. At that minimum Σu is 1, so the sum needs no constraint."""
     chances = np.vstack([forecasts, 1 - forecasts])
     shares = np.append(outcomes, 1 - outcomes) / len(outcomes)
     possible = (shares > 0) & (chances.max(axis=1) > 0)  # the other rows cost every mix the same

@@ -70,66 +70,32 @@ class Combination:
         return self._backtest.series
 
     def summary(self, series: Any = None) -> "pd.DataFrame":
-        """Give the errors of the combined forecast, beside those of three comparators.
+        """A DataFrame of the errors of the combined forecast, beside those of three comparators.
+
+        The rows are "combined", "best single", "mean" and "best fixed mix". The columns are "mae", "rmse", and the mean
+        of the loss under its name, such as "squared". `series` names one series. By default all rows are pooled, and
+        each series has its own bests.
 
         The two bests are chosen in hindsight, by the loss, among the forecasters that are present on every scored row.
         The mean is of all who are present. A comparator that cannot be found is NaN, and printing says why.
-
-        Parameters
-        ----------
-        series
-            The name of one series. By default all rows are pooled, and each series has its own bests.
-
-        Returns
-        -------
-        pandas.DataFrame
-            The rows "combined", "best single", "mean" and "best fixed mix". The columns are "mae", "rmse", and the mean
-            of the loss under its name, such as "squared".
         """
         return self._backtest.errors(None if series is None else self._place(series))
 
     def best_single(self, series: Any = None) -> str | None:
-        """Name the best single forecaster in hindsight.
-
-        Parameters
-        ----------
-        series
-            The name of the series, if there are several.
-
-        Returns
-        -------
-        str or None
-            Its name, or None if the summary has none.
-        """
+        """The name of the best forecaster in hindsight, or None if there is none. With several `series`, name one."""
         return self._backtest.best_single(self._place(series))
 
     def best_fixed_mix(self, series: Any = None) -> "pd.Series":
-        """Give the weights of the best fixed mix in hindsight.
+        """The weights of the best fixed mix in hindsight, as a pandas Series by forecaster.
 
-        Parameters
-        ----------
-        series
-            The name of the series, if there are several.
-
-        Returns
-        -------
-        pandas.Series
-            By forecaster. It is empty if the summary has no such mix.
+        It is empty if there is no such mix. With several `series`, name one.
         """
         return self._backtest.best_fixed_mix(self._place(series))
 
     def plot(self, series: Any = None) -> "Figure":
         """Draw the weights over time, and the cumulative loss less that of the best single forecaster.
 
-        Parameters
-        ----------
-        series
-            The name of one series. By default the first four are drawn.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            A new figure.
+        It returns a new matplotlib figure of the series named by `series`, or else of the first four.
         """
         from expertenv.combining.report import figure
 
@@ -137,25 +103,11 @@ class Combination:
         return figure(self._backtest, first if series is None else [self._place(series)])
 
     def report(self, path: str | os.PathLike[str], command: str | None = None) -> Path:
-        """Write the report, one HTML file that needs no network.
+        """Write the report, one HTML file that needs no network, and return its path.
 
-        Parameters
-        ----------
-        path
-            The file, if it ends in ".html". Otherwise a folder, for `report.html`, `forecast.csv`, `weights.csv` and
-            `summary.csv`.
-        command
-            A command that repeats the run, to show on the page.
-
-        Returns
-        -------
-        pathlib.Path
-            The HTML file.
-
-        Raises
-        ------
-        InputError
-            If one of those files is the data itself.
+        `path` is that file if it ends in ".html". Otherwise it is a folder, for `report.html`, `forecast.csv`,
+        `weights.csv` and `summary.csv`. If one of those is the data itself, it raises `InputError`. The page shows
+        `command`, if given, as the way to repeat the run.
         """
         from expertenv.combining.report import write_report
 

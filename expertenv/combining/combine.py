@@ -41,7 +41,8 @@ def combine(
 
     Each forecast is one that could have been made at the time: it depends on no outcome that had not arrived. Rows are
     combined in the order of their dates, or else of the file, and are returned in the file's order. An empty cell is an
-    absent forecaster. A row with no outcome, such as tomorrow's, gets its forecast and teaches nothing.
+    absent forecaster. A row with no outcome, such as tomorrow's, gets its forecast and teaches nothing. A row on which
+    nobody forecasts gets NaN, with a `NoForecastWarning`. It returns a `Combination`.
 
     Parameters
     ----------
@@ -74,21 +75,11 @@ def combine(
         Those of `read_losses` that say how to read the table, such as `where`, `columns`, `ignore`, `day`, `repeats`
         and `target_column`. `missing` is refused, since nothing is filled in.
 
-    Returns
-    -------
-    Combination
-        The `forecast`, the `weights`, and `summary()`, `plot()` and `report(path)`.
-
     Raises
     ------
     InputError
         If the data cannot be read; a value is infinite, over 10^60 in size or does not suit the loss; the order of the
         rows is in doubt; the rule does not fit `memory`; or a parameter is not as described.
-
-    Warns
-    -----
-    NoForecastWarning
-        If nobody forecasts on some rows. Those get NaN.
 
     Examples
     --------

@@ -25,33 +25,23 @@ Name = str | int
 class Combiner:
     """Combines forecasts live: `predict` when the forecasts are in, and `learn` when the outcome is.
 
-    Fed the rows of a table in their order, it gives the numbers of `combine`. Any number of forecasts may be open, that
-    is, waiting for their outcomes. A call that raises an `InputError` changes nothing.
+    Fed the rows of a table in their order, it gives the numbers of `combine`, and `agent`, `loss`, `seed` and
+    `quantile` are as there. Any number of forecasts may be open, that is, waiting for their outcomes. A call that
+    raises an `InputError` changes nothing.
 
     Parameters
     ----------
-    agent
-        The rule: "mlpol", "boa", "mean", "median", "blend", another spec, or a `CombiningRule` or its class.
-    loss
-        What the rule tries to keep small: "squared", "absolute", "percentage", "pinball" or "log".
     forecasters
-        Their names, as text or whole numbers. A bounded rule needs them to choose from. Others may join later.
+        Their names, as text or whole numbers, with no repeats. A bounded rule needs them to choose from. Others may
+        join later.
     memory
-        The most words that the rule may hold. The names and the open forecasts do not count.
-    seed
-        The seed of a bounded rule's choices.
-    quantile
-        The quantile that is forecast, strictly between 0 and 1. The pinball loss needs it, and no other takes it.
+        The most words that the rule may hold. The names and the open forecasts do not count. A rule that does not fit
+        raises `InputError`.
 
     Attributes
     ----------
     weights : dict
         Those of the last forecast, by name, for the forecasters that were present.
-
-    Raises
-    ------
-    InputError
-        If a parameter is not as described, a name comes twice, or the rule does not fit `memory`.
 
     Examples
     --------
@@ -103,37 +93,23 @@ class Combiner:
         return self._mixer.peak_words
 
     def query(self) -> list[Name] | None:
-        """Name the forecasters to run for the next forecast. The answer holds until that is made.
+        """The names of the forecasters to run for the next forecast: a bounded rule's pool, or None for all.
 
-        So ask after the outcomes that are in have been learned, or a bounded rule's review comes a row later than in
-        `combine`.
-
-        Returns
-        -------
-        list or None
-            The names in a bounded rule's pool, or None if the rule wants all.
+        The answer holds until that forecast is made. So first `learn` the outcomes that are in, or a bounded rule's
+        review comes a row later than in `combine`.
         """
         pool = self._mixer.query()
         return None if pool is None else [self._names[number] for number in pool.tolist()]
 
     def predict(self, forecasts: Any) -> float:
-        """Combine one row of forecasts. The result is open until `learn` gets its outcome.
+        """Combine one row of `forecasts`, a dict or a pandas Series by name. It is open until `learn` gets its outcome.
 
-        Parameters
-        ----------
-        forecasts
-            A dict or a pandas Series, by name. A forecaster that is left out, None or NaN is absent. A new name joins.
-            A bounded rule uses those of `query` alone, and tries a new name when its turn comes.
+        A forecaster that is left out, None or NaN is absent. If all are absent the result is NaN, with a
+        `NoForecastWarning`, and is open all the same. A new name joins. A bounded rule uses only the names in
+        `query()`, and tries a new one when its turn comes.
 
-        Returns
-        -------
-        float
-            The combined forecast. If nobody is present it is NaN, with a `NoForecastWarning`, and is open all the same.
-
-        Raises
-        ------
-        InputError
-            If a value is no number, is infinite or does not suit the loss, or the new names do not fit `memory`.
+        It raises `InputError` if a value is no number, is infinite or does not suit the loss, or if the new names do
+        not fit `memory`.
         """
         if not hasattr(forecasts, "items"):
             raise InputError(f"{forecasts!r:.60} has no names. Give a dict such as {{'ets': 10.2, 'arima': 9.8}}.")
@@ -159,17 +135,10 @@ class Combiner:
         return float(mixed[0])
 
     def learn(self, outcome: float | None) -> None:
-        """Learn from the outcome of the oldest open forecast, which closes it.
+        """Learn from the `outcome` of the oldest open forecast, which closes it.
 
-        Parameters
-        ----------
-        outcome
-            What happened. None or NaN says that it will never be known: the forecast is closed, and nothing is learned.
-
-        Raises
-        ------
-        InputError
-            If no forecast is open, or the outcome is no number, is infinite or does not suit the loss.
+        None or NaN says that the outcome will never be known: the forecast is closed, and nothing is learned. It raises
+        `InputError` if no forecast is open, or the outcome is no number, is infinite or does not suit the loss.
         """
         outcomes = np.array([_number(outcome, "The outcome")])
         if not self.open_forecasts:
@@ -182,15 +151,7 @@ class Combiner:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything, open forecasts included, to a file of data only. If that fails, the old file is kept.
 
-        Parameters
-        ----------
-        path
-            The file to write or replace, in a folder that exists.
-
-        Raises
-        ------
-        InputError
-            If `path` is a folder or lies in none that exists, or a rule of yours holds what `save_agent` would refuse.
+        The folder of `path` must exist. A rule of your own may hold only what `save_agent` accepts.
         """
         COMBINER_FILE.write(self._mixer.state() | {"names": self._names, "weights": self.weights}, path)
 
@@ -198,22 +159,8 @@ class Combiner:
     def load(cls, path: str | os.PathLike[str], rule: type[CombiningRule] | None = None) -> "Combiner":
         """Read what `save` wrote, and go on with the very same numbers. It runs no code from the file.
 
-        Parameters
-        ----------
-        path
-            The file.
-        rule
-            The class, if the rule is your own and is not registered or installed as a class.
-
-        Returns
-        -------
-        Combiner
-            As it was saved.
-
-        Raises
-        ------
-        InputError
-            If the file cannot be opened, is damaged, is of a later format version, or needs a `rule` that is not given.
+        Give `rule`, the class, if the rule is your own and is not registered or installed as a class. A file that
+        cannot be opened, is damaged or has a later format version raises `InputError`.
         """
         if rule is not None and not (isinstance(rule, type) and issubclass(rule, CombiningRule)):
             raise InputError(
@@ -250,7 +197,7 @@ def _name(name: Any) -> Name:
 
 
 def _number(value: Any, what: str) -> float:
-    """NaN for what is absent."""
+    """`value` as a float, or NaN if it is absent. `what` names it in the error."""
     if isinstance(value, np.ndarray) and value.size == 1 and value is not np.ma.masked:
         value = value.item()
     if value is None or value is np.ma.masked or value is getattr(sys.modules.get("pandas"), "NA", None):

@@ -26,7 +26,7 @@ class ForecastTable:
     """Rows, in the order of the input. NaN is an absent forecast, or an outcome that is not known."""
 
     forecasts: Callable[[Ids, Ids | None], Floats]
-    """A new array for some rows, which follow each other in a run, and some forecasters, or all."""
+    """`forecasts(rows, pool)` is a new array for consecutive rows of one series. A `pool` of None means all."""
     outcomes: Floats
     n_forecasters: int
     name_of: Callable[[int], str]
@@ -73,7 +73,7 @@ def table_of(data: Any, scoring: Scoring, target: Any, series: Any, options: dic
 
 def _from_table(values: np.ndarray) -> Callable[[Ids, Ids | None], Floats]:
     def forecasts(rows: Ids, pool: Ids | None) -> Floats:
-        if pool is None and values.flags.c_contiguous:  # several times faster, but it would copy any other table whole
+        if pool is None and values.flags.c_contiguous:  # take is faster, but copies a table in any other layout whole
             return values.take(rows, axis=0).astype(np.float64, copy=False)
         return np.ascontiguousarray(values[rows] if pool is None else values[np.ix_(rows, pool)], np.float64)
 

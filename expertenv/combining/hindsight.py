@@ -21,13 +21,13 @@ class Hindsight:
     """The comparators of one series, on its scored rows: those with an outcome and a combined forecast."""
 
     scored: np.ndarray
-    """Which of its rows those are, in the order of time."""
+    """For each row of the series, in the order of time, whether it is scored."""
     outcomes: Floats
     forecasts: dict[str, Floats]
     """By the names of `ROWS`. One that could not be found is left out."""
     best: int | None = None
     weights: dict[int, float] = field(default_factory=dict)
-    """Of the best fixed mix."""
+    """The weights of the best fixed mix, by forecaster."""
     candidates: int = 0
     """How many forecasters were present on every scored row."""
     lacking: str | None = None
@@ -39,7 +39,7 @@ def losses_of(forecasts: Floats, outcomes: Floats, scoring: Scoring) -> Floats:
 
 
 def look_back(table: "ForecastTable", rows: Ids, mixed: Floats, scoring: Scoring, comparators: bool) -> Hindsight:
-    """`mixed` has the combined forecast of every row of the table, and `rows` are those of one series."""
+    """Find the comparators of the series with these `rows`. `mixed` has the combined forecasts of the whole table."""
     from expertenv.combining import best_mix  # SciPy is slow to import
 
     scored = ~np.isnan(mixed[rows] + table.outcomes[rows])

@@ -26,7 +26,7 @@ def scoring_of(loss: str, quantile: float | None) -> Scoring:
 
 @dataclass
 class RuleState:
-    """What the budget covers."""
+    """The part of a mixer that counts towards the memory budget."""
 
     rule: CombiningRule
     records: Floats
@@ -65,7 +65,7 @@ class Mixer:
         return slice(self._first, self._first + self.made - self.closed)
 
     def admit(self, n_forecasters: int) -> None:
-        """Let there be so many forecasters. A bounded rule hears of them at its next review."""
+        """Raise the number of forecasters to `n_forecasters`. A bounded rule hears of them at its next review."""
         if self.pool is None:
             words = count_words(self.held) + len(self.held.rule.record) * (n_forecasters - self.width)
             if self.memory is not None and words > self.memory:
@@ -78,7 +78,7 @@ class Mixer:
         self.n_forecasters = n_forecasters
 
     def query(self) -> Ids | None:
-        """The forecasters of the next row, or None for all. Once it is told, it holds for that row."""
+        """The forecasters of the next row, or None for all. The answer does not change until that row is forecast."""
         rule = self.held.rule
         if isinstance(rule, BoundedRule) and self.closed >= self.review_at and not self.promised:
             rule.review(self.held.records, self.held.shared, self.n_forecasters)
@@ -130,7 +130,7 @@ class Mixer:
             self._forecasts = np.hstack([self._forecasts, np.full((len(self._forecasts), more), np.nan)])
 
     def _make_room(self, rows: int) -> None:
-        """The open rows move to the front only now and then, so that a long delay costs no more than a short one."""
+        """Make room for new rows. Open rows are moved only when the buffer is full, so a long delay costs no more."""
         if self._open.stop + rows > len(self._mixed):
             count, kept = self.made - self.closed, (self._forecasts[self._open].copy(), self._mixed[self._open].copy())
             if (size := 2 * count + rows) > len(self._mixed):
@@ -143,14 +143,14 @@ class Mixer:
             raise over_budget(self.held, type(self.held.rule).__name__, f"After row {self.made}", self.memory)
 
     def state(self) -> dict[str, Any]:
-        """All of it, as plain data."""
+        """The whole mixer as plain data, for `from_state`."""
         numbers = {name: getattr(self, name) for name in _PLAIN}
         rows = {"forecasts": self._forecasts[self._open].copy(), "mixed": self._mixed[self._open].copy()}
         return numbers | rows | vars(self.held) | vars(self.scoring)
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
-        """Kernels check no bounds, so this checks the shapes."""
+        """Rebuild a mixer from `state()`. It checks the arrays' shapes, since kernels check no bounds."""
         mixer, rule = cls.__new__(cls), state["rule"]
         vars(mixer).update({name: state[name] for name in _PLAIN})
         width, count = mixer.n_forecasters if mixer.pool is None else len(mixer.pool), mixer.made - mixer.closed

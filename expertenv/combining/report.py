@@ -47,7 +47,7 @@ def _panels(backtest: Backtest, number: int) -> SeriesPanels:
 
 
 def refuse_replacing(data: Iterable[Path], path: str | os.PathLike[str]) -> None:
-    """A file of data may well be called forecast.csv."""
+    """Refuse a report that would overwrite the data, whose file may well be called forecast.csv."""
     folder, files = Path(path).expanduser(), {file.expanduser().resolve() for file in data}
     for written in (folder, *(folder / name for name in ("report.html", *_FILES))):
         if written.resolve() in files:

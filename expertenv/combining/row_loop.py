@@ -1,4 +1,4 @@
-"""The one loop over rows, which forecasts and learns. It is compiled for each rule whose own steps are."""
+"""The one loop over rows, which forecasts and learns. It is compiled if the rule's `weigh` and `learn` are."""
 
 import math
 import types

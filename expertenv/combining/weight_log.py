@@ -15,11 +15,11 @@ MAX_WEIGHTS = 2 * 10**7
 
 
 class WeightLog:
-    """Dense for a rule that weighs all. For a bounded one it keeps the weights above 0 alone."""
+    """Stores all weights of a rule that weighs every forecaster, and only those above 0 of a bounded rule."""
 
     def __init__(self, n_rows: int, n_forecasters: int, width: int, bounded: bool) -> None:
         self.step = -(-n_rows * width // MAX_WEIGHTS)
-        """One row in so many is kept."""
+        """Every `step`-th row is kept, to stay within `MAX_WEIGHTS`."""
         self.shape, self.bounded = (-(-n_rows // self.step), n_forecasters), bounded
         self._matrix: Any = None if bounded else np.zeros(self.shape)
         # These grow in place, where joining arrays would hold everything twice.

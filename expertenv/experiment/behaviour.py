@@ -56,7 +56,7 @@ def names_in(modules: Iterable[str]) -> tuple[str, ...]:
 
 
 def behaviour_of(name: str) -> str:
-    """The digest for one of those names."""
+    """The digest of what a built-in agent or source does. `name` is one that `names_in` returns."""
     if name == "data":
         table = _Uneven(9, 40).losses(0, range(40), np.arange(9))
         sources = [Table(table), LaggedForecasters(table[:, 0], "squared", lags=2, seasons=3)]
@@ -79,7 +79,7 @@ def _plays(spec: str, days: int, memory: int | None, hide_horizon: bool = False)
     try:
         with warnings.catch_warnings(action="ignore", category=ShortHorizonWarning):
             episode = run(agent, env, record=True)
-    except (AgentError, InputError, MemoryBudgetExceeded):  # someone is editing it, and their own runs will say more
+    except (AgentError, InputError, MemoryBudgetExceeded):  # a broken agent: the real runs will report why
         return []
     return np.append(np.asarray(episode.plays), [episode.peak_words, episode.overflows])
 

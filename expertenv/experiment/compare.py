@@ -31,7 +31,7 @@ def compare(
     overwrite: bool = False,
     client: Any = None,
 ) -> Results:
-    """Run several agents on one problem, with the same losses for each seed.
+    """Run several agents on one problem, with the same losses for each seed, and return their `Results`.
 
     The results do not depend on `jobs`, or on which other agents take part. If an agent fails, the other runs finish,
     and the failure is kept in `Results.failures`.
@@ -77,11 +77,6 @@ def compare(
     client
         A Dask client or a scheduler's address, to run on a cluster. It needs the extra `dask`.
 
-    Returns
-    -------
-    Results
-        A run for each agent and seed that finished, with tables and plots of them.
-
     Raises
     ------
     InputError
@@ -91,9 +86,7 @@ def compare(
     BudgetTooSmall
         If an agent cannot start within `memory`. It is raised before any run, and names the least that works.
     AgentError
-        If no run finishes.
-    MemoryBudgetExceeded
-        If no run finishes, and the first failed by going over the budget.
+        If no run finishes. If the first failed by going over the budget, it is a `MemoryBudgetExceeded` instead.
 
     Warns
     -----
@@ -141,53 +134,14 @@ def sweep(
     overwrite: bool = False,
     client: Any = None,
 ) -> Results:
-    """Run `compare` on every combination of loss sources and sizes.
+    """Run `compare` on every combination of loss sources and sizes. `Results.where` picks out the runs of one.
 
-    An agent marked `full_memory` ignores the budget, so it runs once for all values of `memory`. So does one
-    marked `full_queries` for all values of `queries`.
+    The parameters, errors and warnings are those of `compare`, but `losses`, `n_experts`, `horizon`, `memory` and
+    `queries` may each be a list that is not empty. `losses` may also be a dict of sources by label. Among budgets and
+    caps, `None` stands for no limit. A sweep may have at most 10^5 settings and 10^6 runs.
 
-    Parameters
-    ----------
-    agents
-        The agents, as for `compare`.
-    losses
-        One source as for `compare`, a list of them, or a dict of them by label.
-    n_experts
-        The number of experts, or a list of such numbers.
-    horizon
-        The number of days, or a list of such numbers.
-    memory
-        The budget in words, or a list of budgets. `None` stands for no budget.
-    seeds
-        A count K, which stands for the seeds 0 to K − 1, or a list of different seeds.
-    jobs
-        The number of processes to use, or −1 for all cores.
-    queries
-        The cap on the different experts watched each day, or a list of caps. `None` stands for no cap.
-    advice
-        Whether agents see the experts' predictions before they play.
-    reveal_horizon
-        Whether agents are told the number of days.
-    comparator
-        What regret is measured against, as in `compare`.
-    out
-        A folder that keeps each run as soon as it ends. The same call resumes from it, and other agents, budgets or
-        seeds extend it.
-    overwrite
-        Whether to start `out` afresh, and discard the runs that it holds.
-    client
-        A Dask client or a scheduler's address, to run on a cluster.
-
-    Returns
-    -------
-    Results
-        All the runs together. `Results.where` picks out those of one setting.
-
-    Raises
-    ------
-    InputError
-        If a list is empty, or there are more than 10^5 settings or 10^6 runs. The other errors, and the warnings, are
-        those of `compare`.
+    An agent marked `full_memory` ignores the budget, so it runs once for all values of `memory`. So does one marked
+    `full_queries` for all values of `queries`.
 
     Examples
     --------

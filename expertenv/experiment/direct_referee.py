@@ -56,7 +56,7 @@ class DirectReferee:
             self._allow(query)
         self._words = self.measure()
         block, sequence = range(self.ledger.day, self.ledger.day + days), self.ledger.sequence
-        # Copies, since a user's source may write into them, and the query serves for later days too.
+        # The source gets copies of the query: a user's source may write into it, and later days use it again.
         losses = sequence.losses(block, query.copy())
         return losses, sequence.advice(block, query.copy()) if self.shows_advice else None
 
@@ -86,7 +86,7 @@ class _DailyLosses:
         self._since = self._start = self._stop = 0
 
     def today(self, query: Ids) -> Floats:
-        """A new array, which leads to no later row."""
+        """Today's losses, as a copy, since through a view the agent could reach later days."""
         day = self.ledger.day
         if query is not self._query:
             self._query, self._since, self._stop = query, day, day
@@ -96,7 +96,7 @@ class _DailyLosses:
                 return self.ledger.sequence.day(day, query if self.ahead else query.copy())
             try:
                 self._rows = self.ledger.sequence.losses(range(day, day + days), query)
-            except InputError:  # a table that was changed: the fault counts only on its own day
+            except InputError:  # a table was changed to hold a bad loss: raise only when its day comes
                 self.ahead = False
                 return self.today(query)
             self._start, self._stop = day, day + days

@@ -20,14 +20,14 @@ from expertenv.memory.walk import Walk, as_pickled, attributes_of
 from expertenv.user_code import enclosed_by, globals_of, is_users, location_of, operands, package_of
 
 GLOBAL_GENERATORS = (np.random.random.__self__, random.random.__self__)  # type: ignore[attr-defined]
-"""Libraries hold on to these. Their state is no part of anyone's definition."""
+"""The global random generators. Libraries refer to them and their state keeps changing, so digests skip them."""
 _REMARKS = {"__module__", "__doc__", "__firstlineno__", "__slotnames__", "__dataclass_fields__", "__annotations__"}
 _LATER_REMARKS = {"__static_attributes__", "__annotate_func__", "__annotations_cache__"}  # of Python 3.13 and 3.14
 _CHUNK_BYTES = 2**22
 
 
 def fingerprint(value: Any, with_code: bool = True) -> str:
-    """Covers what `value` holds and, `with_code`, its user's code: methods, and the globals that they name.
+    """A digest of what `value` holds and, `with_code`, of the user's code in it: methods, and the globals they name.
 
     Libraries and this project count by name. Docstrings, comments and the rest of a file do not count.
     """
@@ -96,7 +96,7 @@ class _Digest(Walk):
         return self._instance(value)
 
     def _apart(self, member: Any) -> str:
-        """A set's members have no order, so each is digested by itself, knowing what led to it."""
+        """The digest of one member of a set. Members have no order, so none may see what the walk met in another."""
         digest, known = type(self)(self.package, self.with_code), len(self.met)
         digest.met = self.met
         self.met_users_code |= digest.over(member).met_users_code
@@ -172,7 +172,7 @@ def _steps_that_act(steps: list[dis.Instruction]) -> Iterator[dis.Instruction]:
 
 
 class _FormerDigest(_Digest):
-    """As releases 0.1.0 and 0.2.0 took it. It must not change, or their results folders would not resume."""
+    """The digest of releases 0.1.0 and 0.2.0. It must not change, or their results folders would not resume."""
 
     def _members(self, cls: type) -> dict[str, Any]:
         return {name: member for name, member in vars(cls).items() if name not in _REMARKS}

@@ -81,7 +81,7 @@ def try_out(job: Job, seeds: Sequence[int]) -> Tryout:
 
 
 def _portable(error: Any) -> Any:
-    """`error`, if another process can surely make it again."""
+    """`error` if it can surely be unpickled in another process, and otherwise None."""
     module = type(error).__module__
     is_plain = module == "builtins" and all(type(part) in (str, int) for part in error.args)
     return error if is_plain or is_ours(module) else None
@@ -90,7 +90,7 @@ def _portable(error: Any) -> Any:
 def _failure(job: Job, error: BaseException) -> Failure:
     cause = error.__cause__ if isinstance(error, AgentError) else error
     explained = cause is None or isinstance(cause, InputError | MemoryBudgetExceeded)
-    is_remade = isinstance(error, AgentError | MemoryBudgetExceeded | Uncountable | SystemExit)  # from its message
+    is_remade = isinstance(error, AgentError | MemoryBudgetExceeded | Uncountable | SystemExit)  # rebuilt from text
     failure = job.failure(str(error) if explained else cause_of(error))
     return replace(
         failure,

@@ -13,7 +13,7 @@ Pairing = tuple[Entrant, Setting]
 
 
 def behaviours_in(pairings: Sequence[Pairing]) -> dict[str, str]:
-    """What each built-in agent and source among these does."""
+    """The digest of behaviour of each built-in agent and source in these pairings, by name."""
     refresh_kernels()
     names = {name for entrant, setting in pairings for name in (*entrant.built_in, *setting.built_in)}
     return {name: behaviour_of(name) for name in names}

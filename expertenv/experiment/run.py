@@ -38,7 +38,7 @@ def run(
     watch: Callable[[int, Agent], None] | None = None,
     label: str | None = None,
 ) -> Episode:
-    """Play one episode of an environment with one agent.
+    """Play one episode of an environment with one agent, and return it as an `Episode`.
 
     The agent's memory is measured before each day or block and after the last, with or without a budget. A block is a
     run of days that an agent takes in one call.
@@ -67,11 +67,6 @@ def run(
         A function that is called as `watch(days_finished, agent)` before each day or block, and after the last.
     label
         The agent's name in the episode and in errors. The default is the spec, or the name of the class or function.
-
-    Returns
-    -------
-    Episode
-        The loss, the regret and the words held, and their curves over the days.
 
     Raises
     ------
@@ -112,7 +107,7 @@ def run(
         recorder.finish(referee.measure())
     if watch is not None:
         watch(ledger.day, agent)
-    ledger = replace(ledger)  # the best expert is found later, and an episode that was cut short can be stepped on
+    ledger = replace(ledger)  # a copy: the best expert is found later, and by then `env` may have been stepped on
     return Episode(
         label, seed, ledger, comparator, elapsed[0], int(agent.overflows),
         np.array(recorder.days), np.array(recorder.losses), np.array(recorder.words),
@@ -146,30 +141,11 @@ def require_needs(agent: Agent, label: str, task: Task, shows_advice: bool) -> N
 
 
 def trace_buckets(agent: AgentLike, env: gym.Env, seed: int = 0) -> BucketTrace:
-    """Run a `hierarchical` agent, and keep its buckets after every update.
+    """Run a `hierarchical` agent as `run` does, and return a `BucketTrace` of its buckets after every update.
 
     A bucket is the list of experts that one level of the agent watches. It is updated whenever that level's block of
-    days ends. Tracing does not change the agent's plays.
-
-    Parameters
-    ----------
-    agent
-        A `hierarchical` agent: a spec, a class, a function that makes one, or an instance.
-    env
-        The environment, as for `run`.
-    seed
-        Fixes the losses and the agent's generator, as for `run`.
-
-    Returns
-    -------
-    BucketTrace
-        The episode, and every state of each level's bucket.
-
-    Raises
-    ------
-    InputError
-        If the agent has no buckets, or the trace would hold more than 10^7 entries. The errors of `run` pass through
-        too.
+    days ends. Tracing does not change the agent's plays. An agent without buckets, or a trace of more than 10^7
+    entries, raises `InputError`.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Running every agent on every setting and seed. `compare`, `sweep` and `reproduce` all come here."""
+"""Running every agent on every setting and seed, for `compare`, `sweep` and the studies."""
 
 import math
 import os

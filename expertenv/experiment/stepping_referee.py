@@ -20,9 +20,9 @@ _TRANSPARENT = (
 )  # fmt: skip
 """Layers that leave a day as it is, so that a run may skip their `step`."""
 _CONVERTERS = {"ArrayConversion", "JaxToNumpy", "JaxToTorch", "NumpyToTorch"}
-"""By name, since each imports only if its library is installed."""
+"""Wrappers that convert arrays. They are known by name, since each imports only if its library is installed."""
 _ROUNDING = 1e-6
-"""A reward may have been through float32."""
+"""How far a reward may be from minus the loss, since a wrapper may have cast it to float32."""
 
 
 def is_transparent(env: gym.Env) -> bool:
@@ -31,7 +31,7 @@ def is_transparent(env: gym.Env) -> bool:
 
 
 def refuse_unfit_wrappers(env: gym.Env) -> None:
-    """Refuse those under which not even the reset, or the first day, could go well."""
+    """Refuse, before the reset, wrappers that would break the reset or the first day."""
     for layer in _other_layers(env):
         if _CONVERTERS.intersection(base.__name__ for base in type(layer).__mro__):
             raise _refusal(env, "converts the arrays", "An agent takes NumPy arrays. Run it without that wrapper.")
@@ -42,10 +42,10 @@ def refuse_unfit_wrappers(env: gym.Env) -> None:
 
 
 class SteppingReferee(DirectReferee):
-    """Compares each step with the environment's own account of it, so that it holds for any wrapper.
+    """Checks each step against the environment's own record of it, and so works under any wrapper.
 
-    A wrapper may end the episode, change the play, or change the values that the agent is shown. A true report is still
-    possible then. All else is refused.
+    A wrapper may end the episode, change the play, or change the values that the agent is shown, since the episode can
+    still be reported truly. Any other change is refused.
     """
 
     def __init__(self, env: gym.Env, agent: Agent, record: bool, ahead: bool) -> None:

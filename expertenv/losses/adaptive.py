@@ -25,19 +25,8 @@ class AdaptiveSource(LossSource):
 
     To find the best expert, the episode is replayed on another copy, with the same plays and all experts. So the losses
     must follow from the key, the day, the expert and the earlier plays alone. Change the state in `react` and not in
-    `losses`, and take randomness from the key. A replay that gives other losses than the episode did is refused.
-
-    Parameters
-    ----------
-    n_experts
-        The number of experts (n).
-    horizon
-        The number of days (T). An episode keeps 16 bytes a day for the replay, and may have at most 10^8 days.
-
-    Raises
-    ------
-    InputError
-        If a size is not a whole number from 1 to 10^15.
+    `losses`, and take randomness from the key. A replay that gives other losses than the episode did is refused. An
+    episode keeps 16 bytes a day for the replay, and may have at most 10^8 days.
 
     Examples
     --------
@@ -62,27 +51,11 @@ class AdaptiveSource(LossSource):
     __deepcopy__ = None  # type: ignore[assignment]  # it has state, so unlike other sources it is really copied
 
     def reset(self, key: int) -> None:
-        """Set up the state of an episode. By default it does nothing, and the state is what `__init__` set.
-
-        Parameters
-        ----------
-        key
-            The episode's key, a random number that the seed fixes.
-        """
+        """Set up the state of the episode with this `key`. By default the state is what `__init__` set."""
 
     @abstractmethod
     def react(self, key: int, day: int, play: int) -> None:
-        """Hear a day's play, after that day's losses are settled.
-
-        Parameters
-        ----------
-        key
-            The episode's key.
-        day
-            The day that has ended, counting from 0.
-        play
-            The id of the expert that was played.
-        """
+        """Hear that the expert `play` was played on `day`, which counts from 0. That day's losses are settled."""
 
 
 class AdaptiveSequence(LossSequence):

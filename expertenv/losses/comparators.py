@@ -16,7 +16,7 @@ PLANTED_RISK = 1e-9
 
 @dataclass(frozen=True)
 class Best:
-    """The expert that regret is measured against, and how it was found: by "scan" or as "planted"."""
+    """The expert that regret is measured against, and how it was found: "scan", "planted" or "shifting:switches=K"."""
 
     expert: int
     name: str
@@ -35,12 +35,12 @@ class Comparator(ABC):
         """The best expert over the first `days` days."""
 
     def measure(self, sequence: LossSequence, days: Ids) -> tuple[Best, Floats]:
-        """The best over the last of `days`, which ascend, and the loss to set against the agent's by each of them."""
+        """The best expert up to the last of `days`, which ascend, and its `curve` on those days."""
         best = self.best(sequence, int(days[-1]))
         return best, self.curve(sequence, best, days)
 
     def curve(self, sequence: LossSequence, best: Best, days: Ids) -> Floats:
-        """That loss alone."""
+        """The total loss of `best` after each of `days`. The agent's loss less this is the regret curve."""
         return running_loss(sequence, best.expert, days)
 
 

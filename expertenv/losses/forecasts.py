@@ -48,10 +48,8 @@ class Forecasts(LossSource):
 
     Attributes
     ----------
-    values : array
-        The forecasts, days × experts.
-    outcomes : Floats
-        The outcome of each day.
+    values, outcomes : array
+        The forecasts, days × experts, and the outcome of each day.
     labels : pandas.Index or None
         The index, if the forecasts were a DataFrame.
     scale : float
@@ -142,18 +140,7 @@ class Forecasts(LossSource):
             yield self.scoring.overwrite(block, self.outcomes[start : start + len(rows)])
 
     def advice(self, key: int, days: range, experts: Ids) -> Floats:
-        """Give the forecasts themselves, in the data's own units.
-
-        Parameters
-        ----------
-        key, days, experts
-            As for `losses`. The key is ignored.
-
-        Returns
-        -------
-        Floats
-            A new array of days × experts.
-        """
+        """The forecasts themselves, in the data's own units, as a new array of days × experts."""
         return np.ascontiguousarray(select(self.values, days, experts), dtype=np.float64)
 
     def losses(self, key: int, days: range, experts: Ids) -> Floats:
@@ -161,20 +148,7 @@ class Forecasts(LossSource):
         return self.scoring.overwrite(forecasts, self.outcomes[days.start : days.stop], self.scale, cap=1.0)
 
     def errors(self, key: int, days: range, plays: Ids) -> Floats:
-        """Give the errors of the forecasts that were followed, neither scaled nor clipped.
-
-        Parameters
-        ----------
-        key, days
-            As for `losses`. The key is ignored.
-        plays
-            An int64 array with one expert's id for each day.
-
-        Returns
-        -------
-        Floats
-            For each day, the forecast of that day's expert less the outcome.
-        """
+        """For each day, the forecast of the expert played less the outcome, neither scaled nor clipped."""
         return self.values[np.arange(days.start, days.stop), plays] - self.outcomes[days.start : days.stop]
 
 

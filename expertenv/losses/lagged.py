@@ -32,11 +32,6 @@ class Series:
     filled
         Which values fill a gap, if any do. `combine` gives them the value before, and does not score them.
 
-    Attributes
-    ----------
-    values, description, times, filled
-        As given.
-
     Examples
     --------
     >>> import numpy as np
@@ -62,8 +57,8 @@ class LaggedForecasters(LossSource):
     """Losses of a large family of simple forecasters of one time series, computed when they are asked for.
 
     Expert (a, b, w) forecasts `x[t−a] + w·(x[t−b] − x[t−a−b])`: a recent value, plus a share of the change seen b steps
-    ago. a runs from 1 to `lags`, b from 1 to `seasons`, and w over `weights`; ids count through w first, then b, then
-    a. The defaults suit hourly data, and make 16,128 experts.
+    ago. a runs from 1 to `lags`, b from 1 to `seasons`, and w over `weights`, each from −10^6 to 10^6. Ids count
+    through w first, then b, then a. The defaults suit hourly data, and make 16,128 experts. The limit is 10^7.
 
     The first `lags + seasons` values are warm-up, and each later one is a day. Agents see `min(1, loss / scale)`. The
     forecasts are also the advice, the predictions that `MemExpertsAdvice-v0` shows before the play.
@@ -71,44 +66,28 @@ class LaggedForecasters(LossSource):
     Parameters
     ----------
     series
-        Evenly spaced finite numbers, oldest first: a `Series`, an array, a list or a pandas series. They are copied.
-    loss
-        `"absolute"`, `"squared"`, `"percentage"` or `"pinball"`, as in `Forecasts`.
+        Evenly spaced finite numbers, oldest first, and more of them than the warm-up: a `Series`, an array, a list or a
+        pandas series. They are copied. A pandas index of times that do not rise evenly is refused.
+    loss, quantile
+        As in `Forecasts`, but the loss must be `"absolute"`, `"squared"`, `"percentage"` or `"pinball"`.
     scale
         The loss, above 0, that counts as 1. Larger ones are clipped. By default the loss of an error as large as the
         series' range, or 1 if the series is constant. For the percentage loss it is 1, an error of 100%.
-    quantile
-        The quantile that is forecast, strictly between 0 and 1. The pinball loss needs it, and the others refuse it.
-    lags
-        The largest a.
-    seasons
-        The largest b.
-    weights
-        The values of w, each from −10^6 to 10^6.
 
     Attributes
     ----------
-    series : Floats
-        All the values.
+    series, outcomes : Floats
+        All the values, and those after the warm-up, one for each day.
     warm_up : int
-        How many of them come before the first day.
-    outcomes : Floats
-        The rest, one for each day.
+        How many values come before the first day.
     labels : array or None
         The time of each day, if the series had times.
     filled : array or None
-        That of the `Series`.
+        Which values fill a gap, as in `Series`.
     scale : float
         The scale in use.
     description : str
         One line with the sizes, the loss and the scale.
-
-    Raises
-    ------
-    InputError
-        If the series is not one finite number for each step, is no longer than the warm-up, or has a pandas index of
-        times that do not rise evenly; if an outcome is 0 under the percentage loss; if there would be no experts or
-        over 10^7; or if another parameter is not as described.
 
     Examples
     --------
@@ -196,37 +175,13 @@ class LaggedForecasters(LossSource):
         return checked_scale(float(worst) or 1.0), "the loss of an error as large as the series' range"
 
     def name_of(self, expert: int) -> str:
-        """Give an expert's parameters as its name.
-
-        Parameters
-        ----------
-        expert
-            Its id.
-
-        Returns
-        -------
-        str
-            Such as `"a=1, b=168, w=0.5"`.
-        """
+        """An expert's parameters as its name, such as `"a=1, b=168, w=0.5"`."""
         return f"a={self._lag[expert]}, b={self._season[expert]}, w={self._weight[expert]:g}"
 
     def advice(self, key: int, days: range, experts: Ids) -> Floats:
-        """Compute the forecasts themselves, in the data's own units.
+        """The forecasts themselves, in the data's own units, as a new array of days × experts.
 
-        Parameters
-        ----------
-        key, days, experts
-            As for `losses`. The key is ignored, and day 0 is the first step after the warm-up.
-
-        Returns
-        -------
-        Floats
-            A new array of days × experts.
-
-        Raises
-        ------
-        InputError
-            If a day is not from 0 to `horizon - 1`.
+        Day 0 is the first step after the warm-up. A day that is not from 0 to `horizon - 1` raises `InputError`.
         """
         if len(days) and not 0 <= days.start < days.stop <= self.horizon:  # the kernel checks no bounds
             raise InputError(f"Got the days {days}. Ask for days from 0 to {self.horizon - 1}.")
@@ -240,20 +195,7 @@ class LaggedForecasters(LossSource):
         return self.scoring.overwrite(forecasts, self.outcomes[days.start : days.stop], self.scale, cap=1.0)
 
     def errors(self, key: int, days: range, plays: Ids) -> Floats:
-        """Give the errors of the forecasts that were followed, neither scaled nor clipped.
-
-        Parameters
-        ----------
-        key, days
-            As for `losses`. The key is ignored.
-        plays
-            An int64 array with one expert's id for each day.
-
-        Returns
-        -------
-        Floats
-            For each day, the forecast of that day's expert less the outcome.
-        """
+        """For each day, the forecast of the expert played less the outcome, neither scaled nor clipped."""
         now, lag, season = np.arange(days.start, days.stop) + self.warm_up, self._lag[plays], self._season[plays]
         x = self.series
         return x[now - lag] + self._weight[plays] * (x[now - season] - x[now - lag - season]) - x[now]
@@ -265,13 +207,7 @@ class LaggedForecasters(LossSource):
         return _count_beyond(self.series, self._lag, self._season, self._weight, below, above)
 
     def full_description(self) -> str:
-        """Describe the source with the number of losses clipped. The first call evaluates every expert.
-
-        Returns
-        -------
-        str
-            `description`, and that number.
-        """
+        """`description`, with the number of losses clipped. The first call evaluates every expert."""
         return f"{self.description}, {clipping(self.clipped, self.n_experts * self.horizon)}"
 
 

@@ -12,27 +12,12 @@ from expertenv.losses.source import LossSource
 class OnDemand(LossSource):
     """Losses that a function computes only when they are asked for, so that no table is stored.
 
+    `function(days, experts)` gets two int64 arrays, both counting from 0. It must return losses in [0, 1], with a row
+    for each day and a column for each expert. Anything else raises `InputError` when it is read. It must give the same
+    loss for a day and an expert whenever it is asked. `names`, if given, has a name for each expert.
+
     A run asks only for the experts that the agent queries, that is, chooses to watch. Finding the best expert asks for
     all of them, unless the comparator is `"none"`, which reports losses without regret.
-
-    Parameters
-    ----------
-    function
-        Called as `function(days, experts)` with two int64 arrays, both counting from 0. It returns losses in [0, 1],
-        with a row for each day and a column for each expert. It must give the same loss for a day and an expert
-        whenever it is asked.
-    n_experts
-        The number of experts (n).
-    horizon
-        The number of days (T).
-    names
-        A name for each expert, or None.
-
-    Raises
-    ------
-    InputError
-        If `function` cannot be called, a size is not a whole number from 1 to 10^15, or `names` has the wrong length.
-        Later, when losses are read, if the function returns anything but such losses.
 
     Examples
     --------

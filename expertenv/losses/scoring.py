@@ -10,9 +10,9 @@ from expertenv.jit import kernel
 LOSSES = ("absolute", "squared", "percentage", "pinball", "zero-one", "log")
 _ABSOLUTE, _SQUARED, _PERCENTAGE, _PINBALL, _ZERO_ONE, _LOG = range(6)
 LARGEST_MIXED = 1e60
-"""A rule may square a gain, which under the squared loss is itself a product of two differences."""
+"""The largest value that can be combined. A rule may square a gain, so a value's fourth power must fit a float."""
 _CERTAIN, _INSTEAD = 1e-12, 0.01
-"""A mix that gave what happened no chance counts as having given it a small one. A huge gain would freeze a rule."""
+"""In the log loss's slope, a chance of _CERTAIN or less counts as _INSTEAD, since a huge gain would freeze a rule."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def clipping(count: int, total: int) -> str:
 
 @kernel
 def slope(kind: int, quantile: float, forecast: float, outcome: float) -> float:
-    """The derivative of a loss in the forecast. Where the log loss is infinite, it is finite."""
+    """The derivative of a loss in the forecast. It stays finite even where the log loss is infinite."""
     if kind == _SQUARED:
         return 2 * (forecast - outcome)
     if kind == _PINBALL:
@@ -124,6 +124,6 @@ def _score(block: Floats, outcomes: Floats, kind: int, quantile: float, scale: f
         elif 0 < outcome < 1:
             for i in range(len(row)):
                 row[i] = min(cap, -(outcome * np.log(row[i]) + (1 - outcome) * np.log(1 - row[i])) / scale)
-        else:  # apart, since 0 × ln 0 is NaN
+        else:  # an outcome of 0 or 1 needs its own formula, since 0 × ln 0 is NaN
             for i in range(len(row)):
                 row[i] = min(cap, abs(np.log(row[i] if outcome == 1 else 1 - row[i])) / scale)

@@ -22,7 +22,7 @@ class LossSequence:
         return self._checked(self.source.losses(self.key, days, experts), days, experts)
 
     def day(self, day: int, experts: Ids) -> Floats:
-        """One day's losses, as a new array. It is every step's path, so it checks with the fewest calls."""
+        """One day's losses, as a new array. Every step calls this, so it checks them with as few calls as it can."""
         days = range(day, day + 1)
         values = self.source.losses(self.key, days, experts)
         if hasattr(self.source.losses, "always_in_range"):

@@ -16,9 +16,10 @@ MAX_TOTALS = 10**8
 
 @dataclass(frozen=True)
 class Shifting(Comparator):
-    """Exact, by dynamic programming in n(K + 1) numbers. The `expert` that it names is the sequence's last.
+    """Finds the best sequence with at most K `switches` exactly, by dynamic programming in n(K + 1) numbers.
 
-    The sequence itself is not kept, so a curve has, for each of its days, the best sequence over the days until then.
+    The best `expert` is the last of that sequence. The sequence itself is not kept, so each point of a curve is the
+    loss of the best sequence up to that day.
     """
 
     switches: int

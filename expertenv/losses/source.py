@@ -16,20 +16,13 @@ class LossSource(ABC):
     day and the expert alone. The key is a random int that the environment draws at each `reset`. A random source takes
     all its randomness from it, and fixed data ignores it. For losses that do react, see `AdaptiveSource`.
 
-    A subclass defines `losses`, and passes its sizes to this constructor. Everything else is optional. A deep copy of
-    a source is the source itself, so that Gymnasium, which copies the arguments of `make`, copies no data.
-
-    Parameters
-    ----------
-    n_experts
-        The number of experts (n). Their ids run from 0 to `n_experts - 1`.
-    horizon
-        The number of days (T).
+    A subclass defines `losses`, and passes its sizes to this constructor. Everything else is optional. A deep copy of a
+    source is the source itself, so that Gymnasium, which copies the arguments of `make`, copies no data.
 
     Attributes
     ----------
     n_experts, horizon : int
-        As given.
+        The number of experts (n) and of days (T), each from 1 to 10^15. Experts' ids run from 0 to `n_experts - 1`.
     names : sequence of str or None
         The experts' names, by id.
     fixed : bool
@@ -39,11 +32,6 @@ class LossSource(ABC):
     has_errors : bool
         Whether `errors` is defined. Results then give the mean absolute error (MAE) and the root mean squared error
         (RMSE) in the data's own units.
-
-    Raises
-    ------
-    InputError
-        If a size is not a whole number from 1 to 10^15.
 
     Examples
     --------
@@ -73,120 +61,45 @@ class LossSource(ABC):
 
     @abstractmethod
     def losses(self, key: int, days: range, experts: Ids) -> Any:
-        """Give the losses of some experts on some days. The same key, day and expert must always give the same loss.
+        """Return losses in [0, 1], with a row for each of `days` and a column for each of `experts`.
 
-        Parameters
-        ----------
-        key
-            The episode's key, an int from 0 to 2^63 − 1.
-        days
-            A `range` of consecutive days, which count from 0.
-        experts
-            An int64 array of ids, in any order. It may hold repeats.
-
-        Returns
-        -------
-        array
-            Numbers in [0, 1], with a row for each day and a column for each id. Environments check shape and range.
+        `key` is the episode's key, an int from 0 to 2^63 − 1. `days` is a `range` of consecutive days, which count from
+        0. `experts` is an int64 array of ids, in any order, and may hold repeats. The same key, day and expert must
+        always give the same loss. Environments check the shape and the range.
         """
 
     def advice(self, key: int, days: range, experts: Ids) -> Any:
-        """Give the experts' predictions, which `MemExpertsAdvice-v0` shows before the play. Optional.
+        """Return the experts' predictions, which `MemExpertsAdvice-v0` shows before the play. Optional.
 
-        Parameters
-        ----------
-        key, days, experts
-            As for `losses`.
-
-        Returns
-        -------
-        array
-            Finite numbers, in the shape of `losses`.
-
-        Raises
-        ------
-        NotImplementedError
-            If the source has no predictions.
+        They are finite numbers. The arguments and the shape are those of `losses`.
         """
         raise NotImplementedError
 
     def errors(self, key: int, days: range, plays: Ids) -> Any:
-        """Give the errors of the forecasts that were followed, in the data's own units. Optional: see `has_errors`.
+        """Return each day's forecast less its outcome, in the data's own units. Optional: see `has_errors`.
 
-        Parameters
-        ----------
-        key, days
-            As for `losses`.
-        plays
-            An int64 array with one expert's id for each day.
-
-        Returns
-        -------
-        array
-            For each day, the forecast of that day's expert less the outcome.
-
-        Raises
-        ------
-        NotImplementedError
-            If the source has no forecasts.
+        `plays` is an int64 array that has, for each of `days`, the id of the expert whose forecast was followed.
         """
         raise NotImplementedError
 
     def full_description(self) -> str | None:
-        """Describe the source in full, which may take evaluating every expert.
-
-        Returns
-        -------
-        str or None
-            `description`, with whatever it takes that evaluation to know. By default nothing is added.
-        """
+        """`description`, with any facts that take evaluating every expert to know. By default none are added."""
         return self.description
 
     def planted_best(self, key: int) -> int | None:
-        """Name the planted expert, the one that was made to be the best. It spares a scan of all losses.
-
-        Parameters
-        ----------
-        key
-            The episode's key.
-
-        Returns
-        -------
-        int or None
-            Its id, or None if there is none, which is the default.
-        """
+        """The id of the planted expert, the one made to be the best, or by default None. It spares a full scan."""
         return None
 
     def planted_risk(self, days: int) -> float:
-        """Bound the chance that some expert beats the planted one over the first days.
+        """An upper bound on the chance that some expert beats the planted one over the first `days` (one or more).
 
-        The comparator `"auto"` measures regret against the planted expert only if this is at most 10^-9.
-
-        Parameters
-        ----------
-        days
-            The number of days played, at least 1.
-
-        Returns
-        -------
-        float
-            An upper bound on that chance. By default 0 for the whole horizon, and otherwise 1.
+        The comparator `"auto"` measures regret against the planted expert only if this is at most 10^-9. By default it
+        is 0 for the whole horizon, and otherwise 1.
         """
         return 0.0 if days == self.horizon else 1.0
 
     def name_of(self, expert: int) -> str:
-        """Give an expert's name.
-
-        Parameters
-        ----------
-        expert
-            Its id.
-
-        Returns
-        -------
-        str
-            Its name, or its id as text if the experts have no names.
-        """
+        """An expert's name, or its id as text if the experts have no names."""
         return str(expert if self.names is None else self.names[expert])
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:

@@ -30,10 +30,6 @@ class Table(LossSource):
     ----------
     values : array
         The losses, days × experts.
-    names : list of str or None
-        The experts' names, by id.
-    n_experts, horizon : int
-        The numbers of columns and of rows.
 
     Raises
     ------

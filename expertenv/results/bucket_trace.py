@@ -61,18 +61,7 @@ class BucketTrace:
     levels: list[list[BucketState]]
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
-        """Draw the buckets over time, with the best expert's path through them.
-
-        Parameters
-        ----------
-        ax
-            The matplotlib axes to draw on. By default a new figure is made.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure that was drawn on.
-        """
+        """Draw the buckets over time, and the best expert's path through them, on `ax` if given. Returns the figure."""
         from expertenv.results.plots.buckets import plot_buckets
 
         episode, source = self.episode, self.episode.ledger.sequence.source
@@ -81,13 +70,10 @@ class BucketTrace:
         return plot_buckets(self.to_frame(), episode.days, episode.agent, problem, ax)
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each level and update: the numbers of entries of each kind, and the best expert's places.
+        """A DataFrame with a row for each level and update.
 
-        Returns
-        -------
-        pandas.DataFrame
-            The columns are `level`, `block_days`, `day`, `survivors`, `forwarded`, `sampled`, `evicted`, and
-            `places_of_best`, an array of the best expert's positions in the bucket.
+        The columns are `level`, `block_days`, `day`, the counts `survivors`, `forwarded`, `sampled` and `evicted`, and
+        `places_of_best`, an array of the best expert's positions in the bucket.
         """
         import pandas as pd
 

@@ -39,7 +39,7 @@ def _by_day(runs: list[Run]) -> pd.DataFrame:
 
 
 def _by_budget(runs: list[Run], limit: str = "memory") -> pd.DataFrame:
-    """The mark `uncapped` is for the limit on the axis alone."""
+    """The summary, for a plot against `limit`. Its column `uncapped` marks the agents exempt from that limit."""
     first, budget = runs[0], min((run.memory for run in runs if run.memory), default=0)
     frame, exempt = pd.DataFrame(summary_rows(runs)), {run.agent for run in runs if _is_exempt(run, limit)}
     return frame.assign(

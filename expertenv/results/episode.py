@@ -30,10 +30,8 @@ class Episode:
 
     Attributes
     ----------
-    agent
-        The agent's label.
-    seed
-        The seed of the run.
+    agent, seed
+        The agent's label, and the seed of the run.
     ledger
         The environment's account of the episode, through which the best expert is found.
     wanted_comparator
@@ -53,11 +51,9 @@ class Episode:
         With `record=True`, the expert played on each day, after any wrapper has changed it. Otherwise None.
     queries
         With `record=True`, the experts watched on each of `curve_days`. Otherwise None.
-    mae
-        The mean absolute error of the forecasts followed, in the data's units. None if the source has no forecasts, or
-        scores them by the zero-one loss.
-    rmse
-        Their root mean squared error, likewise.
+    mae, rmse
+        The mean absolute error and the root mean squared error of the forecasts followed, in the data's units. None if
+        the source has no forecasts, or scores them by the zero-one loss.
     peak_queries
         The most different experts that the agent's query held on one day.
 
@@ -134,7 +130,7 @@ class Episode:
 
     @property
     def comparator(self) -> str:
-        """How the best expert was found, which is "scan" or "planted"."""
+        """How the best expert was found, which is "scan", "planted" or "shifting:switches=K"."""
         return self.best.comparator
 
     @property
@@ -144,28 +140,15 @@ class Episode:
 
     @property
     def regret_curve(self) -> Floats:
-        """The loss by each of `curve_days`, less that of the expert who is best at the end."""
+        """The loss by each of `curve_days`, less that of the expert who is best at the end.
+
+        With "shifting:switches=K", each point is against the best sequence up to that day.
+        """
         comparator = comparator_of(self.wanted_comparator)
         return self.loss_curve - comparator.curve(self.ledger.sequence, self.best, self.curve_days)
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
-        """Draw which experts the agent held and played over time. It needs `record=True`.
-
-        Parameters
-        ----------
-        ax
-            The matplotlib axes to draw on. By default a new figure is made.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure that was drawn on.
-
-        Raises
-        ------
-        InputError
-            If the episode was run without `record=True`.
-        """
+        """Draw the experts held and played over time, on `ax` if given. Returns the figure. It needs `record=True`."""
         from expertenv.results.plots.holdings import plot_holdings
 
         run = f"seed {self.seed}, adaptive losses" if self.adaptive else f"seed {self.seed}"

@@ -33,16 +33,12 @@ class Difference:
 
     Attributes
     ----------
-    first
-        The first agent's label.
-    second
-        The second agent's label.
+    first, second
+        The two agents' labels.
     mean
         The mean difference over the seeds. Below 0, the first agent is better.
-    low
-        The lower end of Student's 95% interval for the mean. With one seed it is NaN.
-    high
-        The upper end, likewise.
+    low, high
+        The ends of Student's 95% interval for the mean. With one seed they are NaN.
     seeds
         The number of seeds that both agents finished.
     fixed_losses
@@ -95,7 +91,7 @@ class Difference:
 
 
 def paired_difference(first: Sequence[Run], second: Sequence[Run]) -> Difference:
-    """Over the seeds that both agents finished."""
+    """The `Difference` between two agents' runs, over the seeds that both finished."""
     one, other = first[0], second[0]
     measure = "loss" if one.comparator == "none" else "regret"
     column = measure if one.adaptive else "loss"  # on the same losses the best expert's cancels, with no rounding

@@ -53,12 +53,12 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def captioned_table(headline: str, lines: Sequence[Sequence[str]], notes: Iterable[str]) -> str:
-    """The first of `lines` is the header."""
+    """A table between its headline and its notes. The first of `lines` is the header."""
     return "\n".join([element("p", headline), table(lines[0], lines[1:]), *(element("p", note) for note in notes)])
 
 
 def page_at(path: str | os.PathLike[str]) -> tuple[Path, bool]:
-    """The page that a user asked for, by its own name or its folder's, and whether it is wanted alone."""
+    """The HTML file for `path`, which names it or its folder, and whether `path` named the file itself."""
     alone = (path := Path(path).expanduser()).suffix.lower() in (".html", ".htm")
     page = path if alone else path / "report.html"
     page.parent.mkdir(parents=True, exist_ok=True)

@@ -26,7 +26,7 @@ def write_report(
 
 
 def _best_experts(runs: list[Run]) -> Iterator[str]:
-    """With a single best expert, the summary's notes name it."""
+    """A table of the best experts, if there are several. A single one is named in the summary's notes instead."""
     if len(bests := wording.best_experts(runs)) > 1 and not bests[0]["comparator"].startswith("shifting"):
         shown = [best | {"loss": f"{best['loss']:,.4f}".rstrip("0").rstrip(".")} for best in bests[:_MOST_BEST_EXPERTS]]
         columns = list(dict.fromkeys(name for best in sorted(shown, key=len, reverse=True) for name in best))

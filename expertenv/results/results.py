@@ -23,34 +23,24 @@ class Results:
     """The runs of a comparison, and tables and plots of them.
 
     `compare`, `sweep` and `Results.load` make one, and printing it gives the summary as a table. A run is one agent on
-    one setting and seed. A setting is a combination of `losses`, `n_experts`, `horizon` and `memory`.
+    one setting and seed. A setting is a combination of `losses`, `n_experts`, `horizon`, `memory` and `queries`.
 
-    Parameters
-    ----------
-    runs
-        The finished runs. Each has the columns of `to_frame()` as attributes, and the arrays `curve_days`,
-        `regret_curve`, `loss_curve` and `words_curve`.
-    failures
-        The runs that an agent did not finish. Each has its agent, setting and seed, a `message` and a `traceback`.
-    cells
-        For each agent in each setting, a dict of all that decides its runs but the seed. `save` needs them.
-    versions
-        The versions of Python and the libraries that made the runs. The default is those now in use.
-    seeds
-        The seeds that were asked for. Those of `runs` are added.
+    Each plot method draws on the matplotlib axes `ax`, or in a new figure, and returns the figure. A figure has at most
+    12 panels, and `ax` holds one. Results that need more raise `InputError`: pick some settings with `where`.
 
     Attributes
     ----------
-    runs
-        The finished runs, as a list.
-    failures
-        The failed runs, as a list.
-    cells
-        The records of the settings, as a list.
-    versions
-        The versions, by name.
-    seeds
-        The seeds that were asked for, finished or not, in order.
+    runs : list
+        The finished runs. Each has the columns of `to_frame()` as attributes, and the arrays `curve_days`,
+        `regret_curve`, `loss_curve` and `words_curve`.
+    failures : list
+        The runs that an agent did not finish. Each has its agent, setting and seed, a `message` and a `traceback`.
+    cells : list
+        For each agent in each setting, a dict of all that decides its runs but the seed. `save` needs them.
+    versions : dict
+        The versions of Python and the libraries that made the runs, by name. The default is those now in use.
+    seeds : list
+        The seeds that were asked for, finished or not, and those of `runs`, in order.
 
     Examples
     --------
@@ -78,14 +68,9 @@ class Results:
         self.seeds = sorted({*seeds, *(run.seed for run in self.runs)})
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
-        """Write the folder that `compare(out=folder)` would have.
+        """Write the folder that `compare(out=folder)` would have. It is made if need be, and a report in it is removed.
 
-        Parameters
-        ----------
-        folder
-            The folder, which is made if need be. Runs of the same settings that it holds on other seeds are kept.
-        overwrite
-            Whether to discard the runs that the folder holds. A report in it is removed either way.
+        Runs of the same settings that it holds on other seeds are kept. `overwrite` discards every run that it holds.
 
         Raises
         ------
@@ -103,22 +88,9 @@ class Results:
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> "Results":
-        """Open a folder of results, finished or not.
+        """Open a `folder` that `save` wrote or that was given as `out`, whether or not all its runs have finished.
 
-        Parameters
-        ----------
-        folder
-            A folder that `save` wrote, or that was given as `out` to `compare` or `sweep`.
-
-        Returns
-        -------
-        Results
-            The runs and failures stored so far.
-
-        Raises
-        ------
-        InputError
-            If the folder holds no finished run, is damaged, or has the format of a later expertenv.
+        It raises `InputError` if the folder holds no finished run, is damaged, or has the format of a later expertenv.
         """
         results = cls(*store.load(Path(folder)))
         if not results.runs:
@@ -137,32 +109,14 @@ class Results:
         return [*wording.notes(self.runs), *wording.missing_runs(self.runs, self.failures, self.cells, self.seeds)]
 
     def varying(self) -> list[str]:
-        """The settings that differ between runs.
-
-        Returns
-        -------
-        list of str
-            Those of "losses", "n_experts", "horizon" and "memory" that take more than one value.
-        """
+        """Which of "losses", "n_experts", "horizon", "memory" and "queries" differ between runs."""
         return summary.varying(self.runs)
 
     def where(self, **settings: Any) -> "Results":
-        """The runs with these values, such as `losses="needle"` or `agent="mwu"`.
+        """The runs and failures with all these values, such as `losses="needle"` or `agent="mwu"`.
 
-        Parameters
-        ----------
-        **settings
-            One value for each of any of `agent`, `seed`, `losses`, `n_experts`, `horizon` and `memory`.
-
-        Returns
-        -------
-        Results
-            The runs and failures that match them all.
-
-        Raises
-        ------
-        InputError
-            If a name is unknown, or no run matches.
+        Each name takes one value. The names are `agent`, `seed`, `losses`, `n_experts`, `horizon`, `memory` and
+        `queries`. It raises `InputError` if no run matches.
         """
         for name in settings:
             one_of("column", name, ("agent", "seed", *SETTING_COLUMNS))
@@ -177,41 +131,22 @@ class Results:
         return Results(runs, failures, filter(matches, self.cells), self.versions)
 
     def split(self, columns: Sequence[str]) -> list["Results"]:
-        """The runs of each combination of these settings.
+        """One `Results` for each combination of these `columns` of `to_frame()`, in order of first appearance.
 
-        Parameters
-        ----------
-        columns
-            Names of columns of `to_frame()`, such as `["losses", "memory"]`.
-
-        Returns
-        -------
-        list of Results
-            One for each combination, in order of first appearance. They have no failures, and cannot be saved; for
-            that, use `where`.
+        They have no failures, and cannot be saved. For that, use `where`.
         """
         for name in columns:
             one_of("column", name, [field.name for field in fields(Run) if field.name not in CURVES])
         return [Results(runs, versions=self.versions) for runs in summary.grouped(self.runs, columns).values()]
 
     def groups(self) -> dict[tuple[Any, ...], list[Run]]:
-        """The runs over seeds, by agent and whichever settings vary.
-
-        Returns
-        -------
-        dict
-            Lists of runs. A key is a tuple of the agent's label and then the values of the settings in `varying()`.
-        """
+        """A dict of lists of runs over seeds. A key is a tuple of the agent's label and the values of `varying()`."""
         return summary.over_seeds(self.runs)
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row a run.
+        """A DataFrame with a row for each run: its agent, setting and seed, and all that was measured but the curves.
 
-        Returns
-        -------
-        pandas.DataFrame
-            Each run's agent, setting and seed, and all that was measured but the curves. The columns `mae`, `rmse` and
-            `description` are there only if some run has them.
+        The columns `mae`, `rmse`, `description`, `queries` and `exempt_from` are there only if some run has them.
         """
         import pandas as pd
 
@@ -220,51 +155,27 @@ class Results:
         return pd.DataFrame([[getattr(run, name) for name in columns] for run in self.runs], columns=columns)
 
     def summary_rows(self) -> list[dict[str, Any]]:
-        """`summary()` as plain dicts.
-
-        Returns
-        -------
-        list of dict
-            One for each row, with the agent and the settings that vary among its keys.
-        """
+        """The rows of `summary()` as plain dicts, with the agent and the settings that vary among their keys."""
         return summary.summary_rows(self.runs)
 
     def summary(self) -> "pd.DataFrame":
-        """By agent: mean regret with its 95% interval over seeds, the most words held, and seconds a run.
+        """A DataFrame with a row for each agent, and each combination of the settings that vary.
 
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each agent, and each combination of the settings that vary. `regret_low` and `regret_high` are the
-            ends of Student's interval, and NaN with one seed. `regret`, `loss`, `seconds` and, for forecasts, `mae` and
-            `rmse` are means over the `seeds` that finished. `peak_words` is their largest, and `overflows` their sum.
-            `uncapped` marks an agent that ran without the budget, and `comparator` says how the best expert was found.
-            With the comparator "none" there is no regret, and the interval is `loss_low` to `loss_high`.
+        `regret`, `loss`, `seconds` and, for forecasts, `mae` and `rmse` are means over the `seeds` that finished.
+        `regret_low` and `regret_high` are the ends of Student's 95% interval, and NaN with one seed. `peak_words` is
+        the largest over the seeds, and `overflows` the sum. `uncapped` marks an agent that ran without the budget, and
+        `comparator` says how the best expert was found. With the comparator "none" there is no regret, and the interval
+        is `loss_low` to `loss_high`.
         """
         import pandas as pd
 
         return pd.DataFrame(self.summary_rows()).set_index(["agent", *self.varying()])
 
     def versus(self, first: str, second: str) -> Difference:
-        """The first agent's regret less the second's, paired by seed, with its 95% interval.
+        """The regret of the agent labelled `first` less that of `second`, paired by seed, with its 95% interval.
 
-        Parameters
-        ----------
-        first
-            One agent's label, as in `summary()`.
-        second
-            The other agent's label.
-
-        Returns
-        -------
-        Difference
-            The mean and its interval, over the seeds that both finished.
-
-        Raises
-        ------
-        InputError
-            If the runs have several settings (pick one with `where`), a label is unknown, or the two agents finished no
-            seed in common.
+        It returns a `Difference` over the seeds that both finished, and raises `InputError` if there are none. The runs
+        must be of one setting: pick it with `where`.
         """
         if varying := self.varying():
             raise InputError(f"These runs differ in {varying[0]}. Pick one first: results.where({varying[0]}=...).")
@@ -278,44 +189,11 @@ class Results:
         """Draw mean regret over days, with 95% intervals, in a panel for each setting.
 
         With the comparator "none" it draws the loss instead.
-
-        Parameters
-        ----------
-        ax
-            The matplotlib axes to draw on. By default a new figure is made.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure that was drawn on.
-
-        Raises
-        ------
-        InputError
-            If it would take more than 12 panels, or more than one with `ax`. Pick some settings with `where`.
         """
         return self._plot("regret", ax)
 
     def plot_words(self, ax: "Axes | None" = None) -> "Figure":
-        """Draw the words held over days, against the budget, in a panel for each setting.
-
-        Each point is the most over the seeds.
-
-        Parameters
-        ----------
-        ax
-            The matplotlib axes to draw on. By default a new figure is made.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure that was drawn on.
-
-        Raises
-        ------
-        InputError
-            If it would take more than 12 panels, or more than one with `ax`. Pick some settings with `where`.
-        """
+        """Draw the words held over days (the most over the seeds) against the budget, in a panel for each setting."""
         return self._plot("words", ax)
 
     def plot_memory(self, ax: "Axes | None" = None) -> "Figure":
@@ -323,41 +201,14 @@ class Results:
 
         The line is T/m + √(Tn/m) for T days, n experts and m words. It leaves out constants, so compare slopes only.
         Settings that differ only in `memory` share a panel. With the comparator "none" it draws the loss, and no line.
-
-        Parameters
-        ----------
-        ax
-            The matplotlib axes to draw on. By default a new figure is made.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure that was drawn on.
-
-        Raises
-        ------
-        InputError
-            If it would take more than 12 panels, or more than one with `ax`. Pick some settings with `where`.
         """
         return self._plot("memory", ax)
 
     def plot_queries(self, ax: "Axes | None" = None) -> "Figure":
         """Draw regret against the most experts watched on a day, beside √(nT/k). Best on a sweep over `queries`.
 
-        Parameters
-        ----------
-        ax
-            Matplotlib axes to draw into. They can show one problem only.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            A panel for each source, size and budget.
-
-        Raises
-        ------
-        InputError
-            If there are too many panels, or a run is from release 0.1.0, which did not record its queries.
+        Settings that differ only in `queries` share a panel. Runs from release 0.1.0 did not record their queries, and
+        raise `InputError`.
         """
         return self._plot("queries", ax)
 
@@ -367,23 +218,14 @@ class Results:
         return CHARTS[chart].plot(self.runs, self._agents(), ax)
 
     def _agents(self) -> list[str]:
-        """Those that finished no run too, so that the others look the same in every figure."""
+        """All agents' labels, even of those with no finished run, so that each looks the same in every figure."""
         return [*(cell["agent"] for cell in self.cells), *(run.agent for run in self.runs)]
 
     def report(self, folder: str | os.PathLike[str], command: str | None = None) -> Path:
-        """Write `summary.csv`, the figures and `report.html`, a single page that needs no network.
+        """Write `summary.csv`, the figures and `report.html`, a page that needs no network. Returns the page's path.
 
-        Parameters
-        ----------
-        folder
-            The folder, which is made if need be. An earlier report in it is replaced.
-        command
-            A command that repeats the runs, for the page to show.
-
-        Returns
-        -------
-        pathlib.Path
-            The path of `report.html`.
+        `folder` is made if need be, and an earlier report in it is replaced. The page shows `command`, if given, as the
+        way to repeat the runs.
         """
         from expertenv.results.report import write_report
 

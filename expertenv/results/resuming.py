@@ -17,7 +17,7 @@ BEHAVIOUR_OF_0_1 = {
 
 
 def in_present_form(stored: Sequence[Cell], new: Sequence[Cell]) -> tuple[list[Cell], list[Cell]]:
-    """Both, with each fingerprint of an earlier format replaced by the present one, where some cell has the two."""
+    """Both lists, with each old-format fingerprint replaced by the present one, where some cell records both."""
     names = ("agent_fingerprint", "source_fingerprint")
     present = {cell.get(f"former_{name}"): cell[name] for cell in (*stored, *new) for name in names}
 
@@ -34,7 +34,8 @@ def conflict(stored: Sequence[Cell], new: Sequence[Cell]) -> str | None:
 
 def _conflicts(stored: Sequence[Cell], new: Sequence[Cell]) -> Iterator[str]:
     agents, problems = ({key(cell): cell for cell in stored} for key in (lambda cell: cell["agent"], _problem))
-    # A label stands for one source. At a new size its fingerprint may differ, so a stored size must vouch for it.
+    # A source's fingerprint may change with its size. So a new size is accepted only if the same label is also run
+    # at a stored size, where the fingerprints can be compared.
     sources, labels = {cell["source_fingerprint"] for cell in stored}, {cell["losses"]: cell for cell in stored}
     vouched = {cell["losses"] for cell in new if cell["source_fingerprint"] in sources}
     for cell in new:

@@ -82,7 +82,7 @@ class Store:
             return next((f"it has a {path.name} but no {MANIFEST}" for path in there if path.exists()), None)
         finished = {path.name[:16] for path in _outcome_files(self.folder) if path.suffix == ".parquet"}
         stored, new = in_present_form(_read_manifest(self.folder)["cells"], self.cells)
-        # An agent that always failed may be mended.
+        # Only cells with a finished run count, so that an agent that always failed can be fixed and run again.
         return conflict([cell for cell in stored if _stem(cell) in finished], new)
 
     def finished(self) -> list[Run]:
@@ -123,7 +123,7 @@ class Store:
             for place in cells.keys() & earlier_cells.keys():
                 cells[place]["seeds"] = sorted({*cells[place]["seeds"], *earlier_cells[place]["seeds"]})
             cells = earlier_cells | cells
-            for name, earlier in stored["versions"].items():  # earlier runs keep the credit of their libraries
+            for name, earlier in stored["versions"].items():  # keep listing the versions that made the earlier runs
                 both = [*earlier.split(" and "), *self.versions.get(name, earlier).split(" and ")]
                 self.versions[name] = " and ".join(dict.fromkeys(both))
         manifest = {"format": FORMAT, "version": VERSION, "versions": self.versions, "cells": list(cells.values())}
@@ -145,12 +145,12 @@ def load(folder: Path) -> tuple[list[Run], list[Failure], list[Cell], dict[str, 
 
 
 def _stem(record: Any) -> str:
-    place = place_of(record)  # without a cap on queries, the name is as it was before there were any
+    place = place_of(record)  # an absent cap on queries is left out, so older folders keep their file names
     return hashlib.sha256(json.dumps(place if place[-1] else place[:-1]).encode()).hexdigest()[:16]
 
 
 def _checksum(row: dict[str, Any]) -> str:
-    """Of the values as they are read. Parquet's own checksums leave out the headers that say how to read them."""
+    """A checksum of the values as read back. Parquet's own leave out the headers that say how to read them."""
     return hashlib.sha256(json.dumps(row).encode()).hexdigest()[:16]
 
 

@@ -13,7 +13,7 @@ _FOUND_BY = {"scan": "found by a full scan", "planted": "the planted one"}
 
 
 def marked(name: str, mark: str, applies: bool) -> str:
-    """Such as "grudge (adaptive)"."""
+    """`name`, with `mark` in brackets if it `applies`, as in "grudge (adaptive)"."""
     return f"{name} ({mark})" if applies else name
 
 

@@ -27,13 +27,6 @@ class Blend(MLPol, BoundedRule):
     slots
         The size of the pool, from 2 to 10^7. By default it is as many as fit the budget, or 64 without one.
 
-    Raises
-    ------
-    InputError
-        If `slots` is out of range.
-    BudgetTooSmall
-        From `reset`, if the pool does not fit the budget. The error names the least that works.
-
     Notes
     -----
     No bound on its regret is proved. With s slots it holds at most 4s + 5 words, and a row takes O(s) time.
@@ -92,6 +85,6 @@ class Blend(MLPol, BoundedRule):
 
     def _fill(self, n_forecasters: int) -> None:
         self.pool = np.append(self.pool, np.full(min(self.room, n_forecasters) - len(self.pool), -1))
-        while math.gcd(self.stride, n_forecasters) != 1:  # more have come
+        while math.gcd(self.stride, n_forecasters) != 1:  # forecasters have joined, and the cycle must reach all
             self.stride += 1
         self.cursor = refill(self.pool, self.cursor, self.stride, n_forecasters)

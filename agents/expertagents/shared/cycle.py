@@ -8,7 +8,7 @@ from expertenv import Ids, kernel, random_bits
 
 
 def random_cycle(rng: np.random.Generator, n_experts: int) -> tuple[int, int]:
-    """Its cursor and its stride."""
+    """A random start, and a random stride that has no factor in common with `n_experts`, so that it reaches all."""
     cursor, stride = int(rng.integers(n_experts)), 0
     while math.gcd(stride, n_experts) != 1:
         stride = int(rng.integers(n_experts))

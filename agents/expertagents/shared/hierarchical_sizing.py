@@ -84,7 +84,7 @@ class Sizing:
         return self.tolerance or math.log(self.horizon) / samples
 
     def choose(self) -> tuple[int, int]:
-        """m and k."""
+        """The sample size m and the number of levels k."""
         if not is_limited(self.task) or self.m:
             samples = self.m or DEFAULT_SAMPLES
             levels = self.levels or paper_levels(self.task.n_experts, self.horizon, samples)

@@ -26,10 +26,10 @@ _LARGEST_BUDGET = 10**15
 
 
 class Part(Player):
-    """An agent inside another, whose words count towards the whole's budget.
+    """An agent inside another, whose words count towards the outer agent's budget.
 
-    An agent that offers blocks gives the same query all day, so no copy of it is kept. Any other's is, and half
-    of its share of the budget is set aside for that.
+    An agent that offers blocks can be asked for its query again, so no copy is kept. For any other agent a copy is
+    kept, and half of its share of the budget is set aside for that.
     """
 
     def __init__(self, agent: AgentLike) -> None:
@@ -59,7 +59,7 @@ def columns(values: Any, start: int, stop: int) -> Any:
 
 
 def inherit(whole: Agent, parts: Iterable[Agent], traits: Iterable[str]) -> None:
-    """Declare what any of the parts declares. A trait that none has stays on the class, and costs no word."""
+    """Set each trait that some part has on `whole` too. The others stay class attributes, which cost no words."""
     parts = list(parts)
     for trait in traits:
         if any(getattr(part, trait) for part in parts):

@@ -34,7 +34,7 @@ class SamplingAgent(BlockAgent):
 
 
 def most_survivors(epsilon: float, horizon: int) -> int:
-    """The space lemma: each survivor has lost over 1 + ε times as much as the next, from T down to 1/T."""
+    """The most that can survive eviction: each has lost over 1 + ε times as much as the next, from T down to 1/T."""
     return 1 + int(2 * math.log(horizon) / math.log1p(epsilon)) if epsilon else 1
 
 
@@ -52,7 +52,7 @@ def largest_fitting(size: Callable[[int], tuple[float, float]], task: Task, hori
 
 
 def pool_size(agent: str, task: Task, m: int | None, scalars: int) -> int:
-    """For a pool of different experts, at two words each: `m`, or else as many as fit."""
+    """The size of a pool of different experts, at two words each: `m`, or else as many as fit."""
     name = f"{agent} with m={m}" if m else agent
     task.require_queries(name, m or 1)
     most = min(task.queries or MAX_SAMPLES, task.n_experts, MAX_SAMPLES)
@@ -81,7 +81,7 @@ def harsher_tolerances(epsilon: float) -> Iterator[float]:
 
 
 def warn_if_short(agent: str, task: Task, horizon: int, samples: int) -> None:
-    """The theorems assume that Tm/n is well above 1."""
+    """Warn if Tm/n is below 2, since the theorems assume that it is well above 1."""
     if horizon * samples < 2 * task.n_experts:
         warnings.warn(
             f"{agent}: {horizon:,} days are too short to sample every one of {task.n_experts:,} experts at "

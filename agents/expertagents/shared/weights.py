@@ -83,7 +83,7 @@ def add_losses(totals: Floats, losses: Floats) -> None:
 
 @kernel
 def chance_of_first(first_loss: float, second_loss: float, rate: float) -> float:
-    """MWU between two options."""
+    """The chance that MWU between two options draws the first."""
     return 1.0 / (1.0 + math.exp(rate * (first_loss - second_loss)))
 
 
@@ -104,7 +104,7 @@ def follow(totals: Floats, losses: Floats, rate: float, key: int, first_day: int
 
 @kernel
 def pick(weights: Floats, target: float) -> int:
-    """For weights that are at hand: the option in whose share of their running sum the `target` falls."""
+    """The option in whose share of the running sum of `weights` the `target` falls."""
     for option in range(len(weights) - 1):
         target -= weights[option]
         if target < 0:

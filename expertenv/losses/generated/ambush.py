@@ -8,7 +8,7 @@ from expertenv.losses.generated.base import DEFAULT_EXPERTS, DEFAULT_HORIZON, Ge
 from expertenv.losses.generated.spells import MAX_HORIZON, calendar_for, spell_length, spell_of
 
 _CALM_LOSS = 0.002
-_CONSTANTS = 4  # the key's stream, after those of the coin flips
+_CONSTANTS = 4  # which random stream of the key to use; the coin flips and their outcomes take 0 to 3
 
 
 class Ambush(Generated):
@@ -24,8 +24,6 @@ class Ambush(Generated):
 
     Parameters
     ----------
-    n_experts
-        The number of experts (n).
     horizon
         The number of days (T), at most 10^12.
     period
@@ -33,13 +31,8 @@ class Ambush(Generated):
     slip
         The days on which the hidden expert loses 1 after a storm. A slip ends with its spell.
     floor
-        Each loss becomes floor + (1 − floor) · loss. At 0.5 the hidden expert's lead is a small share of its loss,
-        which `hierarchical` then does not tell from a tie.
-
-    Raises
-    ------
-    InputError
-        If a parameter is out of its range.
+        From 0 to below 1. Each loss becomes floor + (1 − floor) · loss. At 0.5 the hidden expert's lead is a small
+        share of its loss, which `hierarchical` then does not tell from a tie.
 
     Examples
     --------

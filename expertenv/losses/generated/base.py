@@ -9,7 +9,7 @@ from expertenv.jit import kernel, random_bits
 from expertenv.losses.source import LossSource
 
 DEFAULT_EXPERTS, DEFAULT_HORIZON = 1000, 10_000
-_OUTCOMES = 3  # the stream of the episode's key that decides them
+_OUTCOMES = 3  # which random stream of the episode's key decides the outcomes
 
 
 class Generated(LossSource):

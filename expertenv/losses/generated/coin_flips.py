@@ -63,22 +63,9 @@ class SteadyFlips(CoinFlips):
 class Needle(SteadyFlips):
     """Random 0/1 losses of mean 0.5, with one hidden expert of mean 0.5 − gap.
 
-    Every loss is an independent 0 or 1, computed when asked for, so no table is stored. The episode's key, a random
-    number drawn at each `reset`, fixes the losses and which expert is the best.
-
-    Parameters
-    ----------
-    n_experts
-        The number of experts (n).
-    horizon
-        The number of days (T).
-    gap
-        How much less the hidden expert loses a day on average, from 0 to 0.5.
-
-    Raises
-    ------
-    InputError
-        If a size is not a whole number from 1 to 10^15, or another parameter is out of its range.
+    `gap` is from 0 to 0.5. Every loss is an independent coin flip. As in all generated sources, losses are computed
+    when asked for, so no table is stored. The episode's key, a random number drawn at each `reset`, fixes the losses
+    and which expert is hidden.
 
     Examples
     --------
@@ -106,22 +93,7 @@ class Needle(SteadyFlips):
 class Spread(SteadyFlips):
     """Random 0/1 losses whose means are uniform on 0.3 to 0.7, with one hidden expert at 0.25.
 
-    Each expert keeps its mean throughout, so many are nearly as good as the best.
-
-    Every loss is an independent 0 or 1, computed when asked for, so no table is stored. The episode's key, a random
-    number drawn at each `reset`, fixes the losses and which expert is the best.
-
-    Parameters
-    ----------
-    n_experts
-        The number of experts (n).
-    horizon
-        The number of days (T).
-
-    Raises
-    ------
-    InputError
-        If a size is not a whole number from 1 to 10^15.
+    Each expert keeps its mean throughout, so many are nearly as good as the best. Every loss is independent.
 
     Examples
     --------
@@ -148,27 +120,8 @@ class Spread(SteadyFlips):
 class Binary(SteadyFlips):
     """Predictions of a coin. One hidden expert errs on a fraction `error` of the days, the rest on `others`.
 
-    A wrong prediction loses 1, and a right one 0. This is the default source of `MemExpertsAdvice-v0`, which shows the
-    predictions, called advice, before the play.
-
-    Every loss is an independent 0 or 1, computed when asked for, so no table is stored. The episode's key, a random
-    number drawn at each `reset`, fixes the losses and which expert is the best.
-
-    Parameters
-    ----------
-    n_experts
-        The number of experts (n).
-    horizon
-        The number of days (T).
-    error
-        The chance that the hidden expert is wrong on a day, from 0 to `others`.
-    others
-        The same for every other expert, from 0 to 1.
-
-    Raises
-    ------
-    InputError
-        If a size is not a whole number from 1 to 10^15, or another parameter is out of its range.
+    Each prediction is wrong independently, and 0 ≤ `error` ≤ `others` ≤ 1. A wrong one loses 1, and a right one 0. This
+    is the default source of `MemExpertsAdvice-v0`, which shows the predictions, called advice, before the play.
 
     Examples
     --------
@@ -207,7 +160,7 @@ def all_but_one(experts: Ids, usual: float, special: int, special_mean: float) -
 
 @kernel
 def fill_means(key: int, experts: Ids, hidden: int, own: float, low: float, width: float, means: Floats) -> None:
-    """Those of `SteadyFlips`."""
+    """Fill in the `means` of a `SteadyFlips`: `own` for the `hidden` expert, and uniform from `low` for the others."""
     stream = random_bits(key, _TRAITS)
     for i in range(len(experts)):
         usual = low + width * random_fraction(stream, experts[i]) if width else low

@@ -14,12 +14,11 @@ class Cycles(Generated):
     """Three phases repeat, each with a mean loss for a hidden expert, the crowd and decoys. `stress` searches these.
 
     It holds losses like those of `needle` (one phase), `seesaw` (`swing`) and `ambush` (a storm, a slip and a calm).
-    The hidden expert need not be the best, so the best is always found by a scan. By default it is a needle.
+    The hidden expert need not be the best, so the best is always found by a scan. By default it is a needle. The
+    mean losses, `share`, `jitter`, `swing` and `noise` are each from 0 to 1.
 
     Parameters
     ----------
-    n_experts
-        The number of experts (n).
     horizon
         The number of days (T), at most 10^12.
     days1, days2, days3
@@ -44,11 +43,6 @@ class Cycles(Generated):
     stretch
         Whether the phases and `redraw` lengthen with the root of the day. Time then runs in the spells of `ambush`, of
         max(16, √day / 4) days each, and a spell counts as 16 days however long it is.
-
-    Raises
-    ------
-    InputError
-        If a number of days is not a whole number in its range, or another parameter is not from 0 to 1.
 
     Examples
     --------

@@ -8,7 +8,7 @@ from expertenv.losses.adaptive import AdaptiveSource
 from expertenv.losses.generated.base import DEFAULT_EXPERTS, DEFAULT_HORIZON, Generated
 
 MAX_GOOD = 10**6
-_GOOD = 4  # the key's stream, after those of the coin flips
+_GOOD = 4  # which random stream of the key to use; the coin flips and their outcomes take 0 to 3
 
 
 class Grudge(AdaptiveSource, Generated):
@@ -18,21 +18,7 @@ class Grudge(AdaptiveSource, Generated):
     regret, while MWU spreads its plays over all of them. This is our illustration of Peng and Zhang's result that no
     agent in small memory survives every adaptive adversary. It is not their construction.
 
-    Parameters
-    ----------
-    n_experts
-        The number of experts (n).
-    horizon
-        The number of days (T).
-    good
-        The number of good experts, at most n and at most 10^6. By default it is 500, or a quarter of n if that is less.
-    days
-        The number of days for which a good expert loses 1 after each play of it.
-
-    Raises
-    ------
-    InputError
-        If a parameter is not a whole number in its range.
+    `good` is at most `n_experts` and at most 10^6. By default it is 500, or a quarter of the experts if that is less.
 
     Examples
     --------
@@ -72,7 +58,7 @@ class Grudge(AdaptiveSource, Generated):
 
 
 def _subset(key: int, n_experts: int, size: int) -> Ids:
-    """Uniform, by Floyd's method. It uses our own hash, since NumPy does not promise to keep its draws."""
+    """`size` random ids, by Floyd's method. It uses our own hash, since NumPy's draws may change between releases."""
     chosen: set[int] = set()
     stream = random_bits(key, _GOOD)
     for top in range(n_experts - size, n_experts):

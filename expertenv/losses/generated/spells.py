@@ -18,7 +18,7 @@ def spell_length(start: int) -> int:
 
 @kernel
 def _first_spells(horizon: int) -> Ids:
-    """By length, the start and the number of the first spell that is at least so long."""
+    """Row L has the first day and the number of the first spell that lasts at least L days."""
     firsts = np.zeros((spell_length(horizon) + 1, 2), np.int64)
     start = number = 0
     for length in range(len(firsts)):
@@ -32,7 +32,7 @@ _remembered = lru_cache(maxsize=16)(_first_spells)
 
 
 def calendar_for(days: range, horizon: int) -> Ids:
-    """What `spell_of` needs to place these days at once. It checks no bounds of its own."""
+    """The table in which `spell_of` looks days up. This checks the `days`, since that kernel checks no bounds."""
     if len(days) and not 0 <= days.start < days.stop <= horizon:
         raise InputError(f"Got the days {days}. Ask for days from 0 to {horizon - 1}.")
     return _remembered(horizon)

@@ -15,25 +15,8 @@ class Switching(CoinFlips):
     The days are cut into phases of equal length, give or take a day. All other experts have a mean of 0.5, and so does
     a leader outside its phase. An agent that follows each leader in turn can lose less than the best single expert.
 
-    Every loss is an independent 0 or 1, computed when asked for, so no table is stored. The episode's key, a random
-    number drawn at each `reset`, fixes the losses and which expert is the best.
-
-    Parameters
-    ----------
-    n_experts
-        The number of experts (n), which must be more than `phases`.
-    horizon
-        The number of days (T).
-    gap
-        How far the best expert's mean loss is below 0.5, from 0 to 0.25.
-    phases
-        The number of phases, from 3 to 1,000. With two, a leader would tie the best expert.
-
-    Raises
-    ------
-    InputError
-        If a size is not a whole number from 1 to 10^15, `gap` or `phases` is out of its range, or there are too few
-        experts.
+    Every loss is an independent 0 or 1, and `gap` is from 0 to 0.25. `phases` is from 3 to 1,000, since with two a
+    leader would tie the best expert. There must be more experts than phases.
 
     Examples
     --------
@@ -77,28 +60,10 @@ class Decoy(CoinFlips):
     best is at 0.5 − gap throughout.
 
     These decoys look better than the best expert at first, and can crowd it out of a small memory. All other experts
-    have a mean of 0.5.
+    have a mean of 0.5. Every loss is an independent 0 or 1.
 
-    Every loss is an independent 0 or 1, computed when asked for, so no table is stored. The episode's key, a random
-    number drawn at each `reset`, fixes the losses and which expert is the best.
-
-    Parameters
-    ----------
-    n_experts
-        The number of experts (n).
-    horizon
-        The number of days (T).
-    gap
-        How far the best expert's mean loss is below 0.5, from 0 to 0.25.
-    share
-        The chance that each other expert is a decoy, from 0 to 1.
-    until
-        The fraction of the days after which the decoys turn bad, from 0 to 0.7. From 0.75 on, a decoy would be best.
-
-    Raises
-    ------
-    InputError
-        If a size is not a whole number from 1 to 10^15, or another parameter is out of its range.
+    `gap` is from 0 to 0.25. `share`, from 0 to 1, is each expert's chance of being a decoy. `until` is from 0 to 0.7,
+    since from 0.75 on a decoy would be the best.
 
     Examples
     --------
@@ -137,26 +102,8 @@ class Decoy(CoinFlips):
 class Late(CoinFlips):
     """Random 0/1 losses of mean 0.5. From the fraction `start` of the days on, one hidden expert is at 0.5 − gap.
 
-    Until then nothing tells that expert from the others, so an agent must keep searching.
-
-    Every loss is an independent 0 or 1, computed when asked for, so no table is stored. The episode's key, a random
-    number drawn at each `reset`, fixes the losses and which expert is the best.
-
-    Parameters
-    ----------
-    n_experts
-        The number of experts (n).
-    horizon
-        The number of days (T).
-    gap
-        How much less the hidden expert loses a day on average once it has started, from 0 to 0.5.
-    start
-        The fraction of the days that pass before it starts, from 0 to 1.
-
-    Raises
-    ------
-    InputError
-        If a size is not a whole number from 1 to 10^15, or another parameter is out of its range.
+    Until then nothing tells that expert from the others, so an agent must keep searching. Every loss is independent.
+    `gap` is from 0 to 0.5, and `start` from 0 to 1.
 
     Examples
     --------
@@ -187,25 +134,11 @@ class Late(CoinFlips):
 class Seesaw(Needle):
     """Built to hurt `racing`. Two halves of the experts take turns to lose 1 and 0; the best is a coin at 0.5 − gap.
 
-    An agent that leans towards yesterday's winners loses to both halves. Every ordinary expert then seems to
-    have a lead on it, and the best one's small edge does not stand out in a short trial.
+    An agent that leans towards yesterday's winners loses to both halves. Every ordinary expert then seems to have a
+    lead on it, and the best one's small edge does not stand out in a short trial.
 
-    The episode's key, a random number drawn at each `reset`, picks the best expert and puts each other one in either
-    half with equal chance. Only the best expert's 0/1 losses are random from day to day. No table is stored.
-
-    Parameters
-    ----------
-    n_experts
-        The number of experts (n).
-    horizon
-        The number of days (T).
-    gap
-        How far the best expert's mean loss is below 0.5, from 0 to 0.5.
-
-    Raises
-    ------
-    InputError
-        If a size is not a whole number from 1 to 10^15, or another parameter is out of its range.
+    Each ordinary expert is in either half with equal chance. Only the best expert's 0/1 losses are random from day to
+    day. `gap` is from 0 to 0.5.
 
     Examples
     --------

@@ -1,1 +1,1 @@
-"""Pictures of plain frames. Each function returns a matplotlib figure, and draws into `ax` if given one."""
+"""Figures of plain frames. A `plot_` function returns a matplotlib figure, and a `draw_` one fills given axes."""

@@ -11,7 +11,7 @@ from expertenv.results.plots.panels import Looks, measure_of
 
 
 def draw_regret(frame: DataFrame, ax: Axes, looks: Looks) -> None:
-    """A line for each `agent`: `regret` by `day`, in the band from `regret_low` to `regret_high`. Or `loss`."""
+    """A line for each `agent`: `regret`, or else `loss`, by `day`, in a band from the `_low` to the `_high` column."""
     measure, label = measure_of(frame)
     lines, labels = _lines(ax, frame, measure, looks)
     for line, (_, own) in zip(lines, frame.groupby("agent", sort=False), strict=True):
@@ -30,7 +30,7 @@ def draw_words(frame: DataFrame, ax: Axes, looks: Looks) -> None:
         labels.append(f"the budget: {budget:,} words")
     _finish(ax, lines, labels, "words held (the most over seeds)")
     peaks = frame.groupby("agent").words.max().tolist()
-    if min(peaks) > 0 and max(peaks) > 8 * (budget or min(peaks)):  # or the large would flatten the rest
+    if min(peaks) > 0 and max(peaks) > 8 * (budget or min(peaks)):  # a linear scale would flatten the small
         ax.set_yscale("log")
         ax.yaxis.set_minor_formatter(NullFormatter())
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))

@@ -53,7 +53,7 @@ def figure_of(ax: Axes) -> Figure:
 def looks(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
     """A colour and a marker for each agent. The colour follows from its label alone, so it is the same in all figures.
 
-    Two of users' colours may be close, so in one figure no two of them share a marker while there are any left.
+    The colours of two users' agents may be close, so each gets a marker of its own while there are any left.
     """
     found, taken = {}, set()
     for name in sorted(set(labels), key=lambda name: (name not in _OWN_COLOURS, name)):

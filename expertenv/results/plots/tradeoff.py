@@ -24,7 +24,7 @@ def draw_memory(frame: DataFrame, ax: Axes, looks: Looks) -> None:
 
 
 def draw_queries(frame: DataFrame, ax: Axes, looks: Looks) -> None:
-    """The same against `peak_queries`, beside the least regret that k queries a day allow on the worst losses."""
+    """As `draw_memory`, against `peak_queries`, beside the least regret that k queries allow on the worst losses."""
     guide = "√(nT/k): the rate that no agent\ncan beat on the worst losses,\nwith its constant left out"
     _draw(frame.assign(budget=0), ax, looks, "peak_queries", lambda n, days, k: (n * days / k) ** 0.5, guide)
     ax.set_xlabel("k: the most experts watched on a day, as measured")

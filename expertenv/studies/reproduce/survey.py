@@ -12,7 +12,7 @@ def _horizon(study: Study) -> int:
 
 
 def _agents() -> list[str]:
-    """All but those that keep every expert and watch few, which have `regret_against_queries`."""
+    """The built-in agents, but not those that keep every expert and watch few. `regret_against_queries` has those."""
     agents = {name: make_agent(name) for name in AGENTS.built_in()}
     return [name for name, agent in agents.items() if agent.full_queries or not agent.full_memory]
 

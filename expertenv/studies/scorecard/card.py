@@ -57,13 +57,7 @@ class Scorecard:
         return [outcome for outcome in outcomes if (outcome.agent, outcome.losses) == (agent, trial)]
 
     def summary_rows(self) -> list[dict[str, Any]]:
-        """The rows of `summary`, without pandas.
-
-        Returns
-        -------
-        list of dict
-            One for each trial and agent.
-        """
+        """The rows of `summary()` as plain dicts."""
         rows, runs, failures = [], self.results.runs, self.results.failures
         for trial in self._trials:
             uniform, horizon = self._of(runs, self.uniform, trial.name), trial.horizons(self.quick)[-1]
@@ -78,29 +72,20 @@ class Scorecard:
         return rows
 
     def summary(self) -> "pd.DataFrame":
-        """Tabulate the card.
+        """A DataFrame with a row for each `agent` and `trial`.
 
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each `agent` and `trial`. `regret`, `regret_low` and `regret_high` are the mean and its 95%
-            interval at the longest horizon, and `share_of_uniform` is that mean over a random player's. `exponent`,
-            `exponent_low` and `exponent_high` say how regret grows with T. `linear` is the verdict. `status` is
-            "finished", or "refused" or "failed" with a `message`; the numbers and the verdict are then missing.
-            `adaptive` and the other columns describe the trial.
+        `regret`, `regret_low` and `regret_high` are the mean and its 95% interval at the longest horizon, and
+        `share_of_uniform` is that mean over a random player's. `exponent`, `exponent_low` and `exponent_high` say how
+        regret grows with T. `linear` is the verdict. `status` is "finished", or "refused" or "failed" with a `message`;
+        the numbers and the verdict are then missing. `uncapped` marks an agent that ran without the budget. `adaptive`
+        and the other columns describe the trial.
         """
         import pandas as pd
 
         return pd.DataFrame(self.summary_rows()).astype({"linear": "boolean"})
 
     def plot(self) -> "Figure":
-        """Draw regret against the horizon, in a panel for each trial.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            Each panel names the agents that are linear there, or did not finish.
-        """
+        """A figure of regret against the horizon. Each trial's panel names the agents that are linear or unfinished."""
         import pandas as pd
 
         from expertenv.results.plots.scorecard import plot_scorecard
@@ -113,19 +98,10 @@ class Scorecard:
         return plot_scorecard(self.summary(), pd.concat(points), self.uniform, self._headline())
 
     def report(self, path: str | os.PathLike[str], command: str | None = None) -> Path:
-        """Write the report, one HTML file that needs no network.
+        """Write the report, one HTML file that needs no network, and return its path.
 
-        Parameters
-        ----------
-        path
-            The file, if it ends in ".html". Otherwise a folder, for `report.html`, `summary.csv` and `scorecard.png`.
-        command
-            A command that repeats the run, to show on the page.
-
-        Returns
-        -------
-        pathlib.Path
-            The HTML file.
+        `path` is that file if it ends in ".html". Otherwise it is a folder, for `report.html`, `summary.csv` and
+        `scorecard.png`. The page shows `command`, if given, as the way to repeat the run.
         """
         page, alone = page_at(path)
         if not alone:

@@ -29,34 +29,17 @@ def scorecard(
     """Put agents through trials that each probe one ability, and mark where their regret is linear in the horizon.
 
     `uniform` and `adahedge` run beside them, for scale. An agent that refuses a trial or fails in it is shown so, and
-    the rest go on.
+    the rest go on. `agents`, `jobs`, `overwrite` and `client` are as for `compare`. It returns a `Scorecard`.
 
     Parameters
     ----------
-    agents
-        The agents, as for `compare`.
     quick
         Whether to use horizons of up to 60,000 days and 3 seeds, instead of up to a million days and 5 seeds.
-    jobs
-        The number of processes to use, or −1 for all cores.
     out
-        A folder that keeps each run as soon as it ends. The same call resumes from it, and other agents extend it.
+        A folder that keeps each run as soon as it ends. The same call resumes from it, and other agents extend it. If
+        it holds runs of an agent whose code has since changed, that raises `InputError`.
     trials
         The names of the trials to run. By default it runs all.
-    overwrite
-        Whether to discard the runs that `out` holds.
-    client
-        A Dask client or a scheduler's address, to run on a cluster.
-
-    Returns
-    -------
-    Scorecard
-        Its table, figure and report.
-
-    Raises
-    ------
-    InputError
-        If an argument is wrong, or `out` holds runs of an agent whose code has since changed.
 
     Examples
     --------

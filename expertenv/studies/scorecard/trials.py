@@ -49,7 +49,7 @@ class Trial:
         return self.quick_horizons if quick else self.full_horizons
 
     def spec(self, horizon: int) -> str:
-        """The gap is the lower bound's √(n/(kT)) for k slots, times a constant that leaves room to do well."""
+        """The source's spec. A "{gap}" becomes the lower bound's √(n/(kT)) for k slots, times a factor for slack."""
         gap = _GAP_FACTOR * math.sqrt(self.n_experts * _WORDS_PER_SLOT / (self.memory * horizon))
         return self.losses.format(gap=f"{gap:.4g}")
 
@@ -84,7 +84,7 @@ TRIALS = (
 
 
 def verdict(trial: Trial, runs: Sequence[Run], failures: Sequence[Failure], uniform: Sequence[Run]) -> dict[str, Any]:
-    """The numbers are for the longest horizon. With any run missing there are none: the rest would flatter it."""
+    """Judge an agent at the longest horizon. If any run failed there are no numbers, as the rest would flatter it."""
     if failures:
         status = "refused" if all(isinstance(failure.error, InputError) for failure in failures) else "failed"
         return dict.fromkeys(_NUMBERS, math.nan) | {"linear": None, "status": status, "message": failures[0].message}
@@ -94,7 +94,7 @@ def verdict(trial: Trial, runs: Sequence[Run], failures: Sequence[Failure], unif
     if (means := regrets.mean(axis=0)).min() > 0:
         fit = fit_exponent(horizons, regrets)
         grows = fit.exponent >= LINEAR_EXPONENT
-    else:  # an early gain bends the slope on log axes, and leaves the rises as they are
+    else:  # a mean regret of 0 or less has no logarithm, so compare the rises between horizons instead
         fit, rises, steps = Exponent(*[math.nan] * 3), np.diff(means), np.diff(horizons**LINEAR_EXPONENT)
         grows = rises[-1] / steps[-1] >= rises[0] / steps[0]
     linear = regret > theory.mwu_regret(trial.n_experts, horizons[-1]) and (

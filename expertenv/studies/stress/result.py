@@ -72,16 +72,5 @@ class StressResult:
         return shell_command(["expertenv", "compare", "--agent", self.spec, "--losses", self.source, *options])
 
     def report(self, folder: str | os.PathLike[str]) -> Path:
-        """Write the report of the runs on fresh seeds, with the command that repeats them.
-
-        Parameters
-        ----------
-        folder
-            Where to write `report.html`, `summary.csv` and the figures.
-
-        Returns
-        -------
-        pathlib.Path
-            The HTML file.
-        """
+        """Write the report of the runs on fresh seeds, as `Results.report` does, with the command that repeats them."""
         return self.results.report(folder, self._command())

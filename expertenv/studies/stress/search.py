@@ -60,42 +60,20 @@ def stress(
     is then run on the seeds 0 to 9, which the search never uses, against a best expert found by a full scan. A search
     proves that an agent can be hurt so much, and not that it cannot be hurt more.
 
+    It takes one `agent`, and returns a `StressResult`. It raises `InputError` if the agent refuses the task, and
+    `AgentError` if the agent fails on every source. The parameters that are not listed here are as for `compare`, and
+    `memory=None` means no budget.
+
     Parameters
     ----------
-    agent
-        A spec, a class, an instance or a function that makes an agent.
-    n_experts
-        The number of experts, n.
     horizon
         The number of days, T. Each trial reads all n × T losses, which may be at most 10^10.
-    memory
-        The budget in words, or None.
     seed
         The seed of the search. The result does not depend on `jobs`.
     trials
         The most runs that the search may make, from 20 to 10^5.
-    queries
-        A cap on the different experts watched each day, or None.
-    jobs
-        The number of processes to use, or −1 for all cores.
     out
         A results folder for the runs on fresh seeds. The search itself is not stored.
-    overwrite
-        Whether to discard the runs that `out` holds.
-    client
-        A Dask client or a scheduler's address, to run on a cluster.
-
-    Returns
-    -------
-    StressResult
-        The source as a spec, and the regret on it.
-
-    Raises
-    ------
-    InputError
-        If an argument is wrong, or the agent refuses the task.
-    AgentError
-        If the agent fails on every source.
 
     Examples
     --------
@@ -152,7 +130,7 @@ def stress(
 
 
 class _TrialRunner:
-    """Runs trials, each on a seed of its own, until it has made `budget`. The worst `leaders` get more looks."""
+    """Runs up to `budget` trials, each on its own seed. The `leaders` worst sources are tried on further seeds."""
 
     def __init__(self, workers: Workers, job: Job, show: Callable[[float], None], budget: int, leaders: int) -> None:
         self.workers, self.job, self.show, self.budget, self.leaders, self.count = (
@@ -167,7 +145,7 @@ class _TrialRunner:
         self.failures: dict[str, str] = {}
 
     def cost(self, points: Floats) -> Floats:
-        """What the optimiser lowers, for a point in each column."""
+        """Minus the mean regret, which the optimiser minimises, for each column of `points`."""
         specs = [spec_at(point, self.job.setting.horizon) for point in points.T]
         due = [spec for spec in dict.fromkeys(specs) if spec not in self.regrets]
         while due := due[: self.budget - self.count]:

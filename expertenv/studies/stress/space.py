@@ -9,10 +9,10 @@ DIMENSIONS = 16
 
 
 def spec_at(point: Sequence[float], horizon: int) -> str:
-    """The hidden expert gains in the first phase, and gives some of that back in the other two.
+    """The spec at a point. Its hidden expert gains in the first phase, and gives some of that back in the other two.
 
-    Sources on which it ends behind are left out, since they hide nothing. Extremes such as a loss of exactly 1, or no
-    noise, make hard cases, so each gets a stretch of its axis.
+    Sources on which that expert ends behind are left out, since they hide nothing. Extremes such as a loss of exactly
+    1, or no noise, make hard cases, so a whole interval of an axis maps to each.
     """
     take = (float(place) for place in point).__next__
     winning, gain = _days(take() ** 1.5, horizon / 20), max(1e-3, _mostly_large(take()))
@@ -20,7 +20,7 @@ def spec_at(point: Sequence[float], horizon: int) -> str:
     losing = min(horizon // 20, int(given_back * winning * gain / max(slip, 1e-3)))
     calm = _days(take(), horizon / 20) - 1
     stretch = take() > 0.5
-    if stretch:  # a cycle of whole spells keeps in step with an agent whose calendar they are
+    if stretch:  # make the cycle a whole number of spells, so that it keeps in step with the reviews of `racing`
         calm += -(winning + losing + calm) % SHORTEST_SPELL
     left = winning * gain - losing * slip
     drift = min(1.0, left / max(calm, 1)) * (2 * take() - 1) ** 5
