@@ -22,6 +22,13 @@ SMALLER = {
     r"(expertenv\.(scorecard|stress)\(.*)\)": r"\1, jobs=1)",
     r"(expertenv reproduce .*)": r"\1 --quick --only buckets",
 }
+SMALLER_IN_NOTEBOOKS = {
+    r"total_timesteps=[\d_]+": "total_timesteps=512",
+    r"[12]00_000": "5000",
+    r"seeds=(5|20)\b": "seeds=2",
+    r"trials=40": "trials=20",
+    r'trials=\["needle", ': "trials=[",
+}
 
 
 def smaller(code, sizes):

@@ -145,7 +145,7 @@ PLAYS = """
 import expertenv, gymnasium as gym, warnings
 warnings.simplefilter("ignore", expertenv.ShortHorizonWarning)
 for agent, losses in {}:
-    env = gym.make("MemExpertsAdvice-v0", losses=losses, n_experts=50, horizon=300, memory=256)
+    env = gym.make("MemExpertsAdvice-v0", losses=losses, n_experts=50, horizon=100, memory=256)
     print(expertenv.run(agent, env, comparator="none").loss)
 """
 

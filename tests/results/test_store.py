@@ -212,7 +212,7 @@ def test_ctrl_c_and_a_full_disk_keep_what_finished(stop, tmp_path, monkeypatch):
 @pytest.mark.parametrize("jobs", [1, 2])
 @pytest.mark.slow
 def test_a_sweep_killed_at_random_moments_ends_as_an_unbroken_one(jobs, tmp_path):
-    grid = {"agents": ["hierarchical", "racing"], "horizon": [4000, 9000], "memory": 200, "seeds": 40}
+    grid = {"agents": ["hierarchical", "racing"], "n_experts": 50, "horizon": [4000, 9000], "memory": 200, "seeds": 40}
     (tmp_path / "sweep.py").write_text(f"import expertenv; expertenv.sweep(**{grid}, jobs={jobs}, out='.')")
     moments, stored = random.Random(jobs), 0
     for _ in range(4):
