@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-versions lint docs browser notebooks bench scale policies
+.PHONY: demo quick coverage test test-versions lint docs browser notebooks bench scale policies
 
 demo: $(VENV)/.installed
 	$(BIN)/expertenv compare --n-experts 1000 --horizon 1e5 --memory 512 --out out/demo \
@@ -10,7 +10,15 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.installed-dev
 	$(MAKE) -j 2 lint docs browser
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal -q
+
+quick: $(VENV)/.installed-dev
+	$(MAKE) lint
+	$(BIN)/pytest -n 2 --dist worksteal -q --quick
+
+# Kernels are compiled, so only an uncompiled run could see their lines. They are left out of the count.
+coverage: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal -q --cov --cov-report=term:skip-covered
 
 test-versions:
 	$(PYTHON) .ci/versions.py

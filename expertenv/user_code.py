@@ -72,7 +72,7 @@ def globals_of(function: types.FunctionType, own_package: str = "", imports: boo
     return reached
 
 
-def imports_of(function: types.FunctionType, own_package: str = "") -> dict[Import, types.ModuleType]:
+def imports_of(function: Any, own_package: str = "") -> dict[Import, types.ModuleType]:
     """What the import statements inside `function` give, for its user's modules. It imports those now."""
     found = {}
     for code in codes_in(function.__code__):

@@ -102,3 +102,10 @@ def test_a_notebook_runs_has_a_plot_and_uses_public_names(path, tmp_path):
     assert '"image/png"' in path.read_text()  # it is committed with its outputs
     code = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
     assert not re.search(r"from expert(env\.|agents)|import expert(env\.|agents)|\._[a-z]", code)
+
+
+def test_the_readme_shows_what_its_first_example_prints(capsys):
+    _, (_, code), (_, shown), *_ = examples(ROOT / "README.md")
+    exec(code, {})
+    seconds = re.compile(r" +\d+\.\d{3}$", re.MULTILINE)
+    assert seconds.sub("", capsys.readouterr().out) == seconds.sub("", shown)

@@ -116,8 +116,8 @@ class _Pickler(cloudpickle.Pickler):
             return _singleton, (ids.index(id(obj)),)
         if any(isinstance(home, str) and self.is_copied(home) for home in _homes_of(obj)):
             return self._copy(obj)
-        if is_jitted(obj) and vars(module := sys.modules.get(obj.__module__, sys)).get(obj.__name__) is obj:
-            return getattr, (module, obj.__name__)  # left alone, numba would compile a copy
+        if is_jitted(obj) and _is_importable(obj):  # left alone, numba would compile a copy
+            return getattr, (sys.modules[obj.__module__], obj.__name__)
         return super().reducer_override(obj)
 
     def _copy(self, obj: Any) -> Any:
@@ -195,6 +195,10 @@ def _homes_of(obj: Any) -> list[Any]:
     if isinstance(obj, types.FunctionType):
         return [obj.__module__, obj.__globals__.get("__name__")]
     return [getattr(obj, "__module__", None)]
+
+
+def _is_importable(obj: Any) -> bool:
+    return getattr(sys.modules.get(obj.__module__), obj.__name__, None) is obj
 
 
 class _Unpickler(pickle.Unpickler):
