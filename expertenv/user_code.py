@@ -1,5 +1,6 @@
 """Telling a user's code from a library's, and finding what a function reaches without being handed it."""
 
+import copy
 import dis
 import importlib.util
 import sys
@@ -8,9 +9,11 @@ import types
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 _OURS = ("expertenv", "expertagents")
+_USE_AN_ATTRIBUTE = ("LOAD_ATTR", "LOAD_METHOD", "STORE_ATTR")
 _LIBRARY_FOLDERS = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 
 Import = tuple[str, bool, int]
@@ -25,7 +28,9 @@ def is_ours(module: str | None) -> bool:
 def is_users(module: str, own_package: str = "", file: str | None = None) -> bool:
     """Whether a module is a user's code: not ours, and not an installed library other than `own_package`."""
     package = module.partition(".")[0]
-    if is_ours(module) or (package in sys.stdlib_module_names and package != "__main__"):
+    if module == "__main__":  # in a worker, its file is a library's
+        return True
+    if is_ours(module) or package in sys.stdlib_module_names:
         return False
     file = file or getattr(sys.modules.get(module), "__file__", None) or ""
     return package == own_package or not (file.startswith(_LIBRARY_FOLDERS) or "site-packages" in file)
@@ -49,6 +54,11 @@ def package_of(definition: Any) -> str:
     return (getattr(definition, "__module__", None) or "").partition(".")[0]
 
 
+def independent_copy(value: Any) -> Any:
+    """A deep copy, which may hold modules. It shares those, as it does classes and functions."""
+    return copy.deepcopy(value, {id(module): module for module in sys.modules.copy().values()})
+
+
 def globals_named_by(function: types.FunctionType) -> dict[str, Any]:
     """The globals that `function` names, of those that exist."""
     named = operands(function.__code__, "LOAD_GLOBAL", "LOAD_NAME", "STORE_GLOBAL")
@@ -58,7 +68,7 @@ def globals_named_by(function: types.FunctionType) -> dict[str, Any]:
 def globals_of(function: types.FunctionType, own_package: str = "", imports: bool = True) -> dict[str, Any]:
     """Those, and under dotted names what it names in its user's other modules. With `imports`, in those it imports."""
     reached = globals_named_by(function)
-    attributes = list(operands(function.__code__, "LOAD_ATTR", "LOAD_METHOD", "STORE_ATTR"))
+    attributes = list(operands(function.__code__, *_USE_AN_ATTRIBUTE))
     if imports:
         reached |= {f"import {module.__name__}": module for module in imports_of(function, own_package).values()}
         attributes += operands(function.__code__, "IMPORT_FROM")
@@ -70,6 +80,16 @@ def globals_of(function: types.FunctionType, own_package: str = "", imports: boo
             reached |= inside
             pending += inside.items()
     return reached
+
+
+def modules_passed_on_by(function: types.FunctionType) -> list[types.ModuleType]:
+    """The modules among its globals that it uses whole, as in `size(config)`, and not only as in `config.SIZE`."""
+    passed = []
+    for code in codes_in(function.__code__):
+        for step, following in pairwise(_instructions(code)):
+            if step.opname == "LOAD_GLOBAL" and following.opname not in _USE_AN_ATTRIBUTE:
+                passed.append(function.__globals__.get(step.argval))
+    return [value for value in passed if isinstance(value, types.ModuleType)]
 
 
 def imports_of(function: Any, own_package: str = "") -> dict[Import, types.ModuleType]:

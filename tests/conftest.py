@@ -30,6 +30,8 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    # hypothesis looks for who holds its generator, and cannot see the objects that we freeze below.
+    config.addinivalue_line("filterwarnings", "ignore:It looks like `register_random`")
     if config.getoption("--quick"):
         settings.load_profile("quick")
         config.option.markexpr = config.option.markexpr or "not slow"

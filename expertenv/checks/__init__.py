@@ -1,6 +1,5 @@
 """`check_agent`: does an agent keep the contract that fair comparisons rest on?"""
 
-import copy
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -9,13 +8,14 @@ from expertenv.checks.probe import Fault, Subject
 from expertenv.checks.rules import RULES
 from expertenv.core import Agent, AgentCheckError, ShortHorizonWarning, whole_number
 from expertenv.registry.agents import AgentLike, label_of, make_agent
+from expertenv.user_code import independent_copy
 
 MAX_CHECKED_WORDS = 10**5
 
 
 def outcomes(agent: AgentLike, memory: int = 1024) -> Iterator[tuple[str, Fault | None]]:
     """Yield the name of each rule that applies to `agent`, with its fault, or None if the agent keeps it."""
-    make = partial(copy.deepcopy, agent) if isinstance(agent, Agent) else partial(make_agent, agent)
+    make = partial(independent_copy, agent) if isinstance(agent, Agent) else partial(make_agent, agent)
     subject = Subject(make, whole_number("memory", memory, most=MAX_CHECKED_WORDS))
     for number, rule in enumerate(rule for rule in RULES if rule.applies(subject.sample)):
         try:

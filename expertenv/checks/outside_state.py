@@ -57,7 +57,8 @@ class _Outside(Walk):
     def _enter_function(self, function: types.FunctionType) -> None:
         own = function.__defaults__, function.__kwdefaults__, vars(function)
         self.found[f"a default argument or attribute of {function.__qualname__}()"] = own
-        reached = {f"the global {name}": value for name, value in globals_of(function).items()}
+        named = globals_of(function)
+        reached = {f"the global {name.removeprefix('import ')}": value for name, value in named.items()}
         reached |= {f"the enclosing variable {name}": value for name, value in enclosed_by(function).items()}
         for description, value in reached.items():
             if (isinstance(value, type | types.FunctionType) and value.__module__ == function.__module__) or (

@@ -1,6 +1,5 @@
 """One rule at work on one series. `combine` gives it blocks of rows, and `Combiner` blocks of one."""
 
-import copy
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -12,6 +11,7 @@ from expertenv.core.combining_rule import BoundedRule, CombiningRule
 from expertenv.core.ids import checked_query
 from expertenv.losses.scoring import Scoring
 from expertenv.memory.meter import count_words, over_budget
+from expertenv.user_code import independent_copy
 
 LOSSES = ("squared", "absolute", "percentage", "pinball", "log")
 _MEASURES = {"mae": "absolute", "mse": "squared", "rmse": "squared", "mape": "percentage"}
@@ -39,7 +39,7 @@ class Mixer:
     def __init__(
         self, rule: CombiningRule, scoring: Scoring, n_forecasters: int, memory: int | None, seed: int
     ) -> None:
-        rule = copy.deepcopy(rule)
+        rule = independent_copy(rule)
         self.scoring, self.memory, self.n_forecasters = scoring, memory, 0
         self.held = RuleState(rule, np.empty((len(rule.record), 0)), np.array(rule.shared, np.float64))
         self.pool: Ids | None = None

@@ -37,10 +37,8 @@ class DirectReferee:
                 budget.check_agent()
         return words
 
-    def advice(self, query: Ids) -> Floats:
-        self._allow(query)
-        today = range(self.ledger.day, self.ledger.day + 1)
-        return self.ledger.sequence.advice(today, query.copy())[0].copy()
+    def advice(self, query: Ids) -> Floats | None:
+        return None  # a day with advice is two steps, which a SteppingReferee takes
 
     def end_day(self, query: Ids, position: int) -> Floats:
         if query is not self._allowed:
@@ -55,10 +53,8 @@ class DirectReferee:
         if query is not self._allowed:
             self._allow(query)
         self._words = self.measure()
-        block, sequence = range(self.ledger.day, self.ledger.day + days), self.ledger.sequence
-        # The source gets copies of the query: a user's source may write into it, and later days use it again.
-        losses = sequence.losses(block, query.copy())
-        return losses, sequence.advice(block, query.copy()) if self.shows_advice else None
+        # The source gets a copy of the query: a user's source may write into it, and later days use it again.
+        return self.ledger.sequence.losses(range(self.ledger.day, self.ledger.day + days), query.copy()), None
 
     def end_block(self, query: Ids, plays: Ids, taken: Floats) -> None:
         before = self.ledger.loss

@@ -1,6 +1,5 @@
 """The agents of a comparison, labelled and checked before anything runs."""
 
-import copy
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -11,7 +10,7 @@ from expertenv.experiment.behaviour import names_in
 from expertenv.experiment.fingerprint import fingerprints, modules_behind
 from expertenv.losses.source import LossSource
 from expertenv.registry.agents import AgentLike, label_of, make_agent
-from expertenv.user_code import is_users, package_of
+from expertenv.user_code import independent_copy, is_users, package_of
 
 DEFAULT_AGENTS = ("mwu", "peng-zhang", "hierarchical", "racing")
 DEFAULT_AGENTS_WITHOUT_HORIZON = ("adahedge", "anytime:base=peng-zhang", "anytime", "racing")
@@ -37,7 +36,7 @@ class Entrant:
     """Whether it has no code of a user's."""
 
     def make(self) -> Agent:
-        return copy.deepcopy(self.agent) if isinstance(self.agent, Agent) else make_agent(self.agent)
+        return independent_copy(self.agent) if isinstance(self.agent, Agent) else make_agent(self.agent)
 
 
 def entrants_of(agents: Agents | None, reveal_horizon: bool = True) -> list[Entrant]:

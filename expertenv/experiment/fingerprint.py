@@ -17,7 +17,15 @@ from expertenv.former_paths import first_released_as
 from expertenv.jit import declared_signatures, is_jitted, options_of, plain_name
 from expertenv.losses.source import LossSource
 from expertenv.memory.walk import Walk, as_pickled, attributes_of
-from expertenv.user_code import enclosed_by, globals_of, is_users, location_of, operands, package_of
+from expertenv.user_code import (
+    enclosed_by,
+    globals_of,
+    is_users,
+    location_of,
+    modules_passed_on_by,
+    operands,
+    package_of,
+)
 
 GLOBAL_GENERATORS = (np.random.random.__self__, random.random.__self__)  # type: ignore[attr-defined]
 """The global random generators. Libraries refer to them and their state keeps changing, so digests skip them."""
@@ -132,8 +140,8 @@ class _Digest(Walk):
         return recipe
 
     def _definition(self, value: Any) -> Any:
-        if isinstance(value, types.ModuleType):  # what is used of it is found through the functions that use it
-            return [value.__name__]
+        if isinstance(value, types.ModuleType):
+            return self._module(value)
         module = value.__module__ or ""
         if not self.with_code or not is_users(module, self.package):
             return first_released_as(module, plain_name(value))
@@ -146,8 +154,17 @@ class _Digest(Walk):
     def _members(self, cls: type) -> dict[str, Any]:
         return {name: vars(cls)[name] for name in sorted(vars(cls).keys() - _REMARKS - _LATER_REMARKS)}
 
+    def _module(self, module: types.ModuleType) -> list[Any]:
+        """A module that is held or passed on. Any of its members may be read."""
+        if not self.with_code or not is_users(module.__name__, self.package):
+            return [module.__name__]
+        self.met_users_code = True
+        return [{name: member for name, member in sorted(vars(module).items()) if not name.startswith("__")}]
+
     def _reached_by(self, function: types.FunctionType) -> list[Any]:
-        return [globals_of(function, self.package)]
+        named = globals_of(function, self.package)  # this has the members that it names of a module
+        plain = {name: part.__name__ if isinstance(part, types.ModuleType) else part for name, part in named.items()}
+        return [plain, modules_passed_on_by(function)]
 
     def _code(self, code: types.CodeType) -> Any:
         """The instructions. A docstring shifts the places of constants and jumps, so their raw bytes will not do."""
@@ -156,8 +173,12 @@ class _Digest(Walk):
         offsets = [step.offset for step in steps]
         parts: list[Any] = [(code.co_argcount, code.co_kwonlyargcount, code.co_varnames)]
         for step in steps:
-            is_jump = step.opcode in dis.hasjrel or step.opcode in dis.hasjabs
-            parts.append((step.opname, bisect_left(offsets, step.argval) if is_jump else step.argval))
+            if step.opcode in dis.hasjrel or step.opcode in dis.hasjabs:
+                parts.append((step.opname, bisect_left(offsets, step.argval)))
+            elif step.opcode in dis.hasconst:  # Python 3.11 gives no `argval` for the names of keyword arguments
+                parts.append((step.opname, code.co_consts[step.arg or 0]))
+            else:
+                parts.append((step.opname, step.argval))
         for handler in listing.exception_entries:
             parts.append(tuple(bisect_left(offsets, place) for place in (handler.start, handler.end, handler.target)))
         return parts
@@ -173,6 +194,9 @@ def _steps_that_act(steps: list[dis.Instruction]) -> Iterator[dis.Instruction]:
 
 class _FormerDigest(_Digest):
     """The digest of releases 0.1.0 and 0.2.0. It must not change, or their results folders would not resume."""
+
+    def _module(self, module: types.ModuleType) -> list[Any]:
+        return [module.__name__]
 
     def _members(self, cls: type) -> dict[str, Any]:
         return {name: member for name, member in vars(cls).items() if name not in _REMARKS}

@@ -21,7 +21,7 @@ class Referee(Protocol):
     days_left: int
     shows_advice: bool
 
-    def advice(self, query: Ids) -> Floats:
+    def advice(self, query: Ids) -> Floats | None:
         """Today's predictions of the queried experts."""
 
     def end_day(self, query: Ids, position: int) -> Floats:
@@ -85,7 +85,7 @@ class RunPlayer(Player):
             answer = self.agent.query()
             if (cls := type(answer)) is _ARRAY and answer.dtype is _INT64 and answer.ndim == 1:
                 content = answer.tobytes()
-            else:  # anything but a list of ints may change in place, or only look equal
+            else:  # only lists of ints are compared: [1.0] and [True] equal [1], and must be refused
                 content = answer.copy() if cls is list and set(map(type, answer)) <= _IDS else None
             if content is None or content != self._answer:
                 self._checked = checked_query(answer, self.task.n_experts)

@@ -1,4 +1,4 @@
-"""The referee of a run under wrappers that may change a day. It steps through them, and checks what they did."""
+"""The referee of a run with advice, or under wrappers that may change a day. It steps, and checks what they did."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,10 +15,10 @@ from expertenv.envs.record_regret import RecordRegret
 from expertenv.experiment.direct_referee import DirectReferee
 from expertenv.memory.meter import count_words
 
-_TRANSPARENT = (
+_HARMLESS = (
     ExpertsEnv, AdviceEnv, MemoryBudget, RecordRegret, gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker,
 )  # fmt: skip
-"""Layers that leave a day as it is, so that a run may skip their `step`."""
+"""Layers that leave a day as it is."""
 _CONVERTERS = {"ArrayConversion", "JaxToNumpy", "JaxToTorch", "NumpyToTorch"}
 """Wrappers that convert arrays. They are known by name, since each imports only if its library is installed."""
 _ROUNDING = 1e-6
@@ -26,8 +26,8 @@ _ROUNDING = 1e-6
 
 
 def is_transparent(env: gym.Env) -> bool:
-    """Whether every layer is known to leave a day as it is."""
-    return not _other_layers(env)
+    """Whether a run may skip `env.step`: a day is one step, and every layer is known to leave it as it is."""
+    return not core_of(env).shows_advice and not _other_layers(env)
 
 
 def refuse_unfit_wrappers(env: gym.Env) -> None:
@@ -104,7 +104,7 @@ class SteppingReferee(DirectReferee):
 
 
 def _other_layers(env: gym.Env) -> list[gym.Env]:
-    return [layer for layer in layers_of(env) if type(layer) not in _TRANSPARENT]
+    return [layer for layer in layers_of(env) if type(layer) not in _HARMLESS]
 
 
 def _refusal(env: gym.Env, deed: str, fix: str) -> InputError:

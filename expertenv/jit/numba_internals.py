@@ -55,6 +55,8 @@ def options_of(compiled: Any) -> dict[str, Any]:
 
 def how_to_compile(compiled: Any) -> Callable[[Any], Any]:
     """A decorator that compiles a plain function as `compiled` was. It can be pickled."""
+    if not (hasattr(compiled, "_can_compile") and hasattr(compiled, "targetoptions")):
+        raise TypeError("this version of numba does not tell how a function was compiled")
     return partial(_compile, declared_signatures(compiled) or None, options_of(compiled), compiled.locals)
 
 

@@ -1,6 +1,5 @@
 """Losses that react to past plays."""
 
-import copy
 from abc import abstractmethod
 from array import array
 from collections.abc import Callable
@@ -12,6 +11,7 @@ from expertenv.core import Floats, Ids, InputError
 from expertenv.core.blocks import as_block
 from expertenv.losses.sequence import LossSequence
 from expertenv.losses.source import LossSource
+from expertenv.user_code import independent_copy
 
 MAX_ADAPTIVE_DAYS = 10**8
 
@@ -104,7 +104,7 @@ class _History:
         self.replayed = 0
 
     def _fresh(self) -> LossSequence:
-        source = copy.deepcopy(self.source)
+        source = independent_copy(self.source)
         source.reset(self.key)
         return LossSequence(source, self.key)
 

@@ -38,6 +38,7 @@ def of(code, rate=1):
         ("rate = 1", "rate = 2"),
         ("(a, b): return a - b", "(b, a): return b - a"),
         ("f8(f8)", "i8(i8)"),
+        ("a=log(2), b=compiled", "b=log(2), a=compiled"),
     ],
 )
 def test_small_edits_show(old, new):
@@ -46,6 +47,12 @@ def test_small_edits_show(old, new):
 
 def test_another_modules_constant_counts_and_a_global_named_like_an_attribute_does_not():
     assert of(CODE, rate=2) != of(CODE) == of(CODE.replace("total = 0", "total = 5"))
+
+
+@pytest.mark.parametrize("member", ["def update(self): return helper(other)", "config = other"])
+def test_a_module_that_is_passed_on_or_held_counts_whole(member):
+    code = f"class Mine:\n    {member}"
+    assert of(code, rate=2) != of(code) == of(code)
 
 
 def test_a_module_imported_inside_a_method(tmp_path, monkeypatch):

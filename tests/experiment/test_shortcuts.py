@@ -95,3 +95,30 @@ def test_neither_views_in_a_list_nor_a_source_that_writes_leave_a_stale_query():
 def test_a_watcher_may_write_each_day_into_the_table():
     table = np.zeros((41, 1))
     assert expertenv.run(Leader, make(table, horizon=40), watch=lambda day, _: table[day].fill(0.5)).loss == 20
+
+
+def test_with_advice_each_day_is_played_alone_and_measured_before_its_play():
+    class Passing(expertenv.BlockAgent):
+        def reset(self, task, rng):
+            pass
+
+        def hold(self):
+            return 50
+
+        def query(self):
+            self.scratch = np.zeros(100)
+            return [0]
+
+        def play(self, advice=None):
+            del self.scratch
+            return 0
+
+        def update(self, losses):
+            pass
+
+        def play_block(self, losses):
+            raise AssertionError
+
+    assert expertenv.run(Passing, gym.make("MemExpertsAdvice-v0", horizon=5), record=True).plays.tolist() == [0] * 5
+    with pytest.raises(expertenv.MemoryBudgetExceeded):
+        expertenv.run(Passing, gym.make("MemExpertsAdvice-v0", horizon=5, memory=50))

@@ -159,6 +159,73 @@ def test_globals_set_after_the_import(modules, monkeypatch):
     assert regrets(mine.AGENTS, mine.Steps(2, 5)) == [5] * 12 + [0]
 
 
+INDIRECT = {
+    "base.py": """
+import expertenv
+class Base(expertenv.Agent):
+    def reset(self, task, rng): pass
+    def query(self): return [0, 1]
+    def play(self, advice=None): return int(self.choice())
+    def update(self, losses): pass
+""",
+    "model.py": "CHOICE = 0\nclass Model:\n    def choice(self): return CHOICE",
+    "database.py": "import sqlite3\nconnection = sqlite3.connect(':memory:')",
+    "indirect.py": """
+import functools, importlib, pickle, pkgutil, database
+from base import Base
+class Rule: pass
+class OnlyRule(Rule): pass
+class Subclasses(Base):
+    def choice(self): return len(Rule.__subclasses__())
+class Unpickles(Base):
+    def choice(self): return pickle.loads(b"cmodel\\nModel\\n.")().choice()
+class Computes(Base):
+    name = "model"
+    def choice(self): return importlib.import_module(self.name).CHOICE
+class Connects(Base):
+    def choice(self): return hasattr(database, "connection")
+class ReadsData(Base):
+    def choice(self): return pkgutil.get_data(__name__, "choice.txt")
+@functools.singledispatch
+def choose(value): return 0
+choose.register(str, lambda value: 1)
+class Dispatches(Base):
+    def choice(self): return choose("text")
+AGENTS = [Subclasses, Unpickles, Computes, Connects, ReadsData, Dispatches]
+""",
+    "choice.txt": "1",
+    "compiled.py": """
+import numba.extending
+from base import Base
+@numba.extending.register_jitable
+def helper(): return 1
+@numba.njit
+def outer(): return helper()
+class Jitable(Base):
+    def choice(self): return outer()
+""",
+    "program.py": """
+import xml.dom.minidom, expertenv, indirect, model
+from base import Base
+class Submodule(Base):
+    def choice(self): return xml.dom.minidom.parseString("<a>1</a>").firstChild.firstChild.data
+class Holds(Base):
+    def __init__(self, config=model): self.config = config
+    def choice(self): return self.config.CHOICE
+model.CHOICE = 1
+for agents in ([*indirect.AGENTS, Submodule], Holds(), ["compiled:Jitable", Submodule]):
+    print(*expertenv.compare(agents, [[0.0, 1.0]] * 5, seeds=1, jobs=2).summary().regret)
+""",
+}
+
+
+def test_code_that_finds_things_without_naming_them(tmp_path):
+    for name, text in INDIRECT.items():
+        (tmp_path / name).write_text(text)
+    done = forked.script("program.py", cwd=tmp_path)
+    assert done.stdout.split() == ["5.0"] * 10, done.stderr
+
+
 def test_workers_that_ran_the_old_code_run_the_reloaded_code(tmp_path):
     (tmp_path / "mine.py").write_text(
         "import expertenv\n"

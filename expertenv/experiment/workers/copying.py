@@ -17,7 +17,7 @@ import threading
 import types
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, singledispatch
 from typing import Any, TypeVar
 
 import cloudpickle
@@ -39,6 +39,8 @@ _CLASS_SKELETON = ("__module__", "__slots__", "__orig_bases__")
 _CLASS_MACHINERY = ("_abc_impl", "__annotate_func__", "__init_subclass__")
 _MADE_BY_TYPE = (types.MemberDescriptorType, types.GetSetDescriptorType)
 _READ_ANY_GLOBAL = {"globals", "eval", "modules"}
+_IMPORT = {"import_module", "__import__"}
+_FIND_ANY_CLASS = {*_IMPORT, "load", "loads", "read_pickle", "__subclasses__"}
 
 
 class Copy:
@@ -51,18 +53,32 @@ class Copy:
         pickler = _Pickler(file := io.BytesIO(), is_copied)
         pickler.dump((values, pickler.picklable(extras)))
         pickler.dump(list(pickler.namespaces.values()))
+        pickler.dump(pickler.picklable(_all_code(pickler.module_names, is_copied) if pickler.finds_classes else {}))
+        pickler.dump(list(pickler.namespaces.values()))
         self.content = file.getvalue()
         self.arrays: list[Any] = pickler.arrays
         """The large ones. They are kept apart, so that processes can share them."""
-        self.modules = [space.members.get("__name__", "__main__") for space in pickler.namespaces.values()]
+        self.modules = pickler.module_names
         self.looked_up = pickler.looked_up
-        """The modules that the code asks importlib for. Only a process that is ours alone can answer with copies."""
+        """The modules that the code asks importlib for. It gets the copies only if they are put in `sys.modules`."""
 
     def open(self) -> tuple[list[Any], dict[Any, Any], list[types.ModuleType]]:
         """New values and extras, and the new modules that their code runs in."""
         unpickler = _Unpickler(io.BytesIO(self.content), self.arrays)
         values, extras = unpickler.load()
-        return values, extras, unpickler.load()
+        modules = unpickler.load()
+        with suppress(Exception):  # the rest is most likely not needed, and a cluster may lack its libraries
+            self._unnamed_code, modules = unpickler.load(), unpickler.load()
+        return values, extras, modules
+
+
+def _all_code(reached: list[str], is_copied: Callable[[str], bool]) -> dict[str, Any]:
+    """Those modules whole, and the main program's classes and the modules that it imported."""
+    main = vars(sys.modules["__main__"])
+    homes = {home for value in main.values() for home in _homes_of(value) if isinstance(home, str)}
+    names = sorted(name for name in {*reached, *homes} - {"__main__"} if name in sys.modules and is_copied(name))
+    classes = {name: value for name, value in main.items() if isinstance(value, type) and is_copied(value.__module__)}
+    return classes | {f"import {name}": sys.modules[name] for name in names}
 
 
 class _Namespace:
@@ -85,6 +101,12 @@ class _Pickler(cloudpickle.Pickler):
         self.arrays: list[Any] = []
         self.namespaces: dict[int, _Namespace] = {}
         self.looked_up: set[str] = set()
+        self.finds_classes = False
+        """Whether the code may come upon classes that it does not name, as by unpickling."""
+
+    @property
+    def module_names(self) -> list[str]:
+        return [space.members.get("__name__", "__main__") for space in self.namespaces.values()]
 
     def picklable(self, members: dict[Any, Any]) -> dict[Any, Any]:
         """Those that pass a trial. Code that needs one of the others fails with its name."""
@@ -125,15 +147,18 @@ class _Pickler(cloudpickle.Pickler):
             members = {name: value for name, value in vars(obj).items() if name not in _MODULE_MACHINERY}
             members = {} if self.is_trial else self.picklable(members)
             return _itself, (self._namespace(vars(obj)),), members, None, None, _fill_module
+        if isinstance(obj, types.FunctionType) and {"registry", "dispatch"} <= vars(obj).keys():
+            return singledispatch, (vars(obj)["registry"][object],), dict(vars(obj)["registry"]), None, None, _register
         if isinstance(obj, types.FunctionType):
             return self._function(obj)
         if isinstance(obj, type):
             return self._class(obj)
-        if isinstance(obj, enum.Enum):  # its class holds it, and cannot yet be asked for it
+        if isinstance(obj, enum.Enum):  # pickle would look it up in its class, which is still empty
             return _enum_member, (type(obj), getattr(obj, "__getnewargs__", tuple)()), vars(obj)
         if isinstance(obj, CACHED_FUNCTION):
             return _cached, (obj.__wrapped__, obj.cache_parameters())
         if is_jitted(obj):
+            self._refuse_plain_helpers(obj.py_func)
             reorder_sums = obj.kernel_cache.reorder_sums if hasattr(obj, "kernel_cache") else None
             return _compiled, (obj.py_func, how_to_compile(obj), reorder_sums)
         if isinstance(obj, TypeVar):
@@ -141,6 +166,12 @@ class _Pickler(cloudpickle.Pickler):
         if type(obj) not in self.dispatch_table and isinstance(obj.__reduce_ex__(pickle.HIGHEST_PROTOCOL), str):
             raise pickle.PicklingError(f"{obj!r:.80} can be pickled by its name only")
         return NotImplemented
+
+    def _refuse_plain_helpers(self, function: types.FunctionType) -> None:
+        """numba knows a `register_jitable` or `overload` function by its identity, so it could not call a copy."""
+        for name, value in globals_of(function).items():
+            if isinstance(value, types.FunctionType) and self.is_copied(value.__module__):
+                raise pickle.PicklingError(f"compiled code calls {name}, which is not compiled itself")
 
     def _namespace(self, members: dict[str, Any]) -> _Namespace:
         return self.namespaces.setdefault(id(members), _Namespace(members))
@@ -159,16 +190,18 @@ class _Pickler(cloudpickle.Pickler):
                 _fill_function,
             )
         package = name.partition(".")[0]
-        # What it names in other modules must be pickled too, where the rest of those is only tried.
+        # A module's copy leaves out what cannot be pickled. Listing what the function needs makes that an error.
         needed = [*globals_of(function, package).values(), *self._reached_by_name(function)]
+        needed += _submodules_named_by(function)
         reached = globals_named_by(function), imports_of(function, package), needed
         arguments = function.__code__, self._namespace(function.__globals__)
         return _empty_function, arguments, (*state, *reached), None, None, _fill_function
 
     def _reached_by_name(self, function: types.FunctionType) -> list[types.ModuleType]:
         """The modules that it may reach through `globals()`, `eval`, `sys.modules` or `import_module("name")`."""
-        words, names = {word for code in codes_in(function.__code__) for word in code.co_names}, set()
-        if words & {"import_module", "__import__"}:
+        words, names = _words_in(function), set()
+        self.finds_classes |= bool(words & _FIND_ANY_CLASS)
+        if words & _IMPORT:
             texts = (constant for constant in operands(function.__code__, "LOAD_CONST") if isinstance(constant, str))
             names = {text for text in texts if text in sys.modules and self.is_copied(text)}
             self.looked_up |= names
@@ -186,6 +219,20 @@ class _Pickler(cloudpickle.Pickler):
         }
         arguments = type(cls), cls.__name__, cls.__bases__, skeleton | {"__qualname__": cls.__qualname__}
         return _empty_class, arguments, members, None, None, _fill_class
+
+
+def _words_in(function: types.FunctionType) -> set[str]:
+    return {word for code in codes_in(function.__code__) for word in code.co_names}
+
+
+def _submodules_named_by(function: types.FunctionType) -> list[types.ModuleType]:
+    """Such as `xml.etree` in `xml.etree.ElementTree`. Importing `xml` alone would not give it."""
+    named, words = globals_named_by(function) | enclosed_by(function), _words_in(function)
+    modules = [value for value in named.values() if isinstance(value, types.ModuleType)]
+    for module in modules:
+        inside = {f"{module.__name__}.{word}" for word in words} & sys.modules.keys()
+        modules += [sys.modules[name] for name in sorted(inside) if sys.modules[name].__name__ == name]
+    return modules
 
 
 def _homes_of(obj: Any) -> list[Any]:
@@ -261,6 +308,11 @@ def _enum_member(cls: type, arguments: tuple[Any, ...]) -> Any:
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:
     return lru_cache(**parameters)(function)
+
+
+def _register(function: Any, overloads: dict[type, Any]) -> None:
+    for cls, overload in overloads.items():
+        function.register(cls, overload)
 
 
 def _compiled(function: Any, compile_plainly: Callable[[Any], Any], reorder_sums: bool | None) -> Any:

@@ -37,7 +37,7 @@ class WorkerFailure:
 
 
 class Shipment:
-    """It holds them as they were when it was made. A job then travels with their places in it."""
+    """A copy of the agents and sources as they are now. Jobs then name them by their places in it."""
 
     def __init__(self, pairings: Sequence[Pairing]) -> None:
         named: dict[int, tuple[str, Any]] = {
@@ -57,7 +57,8 @@ class Shipment:
             self.obstacle, self.fingerprints = str(error), [fingerprint(value) for value in values]
             self.copy = self._by_name(values)
         self.importable = [name for name in self.copy.modules if not _cannot_be_imported(name)]
-        self.behaviour = behaviours_in(pairings)  # last, since it may compile, and other threads go on meanwhile
+        # This may take seconds, in which another thread could change a global. So the copy comes first.
+        self.behaviour = behaviours_in(pairings)
 
     def _by_name(self, values: list[Any]) -> Copy:
         for name, value in zip(self.names, values, strict=True):
@@ -97,7 +98,7 @@ class Shipment:
             if fingerprint(value) != expected:
                 raise InputError(
                     f"{name} is not what its file says, and cannot be copied to a worker ({self.obstacle}). "
-                    "Make the change in the file and restart Python, or run with jobs=1."
+                    "If you changed it, make the change in the file and restart Python. Or run with jobs=1."
                 )
         if own_process:
             _take_over_process(self.importable, modules, registered)
@@ -123,10 +124,15 @@ def _built_in_differs(name: str) -> InputError:
 
 def _take_over_process(importable: list[str], copies: list[Any], registered: dict[tuple[int, str], Any]) -> None:
     """Put the copies where they are looked for by name."""
+    by_name = {module.__name__: module for module in copies if module.__name__ != "__main__"}
     for name in importable:
+        # The file gives what the copy lacks, and sets things in libraries, such as torch's default type.
         with suppress(Exception, SystemExit):
-            import_module(name)  # for what it sets in libraries, such as torch's default type
-    sys.modules.update({module.__name__: module for module in copies if module.__name__ != "__main__"})
+            original, copy = vars(import_module(name)), vars(by_name[name])
+            copy.update(
+                {key: value for key, value in original.items() if key not in copy}, __spec__=original["__spec__"]
+            )
+    sys.modules.update(by_name)
     for (number, name), factory in registered.items():
         _REGISTRIES[number].registered[name] = factory
 
