@@ -14,7 +14,7 @@ test: $(VENV)/.installed-dev
 
 quick: $(VENV)/.installed-dev
 	$(MAKE) lint
-	$(BIN)/pytest -n 2 --dist worksteal -q --quick
+	$(BIN)/pytest -n 2 --dist worksteal -q --quick --without-rl
 
 # Kernels are compiled, so only an uncompiled run could see their lines. They are left out of the count.
 coverage: $(VENV)/.installed-dev
