@@ -4,11 +4,13 @@ import os
 import runpy
 
 import forked
+import numba
 import numpy as np
 import pytest
 from helpers import BUILT_IN, cli_process, python
 
 import expertenv
+from expertenv.jit import how_to_compile
 from expertenv.registry.sources import SOURCES
 
 SCRIPT = """
@@ -180,3 +182,10 @@ for CHOICE in (0, 1):
     done = python("script.py", **own_cache)
     assert done.stdout.split() == ["83", "84"], done.stderr
     assert not list(tmp_path.rglob("*.nb?"))
+
+
+def test_without_numbas_private_names_a_compiled_function_is_not_copied():
+    declared = numba.njit("float32(float32)")(lambda x: x)
+    del declared.targetoptions
+    with pytest.raises(TypeError, match="does not tell how a function was compiled"):
+        how_to_compile(declared)
