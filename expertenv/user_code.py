@@ -56,7 +56,10 @@ def package_of(definition: Any) -> str:
 
 def independent_copy(value: Any) -> Any:
     """A deep copy, which may hold modules. It shares those, as it does classes and functions."""
-    return copy.deepcopy(value, {id(module): module for module in sys.modules.copy().values()})
+    try:
+        return copy.deepcopy(value)
+    except TypeError:  # listing every module takes far longer than most copies, so it comes second
+        return copy.deepcopy(value, {id(module): module for module in sys.modules.copy().values()})
 
 
 def globals_named_by(function: types.FunctionType) -> dict[str, Any]:

@@ -68,6 +68,7 @@ class Copy:
         values, extras = unpickler.load()
         modules = unpickler.load()
         with suppress(Exception):  # the rest is most likely not needed, and a cluster may lack its libraries
+            # It is held here because a class keeps only weak references to its subclasses.
             self._unnamed_code, modules = unpickler.load(), unpickler.load()
         return values, extras, modules
 
