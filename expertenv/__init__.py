@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         QueryCapExceeded,
         ShortHorizonWarning,
         SlowScanWarning,
+        TableWarning,
         TooFewQueries,
     )
     from expertenv.core.ids import checked_query, is_among, played_losses
@@ -39,12 +40,12 @@ if TYPE_CHECKING:
     from expertenv.envs.record_regret import RecordRegret
     from expertenv.experiment.compare import compare, sweep
     from expertenv.experiment.run import run, trace_buckets
-    from expertenv.files.read import read_losses, read_series
     from expertenv.jit import kernel, random_bits, random_fraction, random_key
     from expertenv.losses.adaptive import AdaptiveSource
     from expertenv.losses.forecasts import Forecasts
     from expertenv.losses.lagged import LaggedForecasters, Series
     from expertenv.losses.on_demand import OnDemand
+    from expertenv.losses.readers import plan_table, read_losses, read_series
     from expertenv.losses.source import LossSource
     from expertenv.losses.table import Table
     from expertenv.memory import count_words
@@ -63,6 +64,7 @@ if TYPE_CHECKING:
     from expertenv.studies.scorecard.run import scorecard
     from expertenv.studies.stress.result import StressResult
     from expertenv.studies.stress.search import stress
+    from expertenv.tables.table_plan import TablePlan
 
 __all__ = [
     "AdaptiveSource", "Agent", "AgentCheckError", "AgentError", "AgentLike", "BlockAgent", "BoundedRule", "BucketTrace",
@@ -70,16 +72,17 @@ __all__ = [
     "FailedRunWarning", "Floats", "Forecasts", "Ids", "InputError", "LaggedForecasters", "LossSource", "MemoryBudget",
     "MemoryBudgetExceeded", "NoForecastWarning", "OnDemand", "Player", "QueryCapExceeded", "RecordRegret", "Results",
     "Scorecard", "Series", "ShortHorizonWarning", "SlotPolicy", "Slots", "SlowScanWarning", "StressResult", "Table",
-    "Task", "TooFewQueries", "check_agent", "checked_block", "checked_query", "combine", "compare", "count_words",
-    "flag", "is_among", "kernel", "list_agents", "list_rules", "list_sources", "load_agent", "make_agent",
-    "make_source", "offers_blocks", "played_losses", "random_bits", "random_fraction", "random_key", "read_losses",
-    "read_series", "real_number", "register_agent", "register_rule", "register_source", "regret", "run", "save_agent",
-    "save_model", "scorecard", "slots_vec_env", "stress", "sweep", "theory", "trace_buckets", "whole_number",
+    "TablePlan", "TableWarning", "Task", "TooFewQueries", "check_agent", "checked_block", "checked_query", "combine",
+    "compare", "count_words", "flag", "is_among", "kernel", "list_agents", "list_rules", "list_sources", "load_agent",
+    "make_agent", "make_source", "offers_blocks", "plan_table", "played_losses", "random_bits", "random_fraction",
+    "random_key", "read_losses", "read_series", "real_number", "register_agent", "register_rule", "register_source",
+    "regret", "run", "save_agent", "save_model", "scorecard", "slots_vec_env", "stress", "sweep", "theory",
+    "trace_buckets", "whole_number",
 ]  # fmt: skip
 
 # Where those names are looked for on first use. numba is slow to import, and `--help` has no use for it.
 _HOMES = """core jit core.ids core.blocks core.player core.slots core.combining_rule memory memory.saving losses.table
-losses.adaptive losses.forecasts losses.lagged losses.on_demand files.read registry registry.sources envs.experts
+losses.adaptive losses.forecasts losses.lagged losses.on_demand losses.readers registry registry.sources envs.experts
 envs.budget envs.record_regret results.results results.bucket_trace experiment.run experiment.compare checks rl.models
 rl.policy studies.scorecard.run studies.stress.search registry.rules combining.combiner combining.combine
 rl.make_vec_env"""

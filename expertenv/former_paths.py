@@ -23,6 +23,8 @@ MOVED_MODULES = {
     "expertenv.experiment.trace": "expertenv.results.bucket_trace",
     "expertenv.experiment.versus": "expertenv.results.intervals",
     "expertenv.factories": "expertenv.envs.factories",
+    "expertenv.files": "expertenv.tables",
+    "expertenv.files.read": "expertenv.losses.readers",
     "expertenv.ids": "expertenv.core.ids",
     "expertenv.kernels": "expertenv.jit",
     "expertenv.ledger": "expertenv.envs.ledger",

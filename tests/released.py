@@ -6,6 +6,7 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import typer
 from expertagents.mixture import Mixture
 
@@ -68,6 +69,18 @@ def users_files(out, seeds):
     file = Path(__file__).parent / "stored/users-files/agents.py"
     agents = {name: f"{file}:{name}" for name in ("Documented", "Compiled", "Nested", "Derived")}
     return expertenv.compare(agents, {"Tilted": f"{file}:Tilted"}, 12, 40, seeds=seeds, out=out)
+
+
+def read_tables(out, seeds):
+    """Release 0.2.0 described these readings in other words, and a description is part of a fingerprint."""
+    frame = pd.DataFrame(np.arange(120).reshape(40, 3) * 7 % 11 / 16, columns=["a", "b", "c"])
+    series = expertenv.read_series(frame, value="a")
+    sources = {
+        "losses": expertenv.read_losses(frame, ignore="c"),
+        "forecasts": expertenv.read_losses(frame, target="a", ignore="c"),
+        "lagged": expertenv.LaggedForecasters(series, lags=2, seasons=3, scale=0.5),
+    }
+    return expertenv.sweep(["uniform"], sources, seeds=seeds, out=out)
 
 
 def agents_of_0_2(out, seeds):

@@ -7,8 +7,12 @@ import typer
 
 from expertenv.cli.file_options import file_options, open_source, reader_options, refuse_unused
 from expertenv.cli.options import Json, Memory, number_option
-from expertenv.cli.output import say, show_json, this_command
+from expertenv.cli.output import plan_as_object, say, show_json, this_command
 from expertenv.core import InputError
+
+
+def _column(help: str) -> Any:
+    return typer.Option(metavar="COLUMN", help=help)
 
 
 @file_options(
@@ -27,6 +31,12 @@ def command(
     delay: Annotated[int, number_option("D", "How many rows late they arrive.")] = 0,
     series: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN", help="Combine each series by itself. Repeatable.")
+    ] = None,
+    cutoff: Annotated[str | None, _column("The last time whose outcome was known.")] = None,
+    issued: Annotated[str | None, _column("The time at which each forecast was made.")] = None,
+    lead: Annotated[str | None, _column("How many steps ahead each forecast was made.")] = None,
+    order: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Of the rows: time, file or reversed. Default: from the content.")
     ] = None,
     memory: Memory = None,
     seed: Annotated[int, number_option("SEED", "The seed of a bounded rule.")] = 0,
@@ -55,14 +65,15 @@ def command(
         data, reading = open_source(file, reading), {}
     refuse_unused(reading, ("lags", "seasons", "gaps"), "is for a series. Add --lagged, or leave it out")
     mix = combine(
-        data, agent=agent, batch=batch, delay=delay, memory=memory, seed=seed,
-        series=series or None, comparators=comparators, **scoring, **reader_options(reading),
+        data, agent=agent, batch=batch, delay=delay, memory=memory, seed=seed, series=series or None,
+        cutoff=cutoff, issued=issued, lead=lead, order=order, comparators=comparators, **scoring,
+        **reader_options(reading),
     )  # fmt: skip
     say(mix.description)
     if as_json:
         content = {"summary": mix.summary().to_dict("index"), "notes": mix.notes(), "ahead": mix.ahead}
         content |= {"peak_words": mix.peak_words, "description": mix.description, "forecast": mix.forecast.tolist()}
-        show_json({"agent": agent} | content)
+        show_json({"agent": agent} | content | {"plan": plan_as_object(mix.plan)})
     else:
         print(mix)
     if out is not None:

@@ -50,13 +50,17 @@ _OPTIONS = {
     "value": _text("COLUMN", "The values of a long table or a series."),
     "where": _texts("--where", "COLUMN=VALUE", "Keep only these rows."),
     "columns": _texts("--columns", "PATTERN", "The experts, by name or shell pattern."),
-    "repeats": _text("RULE", "For rows of the same day and expert: error, mean, first or last."),
+    "repeats": _text("RULE", "For rows of the same day and expert: error, mean, first, last or keep."),
     "index": _texts("--index", "COLUMN", "A column that labels the days, or none."),
     "ignore": _texts("--ignore", "COLUMN", "A column to leave out, by name or shell pattern."),
     "missing": _number("RULE", "For missing values: error (default), drop-days, drop-experts, previous or a number."),
     "na": _texts("--na", "TEXT", "A marker of missing values, such as -999, or none."),
     "header": _switch("--header/--no-header", "Whether the table starts with names."),
     "skip_lines": _texts("--skip-line", "N", "A line to leave out, counting from 1."),
+    "skip_labels": _texts("--skip-label", "LABEL", "Leave out the rows with this label, such as Average."),
+    "fill_down": _texts("--fill-down", "COLUMN", "A column whose empty cells have the label above them, or none."),
+    "match": _texts("--match", "COLUMN[=OTHER]", "A column by which to find days in a file of outcomes, or position."),
+    "pinned": _switch("--pinned", "The options name every column. Infer nothing, and leave out new columns."),
     "separator": _text("CHAR", "A character, tab or space."),
     "decimal": _text("CHAR", "The decimal mark: a point or a comma."),
     "encoding": _text("NAME", "Such as cp1251."),
@@ -106,8 +110,9 @@ def reader_options(reading: dict[str, Any]) -> dict[str, Any]:
     options = dict(reading)
     if "skip_lines" in options:
         options["skip_lines"] = [parse_value(line) for line in options["skip_lines"]]
-    if options.get("index") == ["none"]:
-        options["index"] = False
+    for name in ("index", "fill_down"):
+        if options.get(name) == ["none"]:
+            options[name] = False
     return options
 
 
@@ -115,14 +120,14 @@ def refuse_unused(reading: dict[str, Any], names: Any, reason: str) -> None:
     """Refuse an option that would have no effect."""
     for name in names:
         if name in reading:
-            flag = {"skip_lines": "skip-line", "dayfirst": "day-first"}.get(name, name.replace("_", "-"))
-            raise InputError(f"--{flag} {reason}.")
+            flag = {"skip_lines": "skip-line", "skip_labels": "skip-label", "dayfirst": "day-first"}.get(name, name)
+            raise InputError(f"--{flag.replace('_', '-')} {reason}.")
 
 
 def open_source(file: Path, reading: dict[str, Any]) -> "LossSource":
     """The source that FILE and its options describe."""
-    from expertenv.files.read import read_losses, read_series
     from expertenv.losses.lagged import LaggedForecasters
+    from expertenv.losses.readers import read_losses, read_series
 
     options = reader_options(reading)
     if not options.pop("lagged", False):

@@ -7,10 +7,10 @@ import typer
 
 from expertenv.cli.file_options import open_source, with_file_options
 from expertenv.cli.options import Json, number_option
-from expertenv.cli.output import say, show, show_json
+from expertenv.cli.output import plan_as_object, say, show, show_json
 from expertenv.core import aligned, measure, whole_number
 
-_NAME_WIDTH = 60
+_NAME_WIDTH, _FLAGS_WIDTH = 60, 4000
 
 
 @with_file_options
@@ -21,7 +21,7 @@ def command(
     *,
     reading: dict[str, Any],
 ) -> None:
-    """Say how a file is read, and list its best experts."""
+    """List the best experts of a file, the role of each column, and the flags that pin those roles."""
     from expertenv.losses.scan import rank_experts
 
     top = whole_number("--top", top)
@@ -30,7 +30,8 @@ def command(
     experts, mean = rank_experts(source, top)
     if as_json:
         sizes = {"n_experts": source.n_experts, "horizon": source.horizon}
-        show_json({"experts": experts, **sizes, "mean_loss": mean, "description": description})
+        read = {"description": description, "plan": plan_as_object(source.plan)}
+        show_json({"experts": experts, **sizes, "mean_loss": mean, **read})
         return
     errors = ["mae", "rmse"] if source.has_errors else []
     rows = [
@@ -40,6 +41,13 @@ def command(
     for line in aligned([["name", "expert", "total loss", *map(str.upper, errors)], *rows]):
         show(line)
     show(f"{source.n_experts:,} experts, {source.horizon:,} days, mean total loss {mean:,.4f}.")
+    flags = source.plan.flags()
+    if reading.get("lagged"):
+        flags = f"--lagged {flags}"
+    print(f"\n{source.plan}\n")
+    show(
+        f"To pin this reading: {flags if len(flags) <= _FLAGS_WIDTH else 'the flags are too many to print, see --json'}"
+    )
 
 
 def _short(name: str) -> str:

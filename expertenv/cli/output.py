@@ -32,6 +32,11 @@ def as_json_text(content: Any) -> str:
     return json.dumps(_without_nan(content), indent=2, allow_nan=False)
 
 
+def plan_as_object(plan: Any) -> dict[str, Any]:
+    columns = [dict(zip(("column", "role", "reason"), row, strict=True)) for row in plan.columns]
+    return {"columns": columns, "notes": plan.notes, "options": plan.options, "flags": plan.flags()}
+
+
 def this_command() -> str:
     """The command that is running, as a shell would take it."""
     return shell_command(["expertenv", *sys.argv[1:]])

@@ -34,6 +34,8 @@ class Combination:
         The most words that the rule held.
     description : str
         How the data was read.
+    plan : TablePlan or None
+        The role of each column, with the series and the timing. Its `options` are arguments of `combine`.
 
     Examples
     --------
@@ -54,13 +56,14 @@ class Combination:
         self.forecast = pd.Series(backtest.mixed, index, name="forecast", copy=True)
         self.outcomes = pd.Series(backtest.outcomes, index, name="outcome", copy=True)
         self.ahead, self.peak_words, self.description = backtest.ahead, backtest.peak_words, backtest.table.description
+        self.plan = backtest.table.plan
 
     @cached_property
     def weights(self) -> "pd.DataFrame":
         """Rows × forecasters. Each row sums to 1, or is all 0 if nobody forecast.
 
-        For a bounded rule it is sparse, and has the forecasters that ever had weight. Past 2·10^7 weights it has evenly
-        spaced rows only, and the summary says so.
+        For a bounded rule, or a large long table with most forecasters absent, it is sparse and has those that ever had
+        weight. Past 2·10^7 weights it has evenly spaced rows only, and the summary says so.
         """
         return self._backtest.log.frame(self._backtest.table.labels.index, self._backtest.table.name_of)
 

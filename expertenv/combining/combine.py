@@ -9,6 +9,7 @@ import numpy as np
 
 from expertenv.combining.backtest import CombineOptions
 from expertenv.combining.combination import Combination
+from expertenv.combining.hindsight import SCATTERED_ROWS
 from expertenv.combining.mixer import Mixer, scoring_of
 from expertenv.combining.weight_log import WeightLog
 from expertenv.combining.wording import without_forecast
@@ -19,7 +20,7 @@ from expertenv.registry.rules import RuleLike, make_rule
 
 if TYPE_CHECKING:
     from expertenv.combining.forecast_table import ForecastTable
-    from expertenv.files.forecast_rows import SeriesRows
+    from expertenv.tables.schedule import SeriesRows
 
 
 def combine(
@@ -34,6 +35,9 @@ def combine(
     *,
     quantile: float | None = None,
     series: str | int | Sequence[str | int] | None = None,
+    cutoff: str | int | None = None,
+    issued: str | int | None = None,
+    lead: str | int | None = None,
     comparators: bool = True,
     **options: Any,
 ) -> Combination:
@@ -67,19 +71,23 @@ def combine(
         The quantile that is forecast, strictly between 0 and 1. The pinball loss needs it, and no other takes it.
     series
         The column, or columns, that tell several series apart. Each is a table of its own. In the layout of
-        statsforecast it is `unique_id` by default, and no row learns from an outcome after its `cutoff`.
+        statsforecast it is `unique_id` by default.
+    cutoff, issued, lead
+        A column that says which outcomes a row may learn from: those up to and including its `cutoff`; those before the
+        time at which it was `issued`; or those at least `lead` steps older. Names such as `cutoff`, `forecast_date` and
+        `horizon` fill them in. Another column whose name speaks of timing is refused, unless an option settles it.
     comparators
         Whether the summary has the best single forecaster, the mean and the best fixed mix. They take evaluating every
         forecaster, which is put off until they are first asked for.
     **options
         Those of `read_losses` that say how to read the table, such as `where`, `columns`, `ignore`, `day`, `repeats`
-        and `target_column`. `missing` is refused, since nothing is filled in.
+        and `target_column`. `missing` is refused, since nothing is filled in. `order` is "time", "file" or "reversed".
 
     Raises
     ------
     InputError
-        If the data cannot be read; a value is infinite, over 10^60 in size or does not suit the loss; the order of the
-        rows is in doubt; the rule does not fit `memory`; or a parameter is not as described.
+        If the data cannot be read; a value is infinite, over 10^60 in size or does not suit the loss; the order or the
+        timing of the rows is in doubt; the rule does not fit `memory`; or a parameter is not as described.
 
     Examples
     --------
@@ -101,13 +109,17 @@ def combine(
         label, scoring, whole_number("batch", batch), whole_number("delay", delay, least=0), memory,
         whole_number("seed", seed, 0, 2**128), flag("comparators", comparators),
     )  # fmt: skip
-    table = table_of(data, scoring, target, series, options)
+    options |= {"series": series, "cutoff": cutoff, "issued": issued, "lead": lead}
+    table = table_of(data, target, options, scoring, chosen.batch, chosen.delay)
     mixed, log, peak_words, ahead = np.empty(len(table.outcomes)), None, 0, None
     for run in table.runs:
         mixer = Mixer(rule, scoring, table.n_forecasters, memory, chosen.seed)
-        log = log or WeightLog(len(mixed), table.n_forecasters, mixer.width, bounded=mixer.pool is not None)
+        bounded, scattered = mixer.pool is not None, table.present is not None
+        width = mixer.width if bounded or not scattered else 1
+        log = log or WeightLog(len(mixed), table.n_forecasters, width, bounded, sparse=bounded or scattered)
+        forecast = _forecast_among_present if scattered and mixer.skips_absent else _forecast
         with keeping_interrupts():
-            mixed[run.rows] = _forecast(mixer, table, run, _arrivals(run, chosen), log)
+            mixed[run.rows] = forecast(mixer, table, run, _arrivals(run, chosen), log)
         if table.steps_ahead:
             row = table.forecasts(np.array([len(mixed)]), mixer.query())
             ahead = float(mixer.advance(row, np.empty(0), np.zeros(2, np.int64))[0][0])
@@ -138,4 +150,19 @@ def _forecast(mixer: Mixer, table: "ForecastTable", run: "SeriesRows", arrived: 
             table.forecasts(rows, pool), due, arrived[start : stop + 1] - mixer.closed
         )
         log.add(rows, pool, weights)
+    return mixed
+
+
+def _forecast_among_present(
+    mixer: Mixer, table: "ForecastTable", run: "SeriesRows", arrived: Ids, log: WeightLog
+) -> Floats:
+    """As `_forecast`, at a cost that does not grow with the forecasters who have left or are yet to come."""
+    assert table.present is not None
+    mixed, outcomes = np.empty(len(run.rows)), table.outcomes[run.rows]
+    for start in range(0, len(mixed), SCATTERED_ROWS):
+        first, stop = arrived[start], min(start + SCATTERED_ROWS, len(mixed))
+        present = table.present(rows := run.rows[first:stop])
+        due = outcomes[first : arrived[stop]], arrived[start : stop + 1] - first
+        weights = mixer.advance_among(present, table.forecasts(rows, present), mixed[first:stop], *due)
+        log.add(run.rows[start:stop], present, weights)
     return mixed

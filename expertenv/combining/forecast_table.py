@@ -4,6 +4,7 @@ import copy
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,19 @@ import pandas as pd
 
 from expertenv.core import Floats, Ids, InputError, counted
 from expertenv.core.blocks import blocks_of
-from expertenv.files.forecast_rows import SeriesRows, read_rows, runs_backwards
-from expertenv.files.options import Options
-from expertenv.files.read import name_of, naming
-from expertenv.files.wide import OUT_OF_ORDER
 from expertenv.losses.forecasts import Forecasts
 from expertenv.losses.lagged import LaggedForecasters
 from expertenv.losses.scoring import LARGEST_MIXED, Scoring
+from expertenv.tables.build import rows_of
+from expertenv.tables.cells.frames import as_frame
+from expertenv.tables.opening import planned
+from expertenv.tables.options import Options
+from expertenv.tables.plan.pins import public_plan
+from expertenv.tables.plan.whole_frame import refuse_to_combine
+from expertenv.tables.reading import Purpose
+from expertenv.tables.scattered import Scattered
+from expertenv.tables.schedule import SeriesRows
+from expertenv.tables.table_plan import TablePlan
 
 
 @dataclass(frozen=True)
@@ -34,50 +41,58 @@ class ForecastTable:
     dates: np.ndarray | None
     runs: list[SeriesRows]
     description: str
+    plan: TablePlan | None
     timing: str | None = None
     made_up: np.ndarray | None = None
     """The rows whose outcome fills a gap. They are learned from, and not scored."""
     steps_ahead: bool = False
     """Whether `forecasts` has one more row, after the last."""
     files: tuple[Path, ...] = ()
+    present: Callable[[Ids], Ids] | None = None
+    """If most forecasters are absent from most rows, it gives those that may be present on some rows."""
 
 
-def table_of(data: Any, scoring: Scoring, target: Any, series: Any, options: dict[str, Any]) -> ForecastTable:
+def table_of(
+    data: Any, target: Any, options: dict[str, Any], scoring: Scoring, batch: int, delay: int
+) -> ForecastTable:
+    delayed = batch > 1 or delay > 0
     if isinstance(data, Forecasts | LaggedForecasters):
-        given = {"target": target, "series": series} | options
-        if name := next((name for name, value in given.items() if value is not None), None):
+        if name := next((name for name, value in ({"target": target} | options).items() if value is not None), None):
             raise InputError(f"{name} is for a file or a DataFrame. With a {type(data).__name__}, leave it out.")
-        return _of_source(data, scoring)
-    if not isinstance(data, str | os.PathLike | pd.DataFrame):
+        return _of_source(data, scoring, delayed)
+    if not isinstance(data := as_frame(data), str | os.PathLike | pd.DataFrame):
         raise InputError(
             f"Cannot combine a {type(data).__name__}. Give a path, a DataFrame, an expertenv.Forecasts of arrays, "
-            "or for one series an expertenv.LaggedForecasters."
+            "or for one series an expertenv.LaggedForecasters. A lazy table needs .collect()."
         )
     if not isinstance(target, str | int | os.PathLike):
         raise InputError("Combining needs outcomes. Give --target the name of their column, or of their file.")
     if options.pop("missing", None) is not None:
         raise InputError("Combining takes an empty cell for an absent forecaster, and fills none. Leave --missing out.")
-    target_column = options.pop("target_column", None)
-    settled = Options.of(options)
-    with naming(data) as file:
-        rows = read_rows(file, settled, target, target_column, series, scoring)
-    _refuse_tiny(rows.forecasts)
-    names = rows.names or list(map(str, range(rows.forecasts.shape[1])))
+    column = options.pop("target_column", None)
+    purpose = Purpose(scoring.loss, scoring.quantile, target, column, combining=True, delayed=delayed)
+    with planned(data, Options.of(options, without=()), purpose) as (reading, name):
+        rows = rows_of(reading, scoring.unmixable, data.index if isinstance(data, pd.DataFrame) else None)
+    values = rows.forecasts
+    _refuse_tiny(values.values[:, None] if isinstance(values, Scattered) else values)
+    names = rows.names or list(map(str, range(values.shape[1])))
     paths = [Path(each).expanduser() for each in (data, target) if isinstance(each, str | os.PathLike)]
-    files = tuple(path.resolve() for path in paths if os.path.isfile(path))
+    plan = public_plan(
+        reading, loss=None if scoring.loss == "squared" else scoring.loss, quantile=scoring.quantile,
+        batch=batch if batch > 1 else None, delay=delay or None,
+    )  # fmt: skip
     return ForecastTable(
-        _from_table(rows.forecasts), rows.outcomes, len(names), names.__getitem__, rows.labels, rows.dates, rows.runs,
-        f"Read {name_of(file)}: {'; '.join(rows.notes)}", rows.timing, files=files,
+        values.block if isinstance(values, Scattered) else partial(_rows_of, values), rows.outcomes, len(names),
+        names.__getitem__, rows.labels, rows.dates, rows.runs, f"Read {name}: {'; '.join(reading.sheet.notes)}", plan,
+        rows.timing, files=tuple(path.resolve() for path in paths if os.path.isfile(path)),
+        present=values.present if isinstance(values, Scattered) else None,
     )  # fmt: skip
 
 
-def _from_table(values: np.ndarray) -> Callable[[Ids, Ids | None], Floats]:
-    def forecasts(rows: Ids, pool: Ids | None) -> Floats:
-        if pool is None and values.flags.c_contiguous:  # take is faster, but copies a table in any other layout whole
-            return values.take(rows, axis=0).astype(np.float64, copy=False)
-        return np.ascontiguousarray(values[rows] if pool is None else values[np.ix_(rows, pool)], np.float64)
-
-    return forecasts
+def _rows_of(values: np.ndarray, rows: Ids, pool: Ids | None) -> Floats:
+    if pool is None and values.flags.c_contiguous:  # take is faster, but copies a table in any other layout whole
+        return values.take(rows, axis=0).astype(np.float64, copy=False)
+    return np.ascontiguousarray(values[rows] if pool is None else values[np.ix_(rows, pool)], np.float64)
 
 
 def _refuse_tiny(values: np.ndarray) -> None:
@@ -88,7 +103,7 @@ def _refuse_tiny(values: np.ndarray) -> None:
         raise InputError(f"All the forecasts are below {1 / LARGEST_MIXED:g} in size. Give them in a smaller unit.")
 
 
-def _of_source(source: Forecasts | LaggedForecasters, scoring: Scoring) -> ForecastTable:
+def _of_source(source: Forecasts | LaggedForecasters, scoring: Scoring, delayed: bool) -> ForecastTable:
     index = pd.RangeIndex(source.horizon) if source.labels is None else source.labels
     index = index if isinstance(index, pd.Index) else pd.Index(index, name="time")
     labels = index.to_frame(index=False).set_axis([name or "" for name in index.names], axis=1).set_axis(index)
@@ -98,22 +113,20 @@ def _of_source(source: Forecasts | LaggedForecasters, scoring: Scoring) -> Forec
         if scoring.loss == "log":
             raise InputError("Lagged forecasts can leave [0, 1], so the log loss does not suit. Use --loss squared.")
         source = _without_look_ahead(source, read)
-        values, forecasts = source.series[:, None], _from_family(source)
+        values, forecasts = source.series[:, None], partial(_rows_of_family, source)
     else:
-        values, forecasts = source.values, _from_table(source.values)
+        values, forecasts = source.values, partial(_rows_of, source.values)
         read.append(f"{counted(source.horizon, 'row')} × {counted(source.n_experts, 'forecaster')}")
     _refuse_unfit(values, outcomes := source.outcomes, scoring)
     dates = index.tz_localize(None).to_numpy() if isinstance(index, pd.DatetimeIndex) else None
-    if isinstance(source, Forecasts) and (OUT_OF_ORDER in str(source.description) or runs_backwards(index)):
-        raise InputError(
-            "The source's days are not in the order of time. Give combine the file or the DataFrame itself."
-        )
+    if isinstance(source, Forecasts):
+        refuse_to_combine(source.plan, str(source.description), index, delayed)
     runs, ahead = [SeriesRows(None, np.arange(len(outcomes)))], isinstance(source, LaggedForecasters)
     made_up = (
         source.filled[source.warm_up :] if isinstance(source, LaggedForecasters) and source.filled is not None else None
     )
     return ForecastTable(
-        forecasts, outcomes, source.n_experts, source.name_of, labels, dates, runs, "; ".join(read),
+        forecasts, outcomes, source.n_experts, source.name_of, labels, dates, runs, "; ".join(read), source.plan,
         made_up=made_up, steps_ahead=ahead,
     )  # fmt: skip
 
@@ -139,8 +152,5 @@ def _without_look_ahead(family: LaggedForecasters, notes: list[str]) -> LaggedFo
     return family
 
 
-def _from_family(family: LaggedForecasters) -> Callable[[Ids, Ids | None], Floats]:
-    def forecasts(rows: Ids, pool: Ids | None) -> Floats:
-        return family.advice(0, range(rows[0], rows[-1] + 1), np.arange(family.n_experts) if pool is None else pool)
-
-    return forecasts
+def _rows_of_family(family: LaggedForecasters, rows: Ids, pool: Ids | None) -> Floats:
+    return family.advice(0, range(rows[0], rows[-1] + 1), np.arange(family.n_experts) if pool is None else pool)

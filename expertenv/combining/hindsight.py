@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 ROWS = ("combined", "best single", "mean", "best fixed mix")
 MAX_SCANNED = 10**11
 _SCAN_CELLS = 2**18
+SCATTERED_ROWS = 128
+"""The rows to take at once from a table whose forecasters come and go."""
 
 
 @dataclass
@@ -49,7 +51,7 @@ def look_back(table: "ForecastTable", rows: Ids, mixed: Floats, scoring: Scoring
     found = Hindsight(scored, outcomes, {"combined": mixed[rows[scored]]})
     if not comparators or not scored.any():
         return found
-    if table.n_forecasters * len(table.outcomes) > MAX_SCANNED:
+    if not table.present and table.n_forecasters * len(table.outcomes) > MAX_SCANNED:
         found.lacking = f"The comparators are left out: they would take over {MAX_SCANNED:.0e} forecasts to find."
         return found
     found.forecasts["mean"], totals, always = _scan(table, rows, scored, scoring)
@@ -74,14 +76,19 @@ def look_back(table: "ForecastTable", rows: Ids, mixed: Floats, scoring: Scoring
 
 def _scan(table: "ForecastTable", rows: Ids, scored: np.ndarray, scoring: Scoring) -> tuple[Floats, Floats, Ids]:
     """The mean forecast of each scored row, each forecaster's total loss, and those who are never absent."""
-    means, totals, absent = [], np.zeros(table.n_forecasters), np.zeros(table.n_forecasters, bool)
-    step = max(4, _SCAN_CELLS // table.n_forecasters)
+    means, totals, counts = [], np.zeros(table.n_forecasters), np.zeros(table.n_forecasters, np.int64)
+    step = SCATTERED_ROWS if table.present else max(4, _SCAN_CELLS // table.n_forecasters)
     for start in range(0, len(rows), step):
         some, kept = rows[start : start + step], scored[start : start + step]
-        block = table.forecasts(some, None)
+        if not kept.any():
+            continue
+        present = table.present(some) if table.present else None
+        block, columns = table.forecasts(some, present), slice(None) if present is None else present
         block = block if kept.all() else block[kept]
         means.append(block.mean(axis=1))
+        counts[columns] += len(block)
         if np.isnan(means[-1]).any():
-            means[-1], absent = np.nanmean(block, axis=1), absent | np.isnan(block).any(axis=0)
-        totals += scoring.overwrite(block, table.outcomes[some[kept]]).sum(axis=0)
-    return np.concatenate(means), totals, np.flatnonzero(~absent)
+            means[-1] = np.nanmean(block, axis=1)
+            counts[columns] -= np.isnan(block).sum(axis=0)
+        totals[columns] += scoring.overwrite(block, table.outcomes[some[kept]]).sum(axis=0)
+    return np.concatenate(means), totals, np.flatnonzero(counts == scored.sum())

@@ -92,24 +92,47 @@ class Mixer:
         `arrived` has the number of `outcomes` known before each row, and after the last.
         """
         self._make_room(len(forecasts))
-        start, stop, held = self._open.stop, self._open.stop + len(forecasts), self.held
-        self._forecasts[start:stop], weights = forecasts, np.zeros(forecasts.shape)
+        start, stop = self._open.stop, self._open.stop + len(forecasts)
+        self._forecasts[start:stop] = forecasts
         window = self._forecasts[self._first : stop], self._mixed[self._first : stop]
-        faulty = self._loop(held.records, held.shared, *window, weights, outcomes, arrived, *self.scoring.codes)
-        if faulty == RETURNED:
-            raise AgentError(
-                f"{type(held.rule).__name__}.weigh() or learn() returned something, which would be lost. Write into "
-                "the arrays that they are given, as with weights[:] = ..., and return nothing."
-            )
-        if faulty >= 0:
-            raise AgentError(
-                f"On row {self.made + faulty + 1}, {type(held.rule).__name__}.weigh() gave a weight that is negative, "
-                "infinite or NaN. Give finite numbers from 0 up."
-            )
-        self.made, self.closed = self.made + len(forecasts), self.closed + int(arrived[-1])
+        weights = self._run(self.held.records, *window, outcomes, arrived)
         self._first, self.promised = self._first + int(arrived[-1]), self.promised and not len(forecasts)
         self._measure()
         return self._mixed[start:stop].copy(), weights
+
+    @property
+    def skips_absent(self) -> bool:
+        """Whether `advance_among` suits the rule. A subclass may have other steps, so it must say so itself."""
+        rule = self.held.rule
+        return self.pool is None and "ignores_absent" in vars(type(rule)) and rule.ignores_absent
+
+    def advance_among(self, present: Ids, forecasts: Floats, mixed: Floats, outcomes: Floats, arrived: Ids) -> Floats:
+        """As `advance`, if only those `present` have forecasts. The caller keeps the open rows, which come first.
+
+        It fills in the new rows of `mixed`, and returns their weights.
+        """
+        records = self.held.records.take(present, axis=1)
+        weights = self._run(records, forecasts, mixed, outcomes, arrived)
+        self.held.records[:, present] = records
+        return weights
+
+    def _run(self, records: Floats, forecasts: Floats, mixed: Floats, outcomes: Floats, arrived: Ids) -> Floats:
+        rule, weights = type(self.held.rule).__name__, np.zeros((len(arrived) - 1, forecasts.shape[1]))
+        faulty = self._loop(
+            records, self.held.shared, forecasts, mixed, weights, outcomes, arrived, *self.scoring.codes
+        )
+        if faulty == RETURNED:
+            raise AgentError(
+                f"{rule}.weigh() or learn() returned something, which would be lost. Write into the arrays that they "
+                "are given, as with weights[:] = ..., and return nothing."
+            )
+        if faulty >= 0:
+            raise AgentError(
+                f"On row {self.made + faulty + 1}, {rule}.weigh() gave a weight that is negative, infinite or NaN. "
+                "Give finite numbers from 0 up."
+            )
+        self.made, self.closed = self.made + len(weights), self.closed + int(arrived[-1])
+        return weights
 
     def _take_pool(self, rule: BoundedRule) -> None:
         assert self.pool is not None

@@ -60,7 +60,7 @@ def write_report(backtest: Backtest, path: str | os.PathLike[str], command: str 
     if not alone:
         forecast, weights, summary = (page.with_name(name) for name in _FILES)
         write_frames(forecast, [_beside(backtest, np.arange(len(backtest.mixed)), _forecasts(backtest))])
-        write_frames(weights, _long_weights(backtest) if backtest.log.bounded else _wide_weights(backtest))
+        write_frames(weights, _long_weights(backtest) if backtest.log.sparse else _wide_weights(backtest))
         write_csv(summary, backtest.errors().rename_axis("forecast").reset_index().to_dict("records"))
     parts = [element("h1", "Combined forecasts"), as_html(backtest, _LISTED), *_by_series(backtest)]
     parts.append(element("h2", "Weights and cumulative loss"))

@@ -14,8 +14,10 @@ from expertenv.core.errors import (
     QueryCapExceeded,
     ShortHorizonWarning,
     SlowScanWarning,
+    TableWarning,
     TooFewQueries,
     Uncountable,
+    warn_caller,
 )
 from expertenv.core.text import aligned, counted, measure, printable, quantity, shell_command, spreadsheet_text
 from expertenv.core.validate import MAX_SIZE, flag, one_of, real_number, unknown, whole_number

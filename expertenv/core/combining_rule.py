@@ -23,6 +23,9 @@ class CombiningRule(ABC):
         for each of these numbers and a column for each forecaster.
     shared : tuple of float
         The numbers kept once for all, as they start. The functions get them as an array. Put parameters here.
+    ignores_absent : bool
+        Whether a forecaster that is absent from a row plays no part in it, and keeps its record. `combine` may then
+        leave it out of the arrays, which is faster where forecasters come and go. It is not inherited.
 
     Examples
     --------
@@ -45,6 +48,7 @@ class CombiningRule(ABC):
 
     record: tuple[float, ...] = ()
     shared: tuple[float, ...] = ()
+    ignores_absent: bool = False
 
     @staticmethod
     @abstractmethod

@@ -1,7 +1,11 @@
 """The errors and warnings that users meet."""
 
+import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+_NO_CALLERS = ("expertenv", "gymnasium", "contextlib")
 
 
 class InputError(ValueError):
@@ -242,6 +246,33 @@ class NoForecastWarning(UserWarning):
     ...     expertenv.Combiner().predict({"ets": None})
     nan
     """
+
+
+class TableWarning(UserWarning):
+    """Something in a table may not be what it is taken for. The message names the columns, and the option to give.
+
+    The table is read as if nothing had been noticed. A column that pinned options do not name gets this warning too.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import pandas as pd
+    >>> import expertenv
+    >>> frame = pd.DataFrame({"svm_error": [0.1, 0.2], "svm_seconds": [0.5, 0.7]})
+    >>> with warnings.catch_warnings(record=True, action="always", category=expertenv.TableWarning) as caught:
+    ...     expertenv.read_losses(frame).n_experts
+    2
+    >>> print(caught[0].message)
+    The DataFrame: Column 'svm_seconds' may be another measure than 'svm_error'. If so, give --ignore svm_seconds...
+    """
+
+
+def warn_caller(message: str, category: type[Warning]) -> None:
+    """Warn at the line that called into this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and str(frame.f_globals.get("__name__")).partition(".")[0] in _NO_CALLERS:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def cause_of(error: BaseException) -> str:

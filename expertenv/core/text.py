@@ -22,16 +22,17 @@ def measure(value: float, digits: int = 4) -> str:
     return f"{value:,.2f}" if 100 <= abs(value) < 1e12 else f"{value:.{digits}g}"
 
 
-def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    """The lines of a table whose first row is its header: the first column to the left, the rest to the right."""
+def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> list[str]:
+    """The lines of a table whose first row is its header: `left` columns to the left, and the rest to the right."""
     from rich.cells import cell_len
 
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
     lines = []
-    for first, *rest in [cells[0], ["-" * width for width in widths], *cells[1:]]:
-        right = (" " * (width - cell_len(cell)) + cell for cell, width in zip(rest, widths[1:], strict=True))
-        lines.append("  ".join([first + " " * (widths[0] - cell_len(first)), *right]))
+    for row in [cells[0], ["-" * width for width in widths], *cells[1:]]:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        padded = [cell + gaps[place] if place < left else gaps[place] + cell for place, cell in enumerate(row)]
+        lines.append("  ".join(padded))
     return lines
 
 

@@ -10,15 +10,24 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from expertenv.core import InputError
+from expertenv.core import InputError, TableWarning, warn_caller
 from expertenv.losses.source import LossSource
 from expertenv.registry.sources import is_path, list_sources, make_source
+from expertenv.tables.table_plan import TablePlan
+
+
+def _with_warning(losses: Any, source: LossSource) -> LossSource:
+    """An environment prints nothing, so nobody would hear of what was left out of a plain path."""
+    if isinstance(losses, str | os.PathLike) and isinstance(plan := source.plan, TablePlan) and plan.left_out:
+        fix = "To choose the experts, give losses=expertenv.read_losses(path, columns=...)."
+        warn_caller(f"{losses}: {' '.join(plan.left_out)} {fix}", TableWarning)
+    return source
 
 
 def source_for(losses: Any, n_experts: int | None, horizon: int | None) -> LossSource:
     """Call `make_source`. In a worker process, add to the error for an unknown name why it may be unknown there."""
     try:
-        return make_source(losses, n_experts, horizon)
+        return _with_warning(losses, make_source(losses, n_experts, horizon))
     except InputError as error:
         named = isinstance(losses, str) and not is_path(losses)
         if not named or losses.partition(":")[0].strip() in list_sources() or not multiprocessing.parent_process():

@@ -16,6 +16,7 @@ from expertenv.core import (
     ShortHorizonWarning,
     Uncountable,
     agent_rng,
+    printable,
 )
 from expertenv.core.errors import cause_of, keeping_interrupts
 from expertenv.envs.experts import core_of
@@ -25,6 +26,7 @@ from expertenv.experiment.settings import Setting
 from expertenv.losses.adaptive import AdaptiveSource
 from expertenv.losses.comparators import NOBODY, Best, Comparator
 from expertenv.results.records import Failure, Run
+from expertenv.tables.table_plan import notes_of
 from expertenv.user_code import is_ours
 
 _MOST_TRIED_SEEDS = 100
@@ -141,6 +143,7 @@ def play(job: Job, report: Callable[[float], None] | None = None) -> Run | Failu
         mae=episode.mae,
         rmse=episode.rmse,
         description=job.description,
+        table_notes="\n".join(map(printable, notes_of(setting.source.plan))) or None,
         peak_queries=episode.peak_queries,
         adaptive=isinstance(setting.source, AdaptiveSource),
     )

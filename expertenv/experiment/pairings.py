@@ -1,15 +1,22 @@
 """An agent in a setting, and what decides its runs."""
 
+import copy
+import re
 from collections.abc import Sequence
+from typing import Any
 
 from expertenv.experiment.behaviour import behaviour_of
 from expertenv.experiment.entrants import Entrant
 from expertenv.experiment.fingerprint import fingerprints
 from expertenv.experiment.settings import Setting
 from expertenv.jit import refresh_kernels
+from expertenv.losses.lagged import LaggedForecasters
 from expertenv.results.records import Cell
+from expertenv.tables.table_plan import TablePlan
 
 Pairing = tuple[Entrant, Setting]
+_CLIPPED = re.compile(r", (0 values clipped|[\d,]+ of [^;]* clipped at 1)$")
+"""What `full_description` adds."""
 
 
 def behaviours_in(pairings: Sequence[Pairing]) -> dict[str, str]:
@@ -19,9 +26,21 @@ def behaviours_in(pairings: Sequence[Pairing]) -> dict[str, str]:
     return {name: behaviour_of(name) for name in names}
 
 
-def cells_of(pairings: Sequence[Pairing], comparator: str, behaviour: dict[str, str]) -> list[Cell]:
-    """What decides each pairing's runs, for a results folder to record and compare."""
-    sources = {id(setting.source): setting.source for _, setting in pairings}
+def _described_as_before(setting: Setting, descriptions: dict[str, str | None]) -> Any:
+    """A fingerprint covers the description, whose words change with the release and the options that read one table."""
+    source, before = setting.source, descriptions.get(setting.losses)
+    if before is None or not isinstance(source.plan, TablePlan) or source.description is None:
+        return source
+    source = copy.copy(source)
+    source.description = _CLIPPED.sub("", before) if isinstance(source, LaggedForecasters) else before
+    return source
+
+
+def cells_of(
+    pairings: Sequence[Pairing], comparator: str, behaviour: dict[str, str], descriptions: dict[str, str | None]
+) -> list[Cell]:
+    """What decides each pairing's runs, for a results folder to record and compare. It has those `descriptions`."""
+    sources = {id(setting.source): _described_as_before(setting, descriptions) for _, setting in pairings}
     of_source = {key: fingerprints(source) for key, source in sources.items()}
     return [
         {
@@ -30,6 +49,7 @@ def cells_of(pairings: Sequence[Pairing], comparator: str, behaviour: dict[str, 
             "advice": setting.advice,
             "reveal_horizon": setting.reveal_horizon,
             "comparator": comparator,
+            "description": sources[id(setting.source)].description,
             "agent_fingerprint": entrant.fingerprint,
             "source_fingerprint": of_source[id(setting.source)][0],
             "former_agent_fingerprint": entrant.former_fingerprint,

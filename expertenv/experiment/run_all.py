@@ -34,7 +34,7 @@ from expertenv.losses.comparators import AUTO, NOBODY, Best, Comparator
 from expertenv.losses.scan import ANNOUNCE_SECONDS
 from expertenv.results.records import Failure, Run, place_of
 from expertenv.results.results import Results
-from expertenv.results.store import Store, current_versions
+from expertenv.results.store import Store, current_versions, stored_descriptions
 
 MAX_RUNS = 10**6
 
@@ -57,7 +57,8 @@ def run_all(
         raise InputError(f"That is {len(pairings) * len(seeds):,} runs, and the limit is {MAX_RUNS:,}. Split it up.")
     with keeping_interrupts(), ExitStack() as stack:
         workers = stack.enter_context(workers_for(pairings, jobs, client))
-        cells, versions = cells_of(pairings, comparator.name, workers.behaviour), current_versions()
+        described = {} if out is None or overwrite else stored_descriptions(out)
+        cells, versions = cells_of(pairings, comparator.name, workers.behaviour, described), current_versions()
         places = map(place_of, cells)
         wanted = {(place, seed): pairing for place, pairing in zip(places, pairings, strict=True) for seed in seeds}
         if not quiet_failures:

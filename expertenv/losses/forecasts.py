@@ -7,11 +7,9 @@ import numpy as np
 
 from expertenv.core import Floats, Ids, InputError, unknown
 from expertenv.core.blocks import blocks_of
-from expertenv.losses.clues.survey import rules_for_forecasts
-from expertenv.losses.frames import check_frame, is_frame
 from expertenv.losses.scoring import Scoring, checked_scale, clipping
 from expertenv.losses.source import LossSource
-from expertenv.losses.table import as_table, select
+from expertenv.losses.table import as_table, from_arrow, is_frame, select
 
 
 class Forecasts(LossSource):
@@ -64,7 +62,7 @@ class Forecasts(LossSource):
     InputError
         If the forecasts are not a table of finite numbers, or the outcomes not one finite number for each day; if a
         value does not suit the loss; if pandas outcomes have another index than the forecasts, or are among them; if,
-        without `names`, a DataFrame has a column that looks like no forecaster, or a marker such as -999; or
+        without `names`, a DataFrame has a column that is known to be no forecaster, or a marker such as -999; or
         if `loss`, `scale`, `quantile` or `names` is not as described.
 
     Examples
@@ -80,7 +78,7 @@ class Forecasts(LossSource):
 
     fixed = True
     labels: Any = None
-    _not_defining = ("labels",)
+    _not_defining = ("labels", "plan")
 
     def __init__(
         self,
@@ -93,13 +91,17 @@ class Forecasts(LossSource):
         names: Sequence[str] | None = None,
     ) -> None:
         self.scoring = Scoring(loss, quantile)
-        forecasts, outcomes = _separated(forecasts, outcomes)
+        whole, target = from_arrow(forecasts), outcomes if isinstance(outcomes, str) else None
+        forecasts, outcomes = _separated(whole, outcomes)
         self.values, self.names = as_table(forecasts, names)
         super().__init__(n_experts=self.values.shape[1], horizon=len(self.values))
         self.outcomes = self._checked_outcomes(outcomes)
         self.labels = forecasts.index if is_frame(forecasts) else None
-        if names is None and is_frame(forecasts):
-            check_frame(forecasts, self.values, rules_for_forecasts(loss), self.outcomes)
+        if is_frame(whole):
+            from expertenv.tables.plan.whole_frame import plan_whole_frame  # pandas is slow to import
+
+            meaning = {"loss": loss, "quantile": quantile, "scale": scale}
+            self.plan = plan_whole_frame(whole, names is not None, self.outcomes, target, **meaning)
         self.has_errors = loss != "zero-one"  # classes have no units
         if scale is None:
             largest = max(float(raw.max(initial=0.0, where=np.isfinite(raw))) for raw in self._unscaled())

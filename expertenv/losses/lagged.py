@@ -1,7 +1,7 @@
 """A large family of forecasters of one series, computed when asked for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +31,8 @@ class Series:
         The time of each value, if that is known.
     filled
         Which values fill a gap, if any do. `combine` gives them the value before, and does not score them.
+    plan
+        The `TablePlan` by which it was read, if it was.
 
     Examples
     --------
@@ -45,6 +47,7 @@ class Series:
     description: str
     times: np.ndarray | None = None
     filled: np.ndarray | None = None
+    plan: Any = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -108,7 +111,7 @@ class LaggedForecasters(LossSource):
     has_errors = True
     labels: Any = None
     filled: np.ndarray | None = None
-    _not_defining = ("labels", "filled")
+    _not_defining = ("labels", "filled", "plan")
 
     def __init__(
         self,
@@ -132,7 +135,7 @@ class LaggedForecasters(LossSource):
         self.outcomes = self.series[self.warm_up :]
         times = series.index if hasattr(series, "iloc") else getattr(series, "times", None)
         self.labels = None if times is None else times[self.warm_up :]
-        self.filled = series.filled if isinstance(series, Series) else None
+        self.filled, self.plan = (series.filled, series.plan) if isinstance(series, Series) else (None, None)
         super().__init__(n_experts, len(self.outcomes))
         lag, season, weight = np.unravel_index(np.arange(n_experts), (lags, seasons, len(weights)))
         self._lag, self._season, self._weight = lag + 1, season + 1, np.array(weights)[weight]

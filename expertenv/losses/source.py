@@ -29,6 +29,8 @@ class LossSource(ABC):
         Whether the losses ignore the key. One scan of them then finds the best expert for every seed.
     description : str or None
         One line on how the data was read and brought into [0, 1].
+    plan : TablePlan or None
+        How a file or a DataFrame was read, column by column.
     has_errors : bool
         Whether `errors` is defined. Results then give the mean absolute error (MAE) and the root mean squared error
         (RMSE) in the data's own units.
@@ -51,6 +53,7 @@ class LossSource(ABC):
     names: Sequence[str] | None = None
     fixed: bool = False
     description: str | None = None
+    plan: Any = None
     has_errors: bool = False
     _not_defining: tuple[str, ...] = ()
     """Attributes that change no loss, and so are no part of the fingerprint that stored runs are known by."""

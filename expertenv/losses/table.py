@@ -7,8 +7,6 @@ import numpy as np
 
 from expertenv.core import Ids, InputError
 from expertenv.core.blocks import as_block, blocks_of, first_outside
-from expertenv.losses.clues.survey import rules_for_losses
-from expertenv.losses.frames import check_frame, is_frame
 from expertenv.losses.source import LossSource
 
 
@@ -35,8 +33,8 @@ class Table(LossSource):
     ------
     InputError
         If the table is empty, ragged or not two-dimensional; if a value is missing, not a number or outside [0, 1];
-        if `names` has the wrong length; or if, without `names`, a DataFrame's column looks like no expert: labels of
-        the days, the mean of the others, the end of an interval, or another measure.
+        if `names` has the wrong length; or if, without `names`, a DataFrame's column is known to be no expert: labels
+        of the days, the mean of the others, or the end of an interval. One that only may be gets a `TableWarning`.
 
     Examples
     --------
@@ -49,11 +47,14 @@ class Table(LossSource):
     """
 
     fixed = True
+    _not_defining = ("plan",)
 
     def __init__(self, losses: Any, names: Sequence[str] | None = None) -> None:
-        self.values, self.names = as_table(losses, names)
-        if names is None and is_frame(losses):
-            check_frame(losses, self.values, rules_for_losses())
+        self.values, self.names = as_table(losses := from_arrow(losses), names)
+        if is_frame(losses):
+            from expertenv.tables.plan.whole_frame import plan_whole_frame  # pandas is slow to import
+
+            self.plan = plan_whole_frame(losses, named=names is not None)
         super().__init__(n_experts=self.values.shape[1], horizon=len(self.values))
         for start, rows in blocks_of(self.values):
             if bad := first_outside(as_block(rows)):
@@ -74,6 +75,19 @@ def select(values: np.ndarray, days: range, experts: Ids) -> np.ndarray:
     if len(experts) == rows.shape[1] and np.asarray(experts).tobytes() == np.arange(len(experts)).tobytes():
         return rows.astype(np.float64, order="C")  # a copy: a view would lead to the later days
     return rows.take(experts, axis=1) if rows.flags.c_contiguous else rows[:, experts]
+
+
+def is_frame(data: Any) -> bool:
+    return hasattr(data, "columns") and hasattr(data, "dtypes")
+
+
+def from_arrow(data: Any) -> Any:
+    """A table of polars or Arrow as a DataFrame of pandas, and anything else as it is."""
+    if not hasattr(data, "__arrow_c_stream__"):
+        return data
+    from expertenv.tables.cells.frames import as_frame
+
+    return as_frame(data)
 
 
 def as_table(data: Any, names: Sequence[str] | None = None) -> tuple[np.ndarray, list[str] | None]:

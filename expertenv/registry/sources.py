@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from expertenv.core import InputError, whole_number
-from expertenv.files.read import read_losses
+from expertenv.losses.readers import read_losses
 from expertenv.losses.source import LossSource
 from expertenv.losses.table import Table
 from expertenv.registry.plugins import Registry, build, parameters_of

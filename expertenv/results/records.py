@@ -59,6 +59,8 @@ class Run(Place):
     exempt_from: str | None = None
     """Under a cap on queries, the limits that an uncapped agent ran without: memory, queries, or both."""
     adaptive: bool = False
+    table_notes: str | None = None
+    """What the reading of the data left out, did not use or doubted, a line for each."""
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_OPTIONAL = ("mae", "rmse", "description", "queries", "exempt_from")
+_OPTIONAL = ("mae", "rmse", "description", "table_notes", "queries", "exempt_from")
 
 
 class Results:
@@ -146,7 +146,8 @@ class Results:
     def to_frame(self) -> "pd.DataFrame":
         """A DataFrame with a row for each run: its agent, setting and seed, and all that was measured but the curves.
 
-        The columns `mae`, `rmse`, `description`, `queries` and `exempt_from` are there only if some run has them.
+        The columns `mae`, `rmse`, `description`, `table_notes`, `queries` and `exempt_from` are there only if
+        some run has them.
         """
         import pandas as pd
 

@@ -102,7 +102,7 @@ class Store:
 
         # Each of these may be None, which has no type.
         types = dict.fromkeys(("memory", "queries", "best_expert", "peak_queries"), pa.int64())
-        types |= dict.fromkeys(("best_name", "description", "exempt_from"), pa.string())
+        types |= dict.fromkeys(("best_name", "description", "exempt_from", "table_notes"), pa.string())
         types |= dict.fromkeys(("mae", "rmse"), pa.float64())
         table = pa.table({name: pa.array([value], types.get(name)) for name, value in vars(outcome).items()})
         table = table.append_column("checksum", pa.array([_checksum(table.to_pylist()[0])]))
@@ -142,6 +142,18 @@ def load(folder: Path) -> tuple[list[Run], list[Failure], list[Cell], dict[str, 
     for outcomes in (runs, failures):
         outcomes.sort(key=lambda one: (order[place_of(one)], one.seed))
     return runs, failures, manifest["cells"], manifest["versions"], seeds
+
+
+def stored_descriptions(out: str | os.PathLike[str]) -> dict[str, str | None]:
+    """How a folder says that its data was read, by the label of the losses. Before version 3, only its runs say."""
+    folder = Path(out).expanduser()
+    if not (folder / MANIFEST).is_file():
+        return {}
+    cells = _read_manifest(folder)["cells"]
+    recorded = {cell["losses"]: cell["description"] for cell in cells if "description" in cell}
+    if all(cell["losses"] in recorded for cell in cells):
+        return recorded
+    return {run.losses: run.description for run in _read_outcomes(folder)[0]} | recorded
 
 
 def _stem(record: Any) -> str:

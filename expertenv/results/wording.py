@@ -58,6 +58,13 @@ def descriptions(runs: Sequence[Run]) -> list[str]:
     return list(dict.fromkeys(run.description for run in runs if run.description))
 
 
+def table_notes(runs: Sequence[Run]) -> list[str]:
+    """What was left out of the data, not used or doubted."""
+    several = len({run.losses for run in runs}) > 1
+    notes = dict.fromkeys((run.losses, run.table_notes) for run in runs)
+    return [f"{losses}: {line}" if several else line for losses, text in notes for line in (text or "").splitlines()]
+
+
 def _setting(value: str | int | None) -> str:
     if value is None:
         return "none"
@@ -97,6 +104,7 @@ def best_experts(runs: Sequence[Run]) -> list[dict[str, Any]]:
 def notes(runs: Sequence[Run]) -> Iterator[str]:
     """Who the best expert is, and what a reader must know to read the table."""
     yield _about_the_best(best_experts(runs))
+    yield from table_notes(runs)
     for losses in dict.fromkeys(run.losses for run in runs if run.adaptive):
         yield (
             f"{losses} is adaptive: it reacts to past plays, so each agent met other losses, and is measured on those "
@@ -151,6 +159,8 @@ def as_object(runs: Sequence[Run], failures: Sequence[Failure]) -> dict[str, Any
     content["failures"] = [failure.fields() for failure in failures]
     if read := descriptions(runs):
         content["description"] = "\n".join(read)
+    if notes := table_notes(runs):
+        content["table_notes"] = notes
     return content
 
 

@@ -33,6 +33,7 @@ class BOA(CombiningRule):
     """
 
     record = (0.0, 0.0)
+    ignores_absent = True
 
     @staticmethod
     @kernel

@@ -28,6 +28,7 @@ class MLPol(CombiningRule):
 
     record: tuple[float, ...] = (0.0, 0.0)
     shared = (0.0,)
+    ignores_absent = True
 
     @staticmethod
     @kernel

@@ -18,6 +18,8 @@ class Mean(CombiningRule):
     [13.0, 23.0, 33.0]
     """
 
+    ignores_absent = True
+
     @staticmethod
     @kernel
     def weigh(records: Floats, shared: Floats, forecasts: Floats, weights: Floats) -> None:
@@ -35,6 +37,8 @@ class Median(CombiningRule):
     >>> expertenv.combine(data, agent="median").forecast.round(2).tolist()
     [14.0, 24.0, 34.0]
     """
+
+    ignores_absent = True
 
     @staticmethod
     @kernel

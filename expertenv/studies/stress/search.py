@@ -103,7 +103,7 @@ def stress(
     size = max(_SMALLEST_POPULATION, min(_POPULATION, trials // 20))
     with workers_for(pairings, jobs, client) as workers, progress_bar(trials, "trials") as show:
         if out is not None:
-            with Store(out, cells_of(pairings, SCAN.name, workers.behaviour), FRESH_SEEDS, {}, overwrite):
+            with Store(out, cells_of(pairings, SCAN.name, workers.behaviour, {}), FRESH_SEEDS, {}, overwrite):
                 pass  # a folder that will not do is refused now, and not after the search
         try_out_all(pairings, FRESH_SEEDS, workers)
         first_job = Job(*pairings[0], _FIRST_SEARCH_SEED + seed * MAX_TRIALS, SCAN)
