@@ -160,8 +160,10 @@ def test_a_folder_that_was_begun_resumes(path, tmp_path):
         return
     resumed = make(folder, 2)
     assert [run.seconds for run in resumed.where(seed=0).runs] == [run.seconds for run in begun.runs]
-    assert same_runs(resumed, make(None, 2), but=["peak_queries"])  # which that release did not record
+    # That release recorded neither of the first two, and had other words for a table.
+    assert same_runs(resumed, make(None, 2), but=["peak_queries", "table_notes", "description"])
     assert same_runs(resumed, expertenv.Results.load(folder))
+    assert len(make(folder, 3).runs) == 3 * len(begun.runs)
 
 
 def test_a_begun_folder_refuses_an_agent_that_no_longer_plays_as_it_did(tmp_path, monkeypatch):

@@ -86,6 +86,7 @@ def late(delay):
             0,
         ),
         ({"start": HOURS[:30], "end": HOURS[1:31]}, {}, 0),
+        ({"date": range(45_002, 45_032), "forecast_date": range(45_000, 45_030)}, {}, 2),
         ({"horizon": 3}, {}, 2),
         ({"date": DATES, "step": 3}, {}, 2),
         ({"date": DATES, "horizon": 3}, {"index": "horizon"}, 2),
@@ -110,7 +111,15 @@ def test_known_names_fill_in_the_timing_and_harmless_columns_pass(labels, option
 
 @pytest.mark.parametrize(
     "column",
-    [{"lead_hours": 72}, {"days_ahead": 3}, {"h": 3}, {"horizon": "3 days"}, {"as_of": DAYS[7:37]}, {"horizon": 2.5}],
+    [
+        {"lead_hours": 72},
+        {"days_ahead": 3},
+        {"forecast_day": 3},
+        {"h": 3},
+        {"horizon": "3 days"},
+        {"as_of": DAYS[7:37]},
+        {"horizon": 2.5},
+    ],
 )
 @pytest.mark.parametrize("long", [False, True])
 def test_a_name_that_speaks_of_timing_is_refused(column, long):

@@ -21,9 +21,10 @@ _CUTOFFS = {"cutoff", "cut off", "origin", "forecast origin"}
 _LEADS = {"horizon", "forecast horizon", "lead", "steps ahead"}
 _ISSUE_WORDS = frozenset(["forecast", "issue", "issued", "made", "run", "init", "created", "reference", "origin"])
 _SPAN_WORDS = frozenset(["start", "begin", "from", "end", "to", "until"])
+_PHRASES = {"as of", "cut off", *(f"forecast {unit}" for unit in ("step", "hour", "day", "week"))}
 _POINTS_IN_TIME = frozenset(["cutoff", "origin", "issue", "issued", "vintage", "asof", "as"])
 _OF_TIME = frozenset(["date", "time", "timestamp"])
-_UNIT_WORDS = _OF_TIME | FILLERS | {"forecast", "in", "hours", "days", "weeks", "months", "quarters", "steps", "step"}
+_UNIT_WORDS = _OF_TIME | FILLERS | {*" ".join(_PHRASES).split(), "in", "hours", "days", "weeks", "months", "steps"}
 _OPTIONS = "--cutoff, --issued or --lead"
 
 
@@ -43,14 +44,14 @@ def _open_columns(reading: Reading) -> list[int]:
 def _speaks_of_timing(reading: Reading, column: int) -> bool:
     """Whether a column's name does, and it could hold times or leads."""
     sheet, words = reading.sheet, _words(reading, column)
-    if TIMING_WORDS.isdisjoint(words) and words[:2] not in (("as", "of"), ("cut", "off")):
+    if TIMING_WORDS.isdisjoint(words) and " ".join(words[:2]) not in _PHRASES:
         return False
     if words == ("origin",) and column in reading.series and not holds_dates(sheet, column):
         return False
     if sheet.words(column).any():  # `origin` may also be a country
-        return bool((matches(sheet.text(column), r"\d") | sheet.absent(column)).all())
+        return bool((matches(sheet.text(column), r"\d") | sheet.absent(column)).mean() > 0.5)
     values, outcomes = sheet.values[:, column], reading.outcomes
-    if np.isnan(values).all() or not (TIMING_WORDS | _UNIT_WORDS | {"as", "cut", "off"}).issuperset(words):
+    if np.isnan(values).all() or not (TIMING_WORDS | _UNIT_WORDS).issuperset(words):
         return False
     if words in (("h",), ("fh",)) and (
         "g" in map(str.lower, sheet.names) or (np.ptp(values) and not repeats_ids(values))
@@ -60,14 +61,19 @@ def _speaks_of_timing(reading: Reading, column: int) -> bool:
 
 
 def _holds_issues(reading: Reading, column: int) -> bool:
-    return not _ISSUE_WORDS.isdisjoint(_words(reading, column)) and holds_dates(reading.sheet, column)
+    """Whether a column has dates under a name such as `forecast_date`. Under such a name they may be numbers."""
+    sheet, words = reading.sheet, _words(reading, column)
+    numbered = (words[-1:] == ("date",) or words == ("issued",)) and not sheet.words(column).any()
+    return not _ISSUE_WORDS.isdisjoint(words) and (
+        holds_dates(sheet, column) or (numbered and not sheet.absent(column).all())
+    )
 
 
 def place_timing(reading: Reading) -> None:
     """Fill in the timing options from known names. This comes before the layout, which they play no part in."""
     sheet, timing, columns = reading.sheet, reading.timing, _open_columns(reading)
     spoken = [column for column in columns if _speaks_of_timing(reading, column)]
-    reading.assign([column for column in spoken if column not in reading.roles], "label", "its name speaks of timing")
+    reading.assign([c for c in timing_by_name(reading) if c not in reading.roles], "label", "its name speaks of timing")
     names = {c: " ".join(word for word in _words(reading, c) if word not in _OF_TIME) for c in spoken}
     cutoffs = [c for c in spoken if names[c] in _CUTOFFS and times_of(sheet, c, reading.options.dayfirst, True)]
     issues = [c for c in columns if _holds_issues(reading, c)]
