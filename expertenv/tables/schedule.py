@@ -109,7 +109,7 @@ def _limits(reading: Reading, parts: list[Times], ranks: Ids, series: Ids) -> tu
     sheet, limits = reading.sheet, []
     given = {role: _timing(reading, role, column) for role, column in reading.timing.items()}
     leads = np.fmax(given.pop("lead").start, 1) if "lead" in given else None
-    if given and not parts:
+    if given and (not parts or (len(parts) > 1 and parts[0].kind != "calendar")):
         (role, origin), *others = given.items()
         if leads is None or others or reading.time:
             raise InputError(
@@ -158,6 +158,10 @@ def _timing(reading: Reading, role: str, column: int) -> Times:
 def _steps(times: Times | None, ranks: Ids, series: Ids) -> tuple[Floats, Floats]:
     """Each row's time, and the commonest gap in its series. Times with no even unit count as one step apart."""
     ticks, unit = times.ticks() if times else (np.empty(0), None)
+    if times and times.end is not None and unit == "microsecond" and not np.isnan(ticks).any():
+        dates = times.stamps().astype("datetime64[D]")
+        if np.is_busday(dates).all() and (np.diff(np.unique(dates)).astype(int) == 1).any():
+            ticks = np.busday_count(dates.min(), dates).astype(np.float64)  # a weekend is no step
     if unit is None:
         return joint_ranks([series, ranks]).astype(np.float64), np.ones(len(ranks))
     pairs = pd.DataFrame({"series": series, "tick": ticks}).dropna().drop_duplicates().sort_values("tick")
@@ -174,6 +178,8 @@ def arrival(role: str, time: Times, made: Times, titles: str = "", instead: str 
     if dated and role == "cutoff" and made.end is not None:
         return time.end, made.end  # type: ignore[return-value]
     # A plain date has no hour to shift, so it goes by the clock on which the other time is written.
+    if not dated and made.end is not None and made.offset is None:
+        time = Times(time.local, time.kind)
     if (time.offset is None) != (made.offset is None) and not (dated and time.offset is None):
         raise InputError(f"Of {titles}, only one has a time zone. Give both a zone or neither, or {instead}")
     if time.end is None:

@@ -43,6 +43,12 @@ def test_tomorrows_file_is_read_like_todays():
         read_losses(FRAME.drop(columns="elm"), **options)
 
 
+def test_a_second_series_is_refused_under_pinned_options_too():
+    options = expertenv.plan_table(FRAME.assign(store="north")).options
+    with pytest.raises(InputError, match="2 series"):
+        read_losses(pd.concat([FRAME.assign(store=name) for name in ("north", "south")], ignore_index=True), **options)
+
+
 def test_a_pinned_name_is_no_position_and_no_pattern():
     for names in (["3", "2", "a"], ["a*", "ab", "c"]):
         frame = LOSSES.set_axis(names, axis=1)

@@ -87,6 +87,14 @@ def late(delay):
         ),
         ({"start": HOURS[:30], "end": HOURS[1:31]}, {}, 0),
         ({"date": range(45_002, 45_032), "forecast_date": range(45_000, 45_030)}, {}, 2),
+        ({"forecast_date": DATES, "cutoff": DAYS[7:37]}, {}, 2),
+        ({"reference_date": DATES, "forecast_date": DAYS[8:38]}, {}, 2),
+        ({"date": DATES, "reference_date": DATES, "created": "2025-01-01", "issued": DAYS[8:38]}, {}, 2),
+        ({"date": DATES, "created_at": DATES + pd.Timedelta(hours=18), "horizon": 3}, {}, 2),
+        ({"date": pd.bdate_range("2024-01-01", periods=30), "horizon": 3}, {}, 2),
+        ({"date": pd.date_range("2020-01-01", periods=30, freq="MS").strftime("%m/%d/%Y"), "horizon": 1}, {}, 0),
+        ({"time": HOURS[:30], "forecast_date": "2024-03-30"}, {}, 30),
+        ({"origin": DATES, "horizon": 3}, {}, 2),
         ({"horizon": 3}, {}, 2),
         ({"date": DATES, "step": 3}, {}, 2),
         ({"date": DATES, "horizon": 3}, {"index": "horizon"}, 2),
@@ -107,6 +115,8 @@ def test_known_names_fill_in_the_timing_and_harmless_columns_pass(labels, option
     frame = PLAIN.assign(**labels)
     mix = combine(frame, "y", **options)
     assert mix.forecast.tolist() == late(delay) == combine(frame, **mix.plan.options).forecast.tolist()
+    if "origin" in labels or "cutoff" in labels:
+        assert combine(frame.melt([*labels, "y"], var_name="model"), "y").forecast.tolist() == late(delay)
 
 
 @pytest.mark.parametrize(
@@ -114,6 +124,8 @@ def test_known_names_fill_in_the_timing_and_harmless_columns_pass(labels, option
     [
         {"lead_hours": 72},
         {"days_ahead": 3},
+        {"prediction_horizon": 3},
+        {"lead_month": 3},
         {"forecast_day": 3},
         {"h": 3},
         {"horizon": "3 days"},
@@ -147,6 +159,20 @@ def test_a_step_is_the_spacing_in_time_and_not_a_row():
     assert (moved != by_lead).idxmax() == 15
 
 
+@pytest.mark.parametrize(("name", "options"), [("forecast_date", {}), ("origin", {}), ("date", {"lead": "horizon"})])
+@pytest.mark.parametrize("long", [False, True])
+def test_several_horizons_count_from_their_origin(name, options, long):
+    made, ahead = np.arange(30) // 3, np.arange(30) % 3 + 1
+
+    def forecast(change):
+        frame = PLAIN.assign(**{name: DAYS[made]}, horizon=ahead, y=PLAIN.y + change)
+        frame = frame.melt([name, "horizon", "y"], var_name="model") if long else frame
+        return combine(frame, "y", **options).forecast.to_numpy()
+
+    moved = forecast(0) != forecast(9 * (made + ahead == 6))
+    assert made[moved].min() == (7 if name == "forecast_date" else 6)
+
+
 def test_of_forecasters_with_their_own_days_of_issue_the_earliest_counts():
     frame = PLAIN.assign(date=DATES).melt(["date", "y"], var_name="model")
     frame["forecast_date"] = frame.date - pd.to_timedelta(frame.model.map({"a": 0, "b": 2, "c": 1}), "D")
@@ -169,6 +195,8 @@ def test_a_transposed_table_has_its_timing_in_a_row():
         ({"date": DATES, "made": range(30)}, {"cutoff": "made"}, "different kinds"),
         ({"date": DATES, "made": "soon"}, {"issued": "made"}, "must hold times"),
         ({"date": DATES, "made": DATES}, {"lead": "made"}, "whole numbers"),
+        ({"year": 2020 + np.arange(30) // 12, "month": np.arange(30) % 12 + 1, "cutoff": 201910}, {}, "one column"),
+        ({"date": DATES}, {"lead": 3}, "--delay"),
         ({"date": DATES, "horizon": [None, *[3] * 29]}, {}, "Row 1, column 'horizon' is missing"),
     ],
 )

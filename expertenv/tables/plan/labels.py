@@ -29,6 +29,8 @@ def place_said(reading: Reading) -> None:
         reading.assign(ignored, "ignored", SAID)
         reading.remark(f"left out {sheet.titles(ignored)} (--ignore)")
     reading.timing = {role: reading.find(name) for role in TIMING if (name := getattr(options, role)) is not None}
+    if str(options.lead).isdecimal() and sheet.name(reading.timing["lead"]) not in ("", str(options.lead)):
+        raise InputError(f"--lead takes a column's name. For {options.lead} steps, give one less as --delay.")
     reading.assign(reading.timing.values(), "timing", SAID)
     place_series(reading, [reading.find(name) for name in listed(options.series)], SAID)
 

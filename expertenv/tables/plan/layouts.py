@@ -69,9 +69,10 @@ def looks_long(reading: Reading) -> bool:
         return False
     if DAY_WORDS.intersection(names[key] for key in keys) and EXPERT_WORDS.intersection(names[key] for key in keys):
         return True
+    made = [column for role, column in reading.timing.items() if role != "lead"]
     experts = [column for column in keys if names_experts(sheet, column) and _is_all_text(sheet, column)]
     days = [column for column in keys if names[column] in DAY_WORDS or is_time(sheet, column) or column in day]
-    if experts and any(count_keys(sheet, [experts[0], c]) >= 1.5 * count_keys(sheet, [c]) > 1.5 for c in days):
+    if experts and any(count_keys(sheet, [experts[0], c]) >= 1.5 * count_keys(sheet, [c]) > 1.5 for c in days + made):
         return names[experts[0]] != "name" or len(keys) == 2
     others = [c for c in keys if names[c] not in DAY_WORDS and not holds_dates(sheet, c, True) and c not in day]
     if is_backtest(sheet) or not others:  # a date and an hour are no day and expert
@@ -79,7 +80,7 @@ def looks_long(reading: Reading) -> bool:
     numbers = [column for column in reading.free if column not in keys]
     if options.repeats is not None and len(numbers) > 1:
         return False  # a column for each expert, and the second key is what is to be merged
-    if len(numbers) == 1 and _one_outcome_a_day(reading, [key for key in keys if key not in others]):
+    if len(numbers) == 1 and _one_outcome_a_day(reading, [*made, *(key for key in keys if key not in others)]):
         return True
     return len(keys) == 2 and _cross(reading, keys)
 

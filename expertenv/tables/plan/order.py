@@ -36,6 +36,7 @@ def time_columns(reading: Reading, labels: list[int]) -> list[int]:
         return ds
     dates = [column for column in labels if holds_dates(sheet, column)]
     dates.sort(key=lambda column: not TIMING_WORDS.isdisjoint(words_of(sheet.name(column))))
+    labels = [c for c in labels if c in dates or TIMING_WORDS.isdisjoint(words_of(sheet.name(c)))]  # `lead_month`
     parts = [c for c in labels if (is_time(sheet, c) or sheet.name(c).lower() == "t") and c not in dates]
     if dates:
         parts = [c for c in parts if _unit_of(sheet, c) > _DAY_UNIT and _LEADS.isdisjoint(words_of(sheet.name(c)))]

@@ -67,7 +67,11 @@ def _of_columns(reading: Reading) -> dict[str, Any]:
     }
     if layout == "wide":
         options["columns"] = [name(column) for column in sorted(reading.having("expert"))]
-        options["repeats"] = reading.repeats if len(day) > 1 or reading.repeats != "keep" else None
+        given = reading.options  # with none of these, the days were checked for a second key, and will be again
+        checked = not (given.layout or given.day or given.index or given.repeats) or (
+            given.pinned and not given.repeats
+        )
+        options["repeats"] = None if checked else reading.repeats
     elif layout != "series":
         options["expert"] = next(map(name, reading.having("expert name")), None)
         options["columns"] = reading.options.columns

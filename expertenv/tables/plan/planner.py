@@ -58,9 +58,10 @@ def leave_out_new(reading: Reading) -> None:
     new = [column for column in reading.free if sheet.name(column) or not sheet.absent(column).all()]
     reading.assign(reading.free, "ignored", "not in the pinned options")
     if new:
+        timing = ", or if it says when forecasts were made, to --cutoff, --issued or --lead"
         reading.doubts.append(
             f"The pinned options do not name {sheet.titles(new)}, so that is left out. Add it to --columns, --index or "
-            "--ignore."
+            f"--ignore{timing if reading.purpose.combining else ''}."
         )
 
 

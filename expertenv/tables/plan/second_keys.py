@@ -18,12 +18,14 @@ _TELLING = SERIES | EXPERTS | (EXPERT_WORDS - {"name"})
 
 def refuse_second_key(reading: Reading, counters: list[int]) -> None:
     """For a wide table. `counters` are the labels that a rule has found among the numbers."""
-    sheet, data = reading.sheet, [*reading.free, *reading.having("expert")]
+    sheet, pinned = reading.sheet, reading.options.pinned
+    data = reading.having("expert") if pinned else [*reading.free, *reading.having("expert")]
     if apart := reading.having("series", "timing"):  # the longest run that they leave stands for all
         ids = key_ids(sheet, apart)
         sheet = sheet.take(np.flatnonzero(ids == np.bincount(ids).argmax()))
     days = [column for column in reading.labels if is_time(sheet, column)]
-    keys = [c for c in reading.labels if c in days or not (is_said(reading, c) or c in sheet.index)]
+    said = [*sheet.index, *(reading.chosen_by if pinned else [c for c in reading.labels if is_said(reading, c)])]
+    keys = [column for column in reading.labels if column in days or column not in said]
     seconds = []
     if days and reading.options.index != [] and len(data) > 1:
         seconds = crossing_ids(sheet, days, data)

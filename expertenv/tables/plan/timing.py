@@ -11,11 +11,11 @@ from expertenv.tables.cells.times import Times, holds_dates, times_of
 from expertenv.tables.plan.counters import follows_outcomes
 from expertenv.tables.plan.labels import place_series
 from expertenv.tables.plan.order import time_columns
-from expertenv.tables.plan.shapes import is_whole, repeats_ids
+from expertenv.tables.plan.shapes import LONG, is_sorted, is_whole, repeats_ids
 from expertenv.tables.plan.tools import is_backtest
 from expertenv.tables.reading import SAID, Reading
 from expertenv.tables.schedule import arrival, time_parts
-from expertenv.tables.words import FILLERS, TIMING_WORDS, words_of
+from expertenv.tables.words import TIMING_WORDS, words_of
 
 _CUTOFFS = {"cutoff", "cut off", "origin", "forecast origin"}
 _LEADS = {"horizon", "forecast horizon", "lead", "steps ahead"}
@@ -24,8 +24,6 @@ _SPAN_WORDS = frozenset(["start", "begin", "from", "end", "to", "until"])
 _PHRASES = {"as of", "cut off", *(f"forecast {unit}" for unit in ("step", "hour", "day", "week"))}
 _POINTS_IN_TIME = frozenset(["cutoff", "origin", "issue", "issued", "vintage", "asof", "as"])
 _OF_TIME = frozenset(["date", "time", "timestamp"])
-_UNIT_WORDS = _OF_TIME | FILLERS | {*" ".join(_PHRASES).split(), "in", "hours", "days", "weeks", "months", "steps"}
-_OPTIONS = "--cutoff, --issued or --lead"
 
 
 def _words(reading: Reading, column: int) -> tuple[str, ...]:
@@ -50,14 +48,16 @@ def _speaks_of_timing(reading: Reading, column: int) -> bool:
         return False
     if sheet.words(column).any():  # `origin` may also be a country
         return bool((matches(sheet.text(column), r"\d") | sheet.absent(column)).mean() > 0.5)
-    values, outcomes = sheet.values[:, column], reading.outcomes
-    if np.isnan(values).all() or not (TIMING_WORDS | _UNIT_WORDS).issuperset(words):
+    values = sheet.values[:, column]
+    if np.isnan(values).all():
         return False
-    if words in (("h",), ("fh",)) and (
-        "g" in map(str.lower, sheet.names) or (np.ptp(values) and not repeats_ids(values))
-    ):
-        return False  # one of the forecasters a, b, c and so on
-    return not follows_outcomes(values, sheet.of([]), outcomes)
+    if words in (("h",), ("fh",)):  # or else it is one of the forecasters a, b, c and so on
+        return "g" not in map(str.lower, sheet.names) and (not np.ptp(values) or repeats_ids(values))
+    if " ".join(words) in _LEADS | _CUTOFFS:
+        return not follows_outcomes(values, sheet.of([]), reading.outcomes)
+    few = 2 * len(np.unique(values)) <= len(values) or is_sorted(values)  # a forecaster may be named `day_ahead`
+    others = sheet.of([c for c in reading.free[:LONG] if c != column])
+    return few and not follows_outcomes(values, others, reading.outcomes)
 
 
 def _holds_issues(reading: Reading, column: int) -> bool:
@@ -72,37 +72,56 @@ def _holds_issues(reading: Reading, column: int) -> bool:
 def place_timing(reading: Reading) -> None:
     """Fill in the timing options from known names. This comes before the layout, which they play no part in."""
     sheet, timing, columns = reading.sheet, reading.timing, _open_columns(reading)
-    spoken = [column for column in columns if _speaks_of_timing(reading, column)]
-    reading.assign([c for c in timing_by_name(reading) if c not in reading.roles], "label", "its name speaks of timing")
-    names = {c: " ".join(word for word in _words(reading, c) if word not in _OF_TIME) for c in spoken}
-    cutoffs = [c for c in spoken if names[c] in _CUTOFFS and times_of(sheet, c, reading.options.dayfirst, True)]
-    issues = [c for c in columns if _holds_issues(reading, c)]
-    issues = [c for c in issues if c not in cutoffs and (reading.day != [c] or c in spoken)]
-    leads = [c for c in spoken if " ".join(_words(reading, c)) in _LEADS and _is_steps(reading, c)]
-    labels = [c for c in range(sheet.width) if c in reading.labels and c not in (*cutoffs, *issues, *leads)]
+    named = timing_by_name(reading)
+    reading.assign([column for column in named if column not in reading.roles], "label", "its name speaks of timing")
+    names = {c: " ".join(word for word in _words(reading, c) if word not in _OF_TIME) for c in named}
+    cutoffs = [c for c in named if names[c] in _CUTOFFS and times_of(sheet, c, reading.options.dayfirst, True)]
+    issues = [c for c in named if _holds_issues(reading, c) and c not in cutoffs]
+    leads = [c for c in named if " ".join(_words(reading, c)) in _LEADS and _is_steps(reading, c)]
+    labels = [column for column in sorted(reading.labels) if column not in (*cutoffs, *issues, *leads)]
     time = [column for column in reading.day if column in labels] or time_columns(reading, labels)
-    if not time and len(issues) > 1:  # such as `forecast_date` beside `issued`
-        time = [issues.pop(next((n for n, c in enumerate(issues) if "forecast" in _words(reading, c)), -1))]
-    if issues and time and "issued" not in timing and _is_later(reading, issues[0], time[0]):
-        swaps = "forecast" in _words(reading, issues[0]) and not reading.day  # it may be the date that is forecast
-        issues, time = (time[:1], issues[:1]) if swaps else ([], time)
-    if time and (cutoffs or issues or timing):
-        leads = []
-    elif time and not leads and not reading.purpose.delayed:
-        leads = [c for c in columns if _words(reading, c) in (("step",), ("steps",)) and _steps_ahead(reading, c, time)]
-        if leads and _differ_in_outcome(reading, time):
-            cutoffs, time = time[:1], []
-    elif not time:  # a lone column of times is the time, unless a lead counts from it
-        counts_from = bool(leads) or "lead" in timing
-        cutoffs = cutoffs if counts_from else []
-        issues = [column for column in issues if counts_from and column in spoken and not cutoffs]
+    if time and not reading.purpose.delayed:
+        leads += [
+            c for c in columns if _words(reading, c) in (("step",), ("steps",)) and _steps_ahead(reading, c, time)
+        ]
+    leads = [timing["lead"]] if "lead" in timing else [c for c in leads if np.nanmax(sheet.values[:, c]) > 1]
+    if issues and (time or cutoffs or len(issues) > 1 or timing.keys() - {"lead"}):
+        time, issues = _time_and_issue(reading, time, issues)
+    if not time and not leads:  # a lone column of times is the time
+        cutoffs, issues = [], []
+    elif time and (cutoffs or "cutoff" in timing or _issue_limits(reading, time, issues)):
+        leads = []  # they may count in another unit
+    elif time and leads and not issues and not reading.day and _differ_in_outcome(reading, time, leads[0]):
+        cutoffs, time = time[:1], []
     for role, found in (("cutoff", cutoffs), ("issued", issues), ("lead", leads)):
         if found and role not in timing and found[0] not in timing.values():
             timing[role] = found[0]
+            # Beside a time, a horizon stays a label for now, so that several are refused as several series.
             if found[0] not in reading.series and (role != "lead" or not time or reading.options.repeats):
                 reading.assign(found[:1], "timing", f"known by its name as --{role}")
     if reading.options.series is None and (is_backtest(sheet) or timing.keys() - {"lead"}):
         place_series(reading, [c for c in columns if sheet.name(c) == "unique_id"][:1], "the series of a backtest")
+
+
+def _time_and_issue(reading: Reading, time: list[int], issues: list[int]) -> tuple[list[int], list[int]]:
+    """The earliest of `issues` counts. One that is later than the time is none, or is the date that is forecast."""
+    typical = {c: np.nanmedian(_times(reading, c).local) for c in issues}
+    issues = sorted(issues, key=typical.__getitem__)
+    if not time:
+        return issues[-1:], issues[:-1][:1]
+    if not _is_later(reading, issues[0], time[0]):
+        return time, issues[:1]
+    return (issues[:1], time[:1]) if "forecast" in _words(reading, issues[0]) and not reading.day else (time, [])
+
+
+def _times(reading: Reading, column: int) -> Times:
+    return times_of(reading.sheet, column, reading.options.dayfirst) or Times(np.zeros(1), "no times")
+
+
+def _issue_limits(reading: Reading, time: list[int], issues: list[int]) -> bool:
+    """Whether the time of issue keeps some row from an earlier outcome, and so says how far ahead it was made."""
+    column = reading.timing.get("issued", next(iter(issues), None))
+    return column is not None and _could_limit(replace(reading, time=time), column, either_way=False)
 
 
 def _is_steps(reading: Reading, column: int) -> bool:
@@ -124,17 +143,20 @@ def _steps_ahead(reading: Reading, column: int, time: list[int]) -> bool:
     return pairs > count_keys(sheet, [column]) and 2 * count_keys(sheet, [column]) <= pairs
 
 
-def _differ_in_outcome(reading: Reading, time: list[int]) -> bool:
-    """Whether one date has several outcomes, so that it is the origin of its rows and not what they forecast."""
-    outcome, key = reading.one("outcome"), [*reading.series, *time]
-    return outcome is not None and count_keys(reading.sheet, [*key, outcome]) > count_keys(reading.sheet, key)
+def _differ_in_outcome(reading: Reading, time: list[int], lead: int) -> bool:
+    """Whether the outcome of a date depends on the lead, so that the date is the origin of its rows."""
+    sheet, outcome, key = reading.sheet, reading.one("outcome"), [*reading.series, *time]
+    if outcome is None or not (known := np.flatnonzero(~sheet.absent(outcome))).size or len(time) > 1:
+        return False
+    sheet, one_series = sheet.take(known), "lead" in reading.timing or _words(reading, lead)[0].startswith("step")
+    by_lead = count_keys(sheet, [*key, lead]) == count_keys(sheet, [*key, lead, outcome])
+    return one_series and by_lead and count_keys(sheet, [*key, outcome]) > count_keys(sheet, key)
 
 
 def _is_later(reading: Reading, column: int, time: int) -> bool:
-    own, other = (times_of(reading.sheet, each, reading.options.dayfirst) for each in (column, time))
-    if not own or not other or own.kind != other.kind:
-        return False
-    return bool((own.local >= (other.local + 1 if other.end is None else other.end)).mean() > 0.5)
+    own, other = _times(reading, column), _times(reading, time)
+    after = other.local + 1 if other.end is None else other.end
+    return own.kind == other.kind and bool((own.local >= after).mean() > 0.5)
 
 
 def check_timing(reading: Reading) -> None:
@@ -145,14 +167,15 @@ def check_timing(reading: Reading) -> None:
             reading.assign([column], "timing", f"known by its name as --{role}")
     if reading.purpose.delayed:
         return
-    lead = np.nan_to_num(sheet.values[:, timing["lead"]]).max() if "lead" in timing else 0
-    settled = bool(timing.keys() - {"lead"}) or lead > 1 or reading.options.lead is not None
+    settled = bool(timing.keys() - {"issued"}) or _issue_limits(reading, reading.time, [])
     for column in _open_columns(reading):
         speaks = _speaks_of_timing(reading, column)
         if column in reading.time or (settled and not (speaks and _words(reading, column)[0] == "cutoff")):
             continue
-        fix = f"Say what it holds with {_OPTIONS}, say when outcomes arrive with --batch and --delay, or give "
-        fix += f"{sheet.flags('ignore', [column])}."
+        fix = (
+            "Say what it holds with --cutoff, --issued or --lead (in whole steps), or say when outcomes arrive with "
+            f"--batch and --delay. If it is no timing, give {sheet.flags('ignore', [column])}."
+        )
         if speaks and _could_limit(reading, column):
             raise InputError(f"The {sheet.title(column)} may say when each forecast was made, or how far ahead. {fix}")
         if reading.time and holds_dates(sheet, column) and _could_limit(reading, column):
@@ -162,21 +185,21 @@ def check_timing(reading: Reading) -> None:
             )
 
 
-def _could_limit(reading: Reading, column: int) -> bool:
+def _could_limit(reading: Reading, column: int, either_way: bool = True) -> bool:
     """Whether some reading of a column would change what a row may learn. One that cannot be read might."""
     sheet = reading.sheet
     try:
         other = times_of(sheet, column, reading.options.dayfirst)
         if other is None:
             return True
-        if other.kind != "calendar" and _POINTS_IN_TIME.isdisjoint(_words(reading, column)):  # a lead
+        if other.kind != "calendar" and (_POINTS_IN_TIME | {"date"}).isdisjoint(_words(reading, column)):  # a lead
             return bool(np.nanmax(other.start) > 1) or other.kind != "numbers"
         if not reading.time:
             return False
         time = time_parts(reading)[0]
         both_ends = all(_SPAN_WORDS.intersection(_words(reading, each)) for each in (column, reading.time[0]))
         role = "cutoff" if both_ends or {"cutoff", "origin"} & set(_words(reading, column)) else "issued"
-        may_be_the_time = 2 * len(np.unique(other.start)) >= len(np.unique(time.start))
+        may_be_the_time = either_way and 2 * len(np.unique(other.start)) >= len(np.unique(time.start))
         return _limits(role, time, other) or (may_be_the_time and _limits(role, other, time))
     except InputError:
         return True

@@ -30,7 +30,7 @@ def plan_wide(reading: Reading) -> None:
         if reading.one("outcome") is not None:
             raise InputError("There are outcomes but no forecasts. Add a column for each forecaster, or use --lagged.")
         raise InputError("No column is left for an expert. Name the experts with --columns.")
-    reading.repeats = options.repeats or ("error" if len(reading.day) > 1 else "keep")
+    reading.repeats = options.repeats or ("error" if len(reading.day) > 1 and not options.pinned else "keep")
     if reading.repeats != "keep" and not options.pinned:
         made = [column for role, column in reading.timing.items() if role != "lead" or len(reading.timing) > 1]
         reading.day = list(dict.fromkeys([*made, *(reading.day or _day_key(reading))]))
@@ -42,6 +42,8 @@ def _place_pinned(reading: Reading) -> None:
         raise InputError("Pinned options name the experts of a wide table. Give --columns, or leave --pinned out.")
     named = reading.sheet.pick(reading.options.columns, exact=True)
     reading.assign([column for column in named if column not in reading.roles], "expert", SAID)
+    if reading.options.repeats is None:  # a second store is no new column, and yet makes another table
+        refuse_second_key(reading, [])
 
 
 def findings_in(reading: Reading, outcomes: np.ndarray | None) -> list[Finding]:
