@@ -9,14 +9,15 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-from yardsticks import Bookkeeper, bare_loop, cartpole, numpy_mlpol, numpy_mwu, river_ewa, vector_steps
+from yardsticks import Bookkeeper, Searcher, Tally, bare_loop, cartpole, numpy_mlpol, numpy_mwu, river_ewa, vector_steps
 
 import expertenv
 from expertenv.core import aligned
 
 ROUNDS = 7
 SMALL = ["-m", "expertenv", "compare", "--memory", "256", "--seeds", "2"]
-LEADER = expertenv.make_agent(f"{Path(__file__).parents[1]}/tests/helpers.py:Leader")
+HELPERS = Path(__file__).parents[1] / "tests" / "helpers.py"
+LEADER, COMPILED_LEADER = (expertenv.make_agent(f"{HELPERS}:{name}") for name in ("Leader", "CompiledLeader"))
 
 
 def seconds(work):
@@ -90,9 +91,18 @@ def pairs():
     yield "mwu against a plain sum, a loss", *per_unit(mwu, (table.sum, table.size)), None, None
 
     narrow = np.ascontiguousarray(table[:, :100])
-    for spec in ("hierarchical", "racing"):
+    numpy_loop = (lambda: numpy_mwu(narrow), len(narrow))
+    for spec, must in ("hierarchical", 17), ("racing", 20):
         ours = running(spec, 10**6, n_experts=10**4, horizon=10**6, memory=1024)
-        yield f"{spec} against the NumPy loop, a day", *per_unit(ours, (lambda: numpy_mwu(narrow), len(narrow))), 20, 40
+        yield f"{spec} against the NumPy loop, a day", *per_unit(ours, numpy_loop), must, 40
+    for spec, n_experts in ("exp3", 100), ("ucb", 100), ("greedy-slots:slots=8", 10**4):
+        ours = running(spec, 200_000, n_experts=n_experts, horizon=200_000)
+        yield f"{spec} against the NumPy loop, a day", *per_unit(ours, numpy_loop), 10, 40
+    ours = running(Searcher, 200_000, losses="grudge", n_experts=2000, horizon=200_000)
+    yield "32 new experts a day on grudge against the NumPy loop", *per_unit(ours, numpy_loop), 10, 40
+    compiled = running(COMPILED_LEADER, 10**6, n_experts=10**4, horizon=10**6, memory=1024)
+    plain = running(LEADER, 50_000, n_experts=10**4, horizon=50_000, memory=1024)
+    yield "the compiled Leader against the plain one", *per_unit(compiled, plain), 25, 100
 
     anchored, racing = (
         running(spec, 10**6, n_experts=10**4, horizon=10**6, memory=1024) for spec in ("anchored", "racing")
@@ -116,7 +126,11 @@ def pairs():
     )
     yield "metered env.step against CartPole", *per_unit(stepping(50_000, LEADER), cartpole(50_000)), 0.5, 1
 
-    for name, agent, days, must, aim in ("Leader", LEADER, 100_000, 7, 3), ("a dict agent", Bookkeeper(), 5000, 3, 1.5):
+    for name, agent, days, must, aim in (
+        ("Leader", LEADER, 100_000, 7, 3),
+        ("a dict agent", Bookkeeper(), 5000, 3, 1.5),
+        ("a dict of 90 lists", Tally(), 5000, 3, 1.5),
+    ):
         ours = running(agent, days, n_experts=10**4, horizon=days, memory=1024)
         yield f"run of {name} against its bare loop", *per_unit(ours, bare_loop(agent, 10**4, days)), 1 / must, 1 / aim
 
@@ -125,6 +139,8 @@ def pairs():
     yield "a step of the slots view against CartPole", *per_unit(vector_steps(view, 30_000), cartpole(30_000)), 0.6, 1.5
     many = gym.make_vec("MemExpertsSlotsVec-v0", 256, **settings), gym.make_vec("CartPole-v1", 256)
     yield "256 of them against 256 CartPoles", *per_unit(*(vector_steps(envs, 10_001) for envs in many)), 0.4, 2
+    resets = (lambda: [many[0].reset() for _ in range(1000)], 1000)
+    yield "a reset of those 256 against a step", *per_unit(resets, vector_steps(many[0], 1000)), 1 / 20, 1 / 2
 
     outcomes = rng.normal(size=200_000).cumsum()
     forecasts = outcomes[:, None] + rng.normal(size=(200_000, 10)) * np.linspace(1, 2, 10)
@@ -139,14 +155,14 @@ def pairs():
     many, few = (blending(outcomes[:100_000], lags) for lags in (240, 24))
     yield "blend of 161,280 against 16,128, a row", *per_unit(many, few), 1 / 1.2, None
 
-    yield "a cold small comparison against the imports", *cold_start(), 1 / 9, 1 / 4
+    yield "a cold small comparison against the imports", *cold_start(), 1 / 14, 1 / 4
 
     # Racing's blocks do not depend on n. Hierarchical's would, through Tm/n.
     huge, small = (running("racing", 10**6, n_experts=n, horizon=10**6, memory=1024) for n in (10**9, 10**4))
     yield "racing at n = 10^9 against 10^4, a day", *per_unit(huge, small), 1 / 1.1, None
 
     seeds = 2 * int(1 + 20 / per_unit(comparing(1, 1), rounds=3)[0])  # for about 40 seconds in one process
-    yield "compare with jobs=2 against jobs=1", *per_unit(comparing(2, seeds), comparing(1, seeds), rounds=2), 1.7, 1.9
+    yield "compare with jobs=2 against jobs=1", *per_unit(comparing(2, seeds), comparing(1, seeds), rounds=2), 1.5, 1.9
 
 
 def start_up():

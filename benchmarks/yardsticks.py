@@ -88,6 +88,45 @@ class Bookkeeper(expertenv.Agent):
             book[1] += 1
 
 
+class Tally(expertenv.Agent):
+    """Keeps a count and a total for each of 90 experts, and follows the least total. It does little with them."""
+
+    def reset(self, task, rng):
+        self.books = {expert: [0, 0.0] for expert in rng.choice(task.n_experts, 90, replace=False).tolist()}
+
+    def query(self):
+        return list(self.books)
+
+    def play(self, advice=None):
+        return min(self.books, key=lambda expert: self.books[expert][1])
+
+    def update(self, losses):
+        for book, loss in zip(self.books.values(), losses, strict=True):
+            book[0] += 1
+            book[1] += loss
+
+
+class Searcher(expertenv.CompiledAgent):
+    """Watches 32 experts, and replaces all but the best of them every day."""
+
+    state = ("pool",)
+
+    def reset(self, task, rng):
+        self.pool, self.key = rng.integers(task.n_experts, size=32), expertenv.random_key(rng)
+
+    @staticmethod
+    @expertenv.kernel
+    def play_step(today, advice, pool):
+        return 0
+
+    @staticmethod
+    @expertenv.kernel
+    def update_step(today, losses, pool):
+        pool[0], key = pool[losses.argmin()], expertenv.random_bits(today.key, today.day)
+        for i in range(1, len(pool)):
+            pool[i] = expertenv.random_bits(key, i) % today.n_experts
+
+
 def vector_steps(envs, steps):
     """Random actions, drawn in advance. Episodes end and start again as they do."""
     envs.reset(seed=0)

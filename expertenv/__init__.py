@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from expertenv.core.arrays import Floats, Ids
     from expertenv.core.blocks import BlockAgent, checked_block, offers_blocks
     from expertenv.core.combining_rule import BoundedRule, CombiningRule
+    from expertenv.core.compiled_agent import CompiledAgent, Today
     from expertenv.core.errors import (
         AgentCheckError,
         AgentError,
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
     )
     from expertenv.core.ids import checked_query, is_among, played_losses
     from expertenv.core.player import Player
-    from expertenv.core.slots import Slots
+    from expertenv.core.slots import Slots, add_to_slots, best_and_worst_slot, refill_slot, slot_mean
     from expertenv.core.validate import flag, real_number, whole_number
     from expertenv.envs.budget import MemoryBudget
     from expertenv.envs.experts import ExpertsEnv, regret
@@ -68,24 +69,25 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AdaptiveSource", "Agent", "AgentCheckError", "AgentError", "AgentLike", "BlockAgent", "BoundedRule", "BucketTrace",
-    "BudgetTooSmall", "Combination", "Combiner", "CombiningRule", "Difference", "Episode", "ExpertsEnv",
-    "FailedRunWarning", "Floats", "Forecasts", "Ids", "InputError", "LaggedForecasters", "LossSource", "MemoryBudget",
-    "MemoryBudgetExceeded", "NoForecastWarning", "OnDemand", "Player", "QueryCapExceeded", "RecordRegret", "Results",
-    "Scorecard", "Series", "ShortHorizonWarning", "SlotPolicy", "Slots", "SlowScanWarning", "StressResult", "Table",
-    "TablePlan", "TableWarning", "Task", "TooFewQueries", "check_agent", "checked_block", "checked_query", "combine",
-    "compare", "count_words", "flag", "is_among", "kernel", "list_agents", "list_rules", "list_sources", "load_agent",
-    "make_agent", "make_source", "offers_blocks", "plan_table", "played_losses", "random_bits", "random_fraction",
-    "random_key", "read_losses", "read_series", "real_number", "register_agent", "register_rule", "register_source",
-    "regret", "run", "save_agent", "save_model", "scorecard", "slots_vec_env", "stress", "sweep", "theory",
-    "trace_buckets", "whole_number",
+    "BudgetTooSmall", "Combination", "Combiner", "CombiningRule", "CompiledAgent", "Difference", "Episode",
+    "ExpertsEnv", "FailedRunWarning", "Floats", "Forecasts", "Ids", "InputError", "LaggedForecasters", "LossSource",
+    "MemoryBudget", "MemoryBudgetExceeded", "NoForecastWarning", "OnDemand", "Player", "QueryCapExceeded",
+    "RecordRegret", "Results", "Scorecard", "Series", "ShortHorizonWarning", "SlotPolicy", "Slots", "SlowScanWarning",
+    "StressResult", "Table", "TablePlan", "TableWarning", "Task", "Today", "TooFewQueries", "add_to_slots",
+    "best_and_worst_slot", "check_agent", "checked_block", "checked_query", "combine", "compare", "count_words", "flag",
+    "is_among", "kernel", "list_agents", "list_rules", "list_sources", "load_agent", "make_agent", "make_source",
+    "offers_blocks", "plan_table", "played_losses", "random_bits", "random_fraction", "random_key", "read_losses",
+    "read_series", "real_number", "refill_slot", "register_agent", "register_rule", "register_source", "regret", "run",
+    "save_agent", "save_model", "scorecard", "slot_mean", "slots_vec_env", "stress", "sweep", "theory", "trace_buckets",
+    "whole_number",
 ]  # fmt: skip
 
 # Where those names are looked for on first use. numba is slow to import, and `--help` has no use for it.
-_HOMES = """core jit core.ids core.blocks core.player core.slots core.combining_rule memory memory.saving losses.table
-losses.adaptive losses.forecasts losses.lagged losses.on_demand losses.readers registry registry.sources envs.experts
-envs.budget envs.record_regret results.results results.bucket_trace experiment.run experiment.compare checks rl.models
-rl.policy studies.scorecard.run studies.stress.search registry.rules combining.combiner combining.combine
-rl.make_vec_env"""
+_HOMES = """core jit core.ids core.blocks core.compiled_agent core.player core.slots core.combining_rule memory
+memory.saving losses.table losses.adaptive losses.forecasts losses.lagged losses.on_demand losses.readers registry
+registry.sources envs.experts envs.budget envs.record_regret results.results results.bucket_trace experiment.run
+experiment.compare checks rl.models rl.policy studies.scorecard.run studies.stress.search registry.rules
+combining.combiner combining.combine rl.make_vec_env"""
 
 # The environments check their own input, with clearer errors and less delay than the stock wrappers.
 _FACTORIES = {"MemExperts-v0": "make_experts", "MemExpertsAdvice-v0": "make_advice", "MemExpertsSlots-v0": "make_slots"}

@@ -36,6 +36,26 @@ class Leader(expertenv.Agent):
         self.total += losses
 
 
+class CompiledLeader(expertenv.CompiledAgent):
+    """`Leader`, as kernels."""
+
+    state = ("pool", "total")
+
+    def reset(self, task, rng):
+        self.pool = rng.integers(task.n_experts, size=10)
+        self.total = np.zeros(10)
+
+    @staticmethod
+    @expertenv.kernel
+    def play_step(today, advice, pool, total):
+        return total.argmin()
+
+    @staticmethod
+    @expertenv.kernel
+    def update_step(today, losses, pool, total):
+        total += losses
+
+
 class AdvisedTable(expertenv.Table):
     """A table whose experts predict an outcome that is always 0."""
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from expertagents.shared.few_queries import FewQueries
-from expertagents.shared.weights import pick
-from expertenv import Floats, Ids, Task, kernel, random_bits, random_fraction
+from expertagents.shared.weights import least_of, pick
+from expertenv import Floats, Ids, Task, Today, kernel, random_bits, random_fraction
 
 
 class Exp3(FewQueries):
@@ -41,6 +41,9 @@ class Exp3(FewQueries):
     (True, 4)
     """
 
+    state = ("watched", "totals", "chances")
+    bypassed = ("query", "play", "update", "hold", "play_block", "learn", "choose")
+
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         self.start("exp3", task, rng)
         self.chances = np.empty(len(self.watched))  # of being seen today
@@ -54,24 +57,44 @@ class Exp3(FewQueries):
         _choose(self.totals, self.watched, self.chances, self.key, self.day)
 
     def learn(self, losses: Floats) -> None:
-        self.totals[self.watched] += losses / self.chances
+        _learn(losses, self.watched, self.totals, self.chances)
+
+    @staticmethod
+    @kernel
+    def update_step(today: Today, losses: Floats, watched: Ids, totals: Floats, chances: Floats) -> None:
+        _learn(losses, watched, totals, chances)
+        _choose(totals, watched, chances, today.key, today.day + 1)
+
+
+@kernel
+def _learn(losses: Floats, watched: Ids, totals: Floats, chances: Floats) -> None:
+    for i in range(len(watched)):
+        totals[watched[i]] += losses[i] / chances[i]
 
 
 @kernel
 def _probabilities(totals: Floats, queries: int, day: int) -> Floats:
-    rate, least = math.sqrt(queries * math.log(len(totals)) / (len(totals) * (day + 1))), totals.min()
-    weights = np.empty(len(totals))
+    rate, least = math.sqrt(queries * math.log(len(totals)) / (len(totals) * (day + 1))), least_of(totals)
+    weights, total = np.empty(len(totals)), 0.0
     for i in range(len(totals)):
         weights[i] = math.exp(rate * (least - totals[i]))
-    return weights / weights.sum()
+        total += weights[i]
+    for i in range(len(totals)):
+        weights[i] /= total
+    return weights
 
 
 @kernel
 def _choose(totals: Floats, watched: Ids, chances: Floats, key: int, day: int) -> None:
     n_experts, queries, key = len(totals), len(watched), random_bits(key, day)
-    probabilities, order = _probabilities(totals, queries, day), np.arange(n_experts)
-    for i in range(queries):  # the start of a shuffle, whose first place goes to the play
-        place = i + random_bits(key, i) % (n_experts - i) if i else pick(probabilities, random_fraction(key, 0))
-        watched[i], order[place] = order[place], order[i]
+    probabilities = _probabilities(totals, queries, day)
+    watched[0] = pick(probabilities, random_fraction(key, 0))
+    if queries > 1:  # the start of a shuffle, whose first place has gone to the play
+        order = np.arange(n_experts)
+        order[watched[0]] = 0
+        for i in range(1, queries):
+            place = i + random_bits(key, i) % (n_experts - i)
+            watched[i], order[place] = order[place], order[i]
+    for i in range(queries):
         own = probabilities[watched[i]]
         chances[i] = own + (1 - own) * (queries - 1) / max(n_experts - 1, 1)

@@ -3,10 +3,23 @@
 import numpy as np
 
 from expertagents.shared.slot_agent import SlotAgent
-from expertenv import Slots, Task, whole_number
+from expertenv import (
+    CompiledAgent,
+    Floats,
+    Ids,
+    Slots,
+    Task,
+    Today,
+    add_to_slots,
+    best_and_worst_slot,
+    kernel,
+    refill_slot,
+    slot_mean,
+    whole_number,
+)
 
 
-class GreedySlots(SlotAgent):
+class GreedySlots(SlotAgent, CompiledAgent):
     """Each day it plays its best slot, and refills its worst with a random expert.
 
     A slot holds an expert, with its total loss and its age since it arrived. Slots are ranked by their mean loss,
@@ -23,8 +36,7 @@ class GreedySlots(SlotAgent):
     -----
     **Regret.** None is proved. On some losses, such as those of the source `seesaw`, it does worse than random play.
 
-    **Cost.** With k slots it holds 3k + 3 words, watches k experts a day, and takes O(k) time a day. Its query changes
-    daily, so it is run one day at a time, which is slower than the agents that take many days in one call.
+    **Cost.** With k slots it holds 3k + 3 words, watches k experts a day, and takes O(k) time a day.
 
     References
     ----------
@@ -43,6 +55,8 @@ class GreedySlots(SlotAgent):
     """
 
     frozen = ("size",)  # costs no word, so that a budget fits as many slots here as for a trained policy
+    state = ("experts", "total", "age")
+    bypassed = ("query", "play", "update", "hold", "play_block", "decide")
 
     def __init__(self, slots: int | None = None) -> None:
         self.size = None if slots is None else whole_number("slots", slots, most=Slots.MOST)
@@ -54,3 +68,41 @@ class GreedySlots(SlotAgent):
 
     def decide(self) -> None:
         self.slots.choose_greedily()
+
+    # The compiled loop finds its state in the slots.
+    experts = property(lambda self: self.slots.experts)
+    total = property(lambda self: self.slots.total)
+    age = property(lambda self: self.slots.age)
+    key = property(lambda self: self.slots.key)
+
+    @property
+    def day(self) -> int:
+        return self.slots.day
+
+    @day.setter
+    def day(self, day: int) -> None:
+        if day:  # or else `reset` is about to make the slots
+            self.slots.day, self.slots.playing = day, self.experts.item(_best_before_refill(self.total, self.age))
+
+    @staticmethod
+    @kernel
+    def play_step(today: Today, advice: Floats, experts: Ids, total: Floats, age: Ids) -> int:
+        return _best_before_refill(total, age)
+
+    @staticmethod
+    @kernel
+    def update_step(today: Today, losses: Floats, experts: Ids, total: Floats, age: Ids) -> None:
+        add_to_slots(total, age, losses)
+        _, worst = best_and_worst_slot(total, age)
+        refill_slot(experts, total, age, worst, today.n_experts, today.key, today.day + 1)
+
+
+@kernel
+def _best_before_refill(total: Floats, age: Ids) -> int:
+    """The refilled slot has no age, and was the worst."""
+    best, lowest = 0, np.inf
+    for i in range(len(total)):
+        mean = slot_mean(total[i], age[i])
+        if age[i] and mean < lowest:
+            best, lowest = i, mean
+    return best

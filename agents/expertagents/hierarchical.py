@@ -12,8 +12,19 @@ import numpy as np
 from expertagents.shared.before_reset import needs_reset_until_it_has
 from expertagents.shared.hierarchical_sizing import MAX_LEVELS, Sizing, block_sizes, state_size
 from expertagents.shared.sampling import SamplingAgent, harsher_tolerances, is_limited, room_for_samples, warn_if_short
-from expertagents.shared.weights import add_losses, chance_of_first, draw, learning_rate, probabilities
-from expertenv import Floats, Ids, Task, kernel, random_bits, random_fraction, random_key, theory, whole_number
+from expertagents.shared.weights import chance_of_first, draw_each, learning_rate, probabilities
+from expertenv import (
+    Floats,
+    Ids,
+    Task,
+    checked_block,
+    kernel,
+    random_bits,
+    random_fraction,
+    random_key,
+    theory,
+    whole_number,
+)
 
 Survivors = tuple[Ids, Floats]
 
@@ -135,21 +146,24 @@ class Hierarchical(SamplingAgent):
 
     def draws(self) -> tuple[Ids, Ids]:
         """Today's pick e_i and prediction ŷ_i at each level."""
-        picks, predictions = np.empty((2, len(self.block_days)), np.int64)
-        state = (self.block_loss, self.pair_loss, self.starts, _rates(self.starts, self.block_days))
-        get_predictions(*state, random_bits(self.key, self.day), picks, predictions, np.empty_like(self.experts))
-        return self.experts[picks], self.experts[predictions]
+        no_losses = checked_block(np.zeros((1, len(self.experts))), len(self.experts), 1)
+        picks, predictions, _ = self._play(no_losses)
+        return self.experts[picks[:, 0]], self.experts[predictions]
+
+    def _play(self, losses: Floats) -> tuple[Ids, Ids, Ids]:
+        levels, days = len(self.block_days), len(losses)
+        drawn = np.empty((levels, days), np.int64), np.empty(levels, np.int64), np.empty(days, np.int64)
+        state = self.experts, self.block_loss, self.pair_loss, self.starts, self.block_days
+        _play_days(*state, self.key, self.day, losses, *drawn)
+        return drawn
 
     def play(self, advice: Any = None) -> int:
         return int(self.draws()[1][-1])
 
     def play_block(self, losses: Any, advice: Any = None) -> Ids:
         """The loop of Algorithm 4."""
-        losses = self.checked(losses)
-        state = (self.block_loss, self.pair_loss, self.starts, self.block_days)
-        _play_days(*state, self.key, self.day, losses, entries := np.empty(len(losses), np.int64))
-        plays = self.experts[entries]
-        self.day += len(losses)
+        plays = self._play(checked_block(losses, len(self.experts), self.hold()))[2]
+        self.day += len(plays)
         if self.day % self.block_days.item(0) == 0:
             self.update_buckets()
         return plays
@@ -173,14 +187,15 @@ class Hierarchical(SamplingAgent):
             self.protected[level] = [len(bucket) for bucket in buckets[: level + 1]]
 
         # Sample.
-        fresh = self.rng.integers(self.task.n_experts, size=(top + 1) * samples).reshape(top + 1, samples)
-        self._lay_out([np.concatenate((buckets[level], fresh[level])) for level in range(top + 1)])
+        self._lay_out(buckets, self.rng.integers(self.task.n_experts, size=(top + 1) * samples))
 
-    def _lay_out(self, lowest: list[Ids]) -> None:
-        """Put new buckets, with no loss in this block yet, in the place of the lowest ones."""
-        self.experts = np.concatenate([*lowest, self.experts[self.starts.item(len(lowest)) :]])
-        old_loss, self.block_loss = self.block_loss, np.zeros(len(self.experts))
-        _move_upper_buckets(old_loss, self.block_loss, self.starts, np.array([len(bucket) for bucket in lowest]))
+    def _lay_out(self, buckets: list[Ids], fresh: Ids) -> None:
+        """Replace the lowest buckets with these, each followed by its share of `fresh`, with no loss in this block."""
+        kept, sizes = np.concatenate(buckets), np.fromiter(map(len, buckets), np.int64)
+        old = self.experts, self.block_loss
+        count = len(kept) + len(fresh) + len(self.experts) - self.starts.item(len(buckets))
+        self.experts, self.block_loss = np.empty(count, np.int64), np.zeros(count)
+        _fill_buckets(kept, sizes, fresh, *old, self.experts, self.block_loss, self.starts)
 
     def _evict_to_fit(self, top: int) -> tuple[list[Survivors], int]:
         """The survivors of buckets 0 to `top`, and how many samples each then has room for."""
@@ -253,13 +268,20 @@ def _keep_survivors(experts: Ids, losses: Floats, earlier: Floats, protected: in
 
 
 @kernel
-def _move_upper_buckets(old_loss: Floats, new_loss: Floats, starts: Ids, sizes: Ids) -> None:
-    """Set `starts` for the new `sizes` of the lowest buckets. Those above keep their block losses, at the end."""
-    shift = len(new_loss) - len(old_loss)
-    for entry in range(starts[len(sizes)], len(old_loss)):
-        new_loss[entry + shift] = old_loss[entry]
-    for level in range(len(starts) - 1):
-        starts[level + 1] = starts[level] + sizes[level] if level < len(sizes) else starts[level + 1] + shift
+def _fill_buckets(
+    kept: Ids, sizes: Ids, fresh: Ids, old_experts: Ids, old_loss: Floats, experts: Ids, loss: Floats, starts: Ids
+) -> None:
+    """The upper buckets move to the end, with their losses. Each lower one gets so many of `kept`, and its samples."""
+    shift, samples, taken = len(experts) - len(old_experts), len(fresh) // len(sizes), 0
+    for entry in range(starts[len(sizes)], len(old_experts)):
+        experts[entry + shift], loss[entry + shift] = old_experts[entry], old_loss[entry]
+    for level in range(len(sizes), len(starts) - 1):
+        starts[level + 1] += shift
+    for level in range(len(sizes)):
+        for i in range(sizes[level] + samples):
+            is_kept = i < sizes[level]
+            experts[starts[level] + i] = kept[taken + i] if is_kept else fresh[level * samples + i - sizes[level]]
+        starts[level + 1], taken = starts[level] + sizes[level] + samples, taken + sizes[level]
 
 
 @kernel
@@ -278,43 +300,41 @@ def _own_chance(pair_loss: Floats, rates: Floats, level: int) -> float:
 
 
 @kernel
-def get_predictions(
-    block_loss: Floats, pair_loss: Floats, starts: Ids, rates: Floats,
-    key: int, picks: Ids, predictions: Ids, scratch: Ids,
-) -> None:  # fmt: skip
-    """GetPredictions (Algorithm 1). Fills `picks` (e_i) and `predictions` (ŷ_i) with positions of entries."""
-    for level in range(len(rates)):
-        bucket = block_loss[starts[level] : starts[level + 1]]
-        pick = starts[level] + draw(bucket, rates[level, 0], random_bits(key, 2 * level), scratch)
-        picks[level] = predictions[level] = pick
-        if level > 0 and random_fraction(key, 2 * level + 1) >= _own_chance(pair_loss, rates, level):
-            predictions[level] = predictions[level - 1]
+def get_predictions(pair_loss: Floats, rates: Floats, key: int, picks: Ids, row: int, predictions: Ids) -> None:
+    """GetPredictions (Algorithm 1), given each level's pick e_i on the day `row`. Fills `predictions` (ŷ_i)."""
+    predictions[0] = picks[0, row]
+    for level in range(1, len(rates)):
+        is_own = random_fraction(key, 2 * level + 1) < _own_chance(pair_loss, rates, level)
+        own, below = picks[level, row], predictions[level - 1]
+        predictions[level] = own if is_own else below
 
 
 @kernel
-def update_weights(block_loss: Floats, pair_loss: Floats, picks: Ids, predictions: Ids, losses: Floats) -> None:
-    """UpdateWeights (Algorithm 2). A weight is kept as the loss in its exponent."""
-    add_losses(block_loss, losses)
+def update_weights(pair_loss: Floats, picks: Ids, row: int, predictions: Ids, losses: Floats) -> None:
+    """UpdateWeights (Algorithm 2) for the pairs. A weight is kept as the loss in its exponent."""
     for level in range(1, len(picks)):
-        pair_loss[level - 1, 0] += losses[picks[level]]
-        pair_loss[level - 1, 1] += losses[predictions[level - 1]]
+        pair_loss[level - 1, 0] += losses[row, picks[level, row]]
+        pair_loss[level - 1, 1] += losses[row, predictions[level - 1]]
 
 
 @kernel
 def _play_days(
-    block_loss: Floats,
-    pair_loss: Floats,
-    starts: Ids,
-    block_days: Ids,
-    key: int,
-    first_day: int,
-    losses: Floats,
-    played: Ids,
-) -> None:
-    picks, predictions = np.empty(len(block_days), np.int64), np.empty(len(block_days), np.int64)
-    rates, scratch = _rates(starts, block_days), np.empty(len(block_loss), np.int64)
+    experts: Ids, block_loss: Floats, pair_loss: Floats, starts: Ids, block_days: Ids,
+    key: int, first_day: int, losses: Floats, picks: Ids, predictions: Ids, plays: Ids,
+) -> None:  # fmt: skip
+    """Fills `picks` with positions of entries, levels × days, and `predictions` with those of the last day.
+
+    The MWU within a bucket does not depend on the pairs, so it runs over all the days first.
+    """
+    rates, keys = _rates(starts, block_days), np.empty(len(losses), np.int64)
+    for level in range(len(block_days)):
+        for row in range(len(losses)):
+            keys[row] = random_bits(random_bits(key, first_day + row), 2 * level)
+        bucket = block_loss[starts[level] : starts[level + 1]]
+        draw_each(bucket, losses, starts[level], rates[level, 0], keys, picks[level])
+        for row in range(len(losses)):
+            picks[level, row] += starts[level]
     for row in range(len(losses)):
-        day_key = random_bits(key, first_day + row)
-        get_predictions(block_loss, pair_loss, starts, rates, day_key, picks, predictions, scratch)
-        played[row] = predictions[-1]
-        update_weights(block_loss, pair_loss, picks, predictions, losses[row])
+        get_predictions(pair_loss, rates, random_bits(key, first_day + row), picks, row, predictions)
+        plays[row] = experts[predictions[-1]]
+        update_weights(pair_loss, picks, row, predictions, losses)

@@ -173,9 +173,9 @@ def falling_rate(options: int, days_finished: int) -> float:
 
 @kernel
 def _follow(totals: Floats, losses: Floats, key: int, first_day: int) -> Ids:
-    followed, scratch = np.empty(len(losses), np.int64), np.empty(len(totals), np.int64)
+    followed = np.empty(len(losses), np.int64)
     for row in range(len(losses)):
         day = first_day + row
-        followed[row] = draw(totals, falling_rate(len(totals), day), random_bits(key, day), scratch)
+        followed[row] = draw(totals, falling_rate(len(totals), day), random_bits(key, day))
         add_losses(totals, losses[row])
     return followed

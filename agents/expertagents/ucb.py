@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from expertagents.shared.few_queries import FewQueries
-from expertenv import Floats, Ids, Task, kernel, random_bits
+from expertagents.shared.selection import kth_least
+from expertenv import Floats, Ids, Task, Today, kernel, random_bits
 
 
 class UCB(FewQueries):
@@ -23,7 +24,7 @@ class UCB(FewQueries):
     is proved on other losses.
 
     **Cost.** It holds 2n + k + 2 words, so comparisons run it without the memory budget. It watches k experts a day,
-    and a day takes O(n) time.
+    and a day takes O(n log k) time at worst.
 
     References
     ----------
@@ -40,32 +41,49 @@ class UCB(FewQueries):
     (True, 1)
     """
 
+    state = ("watched", "totals", "counts")
+    bypassed = ("query", "play", "update", "hold", "play_block", "learn", "choose")
+
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         self.start("ucb", task, rng)
         self.counts = np.zeros(task.n_experts)
         self.choose()
 
     def choose(self) -> None:
-        indexes, last = _indexes(self.totals, self.counts, self.day), len(self.watched) - 1
-        _take_least(indexes, np.partition(indexes, last)[last], self.watched, self.key)
+        _choose(self.watched, self.totals, self.counts, self.key, self.day)
 
     def learn(self, losses: Floats) -> None:
-        self.totals[self.watched] += losses
-        self.counts[self.watched] += 1
+        _learn(losses, self.watched, self.totals, self.counts)
+
+    @staticmethod
+    @kernel
+    def update_step(today: Today, losses: Floats, watched: Ids, totals: Floats, counts: Floats) -> None:
+        _learn(losses, watched, totals, counts)
+        _choose(watched, totals, counts, today.key, today.day + 1)
 
 
 @kernel
-def _indexes(totals: Floats, counts: Floats, day: int) -> Floats:
+def _learn(losses: Floats, watched: Ids, totals: Floats, counts: Floats) -> None:
+    for i in range(len(watched)):
+        totals[watched[i]] += losses[i]
+        counts[watched[i]] += 1
+
+
+@kernel
+def _choose(watched: Ids, totals: Floats, counts: Floats, key: int, day: int) -> None:
     indexes, width = np.empty(len(totals)), 2 * math.log(max(day, 1))
     for i in range(len(totals)):
-        indexes[i] = totals[i] / counts[i] - math.sqrt(width / counts[i]) if counts[i] else -math.inf
-    return indexes
+        index = totals[i] / counts[i] - math.sqrt(width / counts[i])
+        indexes[i] = index if counts[i] else -math.inf
+    _take_least(indexes, kth_least(indexes, len(watched)), watched, key)
 
 
 @kernel
 def _take_least(indexes: Floats, bar: float, watched: Ids, key: int) -> None:
     """Fill `watched` with the experts whose index is below `bar`, and then those at it. The least index comes first."""
-    ties, count, start = len(watched) - np.sum(indexes < bar), 0, random_bits(key, 0) % len(indexes)
+    ties, count, start = len(watched), 0, random_bits(key, 0) % len(indexes)
+    for i in range(len(indexes)):
+        ties -= indexes[i] < bar
     for step in range(len(indexes)):
         expert = start + step if start + step < len(indexes) else start + step - len(indexes)
         if indexes[expert] < bar or (indexes[expert] == bar and ties > 0):

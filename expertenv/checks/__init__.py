@@ -4,9 +4,10 @@ import warnings
 from collections.abc import Iterator
 from functools import partial
 
-from expertenv.checks.probe import Fault, Subject
 from expertenv.checks.rules import RULES
+from expertenv.checks.subject import Subject
 from expertenv.core import Agent, AgentCheckError, ShortHorizonWarning, whole_number
+from expertenv.experiment.probe import Fault
 from expertenv.registry.agents import AgentLike, label_of, make_agent
 from expertenv.user_code import independent_copy
 
@@ -17,14 +18,14 @@ def outcomes(agent: AgentLike, memory: int = 1024) -> Iterator[tuple[str, Fault 
     """Yield the name of each rule that applies to `agent`, with its fault, or None if the agent keeps it."""
     make = partial(independent_copy, agent) if isinstance(agent, Agent) else partial(make_agent, agent)
     subject = Subject(make, whole_number("memory", memory, most=MAX_CHECKED_WORDS))
-    for number, rule in enumerate(rule for rule in RULES if rule.applies(subject.sample)):
+    for rule in (rule for rule in RULES if rule.applies(subject.sample)):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ShortHorizonWarning)
                 rule.check(subject)
         except Fault as fault:
             yield rule.name, fault
-            if number == 0:  # it cannot finish a run, so the other rules would only say so again
+            if rule.is_fatal:
                 return
         else:
             yield rule.name, None
@@ -40,7 +41,8 @@ def check_agent(agent: AgentLike, memory: int = 1024) -> list[str]:
     give one result for one seed, forget all at `reset`, leave the arrays that it is handed unchanged, and run where
     advice is shown. It must keep its budget unless it sets `full_memory`, and run without a horizon unless it sets
     `needs_horizon`. Its `frozen` attributes must not change. If it offers blocks, it must play the same in them as in
-    single days, and never look ahead.
+    single days, and never look ahead. The kernels of a `CompiledAgent` are run with bounds checks, and its
+    `play_step` must change nothing.
 
     Raises
     ------

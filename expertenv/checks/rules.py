@@ -8,9 +8,12 @@ import numpy as np
 
 from expertenv.checks.constant_seeds import generator_states, noting_seeds, random_name_in
 from expertenv.checks.outside_state import digest, outside_state
-from expertenv.checks.probe import Fault, Subject
+from expertenv.checks.steps import play_step_changes_nothing, stays_within_its_arrays
+from expertenv.checks.subject import Subject
 from expertenv.core import Agent
 from expertenv.core.blocks import offers_blocks
+from expertenv.core.compiled_agent import CompiledAgent
+from expertenv.experiment.probe import Fault
 from expertenv.memory.meter import words_by_attribute
 
 _ANY_LENGTH = 10**6
@@ -163,10 +166,18 @@ class ContractRule:
     name: str
     check: Callable[[Subject], None]
     applies: Callable[[Agent], bool] = lambda agent: True
+    is_fatal: bool = False
+    """Whether an agent that breaks it cannot finish a run, so that the other rules would only say so again."""
+
+
+def _is_compiled(agent: Agent) -> bool:
+    return isinstance(agent, CompiledAgent)
 
 
 RULES = (
-    ContractRule("plays from its query", plays_from_its_query),
+    ContractRule("stays within its arrays", stays_within_its_arrays, _is_compiled, is_fatal=True),
+    ContractRule("plays from its query", plays_from_its_query, is_fatal=True),
+    ContractRule("changes nothing in play_step", play_step_changes_nothing, _is_compiled),
     ContractRule("keeps no state in globals or on its class", keeps_no_outside_state),
     ContractRule("gives one result for one seed", one_result_for_one_seed),
     ContractRule("draws its randomness from the seed", follows_the_seed),

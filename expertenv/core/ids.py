@@ -32,7 +32,7 @@ def _scalar(value: Any, role: str) -> Any:
 
 def as_ids(values: Any, n_experts: int, role: str = "observe") -> Ids:
     """Check ids, and return them as a new int64 array. An error calls them `role`."""
-    if type(values) is np.ndarray and values.dtype is _INT64 and values.ndim == 1:
+    if type(values) is np.ndarray and values.dtype == _INT64 and values.ndim == 1:
         ids = values.copy()
     else:
         ids = _convert(values, n_experts, role)
@@ -168,12 +168,19 @@ def not_queried(expert: int) -> InputError:
 
 def count_different(ids: Ids) -> int:
     """How many different ids there are, in time linear in their number."""
-    return _count_new(ids, np.zeros(2 << len(ids).bit_length(), np.int64))
+    return count_in_table(ids, table_for(len(ids)))
+
+
+def table_for(count: int) -> Ids:
+    """Room for a hash table of so many ids. Its size is a power of two."""
+    return np.empty(2 << count.bit_length(), np.int64)
 
 
 @kernel
-def _count_new(ids: Ids, table: Ids) -> int:
-    """Count the different ids in `table`, a hash table of zeros whose size is a power of two. It stores id + 1."""
+def count_in_table(ids: Ids, table: Ids) -> int:
+    """Count the different ids, by entering each, plus 1, in an emptied `table_for` them."""
+    for i in range(len(table)):
+        table[i] = 0
     count, last = 0, len(table) - 1
     for expert in ids:
         place = np.int64(scramble(np.uint64(expert))) & last

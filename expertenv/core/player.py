@@ -95,7 +95,7 @@ class Player:
         """
         query, self.asked = self.query(), None
         answer = self.agent.play_block(losses) if advice is None else self.agent.play_block(losses, advice)
-        if type(answer) is np.ndarray and answer.dtype is query.dtype and answer.ndim == 1:
+        if type(answer) is np.ndarray and answer.dtype == query.dtype and answer.ndim == 1:
             try:  # plays that are all in the query need no other check
                 return (plays := answer.copy()), played_losses(plays, query, losses)
             except InputError:

@@ -149,7 +149,7 @@ class Slots:
 
     def choose_greedily(self) -> None:
         """Follow the best slot and refill the worst. This is `choose(0, size - 1)`, without sorting."""
-        self._choose(*_best_and_worst(self.total, self.age))
+        self._choose(*best_and_worst_slot(self.total, self.age))
 
     def _choose(self, played: int, refilled: int | None) -> None:
         if refilled is not None:
@@ -161,14 +161,27 @@ class Slots:
         self._add(checked_block(losses, len(self.experts), 1)[0].copy())
 
     def _add(self, losses: Floats) -> None:
-        add_day(self.total, self.age, losses)
+        add_to_slots(self.total, self.age, losses)
         self.day += 1
+
+
+@kernel
+def slot_mean(total: float, age: int) -> float:
+    """One of `Slots.means`, from a slot's total loss and its age. It is a kernel, for kernels to call.
+
+    Examples
+    --------
+    >>> import expertenv
+    >>> expertenv.slot_mean(1.0, 6)
+    0.3
+    """
+    return (total + 0.5 * _PRIOR_DAYS) / (age + _PRIOR_DAYS)
 
 
 @kernel
 def shrink(total: Floats, age: Ids, means: Floats) -> None:
     for i in range(len(total)):
-        means[i] = (total[i] + 0.5 * _PRIOR_DAYS) / (age[i] + _PRIOR_DAYS)
+        means[i] = slot_mean(total[i], age[i])
 
 
 @kernel
@@ -204,20 +217,39 @@ def _ranking(total: Floats, age: Ids) -> Ids:
 
 
 @kernel
-def _best_and_worst(total: Floats, age: Ids) -> tuple[int, int]:
-    """The two ends of the ranking. Ties fall as they do in a stable sort."""
-    means, best, worst = _means(total, age), 0, 0
-    lowest = highest = means[0]
-    for i in range(1, len(means)):
-        if means[i] < lowest:
-            best, lowest = i, means[i]
-        if means[i] >= highest:
-            worst, highest = i, means[i]
+def best_and_worst_slot(total: Floats, age: Ids) -> tuple[int, int]:
+    """The first and the last of `Slots.ranking`, from the arrays of `Slots`. It is a kernel, for kernels to call.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import expertenv
+    >>> expertenv.best_and_worst_slot(np.array([3.0, 1.0, 5.0]), np.array([6, 6, 6]))
+    (1, 2)
+    """
+    best, worst, lowest, highest = 0, 0, math.inf, -math.inf
+    for i in range(len(total)):
+        mean = slot_mean(total[i], age[i])
+        if mean < lowest:
+            best, lowest = i, mean
+        if mean >= highest:
+            worst, highest = i, mean
     return best, worst
 
 
 @kernel
-def add_day(total: Floats, age: Ids, losses: Floats) -> None:
+def add_to_slots(total: Floats, age: Ids, losses: Floats) -> None:
+    """Add a day's `losses` to the arrays of `Slots`. It is a kernel, so it checks nothing and counts no day.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import expertenv
+    >>> total, age = np.zeros(2), np.zeros(2, np.int64)
+    >>> expertenv.add_to_slots(total, age, np.array([0.25, 1.0]))
+    >>> total.tolist(), age.tolist()
+    ([0.25, 1.0], [1, 1])
+    """
     for i in range(len(total)):
         total[i] += losses[i]
         age[i] += 1
@@ -239,6 +271,19 @@ def _outsider(experts: Ids, n_experts: int, key: int) -> int:
 
 @kernel
 def refill_slot(experts: Ids, total: Floats, age: Ids, slot: int, n_experts: int, key: int, day: int) -> None:
+    """Give a slot a random expert that holds none, and a fresh record, as `Slots.choose` does on that `day`.
+
+    It takes the arrays and the `key` of `Slots`, and is a kernel, for kernels to call.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import expertenv
+    >>> experts, total, age = np.array([0, 2]), np.ones(2), np.array([5, 5])
+    >>> expertenv.refill_slot(experts, total, age, slot=0, n_experts=3, key=7, day=5)
+    >>> experts.tolist(), age.tolist()
+    ([1, 2], [0, 5])
+    """
     if n_experts > len(experts):  # or else nobody is waiting, and the slot's own expert starts afresh
         experts[slot] = _outsider(experts, n_experts, random_bits(key, day))
     total[slot], age[slot] = 0.0, 0

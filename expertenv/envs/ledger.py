@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from expertenv.core import Floats
+from expertenv.core import Floats, Ids
 from expertenv.core.blocks import add_in_order
 from expertenv.losses.comparators import Best, Comparator
 from expertenv.losses.sequence import LossSequence
@@ -31,8 +31,9 @@ class Ledger:
         self.loss += loss
         self.day += 1
 
-    def charge_days(self, losses: Floats) -> None:
-        """Finish one day of an oblivious source for each of the played `losses`."""
+    def charge_days(self, plays: Ids, losses: Floats) -> None:
+        """Finish a day for each of `plays`. An adaptive source must have reacted to them already."""
+        self.sequence.played_days(plays, losses)
         self.loss = add_in_order(self.loss, losses)
         self.day += len(losses)
 

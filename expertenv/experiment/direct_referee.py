@@ -56,9 +56,16 @@ class DirectReferee:
         # The source gets a copy of the query: a user's source may write into it, and later days use it again.
         return self.ledger.sequence.losses(range(self.ledger.day, self.ledger.day + days), query.copy()), None
 
+    def begin_days(self) -> bool:
+        """Whether the agent is within its budget, before days of the compiled loop. They end as a block does."""
+        self._words = count_words(self.agent)
+        for budget in self.budgets:
+            budget.held = self._words
+        return all(self._words <= budget.words for budget in self.budgets)
+
     def end_block(self, query: Ids, plays: Ids, taken: Floats) -> None:
         before = self.ledger.loss
-        self.ledger.charge_days(taken)
+        self.ledger.charge_days(plays, taken)
         self.recorder.add_block(plays, taken, before, self._words, query)
         self.days_left -= len(plays)
 

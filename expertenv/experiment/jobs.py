@@ -4,6 +4,7 @@ import math
 import traceback
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -14,14 +15,17 @@ from expertenv.core import (
     MemoryBudgetExceeded,
     QueryCapExceeded,
     ShortHorizonWarning,
+    Task,
     Uncountable,
     agent_rng,
     printable,
 )
+from expertenv.core.blocks import offers_blocks
 from expertenv.core.errors import cause_of, keeping_interrupts
-from expertenv.envs.experts import core_of
+from expertenv.envs.experts import ExpertsEnv, core_of
 from expertenv.experiment.entrants import Entrant
-from expertenv.experiment.run import require_needs, run
+from expertenv.experiment.probe import looks_ahead
+from expertenv.experiment.run import play_episode, require_needs
 from expertenv.experiment.settings import Setting
 from expertenv.losses.adaptive import AdaptiveSource
 from expertenv.losses.comparators import NOBODY, Best, Comparator
@@ -79,7 +83,22 @@ def try_out(job: Job, seeds: Sequence[int]) -> Tryout:
                 pass  # the run will meet it again, and report it with its seed
             refusal = None
             break
+    if refusal is None and not entrant.all_ours and _peeks(job, core, task):
+        refusal = InputError(
+            f"{entrant.label} looks ahead: in play_block(), a day's play depends on that day's losses or later ones, "
+            "so its regret would mean nothing. Choose each day's expert before reading that day's row, and run "
+            "expertenv.check_agent on it."
+        )
     return Tryout(refusal, [str(one.message) for one in caught if one.category is ShortHorizonWarning])
+
+
+def _peeks(job: Job, core: ExpertsEnv, task: Task) -> bool:
+    """Whether an agent that will be handed blocks is seen to use their later rows."""
+    if core.shows_advice or isinstance(core.source, AdaptiveSource):
+        return False
+    with suppress(Exception, SystemExit), warnings.catch_warnings(action="ignore"):  # the run will meet any error again
+        return offers_blocks(job.entrant.make()) and looks_ahead(job.entrant.make, task, job.seed)
+    return False
 
 
 def _portable(error: Any) -> Any:
@@ -114,11 +133,10 @@ def uncapped_marks(entrant: Entrant, setting: Setting) -> dict[str, Any]:
 def play(job: Job, report: Callable[[float], None] | None = None) -> Run | Failure:
     """Make one run. `report` hears what fraction of it is done."""
     entrant, setting, best, best_curve = job.entrant, job.setting, job.best, job.best_curve
-    watch = None if report is None else lambda day, agent: report(day / setting.horizon)
     try:
         with keeping_interrupts(), warnings.catch_warnings():
             warnings.simplefilter("ignore", ShortHorizonWarning)  # said once already, by `try_out`
-            episode = run(entrant.make(), setting.env(entrant), job.seed, watch=watch, label=entrant.label)
+            episode = play_episode(entrant.make(), setting.env(entrant), job.seed, entrant.label, progress=report)
             if best is None and job.comparator != NOBODY:
                 best, best_curve = job.comparator.measure(episode.ledger.sequence, episode.curve_days)
     except (Exception, SystemExit) as error:

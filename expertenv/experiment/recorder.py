@@ -37,6 +37,11 @@ class Recorder:
         self._keeps_plays = everything or self.errors is not None
         self._waiting: list[int] = []  # single days' plays, which are cheaper to take in together
 
+    @property
+    def next_day(self) -> int:
+        """The next day on which the curves get a point."""
+        return self._due[-1]
+
     def add_day(self, play: int, words: int, query: Ids) -> None:
         """Note the day that the ledger has just finished."""
         if words > self._peak:

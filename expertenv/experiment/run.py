@@ -11,9 +11,11 @@ import numpy as np
 
 from expertenv.core import Agent, InputError, Task, agent_rng, flag, whole_number
 from expertenv.core.blocks import offers_blocks
+from expertenv.core.compiled_agent import runs_compiled
 from expertenv.core.errors import keeping_interrupts
 from expertenv.envs.budget import budgets_of
 from expertenv.envs.experts import core_of
+from expertenv.experiment.compiled_loop import CompiledDays
 from expertenv.experiment.direct_referee import DirectReferee
 from expertenv.experiment.run_loop import RunPlayer, turns
 from expertenv.experiment.stepping_referee import SteppingReferee, is_transparent, refuse_unfit_wrappers
@@ -41,7 +43,7 @@ def run(
     """Play one episode of an environment with one agent, and return it as an `Episode`.
 
     The agent's memory is measured before each day or block and after the last, with or without a budget. A block is a
-    run of days that an agent takes in one call.
+    run of days that an agent takes in one call, or that the compiled loop plays at once.
 
     Parameters
     ----------
@@ -55,8 +57,8 @@ def run(
     seed
         Fixes the losses, and the agent's own generator, which is independent of them. It runs from 0 to 2^63 − 1.
     blocks
-        Whether to play in blocks, where the agent offers them and the wrappers allow it. `False` forces single days,
-        with the same result.
+        Whether to play in blocks, or a `CompiledAgent` in its loop, where the source and the wrappers allow it. `False`
+        forces single days, with the same result.
     record
         Whether to keep each day's play, for up to 10^8 days, and the experts watched on the days of the curves.
         `Episode.plot` needs them.
@@ -64,7 +66,8 @@ def run(
         What regret is measured against, once the episode is asked for it: "auto", "scan", "planted", "none" or
         "shifting:switches=K", as in `compare`.
     watch
-        A function that is called as `watch(days_finished, agent)` before each day or block, and after the last.
+        A function that is called as `watch(days_finished, agent)` before each day or block, and after the last. A
+        `CompiledAgent` then takes single days.
     label
         The agent's name in the episode and in errors. The default is the spec, or the name of the class or function.
 
@@ -93,7 +96,16 @@ def run(
     seed = whole_number("seed", seed, least=0, most=2**63 - 1)
     comparator_of(comparator)
     blocks, record = flag("blocks", blocks), flag("record", record)
-    label, agent = label or label_of(agent), make_agent(agent)
+    return play_episode(agent, env, seed, label or label_of(agent), blocks, record, comparator, watch)
+
+
+def play_episode(
+    given: AgentLike, env: gym.Env, seed: int, label: str, blocks: bool = True, record: bool = False,
+    comparator: str = "auto", watch: Callable[[int, Agent], None] | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Episode:  # fmt: skip
+    """`run`, on checked arguments. `progress` hears what fraction is done, and unlike `watch` changes no step."""
+    agent = make_agent(given)
     refresh_kernels()
     with keeping_interrupts(), _stopwatch() as elapsed:
         player = RunPlayer(agent, label, seed)
@@ -101,9 +113,13 @@ def run(
         ledger, recorder = referee.ledger, referee.recorder
         reacts = isinstance(ledger.sequence.source, AdaptiveSource)  # its next day waits for today's play
         in_blocks = blocks and offers_blocks(agent) and is_transparent(env) and not reacts
-        for _ in turns(player, referee, longest_block=ledger.horizon if in_blocks else 0):
+        compiled = blocks and watch is None and runs_compiled(agent) and type(referee) is DirectReferee
+        compiled_days = CompiledDays(player, referee, record) if compiled and ledger.sequence.in_kernels(0, 1) else None
+        for _ in turns(player, referee, ledger.horizon if in_blocks else 0, compiled_days):
             if watch is not None:
                 watch(ledger.day, agent)
+            if progress is not None:
+                progress(ledger.day / ledger.horizon)
         recorder.finish(referee.measure())
     if watch is not None:
         watch(ledger.day, agent)

@@ -1,6 +1,7 @@
 """The one loop over the days of an episode. Runs and `check_agent` both use it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, Protocol
 
 import numpy as np
@@ -34,10 +35,17 @@ class Referee(Protocol):
         """Hear each day's play and its loss."""
 
 
-def turns(player: Player, referee: Referee, longest_block: int) -> Iterator[None]:
-    """Play to the end, and pause before each day or block. With a `longest_block` of 0, play single days only."""
+def turns(
+    player: Player, referee: Referee, longest_block: int, compiled_days: Callable[[], int] | None = None
+) -> Iterator[None]:
+    """Play to the end, and pause before each day or block. With a `longest_block` of 0, play single days only.
+
+    `compiled_days` may play some days in the place of a block, and returns how many.
+    """
     while referee.days_left:
         yield
+        if compiled_days and compiled_days():
+            continue
         hold = player.hold() if longest_block else None
         query = player.query()
         if hold is None:
@@ -83,7 +91,7 @@ class RunPlayer(Player):
             return self.asked
         try:
             answer = self.agent.query()
-            if (cls := type(answer)) is _ARRAY and answer.dtype is _INT64 and answer.ndim == 1:
+            if (cls := type(answer)) is _ARRAY and answer.dtype == _INT64 and answer.ndim == 1:
                 content = answer.tobytes()
             else:  # only lists of ints are compared: [1.0] and [True] equal [1], and must be refused
                 content = answer.copy() if cls is list and set(map(type, answer)) <= _IDS else None
@@ -121,6 +129,14 @@ class RunPlayer(Player):
             raise self._failure(error) from error
         self.day += len(losses)
         return played
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Makes an error the agent's, as the methods above do without the cost of a context."""
+        try:
+            yield
+        except Exception as error:
+            raise self._failure(error) from error
 
     def _failure(self, error: Exception, when: str = "") -> AgentError:
         when = when or f"on day {self.day + 1}"

@@ -9,6 +9,7 @@ import numpy as np
 
 from expertenv.core import Floats, Ids, InputError
 from expertenv.core.blocks import as_block
+from expertenv.losses.in_kernels import DayKernels
 from expertenv.losses.sequence import LossSequence
 from expertenv.losses.source import LossSource
 from expertenv.user_code import independent_copy
@@ -79,6 +80,13 @@ class AdaptiveSequence(LossSequence):
 
     def played(self, play: int, loss: float) -> None:
         self.episode.add(play, loss)
+
+    def played_days(self, plays: Ids, losses: Floats) -> None:
+        self.episode.plays.frombytes(plays.tobytes())
+        self.episode.taken.frombytes(losses.tobytes())
+
+    def in_kernels(self, day: int, width: int) -> DayKernels | None:
+        return self.episode.live.in_kernels(day, width)
 
     def losses(self, days: range, experts: Ids) -> Floats:
         return self._by_day(days, lambda then, day: then.day(day, experts))

@@ -7,9 +7,10 @@ import numpy as np
 
 from expertenv.core import Floats, Ids, InputError, unknown
 from expertenv.core.blocks import blocks_of
+from expertenv.losses.in_kernels import DayKernels
 from expertenv.losses.scoring import Scoring, checked_scale, clipping
 from expertenv.losses.source import LossSource
-from expertenv.losses.table import as_table, from_arrow, is_frame, select
+from expertenv.losses.table import as_table, from_arrow, is_frame, select, table_kernels
 
 
 class Forecasts(LossSource):
@@ -143,11 +144,14 @@ class Forecasts(LossSource):
 
     def advice(self, key: int, days: range, experts: Ids) -> Floats:
         """The forecasts themselves, in the data's own units, as a new array of days × experts."""
-        return np.ascontiguousarray(select(self.values, days, experts), dtype=np.float64)
+        return np.array(select(self.values, days, experts), np.float64, order="C")
 
     def losses(self, key: int, days: range, experts: Ids) -> Floats:
         forecasts = self.advice(key, days, experts)
         return self.scoring.overwrite(forecasts, self.outcomes[days.start : days.stop], self.scale, cap=1.0)
+
+    def _in_kernels(self, key: int, day: int, width: int) -> DayKernels | None:
+        return table_kernels(self.values, self.outcomes, *self.scoring.codes, self.scale)
 
     def errors(self, key: int, days: range, plays: Ids) -> Floats:
         """For each day, the forecast of the expert played less the outcome, neither scaled nor clipped."""

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from expertenv.core import Floats, Ids, InputError, one_of, real_number, whole_number
+from expertenv.core.blocks import surely_inside
 from expertenv.jit import kernel
-from expertenv.losses.scoring import Scoring, checked_scale, clipping
+from expertenv.losses.in_kernels import DayKernels
+from expertenv.losses.scoring import Scoring, checked_scale, clipping, score_row
 from expertenv.losses.source import LossSource
 
 MAX_FORECASTERS = 10**7
@@ -197,6 +199,10 @@ class LaggedForecasters(LossSource):
         forecasts = self.advice(key, days, experts)
         return self.scoring.overwrite(forecasts, self.outcomes[days.start : days.stop], self.scale, cap=1.0)
 
+    def _in_kernels(self, key: int, day: int, width: int) -> DayKernels:
+        family = self._lag, self._season, self._weight
+        return DayKernels(_fill_day, (self.series, self.warm_up, *family, *self.scoring.codes, self.scale))
+
     def errors(self, key: int, days: range, plays: Ids) -> Floats:
         """For each day, the forecast of the expert played less the outcome, neither scaled nor clipped."""
         now, lag, season = np.arange(days.start, days.stop) + self.warm_up, self._lag[plays], self._season[plays]
@@ -235,8 +241,22 @@ def _count_beyond(series: Floats, lag: Ids, season: Ids, weight: Floats, below: 
 @kernel
 def _forecast(series: Floats, first: int, lag: Ids, season: Ids, weight: Floats, forecasts: Floats) -> None:
     for row in range(len(forecasts)):
-        now = first + row
         for i in range(len(lag)):
-            # Unsigned indices spare numba's test for negative ones.
-            recent, earlier = series[np.uint64(now - lag[i])], series[np.uint64(now - season[i])]
-            forecasts[row, i] = recent + weight[i] * (earlier - series[np.uint64(now - lag[i] - season[i])])
+            forecasts[row, i] = _one_forecast(series, first + row, lag[i], season[i], weight[i])
+
+
+@kernel
+def _one_forecast(series: Floats, now: int, lag: int, season: int, weight: float) -> float:
+    # Unsigned indices spare numba's test for negative ones.
+    recent, earlier = series[np.uint64(now - lag)], series[np.uint64(now - season)]
+    return recent + weight * (earlier - series[np.uint64(now - lag - season)])
+
+
+@kernel
+def _fill_day(data: Any, day: int, experts: Ids, changed: bool, losses: Floats) -> bool:
+    series, warm_up, lag, season, weight, kind, quantile, scale = data
+    for i in range(len(experts)):
+        expert = np.uint64(experts[i])
+        losses[i] = _one_forecast(series, warm_up + day, lag[expert], season[expert], weight[expert])
+    score_row(losses, series[warm_up + day], kind, quantile, scale, 1.0)
+    return surely_inside(losses)

@@ -105,25 +105,29 @@ def slope(kind: int, quantile: float, forecast: float, outcome: float) -> float:
 
 @kernel
 def _score(block: Floats, outcomes: Floats, kind: int, quantile: float, scale: float, cap: float) -> None:
-    # A loop for each kind, so that each one vectorises.
     for day in range(len(block)):
-        row, outcome = block[day], outcomes[day]
-        if kind in (_ABSOLUTE, _PERCENTAGE):
-            unit = scale * abs(outcome) if kind == _PERCENTAGE else scale
-            for i in range(len(row)):
-                row[i] = min(cap, abs(row[i] - outcome) / unit)
-        elif kind == _SQUARED:
-            for i in range(len(row)):
-                row[i] = min(cap, (row[i] - outcome) ** 2 / scale)
-        elif kind == _PINBALL:
-            for i in range(len(row)):
-                row[i] = min(cap, max(quantile * (outcome - row[i]), (1 - quantile) * (row[i] - outcome)) / scale)
-        elif kind == _ZERO_ONE:
-            for i in range(len(row)):
-                row[i] = min(cap, (row[i] != outcome) / scale)
-        elif 0 < outcome < 1:
-            for i in range(len(row)):
-                row[i] = min(cap, -(outcome * np.log(row[i]) + (1 - outcome) * np.log(1 - row[i])) / scale)
-        else:  # an outcome of 0 or 1 needs its own formula, since 0 × ln 0 is NaN
-            for i in range(len(row)):
-                row[i] = min(cap, abs(np.log(row[i] if outcome == 1 else 1 - row[i])) / scale)
+        score_row(block[day], outcomes[day], kind, quantile, scale, cap)
+
+
+@kernel
+def score_row(row: Floats, outcome: float, kind: int, quantile: float, scale: float, cap: float) -> None:
+    """One day of `Scoring.overwrite`. It has a loop for each kind, so that each one vectorises."""
+    if kind in (_ABSOLUTE, _PERCENTAGE):
+        unit = scale * abs(outcome) if kind == _PERCENTAGE else scale
+        for i in range(len(row)):
+            row[i] = min(cap, abs(row[i] - outcome) / unit)
+    elif kind == _SQUARED:
+        for i in range(len(row)):
+            row[i] = min(cap, (row[i] - outcome) ** 2 / scale)
+    elif kind == _PINBALL:
+        for i in range(len(row)):
+            row[i] = min(cap, max(quantile * (outcome - row[i]), (1 - quantile) * (row[i] - outcome)) / scale)
+    elif kind == _ZERO_ONE:
+        for i in range(len(row)):
+            row[i] = min(cap, (row[i] != outcome) / scale)
+    elif 0 < outcome < 1:
+        for i in range(len(row)):
+            row[i] = min(cap, -(outcome * np.log(row[i]) + (1 - outcome) * np.log(1 - row[i])) / scale)
+    else:  # an outcome of 0 or 1 needs its own formula, since 0 × ln 0 is NaN
+        for i in range(len(row)):
+            row[i] = min(cap, abs(np.log(row[i] if outcome == 1 else 1 - row[i])) / scale)

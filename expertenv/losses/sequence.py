@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from expertenv.core import Floats, Ids, InputError
-from expertenv.core.blocks import as_block, first_outside, in_range, surely_inside
+from expertenv.core.blocks import as_block, in_range, surely_inside
+from expertenv.losses.in_kernels import DayKernels
 from expertenv.losses.source import LossSource
+from expertenv.user_code import is_ours
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,8 +38,8 @@ class LossSequence:
         """Read-only float64 predictions, days × experts."""
         block = self._shaped("advice", self.source.advice(self.key, days, experts), days, experts)
         if not np.isfinite(block).all():
-            row, column = np.argwhere(~np.isfinite(block))[0]
-            raise self._refusal("advice", block, (row, column), days, experts, "Advice must be finite.")
+            found = _first(~np.isfinite(block), block, days, experts)
+            raise InputError(f"{type(self.source).__name__} gave the advice {found}. Advice must be finite.")
         return block
 
     def errors(self, days: range, plays: Ids) -> Floats:
@@ -47,10 +49,19 @@ class LossSequence:
     def played(self, play: int, loss: float) -> None:
         """Hear the day's play. Only an adaptive source cares."""
 
+    def played_days(self, plays: Ids, losses: Floats) -> None:
+        """Hear of days on which the kernels of `in_kernels` have reacted already."""
+
+    def in_kernels(self, day: int, width: int) -> DayKernels | None:
+        """The kernels of a built-in source. A subclass has none, since it may change the losses."""
+        source: Any = self.source
+        is_built_in = is_ours(type(source).__module__) and "losses" not in vars(source)
+        return source._in_kernels(self.key, day, width) if is_built_in and hasattr(source, "_in_kernels") else None
+
     def _checked(self, losses: Any, days: range, experts: Ids) -> Floats:
         block = self._shaped("losses", losses, days, experts)
-        if not hasattr(self.source.losses, "always_in_range") and (bad := first_outside(block)):
-            raise self._refusal("loss", block, bad, days, experts, "Losses must be numbers in [0, 1].")
+        if not hasattr(self.source.losses, "always_in_range") and not surely_inside(block):
+            raise outside_range(self.source, block, days, experts)
         return in_range(block)
 
     def _shaped(self, method: str, values: Any, days: range, experts: Ids) -> Floats:
@@ -62,10 +73,12 @@ class LossSequence:
             )
         return block
 
-    def _refusal(
-        self, what: str, block: Floats, where: tuple[int, int], days: range, experts: Ids, rule: str
-    ) -> InputError:
-        return InputError(
-            f"{type(self.source).__name__} gave the {what} {block[where]} in row {days[where[0]]}, "
-            f"column {experts[where[1]]} (day and expert, counting from 0). {rule}"
-        )
+
+def outside_range(source: LossSource, block: Floats, days: range, experts: Ids) -> InputError:
+    found = _first(~((block >= 0) & (block <= 1)), block, days, experts)
+    return InputError(f"{type(source).__name__} gave the loss {found}. Losses must be numbers in [0, 1].")
+
+
+def _first(faulty: np.ndarray, block: Floats, days: range, experts: Ids) -> str:
+    row, column = np.argwhere(faulty)[0]
+    return f"{block[row, column]} in row {days[row]}, column {experts[column]} (day and expert, counting from 0)"

@@ -5,9 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from expertenv.core import Ids, InputError
-from expertenv.core.blocks import as_block, blocks_of, first_outside
-from expertenv.losses.source import LossSource
+from expertenv.core import Floats, Ids, InputError
+from expertenv.core.blocks import as_block, blocks_of, first_outside, surely_inside
+from expertenv.jit import kernel
+from expertenv.losses.in_kernels import DayKernels
+from expertenv.losses.scoring import score_row
+from expertenv.losses.sequence import outside_range
+from expertenv.losses.source import LossSource, always_in_range
 
 
 class Table(LossSource):
@@ -65,15 +69,54 @@ class Table(LossSource):
                     "from 0. Losses must be numbers in [0, 1]: rescale the table, and fill what is missing."
                 )
 
+    @always_in_range  # it checks while it copies, since the user's array may have been changed
     def losses(self, key: int, days: range, experts: Ids) -> Any:
-        return select(self.values, days, experts)
+        rows = select(self.values, days, experts)
+        rows = np.ascontiguousarray(rows, np.float32 if rows.dtype == np.float32 else np.float64).view()
+        rows.setflags(write=False)
+        if not _copy_inside(rows, losses := np.empty(rows.shape)):
+            raise outside_range(self, losses, days, experts)
+        return losses
+
+    def _in_kernels(self, key: int, day: int, width: int) -> DayKernels | None:
+        return table_kernels(self.values)
+
+
+def table_kernels(
+    values: np.ndarray, outcomes: Floats | None = None, kind: int = 0, quantile: float = 0.0, scale: float = 1.0
+) -> DayKernels | None:
+    """The kernels of a table of losses or, with `outcomes`, of forecasts. numba lacks some of NumPy's floats."""
+    if values.dtype.char in "eg" or not values.dtype.isnative:
+        return None
+    (table := np.asarray(values).view()).setflags(write=False)  # as a mapped one is, so that both share machine code
+    return DayKernels(_fill_day, (table, np.empty(0) if outcomes is None else outcomes, kind, quantile, scale))
+
+
+@kernel
+def _fill_day(data: Any, day: int, experts: Ids, changed: bool, losses: Floats) -> bool:
+    table, outcomes, kind, quantile, scale = data
+    for i in range(len(experts)):
+        losses[i] = table[day, np.uint64(experts[i])]
+    if len(outcomes):
+        score_row(losses, outcomes[day], kind, quantile, scale, 1.0)
+    return surely_inside(losses)
+
+
+@kernel
+def _copy_inside(rows: np.ndarray, losses: Floats) -> bool:
+    """Fill `losses`, and say whether all are in [0, 1]."""
+    inside = True
+    for i in range(rows.size):
+        losses.flat[i] = value = rows.flat[i]
+        inside &= (value >= 0) & (value <= 1)
+    return inside
 
 
 def select(values: np.ndarray, days: range, experts: Ids) -> np.ndarray:
-    """Some rows and columns of a table."""
+    """Some rows and columns of a table. It may be a view, which would lead an agent to the later days."""
     rows = values[days.start : days.stop]
     if len(experts) == rows.shape[1] and np.asarray(experts).tobytes() == np.arange(len(experts)).tobytes():
-        return rows.astype(np.float64, order="C")  # a copy: a view would lead to the later days
+        return rows
     return rows.take(experts, axis=1) if rows.flags.c_contiguous else rows[:, experts]
 
 

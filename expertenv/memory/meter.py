@@ -15,7 +15,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import WRAPPER_ASSIGNMENTS, lru_cache
-from itertools import chain, repeat
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -132,7 +132,7 @@ class _Meter(Walk):
             fresh = dict(zip(map(id, parts), parts, strict=True))
             for key in fresh.keys() & self.met.keys():
                 del fresh[key]
-            self.met.update(zip(fresh, zip(repeat(0), fresh.values()), strict=True))
+            self.met.update(dict.fromkeys(fresh, (0, parts)))
             if dict in kinds:
                 self.pending.append(list(chain.from_iterable(map(dict.values, fresh.values()))))
             parts = list(chain.from_iterable(fresh.values()))

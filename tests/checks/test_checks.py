@@ -4,7 +4,7 @@ import types
 
 import numpy as np
 import pytest
-from helpers import BUILT_IN, TESTS, Leader, Restless, cli
+from helpers import BUILT_IN, TESTS, CompiledLeader, Leader, Restless, cli
 from numpy.random import default_rng
 from scipy import stats
 
@@ -331,3 +331,57 @@ def test_the_command():
     assert (sound.returncode, faulty.returncode) == (0, 1)
     assert "FAILED  does not write into its inputs" in faulty.stdout
     assert cli("check", "racing", "--memory", 3).returncode == 2
+
+
+class PastTheEnd(CompiledLeader):
+    @staticmethod
+    @expertenv.kernel
+    def update_step(today, losses, pool, total):
+        for i in range(len(pool)):
+            total[i] += min(losses[i], losses[i + 1])
+
+
+class Fidgets(CompiledLeader):
+    @staticmethod
+    @expertenv.kernel
+    def play_step(today, advice, pool, total):
+        total[0] += 0.001
+        return total.argmin()
+
+
+def test_a_sound_compiled_agent_passes_the_rules_for_kernels():
+    assert {"stays within its arrays", "changes nothing in play_step"} <= set(expertenv.check_agent(CompiledLeader))
+
+
+@pytest.mark.parametrize(
+    ("agent", "rule", "message"),
+    [(PastTheEnd, "stays within its arrays", "IndexError"), (Fidgets, "changes nothing in play_step", "changes total")],
+)
+def test_a_faulty_kernel_is_named(agent, rule, message):
+    with pytest.raises(expertenv.AgentCheckError) as caught:
+        expertenv.check_agent(agent)
+    assert message in caught.value.faults[rule]
+
+
+class Peek(expertenv.BlockAgent):
+    def reset(self, task, rng):
+        self.pool = np.arange(10)
+
+    def query(self):
+        return self.pool
+
+    def play(self, advice=None):
+        return 0
+
+    def hold(self):
+        return 1000
+
+    def play_block(self, losses, advice=None):
+        return self.pool[losses.argmin(axis=1)]
+
+
+def test_a_comparison_refuses_an_agent_that_looks_ahead_and_no_honest_one():
+    with pytest.raises(expertenv.InputError, match="Peek looks ahead"):
+        expertenv.compare([Peek, "mwu"], "needle", 100, 2000, seeds=3)
+    runs = expertenv.compare([Blocky, Leader], "needle", 100, 200, seeds=1).to_frame()
+    assert runs["regret"].nunique() == 1

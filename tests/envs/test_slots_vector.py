@@ -135,8 +135,25 @@ def test_gymnasiums_vector_wrappers_work_on_it():
 def test_an_interrupted_reset_lets_no_episode_run_past_its_end(monkeypatch):
     envs = gym.make_vec(ID, 2, losses=np.zeros((1, 9)), autoreset_mode="SAME_STEP")
     envs.reset(seed=0)
-    monkeypatch.setattr(envs.view(1), "reset", lambda **_: 1 / 0)
+    monkeypatch.setattr("expertenv.envs.slots.batches._start_episodes", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         envs.step([[0, 0]] * 2)
     with pytest.raises(ResetNeeded):
         envs.step([[0, 0]] * 2)
+
+
+@pytest.mark.parametrize("losses", ["needle", "late"])
+def test_an_assigned_generator_decides_the_next_episodes(losses):
+    def rewards(seed):
+        envs = gym.make_vec(ID, 2, losses=losses, n_experts=50, horizon=20)
+        envs.reset()
+        envs.np_random = np.random.default_rng(seed)
+        envs.reset()
+        return [envs.step([[0, 7]] * 2)[1].tolist() for _ in range(45)]
+
+    assert rewards(3) == rewards(3) != rewards(4)
+
+
+@pytest.mark.parametrize(("n_experts", "slots"), [(3, 8), (50, 8), (10**4, 300), (20_000, 401)])
+def test_environments_that_are_reset_together_start_the_episodes_of_plain_views(n_experts, slots):
+    assert_same(3, 30, 5, n_experts=n_experts, horizon=4, slots=slots)

@@ -7,14 +7,18 @@ import numpy as np
 
 from expertagents.shared.all_experts import require_all_fit
 from expertagents.shared.before_reset import needs_reset_until_it_has
-from expertenv import BlockAgent, Floats, Ids, Task, random_key
+from expertenv import BlockAgent, CompiledAgent, Floats, Ids, Task, Today, kernel, random_key
 
 
 @needs_reset_until_it_has("watched")
-class FewQueries(BlockAgent):
-    """Watches k = `task.queries` experts a day, or one if there is no cap, and plays the first of them."""
+class FewQueries(BlockAgent, CompiledAgent):
+    """Watches k = `task.queries` experts a day, or one if there is no cap, and plays the first of them.
+
+    By hand it takes a day through `learn` and `choose`, which call the kernels that `update_step` calls.
+    """
 
     full_memory = True
+    watched: Ids
 
     def start(self, name: str, task: Task, rng: np.random.Generator) -> None:
         require_all_fit(name, task)
@@ -28,6 +32,11 @@ class FewQueries(BlockAgent):
     @abstractmethod
     def learn(self, losses: Floats) -> None:
         """Take in today's losses of `watched`."""
+
+    @staticmethod
+    @kernel
+    def play_step(today: Today, advice: Floats, watched: Ids, totals: Floats, own: Floats) -> int:
+        return 0
 
     def query(self) -> Ids:
         return self.watched.copy()

@@ -4,6 +4,7 @@ Only total losses are stored. A weight can therefore never underflow, and any op
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from expertenv import Floats, Ids, kernel, random_bits, random_fraction
 
 _BITS = 24
 _STRIDE = 32
+_CELLS = 2048
+"""Totals drawn from at once, which stay in the first cache."""
 
 
 def probabilities(totals: Floats, rate: float) -> Floats:
@@ -26,23 +29,30 @@ def learning_rate(options: int, days: int) -> float:
 
 
 @kernel
-def _locate(bounds: Ids, options: int, target: int) -> int:
-    """The option in whose share of the running sum of `bounds` the `target` falls."""
+def _locate(bounds: np.ndarray, row: int, target: int) -> int:
+    """The option in whose share of the running sum of a row of `bounds` the `target` falls.
+
+    A row ends in `_STRIDE` zeros. Within a stride it halves with no branch, since no processor could predict one.
+    """
     option = 0
-    while option + _STRIDE < options:
+    while True:
         skipped = 0
         for i in range(_STRIDE):
-            skipped += bounds[np.uint64(option + i)]  # unsigned indices spare numba's test for negative ones
+            skipped += bounds[row, np.uint64(option + i)]  # unsigned indices spare numba's test for negative ones
         if target < skipped:
             break
         option, target = option + _STRIDE, target - skipped
-    while target >= bounds[np.uint64(option)]:
-        option, target = option + 1, target - bounds[np.uint64(option)]
+    for width in (16, 8, 4, 2, 1):
+        skipped = 0
+        for i in range(width):
+            skipped += bounds[row, np.uint64(option + i)]
+        beyond: Any = -np.int64(target >= skipped)  # all ones or all zeros
+        option, target = option + (width & beyond), target - (skipped & beyond)
     return option
 
 
 @kernel
-def _least(totals: Floats) -> float:
+def least_of(totals: Floats) -> float:
     # Floats of at least 0 are ordered as their bits are, and a minimum of integers vectorises.
     bits, least = totals.view(np.int64), 2**63 - 1
     for i in range(len(bits)):
@@ -51,27 +61,49 @@ def _least(totals: Floats) -> float:
 
 
 @kernel
-def draw(totals: Floats, rate: float, key: int, bounds: Ids) -> int:
-    """One exact draw, fixed by `key`. `bounds` is scratch space, at least as long as `totals`.
+def draw_each(totals: Floats, losses: Floats, first: int, rate: float, keys: Ids, options: Ids) -> None:
+    """Run MWU over the columns of `losses` from `first` on: each day's key makes one exact draw, and `totals` grow.
 
-    Rejection sampling: propose by a power of two just above each weight, and accept by the true ratio.
-    That takes integer loops that vectorise, and an `exp` for the proposal alone.
+    Rejection sampling: propose by a power of two just above each weight, and accept by the true ratio. That takes
+    integer loops that vectorise, and an `exp` for the proposal alone.
     """
-    halvings_per_loss = rate / math.log(2.0)
-    least = _least(totals)
-    bound_sum = 0
-    for i in range(len(totals)):
-        halvings = (totals[i] - least) * halvings_per_loss
-        # Through 32 bits, since most processors cannot turn a vector of floats into wider ints.
-        bounds[i] = (1 << _BITS) >> np.int32(halvings if halvings < _BITS else _BITS)
-        bound_sum += bounds[i]
-    attempt = 0
-    while True:
-        option = _locate(bounds, len(totals), random_bits(key, attempt) % bound_sum)
-        behind = totals[option] - least
-        if behind == 0 or random_fraction(key, attempt + 1) * bounds[option] < 2**_BITS * math.exp(-rate * behind):
-            return option
-        attempt += 2
+    size, halvings_per_loss, least = len(totals), rate / math.log(2.0), least_of(totals)
+    rows = max(1, min(_CELLS // size, len(keys)))
+    behind, bounds = np.empty((rows, size)), np.zeros((rows, size + _STRIDE), np.int32)
+    sums, waiting = np.empty(rows, np.int64), np.empty(rows, np.int64)
+    for start in range(0, len(keys), rows):
+        count = min(rows, len(keys) - start)
+        for row in range(count):
+            bound_sum: Any = 0
+            least_bits: Any = 2**63 - 1  # as in `least_of`
+            for i in range(size):
+                behind[row, i] = gap = totals[i] - least
+                halvings = gap * halvings_per_loss
+                bounds[row, i] = bound = (1 << _BITS) >> np.int32(halvings if halvings < _BITS else _BITS)
+                totals[i] = total = totals[i] + losses[start + row, np.uint64(first + i)]
+                bound_sum += bound
+                least_bits = min(least_bits, np.float64(total).view(np.int64))
+            sums[row], waiting[row], least = bound_sum, row, np.int64(least_bits).view(np.float64)
+        attempt = 0
+        while count:  # several days take each step together, so that the processor need not wait for one to end
+            for place in range(count):
+                row = waiting[place]
+                options[start + row] = _locate(bounds, row, random_bits(keys[start + row], attempt) % sums[row])
+            rejected = 0
+            for place in range(count):
+                row = waiting[rejected] = waiting[place]
+                option = options[start + row]
+                weight = 2**_BITS * math.exp(-rate * behind[row, option])
+                rejected += random_fraction(keys[start + row], attempt + 1) * bounds[row, option] >= weight
+            attempt, count = attempt + 2, rejected
+
+
+@kernel
+def draw(totals: Floats, rate: float, key: int) -> int:
+    """One draw, fixed by `key`."""
+    options = np.empty(1, np.int64)
+    draw_each(totals, np.zeros((1, len(totals))), 0, rate, np.full(1, key), options)
+    return options[0]
 
 
 @kernel
@@ -89,16 +121,16 @@ def chance_of_first(first_loss: float, second_loss: float, rate: float) -> float
 
 def draw_on(day: int, totals: Floats, rate: float, key: int) -> int:
     """The option that `follow` takes on `day`."""
-    return draw(totals, rate, random_bits(key, day), np.empty(len(totals), np.int64))
+    return draw(totals, rate, random_bits(key, day))
 
 
 @kernel
 def follow(totals: Floats, losses: Floats, rate: float, key: int, first_day: int) -> Ids:
     """Run MWU over a block of days, updating `totals`. Returns each day's option."""
-    options, bounds = np.empty(len(losses), np.int64), np.empty(len(totals), np.int64)
+    options, keys = np.empty(len(losses), np.int64), np.empty(len(losses), np.int64)
     for row in range(len(losses)):
-        options[row] = draw(totals, rate, random_bits(key, first_day + row), bounds)
-        add_losses(totals, losses[row])
+        keys[row] = random_bits(key, first_day + row)
+    draw_each(totals, losses, 0, rate, keys, options)
     return options
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from expertenv.core import Floats, Ids
-from expertenv.core.slots import add_day, describe, rank, refill_slot, shrink
+from expertenv.core.slots import add_to_slots, describe, rank, refill_slot, shrink
 from expertenv.jit import kernel
 from expertenv.losses.generated.coin_flips import Binary, Needle, Spread, fill_means, flip_day
 from expertenv.losses.table import Table
@@ -47,7 +47,7 @@ def play_ranked(
         fill_means(key, experts, hidden, own, low, width, scratch)
         flip_day(key, day, experts, scratch)
     loss = scratch[played]
-    add_day(total, age, scratch)
+    add_to_slots(total, age, scratch)
     shrink(total, age, scratch)
     rank(scratch, ranking)
     describe(scratch, age, ranking, shown)

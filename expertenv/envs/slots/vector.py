@@ -60,6 +60,20 @@ class SlotsVector(VectorEnv):
         self._playing, self._started = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, bool)
         self._all_playing = False
         self._words = np.zeros(self.num_envs, np.int64)  # as measured at each reset: the slots keep their size
+        self._assigned_seeds: dict[int, int] = {}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_assigned_seeds": {}} | state)  # pickles of 0.2.0 lack it
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Each environment has its own generators. One that is assigned here seeds the next episode of each."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, rng: np.random.Generator) -> None:
+        VectorEnv.np_random.fset(self, rng)  # type: ignore[attr-defined]
+        self._assigned_seeds = dict(enumerate(rng.integers(2**63, size=self.num_envs).tolist()))
 
     def view(self, number: int) -> SlotsView:
         """The current state of one environment, for reading only."""
@@ -74,8 +88,11 @@ class SlotsVector(VectorEnv):
             raise InputError(f"options['reset_mask'] must be an array of {self.num_envs} bools, not all false.")
         if seeds[0] is not None:
             super().reset(seed=seeds[0])
-        for number in np.flatnonzero(mask).tolist():
-            self._reset(number, seeds[number], options)
+        if seed is None and not options:
+            self._restart(mask)
+        else:
+            for number in np.flatnonzero(mask).tolist():
+                self._reset(number, seeds[number], options)
         return self._batch.shown.copy(), self._measured(mask)
 
     def _seeds(self, seed: Any) -> list[int | None]:
@@ -88,8 +105,15 @@ class SlotsVector(VectorEnv):
         return [None if each is None else whole_number("seed", each, 0, 2**128) for each in seed]
 
     def _reset(self, number: int, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
-        self._words[number] = self._batch.reset(number, seed, options).get("words", 0)
+        assigned = self._assigned_seeds.pop(number, None)
+        self._words[number] = self._batch.reset(number, assigned if seed is None else seed, options).get("words", 0)
         self._playing[number] = self._started[number] = True
+
+    def _restart(self, mask: np.ndarray) -> None:
+        """Reset with no seed."""
+        for number in np.flatnonzero(mask if self._assigned_seeds else self._batch.restart(mask)).tolist():
+            self._reset(number)
+        self._playing |= mask
 
     def _measured(self, mask: np.ndarray) -> dict[str, Any]:
         return {} if self._first.memory is None else {"words": self._words * mask, "_words": mask.copy()}
@@ -102,8 +126,7 @@ class SlotsVector(VectorEnv):
             raise ResetNeeded(f"Environment {number} has no episode running. Call reset(), with a reset_mask for some.")
         rewards, days = self._batch.step(self._ranks(actions), playing), self._batch.days
         if not self._all_playing:
-            for number in np.flatnonzero(~playing).tolist():
-                self._reset(number)
+            self._restart(~playing)
         over, never = days >= self._horizon, np.zeros(self.num_envs, bool)
         terminated, truncated = (over, never) if self._first.clock else (never, over)
         if self._limit is not None:
@@ -126,7 +149,7 @@ class SlotsVector(VectorEnv):
         info |= {"final_info": self._measured(ended) | last, "_final_info": ended.copy()}
         for number in numbers:
             info["final_obs"][number] = self._batch.shown[number].copy()
-            self._reset(number)
+        self._restart(ended)
 
     def _ranks(self, actions: Any) -> Ids:
         """The ranks to play and to refill, a row for each environment. All are checked before any of them steps."""

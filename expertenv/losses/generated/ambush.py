@@ -1,11 +1,14 @@
 """A best expert that wins rarely, timed against the reviews of `racing`."""
 
+from typing import Any
+
 import numpy as np
 
 from expertenv.core import Floats, Ids, InputError, real_number, whole_number
 from expertenv.jit import kernel, random_bits, random_fraction
 from expertenv.losses.generated.base import DEFAULT_EXPERTS, DEFAULT_HORIZON, Generated
 from expertenv.losses.generated.spells import MAX_HORIZON, calendar_for, spell_length, spell_of
+from expertenv.losses.in_kernels import DayKernels
 
 _CALM_LOSS = 0.002
 _CONSTANTS = 4  # which random stream of the key to use; the coin flips and their outcomes take 0 to 3
@@ -61,9 +64,15 @@ class Ambush(Generated):
 
     def losses(self, key: int, days: range, experts: Ids) -> Floats:
         experts, losses = np.asarray(experts, dtype=np.int64), np.empty((len(days), len(experts)))
-        rules = self.planted_best(key), self.period, self.slip, self.floor
-        _fill(losses, key, days.start, experts, calendar_for(days, self.horizon), *rules)
+        _fill(self._data(key, days, len(experts)), days.start, experts, losses)
         return losses
+
+    def _in_kernels(self, key: int, day: int, width: int) -> DayKernels:
+        return DayKernels(_fill_day, self._data(key, range(day, day + 1), width))
+
+    def _data(self, key: int, days: range, width: int) -> tuple:
+        rules = self.planted_best(key), self.period, self.slip, self.floor
+        return key, calendar_for(days, self.horizon), *rules, np.empty(width)
 
     def planted_risk(self, days: int) -> float:
         # No chance is involved: at best a rival loses nothing outside the storms.
@@ -86,18 +95,21 @@ def _days_of_each_kind(days: int, period: int, slip: int) -> tuple[int, int]:
 
 
 @kernel
-def _fill(
-    losses: Floats, key: int, first_day: int, experts: Ids, calendar: Ids,
-    hidden: int, period: int, slip: int, floor: float,
-) -> None:  # fmt: skip
-    constants, drawn_for = np.empty(len(experts)), -1
+def _fill(data: Any, first_day: int, experts: Ids, losses: Floats) -> None:
     for row in range(len(losses)):
-        spell, age, _ = spell_of(first_day + row, calendar)
-        stormy = spell % period == 0
-        if spell != drawn_for:
-            stream, drawn_for = random_bits(random_bits(key, _CONSTANTS), spell), spell
-            for i in range(len(experts)):
-                constants[i] = 1.0 if stormy else _CALM_LOSS * random_fraction(stream, experts[i])
-        own = 0.0 if stormy else 1.0 if spell % period == 1 and age < slip else _CALM_LOSS
+        _fill_day(data, first_day + row, experts, row == 0, losses[row])
+
+
+@kernel
+def _fill_day(data: Any, day: int, experts: Ids, changed: bool, losses: Floats) -> bool:
+    key, calendar, hidden, period, slip, floor, constants = data
+    spell, age, _ = spell_of(day, calendar)
+    stormy = spell % period == 0
+    if changed or age == 0:
+        stream = random_bits(random_bits(key, _CONSTANTS), spell)
         for i in range(len(experts)):
-            losses[row, i] = floor + (1 - floor) * (own if experts[i] == hidden else constants[i])
+            constants[i] = 1.0 if stormy else _CALM_LOSS * random_fraction(stream, experts[i])
+    own = 0.0 if stormy else 1.0 if spell % period == 1 and age < slip else _CALM_LOSS
+    for i in range(len(experts)):
+        losses[i] = floor + (1 - floor) * (own if experts[i] == hidden else constants[i])
+    return True

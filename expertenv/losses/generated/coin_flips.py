@@ -2,13 +2,16 @@
 
 import math
 from abc import abstractmethod
+from bisect import bisect_right
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from expertenv.core import Floats, Ids, real_number
-from expertenv.jit import kernel, random_bits, random_fraction, scramble, stir
+from expertenv.jit import borrowed, kernel, random_bits, random_fraction, scramble, stir
 from expertenv.losses.generated.base import DEFAULT_EXPERTS, DEFAULT_HORIZON, Generated
+from expertenv.losses.in_kernels import DayKernels
 from expertenv.losses.source import always_in_range
 
 _EXPERTS, _DAYS, _TRAITS = range(3)  # the episode's key is split into one stream for each use
@@ -31,15 +34,15 @@ class CoinFlips(Generated):
     @always_in_range  # 0 or 1, whatever a subclass makes the means
     def losses(self, key: int, days: range, experts: Ids) -> Floats:
         experts = np.asarray(experts, dtype=np.int64)
-        losses = np.empty((len(days), len(experts)))
+        losses, scratch = np.empty((len(days), len(experts))), (np.empty_like(experts), np.empty_like(experts))
         if not self.turns:
-            _flip(key, days.start, experts, self.means(key, 0, experts), losses)
+            _flip(key, days.start, experts, self.means(key, 0, experts), *scratch, losses)
             return losses
         for phase, (start, stop) in enumerate(pairwise((0, *self.turns, days.stop))):
             start, stop = max(start, days.start), min(stop, days.stop)
             if start < stop:
                 rows = losses[start - days.start : stop - days.start]
-                _flip(key, start, experts, self.means(key, phase, experts), rows)
+                _flip(key, start, experts, self.means(key, phase, experts), *scratch, rows)
         return losses
 
     def planted_risk(self, days: int) -> float:
@@ -47,15 +50,49 @@ class CoinFlips(Generated):
         return min(1.0, (self.n_experts - 1) * math.exp(-(max(self.lead(days), 0.0) ** 2) / days))
 
 
-class SteadyFlips(CoinFlips):
+class Mix(NamedTuple):
+    """The mean losses of a phase: the `hidden` expert has its `own`, and the others' are uniform from `low`.
+
+    A `leader`, and a `share` of the rest, have an `other` mean instead.
+    """
+
+    hidden: int
+    own: float
+    low: float = 0.5
+    width: float = 0.0
+    leader: int = -1
+    share: float = 0.0
+    other: float = 0.0
+
+
+class MixedFlips(CoinFlips):
+    """The means of each phase are a `Mix`, so that a kernel can make them."""
+
+    @abstractmethod
+    def mix(self, key: int, phase: int) -> Mix: ...
+
+    def means(self, key: int, phase: int, experts: Ids) -> Floats:
+        mix_means(key, np.asarray(experts, np.int64), self.mix(key, phase), means := np.empty(len(experts)))
+        return means
+
+    def _in_kernels(self, key: int, day: int, width: int) -> DayKernels:
+        phase, scratch = bisect_right(self.turns, day), (np.empty(width), *np.empty((2, width), np.int64))
+        data = key, random_bits(key, _DAYS), self.mix(key, phase), *scratch
+        return DayKernels(flips_of_a_day, data, until=(*self.turns, self.horizon)[phase])
+
+
+class SteadyFlips(MixedFlips):
     """The means never change: the hidden expert has its own, and the others' are uniform on an interval."""
 
     @abstractmethod
     def levels(self) -> tuple[float, float, float]:
         """The hidden expert's mean, and the interval's lower end and width."""
 
+    def mix(self, key: int, phase: int) -> Mix:
+        return Mix(self.planted_best(key), *self.levels())
+
     def means(self, key: int, phase: int, experts: Ids) -> Floats:
-        means = np.empty(len(experts))
+        means = np.empty(len(experts))  # as for any mix, but plain numbers reach a kernel sooner, and steps need that
         fill_means(key, np.asarray(experts, np.int64), self.planted_best(key), *self.levels(), means)
         return means
 
@@ -150,15 +187,6 @@ class Binary(SteadyFlips):
 
 
 @kernel
-def all_but_one(experts: Ids, usual: float, special: int, special_mean: float) -> Floats:
-    """Means that are `usual` for every expert but `special`."""
-    means = np.empty(len(experts))
-    for i in range(len(experts)):
-        means[i] = special_mean if experts[i] == special else usual
-    return means
-
-
-@kernel
 def fill_means(key: int, experts: Ids, hidden: int, own: float, low: float, width: float, means: Floats) -> None:
     """Fill in the `means` of a `SteadyFlips`: `own` for the `hidden` expert, and uniform from `low` for the others."""
     stream = random_bits(key, _TRAITS)
@@ -168,31 +196,57 @@ def fill_means(key: int, experts: Ids, hidden: int, own: float, low: float, widt
 
 
 @kernel
-def traits(key: int, experts: Ids) -> Floats:
-    """A uniform number for each expert, the same on every day."""
-    stream = random_bits(key, _TRAITS)
-    values = np.empty(len(experts))
-    for i in range(len(experts)):
-        values[i] = random_fraction(stream, experts[i])
-    return values
+def mix_means(key: int, experts: Ids, mix: Mix, means: Floats) -> None:
+    fill_means(key, experts, mix.hidden, mix.own, mix.low, mix.width, means)
+    if mix.leader >= 0 or mix.share > 0:
+        for i in range(len(experts)):
+            if experts[i] == mix.leader or (experts[i] != mix.hidden and trait(key, experts[i]) < mix.share):
+                means[i] = mix.other
 
 
 @kernel
-def _flip(key: int, first_day: int, experts: Ids, means: Floats, losses: Floats) -> None:
+def trait(key: int, expert: int) -> float:
+    """A uniform number for an expert, the same on every day."""
+    return random_fraction(random_bits(key, _TRAITS), expert)
+
+
+@kernel
+def _hash_experts(key: int, experts: Ids, means: Floats, seeds: Ids, bars: Ids) -> None:
     # Experts and days are hashed once each, which leaves one scramble for a loss, in a loop that vectorises.
-    expert_stream, day_stream = random_bits(key, _EXPERTS), random_bits(key, _DAYS)
-    seeds, bars = np.empty(len(experts), np.int64), np.empty(len(experts), np.int64)
+    stream = random_bits(key, _EXPERTS)
     for i in range(len(experts)):
-        seeds[i], bars[i] = random_bits(expert_stream, experts[i]), np.uint64(means[i] * 2.0**63) >> np.uint64(32)
+        seeds[i], bars[i] = random_bits(stream, experts[i]), np.uint64(means[i] * 2.0**63) >> np.uint64(32)
+
+
+@kernel
+def _flip_row(day_seed: int, means: Floats, seeds: Ids, bars: Ids, losses: Floats) -> None:
+    tied = False
+    for i in range(len(seeds)):  # the top 31 bits nearly always decide
+        top = np.int64(stir(np.uint64(seeds[i]) + np.uint64(day_seed)) >> np.uint64(33))
+        losses[i] = 1.0 if top < bars[i] else 0.0
+        tied |= top == bars[i]
+    if tied:
+        for i in range(len(seeds)):
+            losses[i] = _lands(seeds[i], day_seed, means[i])
+
+
+@kernel
+def _flip(key: int, first_day: int, experts: Ids, means: Floats, seeds: Ids, bars: Ids, losses: Floats) -> None:
+    means, seeds, bars, losses = borrowed((means, seeds, bars, losses))
+    _hash_experts(key, experts, means, seeds, bars)
+    day_stream = random_bits(key, _DAYS)
     for row in range(len(losses)):
-        day_seed, today, tied = random_bits(day_stream, first_day + row), losses[row], False
-        for i in range(len(experts)):  # the top 31 bits nearly always decide
-            top = np.int64(stir(np.uint64(seeds[i]) + np.uint64(day_seed)) >> np.uint64(33))
-            today[i] = 1.0 if top < bars[i] else 0.0
-            tied |= top == bars[i]
-        if tied:
-            for i in range(len(experts)):
-                today[i] = _lands(seeds[i], day_seed, means[i])
+        _flip_row(random_bits(day_stream, first_day + row), means, seeds, bars, losses[row])
+
+
+@kernel
+def flips_of_a_day(data: Any, day: int, experts: Ids, changed: bool, losses: Floats) -> bool:
+    key, day_stream, mix, means, seeds, bars = data
+    if changed:
+        mix_means(key, experts, mix, means)
+        _hash_experts(key, experts, means, seeds, bars)
+    _flip_row(random_bits(day_stream, day), means, seeds, bars, losses)
+    return True
 
 
 @kernel

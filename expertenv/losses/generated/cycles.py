@@ -1,11 +1,14 @@
 """A wide family of oblivious losses, for `stress` to search."""
 
+from typing import Any
+
 import numpy as np
 
 from expertenv.core import Floats, Ids, flag, real_number, whole_number
 from expertenv.jit import kernel, random_bits, random_fraction, scramble
 from expertenv.losses.generated.base import DEFAULT_EXPERTS, DEFAULT_HORIZON, Generated
 from expertenv.losses.generated.spells import MAX_HORIZON, SHORTEST_SPELL, calendar_for, spell_of
+from expertenv.losses.in_kernels import DayKernels
 
 _EXPERTS, _DAYS, _HALVES, _DRAWS = range(5, 9)  # the key's streams, after those of the coin flips and `ambush`
 
@@ -84,36 +87,45 @@ class Cycles(Generated):
 
     def losses(self, key: int, days: range, experts: Ids) -> Floats:
         experts, losses = np.asarray(experts, dtype=np.int64), np.empty((len(days), len(experts)))
-        clock = self.ends, self.redraw, self.stretch, calendar_for(days, self.horizon)
-        crowd = self.share, self.jitter, self.swing
-        _fill(losses, key, days.start, experts, self.hidden(key), self.means, *clock, *crowd, self.noise)
+        _fill(self._data(key, days, len(experts)), days.start, experts, losses)
         return losses
+
+    def _in_kernels(self, key: int, day: int, width: int) -> DayKernels:
+        return DayKernels(_fill_day, self._data(key, range(day, day + 1), width))
+
+    def _data(self, key: int, days: range, width: int) -> tuple:
+        clock = self.ends, self.redraw, self.stretch, calendar_for(days, self.horizon)
+        crowd = self.hidden(key), self.means, self.share, self.jitter, self.swing, self.noise
+        return key, clock, crowd, (np.empty(width, np.uint64), np.empty(width), np.empty(width), np.empty(2, np.int64))
 
 
 @kernel
-def _fill(
-    losses: Floats, key: int, first_day: int, experts: Ids, hidden: int, means: Floats,
-    ends: Ids, redraw: int, stretch: bool, calendar: Ids, share: float, jitter: float, swing: float, noise: float,
-) -> None:  # fmt: skip
-    seeds, swings = np.empty(len(experts), np.uint64), np.empty(len(experts))
-    for i in range(len(experts)):
-        seeds[i] = random_bits(random_bits(key, _EXPERTS), experts[i])
-        by_half = swing if random_bits(random_bits(key, _HALVES), experts[i]) & 1 else -swing
-        swings[i] = 0.0 if experts[i] == hidden else by_half
-    usual, made_for = np.empty(len(experts)), (-1, -1)
+def _fill(data: Any, first_day: int, experts: Ids, losses: Floats) -> None:
     for row in range(len(losses)):
-        day = first_day + row
-        spell, age, length = spell_of(day, calendar)
-        time = SHORTEST_SPELL * spell + SHORTEST_SPELL * age // length if stretch else day
-        phase = int(time % ends[2] >= ends[0]) + int(time % ends[2] >= ends[1])
-        if made_for != (phase, time // redraw):
-            made_for, stream = (phase, time // redraw), random_bits(random_bits(key, _DRAWS), time // redraw)
-            for i in range(len(experts)):
-                others = means[phase, 2] if random_fraction(stream, 2 * experts[i]) < share else means[phase, 1]
-                others -= jitter * random_fraction(stream, 2 * experts[i] + 1)
-                usual[i] = means[phase, 0] if experts[i] == hidden else others
-        day_seed, turn = np.uint64(random_bits(random_bits(key, _DAYS), day)), 1 - 2 * (day % 2)
+        _fill_day(data, first_day + row, experts, row == 0, losses[row])
+
+
+@kernel
+def _fill_day(data: Any, day: int, experts: Ids, changed: bool, losses: Floats) -> bool:
+    key, (ends, redraw, stretch, calendar), (hidden, means, share, jitter, swing, noise), kept = data
+    seeds, swings, usual, made_for = kept  # `usual` was made for a phase and a draw
+    if changed:
         for i in range(len(experts)):
-            mean = min(1.0, max(0.0, usual[i] + turn * swings[i]))
-            coin = 1.0 if np.int64(scramble(seeds[i] + day_seed) >> np.uint64(11)) * 2.0**-53 < mean else 0.0
-            losses[row, i] = min(1.0, (1 - noise) * mean + noise * coin)
+            seeds[i] = random_bits(random_bits(key, _EXPERTS), experts[i])
+            by_half = swing if random_bits(random_bits(key, _HALVES), experts[i]) & 1 else -swing
+            swings[i] = 0.0 if experts[i] == hidden else by_half
+    spell, age, length = spell_of(day, calendar)
+    time = SHORTEST_SPELL * spell + SHORTEST_SPELL * age // length if stretch else day
+    phase, draw = int(time % ends[2] >= ends[0]) + int(time % ends[2] >= ends[1]), time // redraw
+    if changed or made_for[0] != phase or made_for[1] != draw:
+        made_for[0], made_for[1], stream = phase, draw, random_bits(random_bits(key, _DRAWS), draw)
+        for i in range(len(experts)):
+            others = means[phase, 2] if random_fraction(stream, 2 * experts[i]) < share else means[phase, 1]
+            others -= jitter * random_fraction(stream, 2 * experts[i] + 1)
+            usual[i] = means[phase, 0] if experts[i] == hidden else others
+    day_seed, turn = np.uint64(random_bits(random_bits(key, _DAYS), day)), 1 - 2 * (day % 2)
+    for i in range(len(experts)):
+        mean = min(1.0, max(0.0, usual[i] + turn * swings[i]))
+        coin = 1.0 if np.int64(scramble(seeds[i] + day_seed) >> np.uint64(11)) * 2.0**-53 < mean else 0.0
+        losses[i] = min(1.0, (1 - noise) * mean + noise * coin)
+    return True

@@ -1,11 +1,14 @@
 """An adversary that punishes whoever is played."""
 
+from typing import Any
+
 import numpy as np
 
 from expertenv.core import Floats, Ids, InputError, whole_number
 from expertenv.jit import kernel, random_bits
 from expertenv.losses.adaptive import AdaptiveSource
 from expertenv.losses.generated.base import DEFAULT_EXPERTS, DEFAULT_HORIZON, Generated
+from expertenv.losses.in_kernels import DayKernels
 
 MAX_GOOD = 10**6
 _GOOD = 4  # which random stream of the key to use; the coin flips and their outcomes take 0 to 3
@@ -47,11 +50,18 @@ class Grudge(AdaptiveSource, Generated):
     def losses(self, key: int, days: range, experts: Ids) -> Floats:
         if len(days) != 1 or not hasattr(self, "ids"):
             raise InputError("grudge is adaptive: its losses exist a day at a time, in an episode. Give it as losses=.")
-        return _today(self.ids, self.forgiven, days.start, np.asarray(experts, dtype=np.int64))
+        losses = np.empty((1, len(experts)))
+        _fill_day(self._data(len(experts)), days.start, np.asarray(experts, dtype=np.int64), True, losses[0])
+        return losses
 
     def react(self, key: int, day: int, play: int) -> None:
-        if (place := _place(self.ids, play)) >= 0:
-            self.forgiven[place] = day + 1 + self.days
+        _react(self._data(0), day, play)
+
+    def _in_kernels(self, key: int, day: int, width: int) -> DayKernels:
+        return DayKernels(_fill_day, self._data(width), react=_react)
+
+    def _data(self, width: int) -> tuple:
+        return self.ids, self.forgiven, self.days, np.empty(width, np.uint64)
 
     def planted_best(self, key: int) -> None:  # type: ignore[override]
         return None
@@ -68,19 +78,25 @@ def _subset(key: int, n_experts: int, size: int) -> Ids:
 
 
 @kernel
-def _place(ids: Ids, expert: int) -> int:
-    """Where `expert` is among the sorted `ids`, or -1."""
-    low, size = 0, len(ids)
-    while size > 1:
-        half = size // 2
-        low, size = low + half if ids[low + half] <= expert else low, size - half
-    return low if ids[low] == expert else -1
+def _fill_day(data: Any, day: int, experts: Ids, changed: bool, losses: Floats) -> bool:
+    ids, forgiven, _, places = data
+    if changed:  # a binary search for all experts abreast, so that none waits for another's reads
+        for i in range(len(experts)):
+            places[i] = 0
+        size = len(ids)
+        while size > 1:
+            half = np.uint64(size // 2)
+            for i in range(len(experts)):
+                places[i] += half if ids[places[i] + half] <= experts[i] else np.uint64(0)
+            size -= size // 2
+    for i in range(len(experts)):
+        losses[i] = (ids[places[i]] != experts[i]) | (day < forgiven[places[i]])
+    return True
 
 
 @kernel
-def _today(ids: Ids, forgiven: Ids, day: int, experts: Ids) -> Floats:
-    losses = np.empty((1, len(experts)))
-    for i in range(len(experts)):
-        place = _place(ids, experts[i])
-        losses[0, i] = place < 0 or day < forgiven[place]
-    return losses
+def _react(data: Any, day: int, play: int) -> None:
+    ids, forgiven, days, _ = data
+    place = np.searchsorted(ids, play)
+    if place < len(ids) and ids[place] == play:
+        forgiven[place] = day + 1 + days

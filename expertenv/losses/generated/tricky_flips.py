@@ -1,15 +1,19 @@
 """Generated sources whose best expert is hard to tell until late."""
 
+from typing import Any
+
 import numpy as np
 
 from expertenv.core import Floats, Ids, InputError, real_number, whole_number
+from expertenv.jit import kernel
 from expertenv.losses.generated.base import DEFAULT_EXPERTS, DEFAULT_HORIZON, hidden_experts
-from expertenv.losses.generated.coin_flips import CoinFlips, Needle, all_but_one, traits
+from expertenv.losses.generated.coin_flips import Mix, MixedFlips, Needle, flips_of_a_day, trait
+from expertenv.losses.in_kernels import DayKernels
 
 MAX_PHASES = 1000
 
 
-class Switching(CoinFlips):
+class Switching(MixedFlips):
     """Each phase has its own leader, of mean loss 0.5 − 2·gap. The best expert, at 0.5 − gap throughout, leads in none.
 
     The days are cut into phases of equal length, give or take a day. All other experts have a mean of 0.5, and so does
@@ -45,17 +49,15 @@ class Switching(CoinFlips):
             )
         self.turns = tuple(self.horizon * phase // self.phases for phase in range(1, self.phases))
 
-    def means(self, key: int, phase: int, experts: Ids) -> Floats:
+    def mix(self, key: int, phase: int) -> Mix:
         hidden = hidden_experts(key, self.n_experts, self.phases + 1)
-        means = all_but_one(experts, 0.5, hidden[0], 0.5 - self.gap)
-        means[experts == hidden[phase + 1]] = 0.5 - 2 * self.gap
-        return means
+        return Mix(hidden[0], 0.5 - self.gap, leader=hidden[phase + 1], other=0.5 - 2 * self.gap)
 
     def lead(self, days: int) -> float:
         return self.gap * (days - 2 * min(days, -(-self.horizon // self.phases)))
 
 
-class Decoy(CoinFlips):
+class Decoy(MixedFlips):
     """A `share` of the experts have a mean loss of 0.5 − 2·gap `until` a fraction of the days, then of 0.5 + 2·gap. The
     best is at 0.5 − gap throughout.
 
@@ -89,17 +91,17 @@ class Decoy(CoinFlips):
         self.gap, self.share = real_number("gap", gap, most=0.25), real_number("share", share, most=1)
         self.turns = (int(self.horizon * real_number("until", until, most=0.7)),)  # from 3/4 on, a decoy is best
 
-    def means(self, key: int, phase: int, experts: Ids) -> Floats:
-        means = np.where(traits(key, experts) < self.share, 0.5 + (2 if phase else -2) * self.gap, 0.5)
-        means[experts == self.planted_best(key)] = 0.5 - self.gap
-        return means
+    def mix(self, key: int, phase: int) -> Mix:
+        return Mix(
+            self.planted_best(key), 0.5 - self.gap, share=self.share, other=0.5 + (2 if phase else -2) * self.gap
+        )
 
     def lead(self, days: int) -> float:
         shining = min(days, self.turns[0])
         return self.gap * min(days, 3 * (days - shining) - shining)
 
 
-class Late(CoinFlips):
+class Late(MixedFlips):
     """Random 0/1 losses of mean 0.5. From the fraction `start` of the days on, one hidden expert is at 0.5 − gap.
 
     Until then nothing tells that expert from the others, so an agent must keep searching. Every loss is independent.
@@ -124,8 +126,8 @@ class Late(CoinFlips):
         self.gap = real_number("gap", gap, most=0.5)
         self.turns = (int(self.horizon * real_number("start", start, most=1)),)
 
-    def means(self, key: int, phase: int, experts: Ids) -> Floats:
-        return all_but_one(experts, 0.5, self.planted_best(key), 0.5 - self.gap * phase)
+    def mix(self, key: int, phase: int) -> Mix:
+        return Mix(self.planted_best(key), 0.5 - self.gap * phase)
 
     def lead(self, days: int) -> float:
         return self.gap * (days - self.turns[0])
@@ -158,11 +160,43 @@ class Seesaw(Needle):
 
     def losses(self, key: int, days: range, experts: Ids) -> Floats:
         experts = np.asarray(experts, dtype=np.int64)
-        losses, first_half = super().losses(key, days, experts), traits(key, experts) < 0.5
-        for row in (0, 1):
-            turn = first_half == (days.start + row) % 2
-            np.copyto(losses[row::2], turn, where=experts != self.planted_best(key))
+        losses = super().losses(key, days, experts)
+        _take_turns(key, days.start, experts, self.planted_best(key), losses)
         return losses
+
+    def _in_kernels(self, key: int, day: int, width: int) -> DayKernels:
+        return DayKernels(_seesaw_day, (super()._in_kernels(key, day, width).data, np.empty(width)))
 
     def lead(self, days: int) -> float:
         return self.gap * days - 0.5
+
+
+@kernel
+def _first_turns(key: int, experts: Ids, hidden: int, even_days: Floats) -> None:
+    """Each expert's loss on an even day, or -1 for the hidden one."""
+    for i in range(len(experts)):
+        even_days[i] = -1.0 if experts[i] == hidden else 0.0 if trait(key, experts[i]) < 0.5 else 1.0
+
+
+@kernel
+def _take_turn(day: int, even_days: Floats, losses: Floats) -> None:
+    for i in range(len(losses)):
+        losses[i] = losses[i] if even_days[i] < 0 else abs(even_days[i] - day % 2)
+
+
+@kernel
+def _take_turns(key: int, first_day: int, experts: Ids, hidden: int, losses: Floats) -> None:
+    even_days = np.empty(len(experts))
+    _first_turns(key, experts, hidden, even_days)
+    for row in range(len(losses)):
+        _take_turn(first_day + row, even_days, losses[row])
+
+
+@kernel
+def _seesaw_day(data: Any, day: int, experts: Ids, changed: bool, losses: Floats) -> bool:
+    flips, even_days = data
+    flips_of_a_day(flips, day, experts, changed, losses)
+    if changed:
+        _first_turns(flips[0], experts, flips[2].hidden, even_days)
+    _take_turn(day, even_days, losses)
+    return True

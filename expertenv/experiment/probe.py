@@ -1,7 +1,8 @@
 """Small runs outside any environment, in which every call to the agent can be looked at."""
 
+import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from expertenv.experiment.run_loop import turns
 from expertenv.jit import kernel, random_bits, random_fraction
 from expertenv.memory.meter import count_words
 
-_PHASE_DAYS = 70
+_PHASE_DAYS, _PEEK_DAYS, _REPEATS = 70, 24, 20
 
 
 class Fault(Exception):
@@ -65,9 +66,8 @@ class _RememberingPlayer(Player):
 class Probe:
     """Runs one agent on one problem, as the run loop's `Referee`, and records its plays, queries and words."""
 
-    def __init__(self, agent: Agent, problem: ProbeLosses, memory: int, hidden: bool = False) -> None:
-        self.player, self.problem = _RememberingPlayer(agent), problem
-        self.task = Task(problem.n_experts, None if hidden else problem.days, None if agent.full_memory else memory)
+    def __init__(self, agent: Agent, problem: ProbeLosses, task: Task) -> None:
+        self.player, self.problem, self.task = _RememberingPlayer(agent), problem, task
         self.days_left, self.shows_advice = problem.days, problem.advised or agent.needs_advice
         self.days: list[tuple[int, bytes]] = []  # the play and the query
         self.words: list[int] = []
@@ -130,27 +130,24 @@ class Probe:
         return next((day for day, (a, b) in enumerate(zip(self.days, other.days, strict=False), 1) if a != b), None)
 
 
-class Subject:
-    """Makes fresh agents, and runs them."""
+def looks_ahead(make: Callable[[], Agent], task: Task, seed: int) -> bool:
+    """Whether, within the first days, a play in blocks follows that day's losses or later ones."""
 
-    def __init__(self, make: Callable[[], Agent], memory: int) -> None:
-        self.make, self.sample, self.memory = make, make(), memory
-        self.long = ProbeLosses(60, 1200)
-        self.wide = ProbeLosses(max(500, 4 * memory), 250)  # one number for each expert cannot fit
-
-    def probe(self, problem: ProbeLosses, agent: Agent | None = None, hidden: bool = False) -> Probe:
-        return Probe(agent or self.make(), problem, self.memory, hidden)
-
-    def run(
-        self,
-        problem: ProbeLosses,
-        agent: Agent | None = None,
-        until: int | None = None,
-        hidden: bool = False,
-        **how: int,
-    ) -> Probe:
-        probe = self.probe(problem, agent, hidden)
-        for _ in probe.steps(**how):
-            if until is not None and len(probe.days) >= until:
-                break
+    def first_days(problem: ProbeLosses) -> Probe:
+        probe = Probe(make(), problem, task)
+        for _ in probe.steps(seed, longest_block=problem.days):
+            pass
         return probe
+
+    problem = ProbeLosses(task.n_experts, min(task.horizon or _PEEK_DAYS, _PEEK_DAYS))
+    plain = first_days(problem)
+
+    def peeks(changed: int) -> bool:
+        return (plain.first_difference(first_days(replace(problem, changed=changed))) or math.inf) <= changed + 1
+
+    # An agent that ignores its seed may differ by chance, but not time after time in the same way.
+    suspects = (changed for changed in (0, 3, problem.days - 1) if peeks(changed))
+    return any(
+        all(peeks(changed) and not plain.first_difference(first_days(problem)) for _ in range(_REPEATS))
+        for changed in suspects
+    )
