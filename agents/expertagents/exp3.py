@@ -42,7 +42,7 @@ class Exp3(FewQueries):
     """
 
     state = ("watched", "totals", "chances")
-    bypassed = ("query", "play", "update", "hold", "play_block", "learn", "choose")
+    methods_match_steps = True
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         self.start("exp3", task, rng)

@@ -55,8 +55,9 @@ class GreedySlots(SlotAgent, CompiledAgent):
     """
 
     frozen = ("size",)  # costs no word, so that a budget fits as many slots here as for a trained policy
-    state = ("experts", "total", "age")
-    bypassed = ("query", "play", "update", "hold", "play_block", "decide")
+    state = ("slots.experts", "slots.total", "slots.age")
+    methods_match_steps = True
+    __getattribute__ = object.__getattribute__  # the slots keep the task and the day, so `reset` needs no help
 
     def __init__(self, slots: int | None = None) -> None:
         self.size = None if slots is None else whole_number("slots", slots, most=Slots.MOST)
@@ -69,20 +70,13 @@ class GreedySlots(SlotAgent, CompiledAgent):
     def decide(self) -> None:
         self.slots.choose_greedily()
 
-    # The compiled loop finds its state in the slots.
-    experts = property(lambda self: self.slots.experts)
-    total = property(lambda self: self.slots.total)
-    age = property(lambda self: self.slots.age)
-    key = property(lambda self: self.slots.key)
+    def today(self) -> Today:
+        return Today(self.slots.day, self.slots.key, self.slots.task.n_experts, 0, 0, 0)
 
-    @property
-    def day(self) -> int:
-        return self.slots.day
-
-    @day.setter
-    def day(self, day: int) -> None:
-        if day:  # or else `reset` is about to make the slots
-            self.slots.day, self.slots.playing = day, self.experts.item(_best_before_refill(self.total, self.age))
+    def count_days(self, days: int) -> None:
+        slots = self.slots
+        if days:
+            slots.day, slots.playing = slots.day + days, slots.experts.item(_best_before_refill(slots.total, slots.age))
 
     @staticmethod
     @kernel

@@ -162,7 +162,7 @@ class Hierarchical(SamplingAgent):
 
     def play_block(self, losses: Any, advice: Any = None) -> Ids:
         """The loop of Algorithm 4."""
-        plays = self._play(checked_block(losses, len(self.experts), self.hold()))[2]
+        plays = self._play(self.checked(losses))[2]
         self.day += len(plays)
         if self.day % self.block_days.item(0) == 0:
             self.update_buckets()

@@ -42,7 +42,7 @@ class UCB(FewQueries):
     """
 
     state = ("watched", "totals", "counts")
-    bypassed = ("query", "play", "update", "hold", "play_block", "learn", "choose")
+    methods_match_steps = True
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         self.start("ucb", task, rng)

@@ -8,11 +8,11 @@ import numpy as np
 
 from expertenv.checks.constant_seeds import generator_states, noting_seeds, random_name_in
 from expertenv.checks.outside_state import digest, outside_state
-from expertenv.checks.steps import play_step_changes_nothing, stays_within_its_arrays
+from expertenv.checks.steps import play_step_changes_nothing, stays_within_its_arrays, writes_into_its_arrays
 from expertenv.checks.subject import Subject
 from expertenv.core import Agent
 from expertenv.core.blocks import offers_blocks
-from expertenv.core.compiled_agent import CompiledAgent
+from expertenv.core.compiled_agent import is_its_steps
 from expertenv.experiment.probe import Fault
 from expertenv.memory.meter import words_by_attribute
 
@@ -170,14 +170,11 @@ class ContractRule:
     """Whether an agent that breaks it cannot finish a run, so that the other rules would only say so again."""
 
 
-def _is_compiled(agent: Agent) -> bool:
-    return isinstance(agent, CompiledAgent)
-
-
 RULES = (
-    ContractRule("stays within its arrays", stays_within_its_arrays, _is_compiled, is_fatal=True),
+    ContractRule("stays within its arrays", stays_within_its_arrays, is_its_steps, is_fatal=True),
     ContractRule("plays from its query", plays_from_its_query, is_fatal=True),
-    ContractRule("changes nothing in play_step", play_step_changes_nothing, _is_compiled),
+    ContractRule("changes nothing in play_step", play_step_changes_nothing, is_its_steps),
+    ContractRule("writes into its arrays", writes_into_its_arrays, is_its_steps),
     ContractRule("keeps no state in globals or on its class", keeps_no_outside_state),
     ContractRule("gives one result for one seed", one_result_for_one_seed),
     ContractRule("draws its randomness from the seed", follows_the_seed),

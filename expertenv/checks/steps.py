@@ -1,5 +1,7 @@
 """The rules for the kernels of a `CompiledAgent`."""
 
+import dis
+from itertools import pairwise
 from typing import Any
 
 from expertenv.checks.subject import Subject
@@ -49,3 +51,18 @@ def play_step_changes_nothing(subject: Subject) -> None:
         raise Fault(
             f"play_step changes {fault.__cause__}, so asking twice would change its plays. Do that in update_step."
         )
+
+
+def writes_into_its_arrays(subject: Subject) -> None:
+    step = subject.sample.update_step  # type: ignore[attr-defined]
+    code = getattr(step, "py_func", step).__code__
+    arrays = code.co_varnames[2 : code.co_argcount]
+    for before, now in pairwise(dis.get_instructions(code)):
+        if not now.opname.startswith("STORE_FAST") or (before.opname == "BINARY_OP" and before.argrepr.endswith("=")):
+            continue
+        names = now.argval if isinstance(now.argval, tuple) else (now.argval,)  # Python may join two instructions
+        if rebound := [name for name in names[: now.opname.count("STORE")] if name in arrays]:
+            raise Fault(
+                f"update_step assigns to the name {rebound[0]}, which leaves the agent's array as it was. Write "
+                f"{rebound[0]}[:] = ..., or give a passing value another name."
+            )

@@ -1,5 +1,6 @@
 """An agent that is two kernels over fixed arrays."""
 
+import inspect
 from abc import abstractmethod
 from functools import partial
 from typing import Any, NamedTuple, TypeGuard
@@ -10,7 +11,9 @@ from expertenv.core.agent import Agent, Task
 from expertenv.core.arrays import Floats, Ids
 from expertenv.core.blocks import checked_block
 from expertenv.core.errors import InputError
-from expertenv.jit import is_jitted
+from expertenv.jit import is_jitted, refresh_kernels
+
+LOST_RESULT = "update_step returned something, which would be lost. Write into the arrays instead."
 
 
 class Today(NamedTuple):
@@ -41,20 +44,21 @@ class CompiledAgent(Agent):
     `update` come from the kernels, so it can be used wherever an `Agent` can.
 
     Kernels check no bounds, and `check_agent` does. A run takes single days, with the same plays, on a source in plain
-    Python, with advice, with `watch`, under a wrapper that it does not know, and if one of the `bypassed` methods is
+    Python, with advice, with `watch`, under a wrapper that it does not know, and if `query`, `play` or `update` is
     overridden.
 
     Attributes
     ----------
     state : tuple of str
         The names of the arrays that the kernels get, in order. The first holds the ids of the query. They keep their
-        size, so any other number that changes lives in a small array.
+        size, so any other number that changes lives in a small array. A name may be dotted, as "slots.total".
     key : int
         Optional: `reset` may set it to `random_key(rng)`, for the kernels to draw from as `today.key`. It is a word.
     day : int
         The days finished since `reset`, which costs a word too. `task` is the task of that `reset`.
-    bypassed : tuple of str
-        The methods that the loop does not call. A subclass may name them anew, to say that its own match the kernels.
+    methods_match_steps : bool
+        A class that overrides `query`, `play` or `update` to do just what its kernels do may set this, to run in the
+        loop all the same. Its subclasses do not inherit that.
 
     Examples
     --------
@@ -86,7 +90,7 @@ class CompiledAgent(Agent):
     """
 
     state: tuple[str, ...] = ()
-    bypassed: tuple[str, ...] = ("query", "play", "update")
+    methods_match_steps: bool = False
     key: int = 0
     day: int
     task: Task
@@ -109,6 +113,23 @@ class CompiledAgent(Agent):
         found = object.__getattribute__(self, name)
         return partial(_start, self, found) if name == "reset" else found
 
+    def today(self) -> Today:
+        """What the kernels are told today."""
+        if not hasattr(self, "day"):
+            raise InputError(
+                f"{type(self).__name__} has no task yet. First call agent.reset(expertenv.Task(n_experts), rng)."
+            )
+        task, key = self.task, self.key
+        if not isinstance(key, int | np.integer) or not -(2**63) <= key < 2**63:
+            raise InputError(
+                f"key is {key!r:.40}. Set it to expertenv.random_key(rng), or give the attribute another name."
+            )
+        return Today(self.day, int(key), task.n_experts, task.horizon or 0, task.memory or 0, task.queries or 0)
+
+    def count_days(self, days: int) -> None:
+        """Hear that `update_step` has run on so many further days."""
+        self.day += days
+
     def query(self) -> Ids:
         """A copy of the first array of `state`."""
         return arrays_of(self)[0].copy()
@@ -116,69 +137,98 @@ class CompiledAgent(Agent):
     def play(self, advice: Any = None) -> int:
         """The id at the position that `play_step` gives."""
         arrays = arrays_of(self)
-        shown = np.empty(0) if advice is None else np.array(advice, np.float64)
-        if advice is not None and shown.shape != arrays[0].shape:
-            raise InputError(f"Got advice of shape {shown.shape} for a query of {len(arrays[0])}. Give one for each.")
-        position = self.play_step(today_of(self), shown, *arrays)
-        if (type(position) is not int and not isinstance(position, np.integer)) or not 0 <= position < len(arrays[0]):
+        shown = np.empty(0) if advice is None else _one_for_each(advice, "advice", arrays[0])
+        position = self.play_step(self.today(), shown, *arrays)
+        if not isinstance(position, int | np.integer | np.bool_) or not 0 <= position < len(arrays[0]):
             raise InputError(
                 f"play_step returned {position!r}. Return a position in the query, from 0 to {len(arrays[0]) - 1}, and "
                 "not an expert's id."
             )
-        return arrays[0].item(position)
+        return arrays[0].item(int(position))
 
     def update(self, losses: Any) -> None:
         """Check the losses, hand them to `update_step`, and count the day."""
         arrays = arrays_of(self)
-        checked = checked_block(np.asarray(losses)[None], len(arrays[0]), 1)[0].copy()
-        if self.update_step(today_of(self), checked, *arrays) is not None:
-            raise InputError("update_step returned something, which would be lost. Write into the arrays instead.")
-        self.day += 1
+        checked_block((row := _one_for_each(losses, "losses", arrays[0]))[None], len(row), 1)
+        if self.update_step(self.today(), row, *arrays) is not None:
+            raise InputError(LOST_RESULT)
+        self.count_days(1)
 
 
-def _start(agent: CompiledAgent, reset: Any, task: Task, rng: np.random.Generator) -> None:
+def _one_for_each(values: Any, what: str, query: Ids) -> Floats:
+    row = np.array(values, np.float64)
+    if row.shape != query.shape:
+        raise InputError(f"Got {what} of shape {row.shape} for a query of {len(query)} experts. Give one for each.")
+    return row
+
+
+def _start(agent: CompiledAgent, reset: Any, task: Task, *arguments: Any, **named: Any) -> None:
+    refresh_kernels(only_reassigned=True)
     agent.task, agent.day = task, 0
-    reset(task, rng)
+    reset(task, *arguments, **named)
+    for name in ("play_step", "update_step"):
+        _require_fitting(agent, name)
 
 
-def today_of(agent: CompiledAgent) -> Today:
-    task, key = agent.task, agent.key
-    if not isinstance(key, int | np.integer) or not -(2**63) <= key < 2**63:
+def _require_fitting(agent: CompiledAgent, name: str) -> None:
+    """Refuse the slips in a step that would give wrong numbers in silence, or an error of numba's that hides them."""
+    step, owner, state = getattr(agent, name), f"{type(agent).__name__}.{name}", agent.state
+    if inspect.ismethod(step):
+        raise InputError(f"{owner} is a method. Put @staticmethod above @expertenv.kernel, and leave out self.")
+    plain = getattr(step, "py_func", step)
+    if not inspect.isfunction(plain) or isinstance(state, str) or plain.__code__.co_flags & inspect.CO_VARARGS:
+        return
+    taken = plain.__code__.co_varnames[: plain.__code__.co_argcount]
+    is_misplaced = any(given in state and given != held for given, held in zip(taken[2:], state, strict=False))
+    if state and (len(taken) != 2 + len(state) or is_misplaced):
+        second = "advice" if name == "play_step" else "losses"
         raise InputError(
-            f"key is {key!r:.40}. Set it to expertenv.random_key(rng), or give the attribute another name."
+            f"{owner} takes ({', '.join(taken)}), but is handed the arrays in the order of state. Make it take "
+            f"(today, {second}, {', '.join(state)})."
         )
-    return Today(agent.day, int(key), task.n_experts, task.horizon or 0, task.memory or 0, task.queries or 0)
+    if "key" in plain.__code__.co_names and not agent.key and "key" not in vars(agent):
+        raise InputError(
+            f"{owner} reads today.key, which would be the same for every seed. In reset, set "
+            "self.key = expertenv.random_key(rng)."
+        )
 
 
 def arrays_of(agent: CompiledAgent) -> tuple[np.ndarray, ...]:
     """The arrays that `state` names, checked."""
-    owner, names = type(agent).__name__, agent.state
-    if not hasattr(agent, "day"):
-        raise InputError(f"{owner} has no task yet. First call agent.reset(expertenv.Task(n_experts), rng).")
+    names = agent.state
     if isinstance(names, str) or not names:
-        raise InputError(f"{owner}.state is {names!r}. Give a tuple of the arrays' names, the query first: ('pool',).")
-    arrays: Any = tuple([getattr(agent, name, None) for name in names])
-    for name, array in zip(names, arrays, strict=True):
+        raise InputError(
+            f"{type(agent).__name__}.state is {names!r}. Give a tuple of the arrays' names, the query first: ('pool',)."
+        )
+    arrays = []
+    for name in names:
+        array: Any = agent
+        for part in name.split("."):
+            array = getattr(array, part, None)
         if not isinstance(array, np.ndarray):
+            agent.today()  # before `reset`, that says so
             raise InputError(
-                f"{owner}.{name} is {array!r:.40}, and state names it. Make it a NumPy array in reset: np.zeros(1) "
-                "for a single number."
+                f"{type(agent).__name__}.{name} is {array!r:.40}, and state names it. Make it a NumPy array in reset: "
+                "np.zeros(1) for a single number."
             )
+        arrays.append(array)
     if arrays[0].dtype.kind not in "iu" or arrays[0].ndim != 1 or not len(arrays[0]):
         raise InputError(
-            f"{owner}.{names[0]} comes first in state, so it is the query, but it is {arrays[0].dtype} of shape "
-            f"{arrays[0].shape}. Give a flat array of one or more ints."
+            f"{type(agent).__name__}.{names[0]} comes first in state, so it is the query, but it is {arrays[0].dtype} "
+            f"of shape {arrays[0].shape}. Give a flat array of one or more ints."
         )
-    return arrays
+    return tuple(arrays)
+
+
+def is_its_steps(agent: Agent) -> TypeGuard[CompiledAgent]:
+    """Whether the agent's two steps do all that its methods would."""
+    if not isinstance(agent, CompiledAgent):
+        return False
+    if vars(type(agent)).get("methods_match_steps"):
+        return True
+    methods = ("query", "play", "update")
+    return all(getattr(getattr(agent, name), "__func__", None) is vars(CompiledAgent)[name] for name in methods)
 
 
 def runs_compiled(agent: Agent) -> TypeGuard[CompiledAgent]:
-    """Whether a loop over the agent's kernels does all that its methods would."""
-    if not (isinstance(agent, CompiledAgent) and is_jitted(agent.play_step) and is_jitted(agent.update_step)):
-        return False
-    for holder in (agent, *type(agent).__mro__):
-        if "bypassed" in vars(holder):
-            return True
-        if not vars(holder).keys().isdisjoint(agent.bypassed):
-            break
-    return False
+    return is_its_steps(agent) and is_jitted(agent.play_step) and is_jitted(agent.update_step)

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from expertenv.core import Floats, Ids
-from expertenv.core.compiled_agent import Today, arrays_of, today_of
+from expertenv.core import Floats, Ids, InputError
+from expertenv.core.compiled_agent import LOST_RESULT, Today, arrays_of
 from expertenv.core.ids import count_in_table, table_for
 from expertenv.experiment.direct_referee import DirectReferee
 from expertenv.experiment.run_loop import RunPlayer
-from expertenv.jit import borrowed, kernel, recompile_stale
+from expertenv.jit import NumbaError, borrowed, kernel, recompile_stale
 from expertenv.user_code import is_ours
 
 _CELLS, _MOST_DAYS = 2**22, 2**15
 """A call ends after so many numbers of state × days, which lets Ctrl-C and progress bars in."""
-_DONE, _PEAK = range(2)
+_DONE, _PEAK, _RETURNED = range(3)
 
 # Each pair of an agent and a source gets a copy of `_days` that finds its kernels under these names. As arguments,
 # they could not be cached.
@@ -27,17 +27,18 @@ react: Any = None
 
 
 def _days(
-    first: Today, state: Any, data: Any, cap: int, asked: Ids, table: Ids, losses: Floats, advice: Floats,
-    plays: Ids, taken: Floats, counts: Ids,
+    first: Today, state: Any, data: Any, n_experts: int, cap: int, asked: Ids, table: Ids, losses: Floats,
+    advice: Floats, plays: Ids, taken: Floats, counts: Ids,
 ) -> None:  # fmt: skip
     """Fill in `plays` and the losses `taken`. It stops short, with nothing changed, of a day that breaks a rule.
 
-    `asked` ends as the last day's query. `counts` has the days done, and the most different experts watched on one.
+    `asked` ends as the last day's query. `counts` has the days done, the most different experts watched on one, and
+    whether `update_step` returned something. The limits are the referee's, whatever task the agent has kept.
     """
     state, data, asked, losses, advice = borrowed((state, data, asked, losses, advice))
-    query, n_experts = state[0], first.n_experts
+    query = state[0]
     for row in range(len(plays)):
-        today = Today(first.day + row, first.key, n_experts, first.horizon, first.memory, first.queries)
+        today = Today(first.day + row, first.key, first.n_experts, first.horizon, first.memory, first.queries)
         changed = row == 0
         for i in range(len(asked)):
             changed |= asked[i] != query[i]
@@ -54,11 +55,15 @@ def _days(
                 if watched > cap:
                     return
                 counts[_PEAK] = max(counts[_PEAK], watched)
-        position = play_step(today, advice, *state)
+        answer = play_step(today, advice, *state)
+        if answer is None:
+            return
+        position = answer + 0  # an int, also where numba took it for a bool or for perhaps None
         if not (0 <= position < len(asked) and make_losses(data, today.day, asked, changed, losses)):
             return
         plays[row], taken[row] = asked[position], losses[position]
         if update_step(today, losses, *state) is not None:
+            counts[_RETURNED] = 1
             return
         react(data, today.day, plays[row])
         counts[_DONE] = row + 1
@@ -76,12 +81,15 @@ class CompiledDays:
     def __init__(self, player: RunPlayer, referee: DirectReferee, stops_at_curve_days: bool) -> None:
         self.player, self.referee, self.stops_at_curve_days = player, referee, stops_at_curve_days
         self._loop: Any = None
+        self._compiles = True
 
     def __call__(self) -> int:
         """Returns the number of days played."""
         agent, referee, ledger = self.player.agent, self.referee, self.referee.ledger
+        if not self._compiles:
+            return 0
         with self.player.blamed():
-            state, today = arrays_of(agent), today_of(agent)
+            state, today = arrays_of(agent), agent.today()
         width = len(state[0])
         if (source := ledger.sequence.in_kernels(ledger.day, width)) is None or today.day != ledger.day:
             return 0
@@ -92,29 +100,23 @@ class CompiledDays:
         if loop is not self._loop and not is_ours(type(agent).__module__):
             recompile_stale([loop])
         self._loop = loop
-        cap = min([today.queries or width, *(budget.words for budget in referee.budgets)])
-        counts = np.array([0, referee.recorder.peak_queries])
+        task = self.player.task
+        cap = min([task.queries or width, *(budget.words for budget in referee.budgets)])
+        counts = np.array([0, referee.recorder.peak_queries, 0])
         asked, plays, taken = np.empty(width, np.int64), np.empty(days, np.int64), np.empty(days)
         if not referee.begin_days():
             return 0
+        scratch = table_for(width), np.empty(width), np.empty(0)
         with self.player.blamed():
             try:
-                loop(
-                    today,
-                    state,
-                    source.data,
-                    cap,
-                    asked,
-                    table_for(width),
-                    np.empty(width),
-                    np.empty(0),
-                    plays,
-                    taken,
-                    counts,
-                )
+                loop(today, state, source.data, task.n_experts, cap, asked, *scratch, plays, taken, counts)
+            except NumbaError:  # single days will name the step at fault, or what it returned
+                self._compiles = False
             finally:
-                done = counts.item(_DONE)
-                self.player.day = agent.day = today.day + done
+                self.player.day += (done := counts.item(_DONE))
+                agent.count_days(done)
+            if counts[_RETURNED]:
+                raise InputError(LOST_RESULT)
         if done:
             referee.recorder.peak_queries = counts.item(_PEAK)
             referee.end_block(asked, plays[:done], taken[:done])

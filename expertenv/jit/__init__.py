@@ -1,5 +1,6 @@
 """All that knows numba: kernels, their cache on disk, and the randomness that they share."""
 
+from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
 from expertenv.jit.borrowing import borrowed
@@ -10,7 +11,7 @@ from expertenv.jit.numba_internals import compile_timer, declared_signatures, ho
 from expertenv.jit.randomness import random_bits, random_fraction, random_key, scramble, stir
 
 __all__ = [
-    "borrowed", "compile_timer", "declared_signatures", "how_to_compile", "is_jitted", "kernel", "options_of",
-    "plain_name", "random_bits", "random_fraction", "random_key", "recompile_stale", "refresh_kernels", "scramble",
-    "stir", "with_bounds_checks",
+    "NumbaError", "borrowed", "compile_timer", "declared_signatures", "how_to_compile", "is_jitted", "kernel",
+    "options_of", "plain_name", "random_bits", "random_fraction", "random_key", "recompile_stale", "refresh_kernels",
+    "scramble", "stir", "with_bounds_checks",
 ]  # fmt: skip

@@ -2,11 +2,15 @@
 
 from typing import Any
 
-from numba import types
+from numba import config, types
 from numba.extending import intrinsic
 
 
-@intrinsic
+def _unless_uncompiled(definition: Any) -> Any:
+    return (lambda value: value) if config.DISABLE_JIT else intrinsic(definition)
+
+
+@_unless_uncompiled
 def borrowed(typing_context: Any, value: Any) -> Any:
     """In a kernel: `value`, with every array in it as a view that has no owner. The caller must keep `value` alive."""
 

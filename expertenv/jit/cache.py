@@ -14,6 +14,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
 from expertenv.jit.numba_internals import declared_signatures, files_for
@@ -79,7 +80,8 @@ def recompile_stale(kernels: Iterable[Any]) -> None:
             if kernel.kernel_cache.compiled_with == {ingredients.digest}:
                 continue
             recompile_stale(ingredients.kernels)
-        kernel.recompile()
+        with suppress(NumbaError):  # a global may be gone. That concerns its own next call, and no other run
+            kernel.recompile()
 
 
 def plain_name(function: Any) -> str:

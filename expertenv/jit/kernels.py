@@ -67,7 +67,7 @@ def _for_debugging(function: Any, options: dict[str, Any]) -> Any:
     from unittest.mock import patch
 
     if not options["fastmath"]:
-        return np.errstate(over="ignore")(function)  # hashes overflow on purpose
+        return np.errstate(all="ignore")(function)  # as compiled code does. Hashes overflow on purpose
     # The order of a sum decides ties, and only the compiler knows it. So these few stay compiled.
     with_jit = patch.object(numba.config, "DISABLE_JIT", 0)
     return with_jit(with_jit(numba.njit(**options))(function))

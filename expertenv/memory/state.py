@@ -177,7 +177,7 @@ class Decoder:
         if name not in self._classes:
             raise InputError(
                 f"The file holds a {name}, which is not built in. Loading imports nothing by itself, so give "
-                f"the class: {self._reader}(path, {name.rpartition('.')[2]})."
+                f"the class: {self._reader}(path, {name.rpartition('.')[2]}), or a list if there are several."
             )
         return self._classes[name]
 

@@ -71,7 +71,8 @@ CASES = {
 
 def mean_regret(spec, case):
     env = env_for(spec, case.losses, case.memory, n_experts=case.n_experts, horizon=case.horizon)
-    return np.mean([expertenv.run(spec, env, seed).regret for seed in range(3)])
+    blocks = not isinstance(expertenv.make_agent(spec), expertenv.CompiledAgent)  # the loop would skip the fault
+    return np.mean([expertenv.run(spec, env, seed, blocks).regret for seed in range(3)])
 
 
 def test_every_agent_that_learns_has_a_case():

@@ -349,13 +349,32 @@ class Fidgets(CompiledLeader):
         return total.argmin()
 
 
+class HelperPastTheEnd(CompiledLeader):
+    @staticmethod
+    @expertenv.kernel
+    def update_step(today, losses, pool, total):
+        expertenv.add_to_slots(total, pool[:3] * 0, losses)
+
+
+class Rebinds(CompiledLeader):
+    @staticmethod
+    @expertenv.kernel
+    def update_step(today, losses, pool, total):
+        total = total + losses
+
+
 def test_a_sound_compiled_agent_passes_the_rules_for_kernels():
     assert {"stays within its arrays", "changes nothing in play_step"} <= set(expertenv.check_agent(CompiledLeader))
 
 
 @pytest.mark.parametrize(
     ("agent", "rule", "message"),
-    [(PastTheEnd, "stays within its arrays", "IndexError"), (Fidgets, "changes nothing in play_step", "changes total")],
+    [
+        (HelperPastTheEnd, "stays within its arrays", "IndexError"),
+        (Rebinds, "writes into its arrays", r"total[:] ="),
+        (PastTheEnd, "stays within its arrays", "IndexError"),
+        (Fidgets, "changes nothing in play_step", "changes total"),
+    ],
 )
 def test_a_faulty_kernel_is_named(agent, rule, message):
     with pytest.raises(expertenv.AgentCheckError) as caught:

@@ -1,8 +1,11 @@
 """The compiled loop against single days, which go through the ordinary referee."""
 
+from dataclasses import replace
+
 import gymnasium as gym
 import numpy as np
 import pytest
+from expertagents.greedy_slots import GreedySlots
 from helpers import BUILT_IN, TESTS, CompiledLeader, Leader, make, started, uneven_table
 
 import expertenv
@@ -152,3 +155,79 @@ def test_it_is_saved_nested_and_sent_to_workers(tmp_path):
     runs = expertenv.compare([Leader, CompiledLeader, *nested], "spread", 50, 300, seeds=2, jobs=2).to_frame()
     plain, compiled, plain_inside, compiled_inside = runs["regret"].to_numpy().reshape(4, 2).tolist()
     assert (compiled, compiled_inside) == (plain, plain_inside)
+
+
+class Halved(GreedySlots):
+    """Written for a release in which these attributes meant nothing."""
+
+    def reset(self, task, rng, state="warm"):
+        super().reset(replace(task, n_experts=20), rng)
+        self.day, self.key, self.total, self.state = 0, 1, 0.0, state
+
+
+def test_a_subclass_of_a_built_in_agent_keeps_to_its_methods(compiled_days):
+    table = uneven_table(300, 40)
+    halved = expertenv.run(Halved, make(table), record=True)
+    assert not compiled_days
+    assert halved.plays.tolist() == expertenv.run(GreedySlots, make(table[:, :20]), record=True).plays.tolist()
+
+
+def with_steps(**steps):
+    return type("Mine", (CompiledLeader,), {name: staticmethod(kernel(step)) for name, step in steps.items()})
+
+
+def first_least(today, advice, pool, total):
+    for i in range(len(total)):
+        if total[i] == total.min():
+            return i
+    return None
+
+
+def returns_once(today, losses, pool, total):
+    total += 1
+    return True if total[0] == 14 else None
+
+
+def test_a_step_that_might_return_nothing_runs_in_the_loop(compiled_days):
+    env = make(horizon=300)
+    assert expertenv.run(with_steps(play_step=first_least), env).loss == expertenv.run(Leader, env).loss
+    assert compiled_days == [300]
+
+
+@pytest.mark.parametrize(
+    ("agent", "message"),
+    [
+        (with_steps(update_step=returns_once), "on day 14 .* update_step returned something"),
+        (with_steps(play_step=lambda today, advice, pool, total: total.min()), r"play_step returned 0\.0"),
+        (with_steps(play_step=lambda today, advice, total, pool: 0), r"take \(today, advice, pool, total\)"),
+        (with_steps(play_step=lambda today, advice, pool: 0), r"take \(today, advice, pool, total\)"),
+        (with_steps(play_step=lambda today, advice, pool, total: today.key % 2), "set self.key"),
+        (type("Mine", (CompiledLeader,), {"play_step": kernel(first_least)}), "Put @staticmethod"),
+    ],
+)
+def test_a_slip_in_a_step_is_named(agent, message):
+    with pytest.raises((expertenv.InputError, expertenv.AgentError), match=message):
+        expertenv.run(agent, make(horizon=300))
+
+
+class Uncapped(CompiledLeader):
+    def reset(self, task, rng):
+        super().reset(task, rng)
+        self.task = replace(task, queries=None)
+
+
+def test_the_limits_are_not_those_of_a_task_that_the_agent_keeps():
+    with pytest.raises(expertenv.QueryCapExceeded):
+        expertenv.run(Uncapped, make(queries=3))
+
+
+POSITION = 0
+
+
+def test_a_new_agent_sees_a_global_that_was_assigned_again_and_a_lost_one_spoils_no_other_run(monkeypatch):
+    cls = with_steps(play_step=lambda today, advice, pool, total: POSITION)
+    for position in (0, 3):
+        monkeypatch.setitem(globals(), "POSITION", position)
+        assert (agent := started(cls, 1000)).play() == agent.pool[position]
+    monkeypatch.delitem(globals(), "POSITION")
+    assert expertenv.run("uniform", make(np.ones((5, 2)))).loss == 5

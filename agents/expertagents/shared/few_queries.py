@@ -19,10 +19,11 @@ class FewQueries(BlockAgent, CompiledAgent):
 
     full_memory = True
     watched: Ids
+    __getattribute__ = object.__getattribute__  # `start` keeps the task and the day, so `reset` needs no help
 
     def start(self, name: str, task: Task, rng: np.random.Generator) -> None:
         require_all_fit(name, task)
-        self.totals, self.key, self.day = np.zeros(task.n_experts), random_key(rng), 0
+        self.task, self.totals, self.key, self.day = task, np.zeros(task.n_experts), random_key(rng), 0
         self.watched = np.empty(min(task.queries or 1, task.n_experts), np.int64)
 
     @abstractmethod
