@@ -9,7 +9,7 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-from yardsticks import Bookkeeper, Searcher, Tally, bare_loop, cartpole, numpy_mlpol, numpy_mwu, river_ewa, vector_steps
+from yardsticks import Bookkeeper, Tally, bare_loop, cartpole, numpy_mlpol, numpy_mwu, river_ewa, vector_steps
 
 import expertenv
 from expertenv.core import aligned
@@ -92,14 +92,14 @@ def pairs():
 
     narrow = np.ascontiguousarray(table[:, :100])
     numpy_loop = (lambda: numpy_mwu(narrow), len(narrow))
-    for spec, must in ("hierarchical", 17), ("racing", 20):
+    for spec, must, aim in ("hierarchical", 17, 40), ("racing", 20, 40), ("sieve", 8, 20):
         ours = running(spec, 10**6, n_experts=10**4, horizon=10**6, memory=1024)
-        yield f"{spec} against the NumPy loop, a day", *per_unit(ours, numpy_loop), must, 40
+        yield f"{spec} against the NumPy loop, a day", *per_unit(ours, numpy_loop), must, aim
     for spec, n_experts in ("exp3", 100), ("ucb", 100), ("greedy-slots:slots=8", 10**4):
         ours = running(spec, 200_000, n_experts=n_experts, horizon=200_000)
         yield f"{spec} against the NumPy loop, a day", *per_unit(ours, numpy_loop), 10, 40
-    ours = running(Searcher, 200_000, losses="grudge", n_experts=2000, horizon=200_000)
-    yield "32 new experts a day on grudge against the NumPy loop", *per_unit(ours, numpy_loop), 10, 40
+    ours = running("yesterday:slots=32", 200_000, losses="grudge", n_experts=2000, horizon=200_000)
+    yield "yesterday with 32 slots on grudge against the NumPy loop", *per_unit(ours, numpy_loop), 10, 40
     compiled = running(COMPILED_LEADER, 10**6, n_experts=10**4, horizon=10**6, memory=1024)
     plain = running(LEADER, 50_000, n_experts=10**4, horizon=50_000, memory=1024)
     yield "the compiled Leader against the plain one", *per_unit(compiled, plain), 25, 100

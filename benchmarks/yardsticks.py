@@ -106,27 +106,6 @@ class Tally(expertenv.Agent):
             book[1] += loss
 
 
-class Searcher(expertenv.CompiledAgent):
-    """Watches 32 experts, and replaces all but the best of them every day."""
-
-    state = ("pool",)
-
-    def reset(self, task, rng):
-        self.pool, self.key = rng.integers(task.n_experts, size=32), expertenv.random_key(rng)
-
-    @staticmethod
-    @expertenv.kernel
-    def play_step(today, advice, pool):
-        return 0
-
-    @staticmethod
-    @expertenv.kernel
-    def update_step(today, losses, pool):
-        pool[0], key = pool[losses.argmin()], expertenv.random_bits(today.key, today.day)
-        for i in range(1, len(pool)):
-            pool[i] = expertenv.random_bits(key, i) % today.n_experts
-
-
 def vector_steps(envs, steps):
     """Random actions, drawn in advance. Episodes end and start again as they do."""
     envs.reset(seed=0)

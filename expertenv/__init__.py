@@ -63,6 +63,7 @@ if TYPE_CHECKING:
     from expertenv.rl.policy import SlotPolicy
     from expertenv.studies.scorecard.card import Scorecard
     from expertenv.studies.scorecard.run import scorecard
+    from expertenv.studies.scorecard.trials import Trial
     from expertenv.studies.stress.result import StressResult
     from expertenv.studies.stress.search import stress
     from expertenv.tables.table_plan import TablePlan
@@ -73,7 +74,7 @@ __all__ = [
     "ExpertsEnv", "FailedRunWarning", "Floats", "Forecasts", "Ids", "InputError", "LaggedForecasters", "LossSource",
     "MemoryBudget", "MemoryBudgetExceeded", "NoForecastWarning", "OnDemand", "Player", "QueryCapExceeded",
     "RecordRegret", "Results", "Scorecard", "Series", "ShortHorizonWarning", "SlotPolicy", "Slots", "SlowScanWarning",
-    "StressResult", "Table", "TablePlan", "TableWarning", "Task", "Today", "TooFewQueries", "add_to_slots",
+    "StressResult", "Table", "TablePlan", "TableWarning", "Task", "Today", "TooFewQueries", "Trial", "add_to_slots",
     "best_and_worst_slot", "check_agent", "checked_block", "checked_query", "combine", "compare", "count_words", "flag",
     "is_among", "kernel", "list_agents", "list_rules", "list_sources", "load_agent", "make_agent", "make_source",
     "offers_blocks", "plan_table", "played_losses", "random_bits", "random_fraction", "random_key", "read_losses",
@@ -86,8 +87,8 @@ __all__ = [
 _HOMES = """core jit core.ids core.blocks core.compiled_agent core.player core.slots core.combining_rule memory
 memory.saving losses.table losses.adaptive losses.forecasts losses.lagged losses.on_demand losses.readers registry
 registry.sources envs.experts envs.budget envs.record_regret results.results results.bucket_trace experiment.run
-experiment.compare checks rl.models rl.policy studies.scorecard.run studies.stress.search registry.rules
-combining.combiner combining.combine rl.make_vec_env"""
+experiment.compare checks rl.models rl.policy studies.scorecard.run studies.scorecard.trials studies.stress.search
+registry.rules combining.combiner combining.combine rl.make_vec_env"""
 
 # The environments check their own input, with clearer errors and less delay than the stock wrappers.
 _FACTORIES = {"MemExperts-v0": "make_experts", "MemExpertsAdvice-v0": "make_advice", "MemExpertsSlots-v0": "make_slots"}

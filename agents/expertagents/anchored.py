@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from expertagents.racing import SLOTS_PER_TURNOVER, Racing, heaviest, trial_days
+from expertagents.shared.cycle import skip_ahead
 from expertenv import Floats, Ids, Task, kernel, random_bits
 
 # Chosen on generated losses.
@@ -17,8 +18,6 @@ _SLOTS_PER_SAFE = 3
 _SLOTS_PER_ANCHOR, _FEWEST_ANCHORS = 4, 2
 _WORTH = 0.5
 """A slot must gain _WORTH × (range of the losses) / √day a day. Less would not add up to the noise of a whole run."""
-_LAPS_PER_SKIP = 8
-"""Each lap through the experts starts by skipping a random number of them, up to about n divided by this."""
 
 
 class Anchored(Racing):
@@ -95,11 +94,9 @@ class Anchored(Racing):
         return min(len(merit) // 2, int(np.count_nonzero(merit < math.inf)))
 
     def _fill(self) -> None:
-        # Each lap skips a random few, or losses with the lap's period could hide an expert on every visit.
         if self.left_in_lap <= 0:
             self.left_in_lap = self.task.n_experts
-            skipped = random_bits(self.key, -self.day) % (2 + self.task.n_experts // _LAPS_PER_SKIP)
-            self.cursor = (self.cursor + skipped * self.stride) % self.task.n_experts
+            self.cursor = skip_ahead(self.cursor, self.stride, self.task.n_experts, random_bits(self.key, -self.day))
         self.left_in_lap -= int(np.count_nonzero(self.experts < 0))
         super()._fill()
 

@@ -1,9 +1,4 @@
-"""Racing: ours, with no worst-case guarantee.
-
-Each slot holds an expert, its `lead` R (the agent's expected loss less the expert's, since it arrived) and the
-`variance` V of that lead (the sum of its squared daily steps). Weights grow with R²/V and are never reset.
-Every formula is homogeneous in the losses, so multiplying them all by a constant changes no play.
-"""
+"""Racing: ours, with no worst-case guarantee. Its weights are in `shared/leads.py`."""
 
 import math
 from typing import Any
@@ -12,8 +7,8 @@ import numpy as np
 
 from expertagents.shared.before_reset import needs_reset_until_it_has
 from expertagents.shared.cycle import random_cycle, refill
+from expertagents.shared.leads import add_steps, dot, pick_by_strides, sum_of, weigh
 from expertagents.shared.sampling import MAX_SAMPLES
-from expertagents.shared.weights import pick
 from expertenv import (
     BlockAgent,
     Floats,
@@ -27,13 +22,9 @@ from expertenv import (
 )
 
 DEFAULT_SLOTS = 200
-_SCALARS, _STRIDE = 7, 32
+_SCALARS = 7
 
 # Chosen on generated losses, and frozen since.
-_HOPE = 0.3
-"""The lead, in typical daily steps, that every slot is credited with."""
-_DOUBT = 4.0
-"""The days of typical variance that every slot starts with."""
 _BAR = 0.25
 _SHORTEST_TRIAL, _TRIAL_GROWTH = 16, 0.25
 SLOTS_PER_TURNOVER, _SLOTS_PER_SAFE, _SLOTS_PER_FAVOURITE = 4, 8, 16
@@ -136,7 +127,11 @@ class Racing(BlockAgent):
 
     def play(self, advice: Any = None) -> int:
         weights = self._weights()
-        return int(self.experts[_pick(weights, _sum(weights, 0, len(weights)) * random_fraction(self.key, self.day))])
+        return int(
+            self.experts[
+                pick_by_strides(weights, sum_of(weights, 0, len(weights)) * random_fraction(self.key, self.day))
+            ]
+        )
 
     def play_block(self, losses: Any, advice: Any = None) -> Ids:
         losses = self.checked(losses)
@@ -198,36 +193,6 @@ def trial_days(day: int) -> int:
     return max(_SHORTEST_TRIAL, int(_TRIAL_GROWTH * math.sqrt(day)))
 
 
-def _plain_sum(values: Floats, start: int, count: int) -> float:
-    total = 0.0
-    for i in range(count):
-        total += values[np.uint64(start + i)]  # unsigned, or the test for a negative index would stop vectorising
-    return total
-
-
-def _plain_dot(first: Floats, second: Floats, less: float) -> float:
-    """The dot product of `first` and `second - less`."""
-    total = 0.0
-    for i in range(len(first)):
-        total += first[i] * (second[i] - less)
-    return total
-
-
-_sum, _dot = kernel(_plain_sum, reorder_sums=True), kernel(_plain_dot, reorder_sums=True)
-
-
-@kernel
-def _pick(weights: Floats, target: float) -> int:
-    """As `pick`, but it passes over whole strides, whose sums vectorise."""
-    start = 0
-    while start + _STRIDE < len(weights):
-        passed = _sum(weights, start, _STRIDE)
-        if target < passed:
-            break
-        start, target = start + _STRIDE, target - passed
-    return start + pick(weights[start:], target)
-
-
 @kernel
 def _priors(arrival: Ids) -> Floats:
     """A later arrival has to prove more, since more experts have had the chance to be lucky."""
@@ -238,21 +203,8 @@ def _priors(arrival: Ids) -> Floats:
 
 
 @kernel
-def _weigh(lead: Floats, variance: Floats, priors: Floats, squared_steps: float, day: int, weights: Floats) -> None:
-    typical = max(squared_steps / max(day, 1), 1e-200)  # never 0, even while all losses have been equal
-    hope, doubt = _HOPE * math.sqrt(typical), _DOUBT * typical
-    for i in range(len(weights)):
-        ahead, precision = max(lead[i], 0.0), 1.0 / (variance[i] + doubt)
-        # (1 + x/32)^32 stands for exp(x), x = R²/2V. It vectorises, and with the cap it cannot overflow.
-        growth = 1.0 + min(ahead * ahead * precision, 1e6) / 64
-        for _ in range(5):
-            growth *= growth
-        weights[i] = priors[i] * (ahead + hope) * precision * growth
-
-
-@kernel
 def _weigh_today(lead: Floats, variance: Floats, arrival: Ids, squared_steps: float, day: int, weights: Floats) -> None:
-    _weigh(lead, variance, _priors(arrival), squared_steps, day, weights)
+    weigh(lead, variance, _priors(arrival), squared_steps, day, weights)
 
 
 @kernel
@@ -262,17 +214,11 @@ def _play_days(
 ) -> float:  # fmt: skip
     priors, weights, steps = _priors(arrival), np.empty(len(lead)), np.empty(len(lead))
     for row in range(len(losses)):
-        _weigh(lead, variance, priors, squared_steps, first_day + row, weights)
-        total = _sum(weights, 0, len(weights))
-        played[row] = _pick(weights, total * random_fraction(key, first_day + row))
-        # Measured from the played expert, so that equal losses give steps of exactly 0.
+        weigh(lead, variance, priors, squared_steps, first_day + row, weights)
+        total = sum_of(weights, 0, len(weights))
+        played[row] = pick_by_strides(weights, total * random_fraction(key, first_day + row))
         today, taken = losses[row], losses[row, played[row]]
-        expected = _dot(weights, today, taken) / total
-        for i in range(len(lead)):
-            steps[i] = step = expected - (today[i] - taken)
-            lead[i] += step
-            variance[i] += step * step
-        squared_steps += _dot(steps, steps, 0.0) / len(lead)
+        squared_steps += add_steps(lead, variance, today, taken, dot(weights, today, taken) / total, steps)
     return squared_steps
 
 

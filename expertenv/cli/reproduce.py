@@ -15,7 +15,7 @@ def command(
     quick: Annotated[bool, typer.Option("--quick", help="Shorter runs and 3 seeds: about a minute.")] = False,
     only: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="horizon, delta, words, queries, buckets or sources. Repeatable."),
+        typer.Option(metavar="NAME", help="horizon, delta, words, queries, buckets, grudge or sources. Repeatable."),
     ] = None,
     jobs: Jobs = -1,
     overwrite: Overwrite = False,

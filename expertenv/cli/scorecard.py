@@ -19,12 +19,20 @@ def command(
     overwrite: Overwrite = False,
     scheduler: Scheduler = None,
     as_json: Json = False,
+    version: Annotated[int, typer.Option(metavar="N", help="The version of the card: 1 or 2.")] = 2,
 ) -> None:
     """Show where agents break. Exits with 1 if a run fails, but not for linear regret."""
     from expertenv.studies.scorecard.run import scorecard
 
     card = scorecard(
-        [*agent, *(more or ())], quick, jobs, out, trials=trial or None, overwrite=overwrite, client=scheduler
+        [*agent, *(more or ())],
+        quick,
+        jobs,
+        out,
+        trials=trial or None,
+        overwrite=overwrite,
+        client=scheduler,
+        version=version,
     )
     rows = card.summary_rows()
     if as_json:

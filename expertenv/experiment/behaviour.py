@@ -30,6 +30,8 @@ _VARIANTS = {
     "resampling": {"resampling": 1500, "resampling:best_mean=0.2": 1500},
     "exp3": {"exp3": 300},
     "ucb": {"ucb": 400},
+    "sieve": {"sieve": 1000},
+    "yesterday": {"yesterday": 100},
     "greedy-slots": {"greedy-slots": 300},
     "hierarchical": {"hierarchical": _DAYS, "hierarchical:levels=3,m=20": 1500, "hierarchical:worst_case=true": 200},
     "majority": {"majority:threshold=0.6": 300},

@@ -64,16 +64,17 @@ def entrants_of(agents: Agents | None, reveal_horizon: bool = True) -> list[Entr
     return entrants
 
 
-def with_yardsticks(entrants: list[Entrant]) -> tuple[list[Entrant], str]:
-    """The entrants with those yardsticks that are not among them, and the label of `uniform`."""
-    entrants, labels = list(entrants), []
-    for yardstick in entrants_of(YARDSTICKS):
+def with_yardsticks(entrants: list[Entrant], further: Iterable[str] = ()) -> tuple[list[Entrant], dict[str, str]]:
+    """The entrants with those yardsticks that are not among them, and each yardstick's label by its spec."""
+    entrants, labels = list(entrants), {}
+    for spec in (*YARDSTICKS, *further):
+        (yardstick,) = entrants_of(spec)
         label = next((one.label for one in entrants if one.fingerprint == yardstick.fingerprint), None)
         if label is None:
             label = numbered([*(one.label for one in entrants), yardstick.label])[-1]
             entrants.append(replace(yardstick, label=label))
-        labels.append(label)
-    return entrants, labels[0]
+        labels[spec] = label
+    return entrants, labels
 
 
 def numbered(names: Iterable[str]) -> list[str]:

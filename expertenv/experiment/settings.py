@@ -109,10 +109,10 @@ def _labelled(losses: Any, default: str) -> dict[str, Any]:
     if all(isinstance(row, list | tuple) and row and isinstance(row[0], Real) for row in listed):
         listed = [listed]  # one table, not many sources
     listed = [default if source is None else source for source in listed]
-    return dict(zip(numbered(map(_label, listed)), listed, strict=True))
+    return dict(zip(numbered(map(label_of_losses, listed)), listed, strict=True))
 
 
-def _label(source: Any) -> str:
+def label_of_losses(source: Any) -> str:
     if isinstance(source, str | os.PathLike):
         return os.fspath(source)
     is_table = isinstance(source, list) or hasattr(source, "shape")

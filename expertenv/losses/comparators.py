@@ -48,8 +48,8 @@ class Scan(Comparator):
     """Reads every loss."""
 
     def best(self, sequence: LossSequence, days: int, patient: bool = True) -> Best:
-        chunks = scan_totals(sequence, days, patient) if days else [(0, np.zeros(1))]
-        _, expert = min((totals.min(), first + int(totals.argmin())) for first, totals in chunks)
+        chunks = scan_totals(sequence, days, patient) if days else [(np.zeros(1, np.int64), np.zeros(1))]
+        _, expert = min((totals.min(), experts.item(totals.argmin())) for experts, totals in chunks)
         return _measured(sequence, days, expert, "scan")
 
 

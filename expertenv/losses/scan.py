@@ -28,18 +28,19 @@ def running_loss(sequence: LossSequence, expert: int, days: Ids) -> Floats:
     return totals
 
 
-def scan_totals(sequence: LossSequence, days: int, patient: bool) -> Iterator[tuple[int, Floats]]:
-    """Every expert's total loss, in chunks: the first id of each, and its totals."""
-    n_experts = sequence.source.n_experts
-    clock = ScanClock(sequence, n_experts * days, patient)
-    for first in range(0, n_experts, _SCAN_WIDTH):
-        experts = np.arange(first, min(first + _SCAN_WIDTH, n_experts))
+def scan_totals(sequence: LossSequence, days: int, patient: bool) -> Iterator[tuple[Ids, Floats]]:
+    """The total loss of every expert that may be the best, in chunks: their ids, and their totals."""
+    contenders = sequence.contenders()
+    clock = ScanClock(sequence, len(contenders) * days, patient)
+    for first in range(0, len(contenders), _SCAN_WIDTH):
+        chunk = contenders[first : first + _SCAN_WIDTH]
+        experts = np.arange(chunk.start, chunk.stop) if isinstance(chunk, range) else chunk
         totals, rows = np.zeros(len(experts)), BLOCK_CELLS // len(experts)
         for start in range(0, days, rows):
             block = sequence.losses(range(start, min(start + rows, days)), experts)
             totals += block.sum(axis=0)
             clock.advance(block.size)
-        yield first, totals
+        yield experts, totals
 
 
 class ScanClock:

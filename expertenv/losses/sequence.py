@@ -54,9 +54,17 @@ class LossSequence:
 
     def in_kernels(self, day: int, width: int) -> DayKernels | None:
         """The kernels of a built-in source. A subclass has none, since it may change the losses."""
-        source: Any = self.source
-        is_built_in = is_ours(type(source).__module__) and "losses" not in vars(source)
-        return source._in_kernels(self.key, day, width) if is_built_in and hasattr(source, "_in_kernels") else None
+        method = self._if_built_in("_in_kernels")
+        return method(self.key, day, width) if method else None
+
+    def contenders(self) -> Ids | range:
+        """The experts that may be the best from the first day on, in order."""
+        method = self._if_built_in("_contenders")
+        return method(self.key) if method else range(self.source.n_experts)
+
+    def _if_built_in(self, method: str) -> Any:
+        is_built_in = is_ours(type(self.source).__module__) and "losses" not in vars(self.source)
+        return getattr(self.source, method, None) if is_built_in else None
 
     def _checked(self, losses: Any, days: range, experts: Ids) -> Floats:
         block = self._shaped("losses", losses, days, experts)

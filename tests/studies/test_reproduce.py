@@ -4,7 +4,7 @@ import pytest
 from helpers import BUILT_IN, cli, make
 
 import expertenv
-from expertenv.studies.exponents import fit_exponent
+from expertenv.results.exponents import fit_exponent
 
 
 def test_the_fit_finds_a_known_exponent_and_its_interval_covers():

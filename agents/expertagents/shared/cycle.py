@@ -4,7 +4,10 @@ import math
 
 import numpy as np
 
-from expertenv import Ids, kernel, random_bits
+from expertenv import Ids, kernel
+
+_LAPS_PER_SKIP = 8
+"""A skip passes over up to about n divided by this."""
 
 
 def random_cycle(rng: np.random.Generator, n_experts: int) -> tuple[int, int]:
@@ -16,27 +19,42 @@ def random_cycle(rng: np.random.Generator, n_experts: int) -> tuple[int, int]:
 
 
 @kernel
+def skip_ahead(cursor: int, stride: int, n_experts: int, bits: int) -> int:
+    """The cursor after a skip that the random `bits` decide.
+
+    Without one in each lap, losses with the lap's period could hide an expert on every visit.
+    """
+    steps = bits % (2 + n_experts // _LAPS_PER_SKIP)
+    while steps:  # by doubling, since steps × stride may not fit a word
+        cursor, stride, steps = (cursor + stride * (steps & 1)) % n_experts, 2 * stride % n_experts, steps >> 1
+    return cursor
+
+
+@kernel
 def refill(experts: Ids, cursor: int, stride: int, n_experts: int) -> int:
     """Fill the empty slots with the cycle's next experts that are not in the pool. Returns the new cursor."""
-    # A hash table of those that stay: numba's own set takes a second to compile.
-    size = 2 * len(experts) + 1
-    kept = np.empty(size, np.int64)
-    for place in range(size):
+    # A hash table of those that stay, roomy so that searches seldom collide. numba's set takes a second to compile.
+    order, count, last = np.empty(len(experts) + 1, np.int64), 0, len(experts)
+    for i in range(len(experts)):  # the empty slots go first and the others last, with no branch
+        order[count] = order[last] = i
+        count, last = count + (experts[i] < 0), last - (experts[i] >= 0)
+    kept = np.empty(8 * (len(experts) - count) + 1, np.int64)
+    for place in range(len(kept)):
         kept[place] = -1
-    for i in range(len(experts)):
-        if experts[i] >= 0:
-            kept[_place_of(experts[i], kept)] = experts[i]
-    for i in range(len(experts)):
-        while experts[i] < 0:
-            cursor = (cursor + stride) % n_experts
+    for i in range(last + 1, len(order)):
+        kept[_place_of(experts[order[i]], kept)] = experts[order[i]]
+    for i in range(count):
+        while experts[order[i]] < 0:
+            cursor += stride - (n_experts if cursor >= n_experts - stride else 0)
             if kept[_place_of(cursor, kept)] < 0:
-                experts[i] = cursor
+                experts[order[i]] = cursor
     return cursor
 
 
 @kernel
 def _place_of(expert: int, table: Ids) -> int:
-    place = (random_bits(0, expert) >> 31) * len(table) >> 32
+    mixed = np.uint64(expert) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)
+    place = np.int64(mixed) * len(table) >> 32
     while table[place] >= 0 and table[place] != expert:
         place = place + 1 if place + 1 < len(table) else 0
-    return place
+    return place  # type: ignore[return-value]

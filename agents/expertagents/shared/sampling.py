@@ -61,6 +61,16 @@ def pool_size(agent: str, task: Task, m: int | None, scalars: int) -> int:
     return min(m or fitting, most)
 
 
+def slots_that_fit(agent: str, task: Task, slots: int | None, words_each: int, scalars: int, default: int) -> int:
+    """The size of a pool, which needs two slots to search: `slots`, or as many as fit, or `default` with no limit."""
+    name = f"{agent} with slots={slots}" if slots else agent
+    task.require_queries(name, slots or 2)
+    most = min(task.queries or MAX_SAMPLES, task.n_experts, MAX_SAMPLES)
+    task.require_words(name, scalars + words_each * min(slots or 2, most))
+    fitting = (task.queries or default) if task.memory is None else (task.memory - scalars) // words_each
+    return min(slots or fitting, most)
+
+
 def is_limited(task: Task) -> bool:
     """Whether there is a budget or a cap to size m by."""
     return task.memory is not None or task.queries is not None

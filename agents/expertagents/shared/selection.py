@@ -1,23 +1,28 @@
 """Selection in a kernel. numba's own `np.partition` takes seconds to compile."""
 
-import numpy as np
-
 from expertenv import Floats, kernel
 
 
 @kernel
-def kth_least(values: Floats, k: int) -> float:
-    """The k-th least of `values`, from 1. It keeps the k least so far in a heap, with their greatest on top."""
-    heap = np.full(k, np.inf)
-    for value in values:
-        if value < heap[0]:
-            place = 0
-            while 2 * place + 1 < k:
-                child = 2 * place + 1
-                if child + 1 < k and heap[child + 1] > heap[child]:
-                    child += 1
-                if heap[child] <= value:
-                    break
-                heap[place], place = heap[child], child
-            heap[place] = value
-    return heap[0]
+def kth_least(values: Floats, count: int, k: int) -> float:
+    """The k-th least, from 1, of the first `count` of `values`, which it overwrites. None may be NaN.
+
+    This is quickselect with no branch on a value, since no processor could predict one.
+    """
+    if k == 1:
+        least = values[0]
+        for i in range(count):
+            least = min(least, values[i])
+        return least
+    while True:
+        pivot, below, equal = values[count // 2], 0, 0
+        for i in range(count):
+            below += values[i] < pivot
+            equal += values[i] == pivot
+        if below < k <= below + equal:
+            return pivot
+        is_below, left = k <= below, 0
+        for i in range(count):
+            values[left] = value = values[i]
+            left += value < pivot if is_below else value > pivot
+        count, k = left, k if is_below else k - below - equal

@@ -36,6 +36,8 @@ class Ambush(Generated):
     floor
         From 0 to below 1. Each loss becomes floor + (1 − floor) · loss. At 0.5 the hidden expert's lead is a small
         share of its loss, which `hierarchical` then does not tell from a tie.
+    spell
+        A fixed length for every spell, in days. The storms are then timed against no agent.
 
     Examples
     --------
@@ -48,6 +50,8 @@ class Ambush(Generated):
     [0.0, 1.0, 0.002]
     """
 
+    spell: int | None = None
+
     def __init__(
         self,
         n_experts: int = DEFAULT_EXPERTS,
@@ -55,12 +59,15 @@ class Ambush(Generated):
         period: int = 8,
         slip: int = 12,
         floor: float = 0.0,
+        spell: int | None = None,
     ) -> None:
         super().__init__(n_experts, whole_number("the horizon of ambush", horizon, most=MAX_HORIZON))
         self.period, self.slip = whole_number("period", period, least=2), whole_number("slip", slip, least=0)
         self.floor = real_number("floor", floor, most=1)
         if self.floor == 1:
             raise InputError("floor=1 makes every loss 1. Give a number from 0 to below 1.")
+        if spell is not None:  # at the default, the fingerprint stays that of stored runs
+            self.spell = whole_number("spell", spell, most=MAX_HORIZON)
 
     def losses(self, key: int, days: range, experts: Ids) -> Floats:
         experts, losses = np.asarray(experts, dtype=np.int64), np.empty((len(days), len(experts)))
@@ -71,12 +78,17 @@ class Ambush(Generated):
         return DayKernels(_fill_day, self._data(key, range(day, day + 1), width))
 
     def _data(self, key: int, days: range, width: int) -> tuple:
-        rules = self.planted_best(key), self.period, self.slip, self.floor
+        rules = self.planted_best(key), self.period, self.slip, self.floor, self.spell or 0
         return key, calendar_for(days, self.horizon), *rules, np.empty(width)
 
     def planted_risk(self, days: int) -> float:
         # No chance is involved: at best a rival loses nothing outside the storms.
-        stormy, slipping = _days_of_each_kind(days, self.period, self.slip)
+        if self.spell is None:
+            stormy, slipping = _days_of_each_kind(days, self.period, self.slip)
+        else:
+            (cycles, rest), slip = divmod(days, self.period * self.spell), min(self.slip, self.spell)
+            stormy = cycles * self.spell + min(rest, self.spell)
+            slipping = cycles * slip + min(max(rest - self.spell, 0), slip)
         return float(stormy <= slipping + _CALM_LOSS * (days - stormy - slipping))
 
 
@@ -102,8 +114,8 @@ def _fill(data: Any, first_day: int, experts: Ids, losses: Floats) -> None:
 
 @kernel
 def _fill_day(data: Any, day: int, experts: Ids, changed: bool, losses: Floats) -> bool:
-    key, calendar, hidden, period, slip, floor, constants = data
-    spell, age, _ = spell_of(day, calendar)
+    key, calendar, hidden, period, slip, floor, length, constants = data
+    spell, age = divmod(day, length) if length else spell_of(day, calendar)[:2]
     stormy = spell % period == 0
     if changed or age == 0:
         stream = random_bits(random_bits(key, _CONSTANTS), spell)

@@ -17,9 +17,11 @@ _GOOD = 4  # which random stream of the key to use; the coin flips and their out
 class Grudge(AdaptiveSource, Generated):
     """Adaptive: `good` hidden experts lose 0 and the rest 1, but a good one also loses 1 for `days` after it is played.
 
-    An agent must therefore take turns among more than `days` good experts. One that cannot hold so many has linear
-    regret, while MWU spreads its plays over all of them. This is our illustration of Peng and Zhang's result that no
-    agent in small memory survives every adaptive adversary. It is not their construction.
+    An agent must therefore take turns among more than `days` good experts. It need not hold them, since it can find
+    them again: by default `yesterday` does well in 18 words. Small memory tells only when good experts are rare. With k
+    words, about k · good/n + k/days of the days can be played without loss, by searching and by remembering. That is a
+    counting argument, and no theorem. This is our illustration of Peng and Zhang's result that no agent in small memory
+    survives every adaptive adversary. It is not their construction.
 
     `good` is at most `n_experts` and at most 10^6. By default it is 500, or a quarter of the experts if that is less.
 
@@ -59,6 +61,9 @@ class Grudge(AdaptiveSource, Generated):
 
     def _in_kernels(self, key: int, day: int, width: int) -> DayKernels:
         return DayKernels(_fill_day, self._data(width), react=_react)
+
+    def _contenders(self, key: int) -> Ids:
+        return _subset(key, self.n_experts, self.good)  # a good expert loses nothing on the first day
 
     def _data(self, width: int) -> tuple:
         return self.ids, self.forgiven, self.days, np.empty(width, np.uint64)

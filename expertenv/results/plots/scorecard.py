@@ -1,6 +1,7 @@
 """The scorecard's figure."""
 
 import textwrap
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -12,10 +13,11 @@ from expertenv.results.plots import style
 from expertenv.results.plots.panels import Looks
 
 _COLUMNS = 3
+_FRONTIER: dict[str, Any] = {"color": style.GREY, "linewidth": 3, "alpha": 0.4}
 
 
 def plot_scorecard(verdicts: DataFrame, points: DataFrame, uniform: str, headline: str) -> Figure:
-    """A panel for each `trial` of `Scorecard.summary()`. `points` has each agent's `regret` by `horizon`."""
+    """A panel for each `trial` of a card's summary. `points` has each agent's `regret` and the `frontier` by `horizon`."""
     trials, uncapped = verdicts.groupby("trial", sort=False), verdicts.groupby("agent", sort=False).uncapped.any()
     looks = style.looks(uncapped.index)
     for agent in uncapped.index[uncapped]:
@@ -23,7 +25,7 @@ def plot_scorecard(verdicts: DataFrame, points: DataFrame, uniform: str, headlin
     looks[uniform] |= {"linestyle": ":"}
     columns, rows = min(_COLUMNS, len(trials)), -(-len(trials) // _COLUMNS)
     figure = style.NotebookFigure(
-        figsize=(max(7, 3.6 * columns), 1.2 + 0.12 * len(looks) + 2.8 * rows), layout="constrained"
+        figsize=(max(7, 3.6 * columns), 1.2 + 0.12 * len(looks) + 3.2 * rows), layout="constrained"
     )
     for number, (trial, own) in enumerate(trials, 1):
         ax = style.axes(figure.add_subplot(rows, columns, number))
@@ -35,9 +37,13 @@ def plot_scorecard(verdicts: DataFrame, points: DataFrame, uniform: str, headlin
         }
         remarks = [f"{kind}: {', '.join(judged.agent[which])}" for kind, which in marked.items() if which.any()]
         name = f"{trial} (adaptive)" if own.adaptive.any() else trial
-        style.title(ax, f"{name}\n{style.short('; '.join(remarks) or 'none is linear', 36, 2)}")
+        ratios = judged.dropna(subset="frontier_ratio").set_index("agent").frontier_ratio
+        multiples = ", ".join(f"{agent} {ratio:z.2f}" for agent, ratio in ratios.items())
+        lines = [name, "; ".join(remarks) or "none is linear", f"× frontier: {multiples}"]
+        style.title(ax, "\n".join(style.short(line, 36, 2) for line in lines))
     handles = [Line2D([], [], **looks[agent]) for agent in uncapped.index]
     labels = [style.agent_label(agent, bool(flag)) for agent, flag in uncapped.items()]
+    handles, labels = [*handles, Line2D([], [], **_FRONTIER)], [*labels, "the frontier, √(nT/k)"]
     legend = figure.legend(handles, labels, loc="outside lower center", ncols=columns + 1, frameon=False)
     for text in legend.get_texts():
         text.set_parse_math(False)
@@ -50,9 +56,10 @@ def _draw(ax: Axes, points: DataFrame, looks: Looks) -> None:
     for agent, own in points.groupby("agent", sort=False):
         half = (own.regret_high - own.regret).to_numpy()
         ax.errorbar(own.horizon.to_numpy(), own.regret.to_numpy(), half, capsize=2, markersize=5, **looks[agent])
+    ax.plot(points.horizon.unique(), points.frontier.unique(), zorder=1, **_FRONTIER)
     ax.set(xscale="log", xlabel="horizon T (days)", ylabel="regret")
-    if points.regret.min() > 0:
-        ax.set(yscale="log", ylim=(points.regret.min() / 2, points.regret.max() * 2))
+    if (shown := points[["regret", "frontier"]].to_numpy()).min() > 0:
+        ax.set(yscale="log", ylim=(shown.min() / 2, shown.max() * 2))
     else:  # a log scale has no room for 0 or less
         ax.axhline(0, color=style.GREY, linewidth=0.8, zorder=1)
     ax.set_xticks(points.horizon.unique())

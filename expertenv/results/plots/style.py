@@ -22,7 +22,8 @@ MARKERS = "os^Dv>P*X<ph"
 _OWN_COLOURS = {
     "hierarchical": BLUE, "peng-zhang": ORANGE, "mwu": BLACK, "racing": GREEN, "adahedge": BROWN, "guarded": VERMILION,
     "bootstrapped": PINK, "anytime": SKY, "majority": INDIGO, "uniform": GREY, "greedy-slots": OLIVE,
-    "anchored": WINE, "resampling": "#44AA99", "exp3": "#AA4499", "ucb": "#DDCC77",
+    "anchored": WINE, "resampling": "#44AA99", "exp3": "#AA4499", "ucb": "#DDCC77", "sieve": "#E6194B",
+    "yesterday": "#117733",
 }  # fmt: skip
 _LABEL_WIDTH, _LABEL_LINES = 34, 3
 

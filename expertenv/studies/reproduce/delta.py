@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from expertenv import theory
+from expertenv.results.exponents import fit_exponent, regrets_by_horizon
 from expertenv.results.plots import style
-from expertenv.studies.exponents import fit_exponent, regrets_by_horizon
 from expertenv.studies.reproduce.study import ALGORITHMS, GAP, NEEDLE, ExperimentResult, PaperAlgorithm, Study, pairing
 
 DELTAS = (0.2, 0.4, 0.6, 0.8, 1.0)

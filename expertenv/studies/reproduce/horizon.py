@@ -2,9 +2,9 @@
 
 from fractions import Fraction
 
+from expertenv.results.exponents import fit_exponent, regrets_by_horizon
 from expertenv.results.intervals import mean_interval
 from expertenv.results.plots import style
-from expertenv.studies.exponents import fit_exponent, regrets_by_horizon
 from expertenv.studies.reproduce.study import ALGORITHMS, NEEDLE, ExperimentResult, Study, pairing
 
 N_EXPERTS, M = 1000, 100

@@ -12,8 +12,10 @@ from expertenv.core import ShortHorizonWarning
 from expertenv.experiment.pairings import Pairing
 from expertenv.experiment.run import trace_buckets
 from expertenv.experiment.run_all import run_all
+from expertenv.losses.comparators import AUTO, Comparator
 from expertenv.results.results import Results
 from expertenv.studies.reproduce.delta import exponent_against_delta
+from expertenv.studies.reproduce.grudge import loss_against_words
 from expertenv.studies.reproduce.horizon import regret_against_horizon
 from expertenv.studies.reproduce.study import NEEDLE, ExperimentResult, Study
 from expertenv.studies.reproduce.survey import agents_on_sources, regret_against_queries, regret_against_words
@@ -33,6 +35,7 @@ EXPERIMENTS: dict[str, Callable[[Study], ExperimentResult]] = {
     "words": regret_against_words,
     "queries": regret_against_queries,
     "buckets": one_run,
+    "grudge": loss_against_words,
     "sources": agents_on_sources,
 }
 
@@ -40,10 +43,10 @@ EXPERIMENTS: dict[str, Callable[[Study], ExperimentResult]] = {
 def reproduce(out: Path, names: Sequence[str], quick: bool, jobs: int, overwrite: bool) -> Iterator[Path]:
     """Run the named experiments, each into a results folder of its own. Yields each file as it is written."""
 
-    def run(folder: Path, pairings: Sequence[Pairing], seeds: range) -> Results:
+    def run(folder: Path, pairings: Sequence[Pairing], seeds: range, comparator: Comparator = AUTO) -> Results:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ShortHorizonWarning)  # small sizes are part of what is shown
-            return run_all(pairings, seeds, jobs, out=folder, overwrite=overwrite)
+            return run_all(pairings, seeds, jobs, comparator, out=folder, overwrite=overwrite)
 
     out.mkdir(parents=True, exist_ok=True)
     for name in names:

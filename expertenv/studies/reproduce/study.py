@@ -1,6 +1,6 @@
 """What the experiments share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -30,7 +30,8 @@ class Study:
     """How large the experiments are, and how to run them."""
 
     quick: bool
-    run: Callable[[Sequence[Pairing], range], Results]
+    run: Callable[..., Results]
+    """Takes pairings, seeds, and perhaps a `comparator`."""
 
     @property
     def seeds(self) -> range:

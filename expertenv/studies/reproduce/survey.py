@@ -14,6 +14,7 @@ def _horizon(study: Study) -> int:
 def _agents() -> list[str]:
     """The built-in agents, but not those that keep every expert and watch few. `regret_against_queries` has those."""
     agents = {name: make_agent(name) for name in AGENTS.built_in()}
+    del agents["yesterday"]  # it is for `grudge` alone
     return [name for name, agent in agents.items() if agent.full_queries or not agent.full_memory]
 
 
@@ -28,7 +29,7 @@ def regret_against_words(study: Study) -> ExperimentResult:
 
 
 def regret_against_queries(study: Study) -> ExperimentResult:
-    # The few-queries agents run a day at a time, and must try every expert: so fewer experts than elsewhere.
+    # The few-queries agents must try every expert: so fewer experts than elsewhere.
     pairings = [
         pairing(name, "needle", 200, 2000 if study.quick else 50_000, queries=queries)
         for name in ("exp3", "ucb", "racing", "hierarchical")

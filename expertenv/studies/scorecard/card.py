@@ -2,18 +2,20 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from expertenv.core import aligned, printable, quantity
+from expertenv.experiment.settings import label_of_losses
 from expertenv.results.csv_files import write_csv
+from expertenv.results.exponents import regrets_by_horizon
 from expertenv.results.intervals import mean_interval
 from expertenv.results.page import captioned_table, element, page_at, picture, table, write_page
 from expertenv.results.results import Results
 from expertenv.results.wording import marked
-from expertenv.studies.exponents import regrets_by_horizon
-from expertenv.studies.scorecard.trials import RULE, TRIALS, VERSION, verdict
+from expertenv.studies.scorecard.trials import Trial, trials_of
+from expertenv.studies.scorecard.verdict import RULE, verdict
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +32,7 @@ class Scorecard:
     results
         The runs behind it, as `Results`. A run's `losses` is its trial's name.
     agents
-        The agents' labels: those asked for, and then `uniform` and `adahedge`.
+        The agents' labels: those asked for, and then the yardsticks.
     uniform
         The label of the random player.
     quick
@@ -46,12 +48,15 @@ class Scorecard:
     [['racing', 'needle', False], ['uniform', 'needle', True], ['adahedge', 'needle', False]]
     """
 
-    version = VERSION
+    version = 1  # for cards that were pickled before there was another
 
-    def __init__(self, results: Results, agents: list[str], uniform: str, quick: bool) -> None:
-        self.results, self.agents, self.uniform, self.quick = results, agents, uniform, quick
+    def __init__(
+        self, results: Results, agents: list[str], uniform: str, quick: bool,
+        version: int = 1, trials: Sequence[Trial] | None = None,
+    ) -> None:  # fmt: skip
+        self.results, self.agents, self.uniform, self.quick, self.version = results, agents, uniform, quick, version
         asked = {cell["losses"] for cell in results.cells}
-        self._trials = [trial for trial in TRIALS if trial.name in asked]
+        self._trials = [trial for trial in trials or trials_of(None, version, quick) if trial.name in asked]
 
     def _of(self, outcomes: list[Any], agent: str, trial: str) -> list[Any]:
         return [outcome for outcome in outcomes if (outcome.agent, outcome.losses) == (agent, trial)]
@@ -61,12 +66,18 @@ class Scorecard:
         rows, runs, failures = [], self.results.runs, self.results.failures
         for trial in self._trials:
             uniform, horizon = self._of(runs, self.uniform, trial.name), trial.horizons(self.quick)[-1]
-            problem = {"losses": trial.spec(horizon), "n_experts": trial.n_experts, "horizon": horizon}
+            problem = {
+                "losses": label_of_losses(trial.spec(horizon)),
+                "n_experts": uniform[0].n_experts,
+                "horizon": horizon,
+            }
             problem |= {"memory": trial.memory, "comparator": trial.comparator, "ability": trial.ability}
             for agent in self.agents:
-                own = self._of(runs, agent, trial.name)
+                own, failed = self._of(runs, agent, trial.name), self._of(failures, agent, trial.name)
+                if not own and not failed:  # a yardstick that this trial leaves out
+                    continue
                 row = {"agent": agent, "trial": trial.name, "adaptive": uniform[0].adaptive}
-                row |= verdict(trial, own, self._of(failures, agent, trial.name), uniform)
+                row |= verdict(trial, own, failed, uniform)
                 row |= {"uncapped": any(run.uncapped for run in own), **problem}
                 rows.append(row | {"version": self.version, "quick": self.quick})
         return rows
@@ -75,7 +86,8 @@ class Scorecard:
         """A DataFrame with a row for each `agent` and `trial`.
 
         `regret`, `regret_low` and `regret_high` are the mean and its 95% interval at the longest horizon, and
-        `share_of_uniform` is that mean over a random player's. `exponent`, `exponent_low` and `exponent_high` say how
+        `share_of_uniform` is that mean over a random player's, and `frontier_ratio` over the frontier √(nT/k), with
+        k = words / 4. `exponent`, `exponent_low` and `exponent_high` say how
         regret grows with T. `linear` is the verdict. `status` is "finished", or "refused" or "failed" with a `message`;
         the numbers and the verdict are then missing. `uncapped` marks an agent that ran without the budget. `adaptive`
         and the other columns describe the trial.
@@ -90,10 +102,13 @@ class Scorecard:
 
         from expertenv.results.plots.scorecard import plot_scorecard
 
-        points = []
+        points, trials = [], {trial.name: trial for trial in self._trials}
         for row in (row for row in self.summary_rows() if row["status"] == "finished"):
             horizons, regrets = regrets_by_horizon(self._of(self.results.runs, row["agent"], row["trial"]))
-            curve = dict(zip(("regret", "regret_low", "regret_high"), mean_interval(regrets), strict=True))
+            curve: dict[str, Any] = dict(
+                zip(("regret", "regret_low", "regret_high"), mean_interval(regrets), strict=True)
+            )
+            curve["frontier"] = [trials[row["trial"]].frontier(row["n_experts"], days) for days in horizons]
             points.append(pd.DataFrame({"agent": row["agent"], "trial": row["trial"], "horizon": horizons, **curve}))
         return plot_scorecard(self.summary(), pd.concat(points), self.uniform, self._headline())
 
@@ -115,13 +130,13 @@ class Scorecard:
         parts = [element("h1", "Scorecard"), self._repr_html_(), element("h2", "Regret against the horizon"), figure]
         parts += [
             element("h2", "The trials"),
-            *(element("p", f"{trial.name}: {trial.ability}") for trial in self._trials),
+            *(element("p", f"{trial.name}: {trial.ability}") for trial in self._trials if trial.ability),
         ]
         parts.append(table(["trial", "losses", "experts", "longest horizon", "words"], problems))
         return write_page(page, parts, self.results.versions, command)
 
     def __repr__(self) -> str:
-        abilities = [f"{trial.name}: {trial.ability}" for trial in self._trials]
+        abilities = [f"{trial.name}: {trial.ability}" for trial in self._trials if trial.ability]
         lines = [self._headline(), *aligned(list(self._table())), *self._notes(), "What each trial probes:", *abilities]
         return "\n".join(map(printable, lines))
 
@@ -132,14 +147,24 @@ class Scorecard:
         return f"Scorecard version {self.version}, {'quick' if self.quick else 'full'}, {len(self.results.seeds)} seeds"
 
     def _table(self) -> Iterator[list[str]]:
-        yield ["trial", "agent", "verdict", "regret", "95% interval", "exponent", "95% interval", "of uniform's"]
+        yield [
+            "trial",
+            "agent",
+            "verdict",
+            "regret",
+            "95% interval",
+            "exponent",
+            "95% interval",
+            "of uniform's",
+            "× frontier",
+        ]
         for row in self.summary_rows():
             names = [
                 marked(row["trial"], "adaptive", row["adaptive"]),
                 marked(row["agent"], "uncapped", row["uncapped"]),
             ]
             if row["status"] != "finished":
-                yield [*names, row["status"].upper(), *[""] * 5]
+                yield [*names, row["status"].upper(), *[""] * 6]
                 continue
             has_exponent, has_interval = (not math.isnan(row[name]) for name in ("exponent", "exponent_low"))
             yield [
@@ -147,7 +172,8 @@ class Scorecard:
                 f"{quantity(row['regret_low'])} to {quantity(row['regret_high'])}",
                 f"{row['exponent']:z.2f}" if has_exponent else "none",
                 f"{row['exponent_low']:z.2f} to {row['exponent_high']:z.2f}" if has_interval else "none",
-                f"{row['share_of_uniform']:.0%}",
+                "none" if math.isnan(row["share_of_uniform"]) else f"{row['share_of_uniform']:.0%}",
+                f"{row['frontier_ratio']:z.2f}",
             ]  # fmt: skip
 
     def _notes(self) -> Iterator[str]:
@@ -163,4 +189,8 @@ class Scorecard:
                 yield f"It did not finish {'; '.join(row['trial'] for row in broken)}. {broken[0]['message']}"
                 yield from self._of(self.results.failures, agent, broken[0]["trial"])[0].traceback.splitlines()
         yield RULE
-        yield f"{self.uniform} plays at random, and adahedge keeps a number for every expert. They are here for scale."
+        yield "The frontier is √(nT/k), with k = words / 4. No agent can do much better on its worst oblivious losses."
+        yield (
+            f"For scale, {self.uniform} plays at random, and adahedge keeps a number for every expert. It is left out "
+            "where a run would take over about ten seconds."
+        )

@@ -1,104 +1,152 @@
-"""The trials of the scorecard, and the rule that judges them. Any change here needs a new VERSION."""
+"""The trials of the scorecard. Any change to the built-in ones needs a new version."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
-import numpy as np
+from expertenv.core import InputError, one_of, whole_number
+from expertenv.losses.comparators import NOBODY
+from expertenv.losses.generated.base import DEFAULT_EXPERTS
+from expertenv.registry.comparators import comparator_of
 
-from expertenv import theory
-from expertenv.core import InputError
-from expertenv.results.intervals import mean_interval
-from expertenv.results.records import Failure, Run
-from expertenv.studies.exponents import Exponent, fit_exponent, regrets_by_horizon
-
-VERSION = 1
+LATEST_VERSION = 2
 QUICK_SEEDS, FULL_SEEDS = 3, 5
-
 _WORDS_PER_SLOT, _GAP_FACTOR = 4, 4
-LINEAR_EXPONENT, LINEAR_SHARE = 0.85, 0.8
-RULE = (
-    f"An agent is marked linear if its regret at the longest horizon is above √(T ln n), the rate of MWU, and either "
-    f"grows with an exponent of at least {LINEAR_EXPONENT} or is at least {LINEAR_SHARE:.0%} of a random player's. "
-    "Where the gap shrinks with T, even a random player has the exponent 1/2, so there the share alone counts. "
-    "With a mean regret of 0 or less at any horizon there is no exponent, and the growth is judged by whether the "
-    f"second rise in regret is as large, against the first, as that of T^{LINEAR_EXPONENT}."
-)
-_NUMBERS = ("regret", "regret_low", "regret_high", *Exponent._fields, "share_of_uniform")
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One source at three horizons. `losses` may hold "{gap}", which then shrinks with the horizon."""
+    """One source at several horizons, for `scorecard`.
+
+    Parameters
+    ----------
+    name
+        What the card calls it.
+    losses, n_experts, memory, comparator
+        As for `compare`, but there must be a budget and a best expert. "{gap}" in a spec stands for a gap that shrinks
+        with the horizon, as in the lower bound.
+    ability
+        A sentence on what it probes.
+    quick_horizons, full_horizons
+        The days of the runs on each card: three or more, rising. A table must have rows enough for them.
+    yardsticks
+        The specs of agents to run for scale, beside `uniform` and `adahedge`.
+
+    Examples
+    --------
+    >>> import expertenv
+    >>> mine = expertenv.Trial("mine", "spread", n_experts=200, memory=64, quick_horizons=(1000, 2000, 4000))
+    >>> card = expertenv.scorecard("sieve", quick=True, jobs=1, trials=[mine])
+    >>> card.summary()[["agent", "linear"]].values.tolist()
+    [['sieve', False], ['uniform', True], ['adahedge', False]]
+    """
 
     name: str
-    ability: str
-    losses: str
-    n_experts: int = 1000
+    losses: Any
+    n_experts: int | None = None
     memory: int = 512
+    _: KW_ONLY
+    ability: str = ""
     comparator: str = "auto"
-    quick_horizons: tuple[int, ...] = (3000, 10_000, 30_000)
-    full_horizons: tuple[int, ...] = (20_000, 70_000, 250_000)
+    quick_horizons: Sequence[int] = (3000, 10_000, 30_000)
+    full_horizons: Sequence[int] = (20_000, 70_000, 250_000)
+    yardsticks: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name:
+            raise InputError(f"A trial's name is {self.name!r:.40}. Give a name first, and then the losses.")
+        if comparator_of(self.comparator) is NOBODY:
+            raise InputError("A trial is judged by regret, so it needs a best expert. Leave comparator='none' out.")
+        object.__setattr__(self, "memory", whole_number("memory", self.memory))
+        for field in ("quick_horizons", "full_horizons"):
+            given = getattr(self, field)
+            days = tuple(whole_number(field, one) for one in given) if hasattr(given, "__iter__") else ()
+            if len(days) < 3 or any(later <= earlier for earlier, later in pairwise(days)):
+                raise InputError(f"{field}={given!r:.80}: give three or more horizons, each longer than the last.")
+            object.__setattr__(self, field, days)
 
     @property
     def gap_shrinks(self) -> bool:
-        return "{gap}" in self.losses
+        return isinstance(self.losses, str) and "{gap}" in self.losses
 
-    def horizons(self, quick: bool) -> tuple[int, ...]:
+    def horizons(self, quick: bool) -> Sequence[int]:
         return self.quick_horizons if quick else self.full_horizons
 
-    def spec(self, horizon: int) -> str:
-        """The source's spec. A "{gap}" becomes the lower bound's √(n/(kT)) for k slots, times a factor for slack."""
-        gap = _GAP_FACTOR * math.sqrt(self.n_experts * _WORDS_PER_SLOT / (self.memory * horizon))
-        return self.losses.format(gap=f"{gap:.4g}")
+    def frontier(self, n_experts: int, horizon: float) -> float:
+        """√(nT/k), for k slots of four words."""
+        return math.sqrt(n_experts * horizon * _WORDS_PER_SLOT / self.memory)
+
+    def spec(self, horizon: int) -> Any:
+        """The losses. A "{gap}" becomes the lower bound's √(n/(kT)), times a factor for slack."""
+        if not self.gap_shrinks:
+            return self.losses
+        gap = _GAP_FACTOR * self.frontier(self.n_experts or DEFAULT_EXPERTS, horizon) / horizon
+        return self.losses.replace("{gap}", f"{gap:.4g}")
 
 
-def _ambush(name: str, ability: str, losses: str) -> Trial:
+def _built_in(version: int, quick: bool) -> list[Trial]:
+    trial = partial(Trial, n_experts=1000)
     # Longer than the others, since early on a slip takes back most of a storm.
-    return Trial(
-        name, ability, losses, quick_horizons=(15_000, 30_000, 60_000), full_horizons=(100_000, 300_000, 1_000_000)
-    )
+    ambush = partial(trial, quick_horizons=(15_000, 30_000, 60_000), full_horizons=(100_000, 300_000, 1_000_000))
+    grudge = partial(trial, yardsticks=("yesterday",) if version > 1 else ())
+    first = [
+        trial("needle", "needle", ability="Finds the one good expert among many that are alike."),
+        trial("small gaps", "needle:gap={gap}", ability="Finds an expert whose lead shrinks as the horizon grows."),
+        trial("late", "late", ability="Keeps looking, and finds a best expert that starts to lead halfway."),
+        trial("decoy", "decoy", ability="Lets go of early leaders when they turn bad."),
+        ambush("ambush period 4", "ambush:period=4,slip=6", ability="Keeps an expert that wins only one spell in 4."),
+        ambush("ambush", "ambush", ability="Keeps an expert that wins only one spell in 8."),
+        ambush("ambush period 16", "ambush:period=16", ability="Keeps an expert that wins only one spell in 16."),
+        ambush(
+            "ambush floor", "ambush:floor=0.5", ability="Keeps a rare winner whose lead is a small share of its loss."
+        ),
+        trial(
+            "switching", "switching", comparator="shifting:switches=7",
+            ability="Follows each new leader, as the best sequence with 7 switches does.",
+        ),
+        grudge(
+            "grudge", "grudge:good=500,days=100", n_experts=2000, memory=128,
+            quick_horizons=(2000, 4000, 8000), full_horizons=(10_000, 20_000, 40_000),
+            ability="Survives an adversary that punishes the experts that it has played.",
+        ),
+        trial("many experts", "needle", n_experts=10_000, ability="Finds the needle among ten times as many experts."),
+        trial("few words", "needle", memory=50, ability="Finds the needle in a tenth of the memory."),
+    ]  # fmt: skip
+    if version == 1:
+        return first
+    large = {"n_experts": 10_000, "memory": 128} if quick else {"n_experts": 100_000, "memory": 512}
+    return [
+        *first,
+        trial(
+            "haystack", "late:gap=0.5", **large,
+            quick_horizons=(25_000, 50_000, 100_000), full_horizons=(100_000, 300_000, 1_000_000),
+            ability="Finds a late best expert among hundreds of times more experts than slots.",
+        ),
+        ambush(
+            "ambush off the beat", "ambush:spell=40", n_experts=2000 if quick else 10_000, memory=128 if quick else 256,
+            ability="Keeps a rare winner whose storms are not in step with its reviews.",
+        ),
+        grudge(
+            "rare grudge", "grudge:good=200,days=50" if quick else "grudge:good=600,days=150", **large,
+            quick_horizons=(1000, 2000, 4000), full_horizons=(2500, 5000, 10_000),
+            ability="Survives that adversary when good experts are too rare to find again each day.",
+        ),
+    ]  # fmt: skip
 
 
-TRIALS = (
-    Trial("needle", "Finds the one good expert among many that are alike.", "needle"),
-    Trial("small gaps", "Finds an expert whose lead shrinks as the horizon grows.", "needle:gap={gap}"),
-    Trial("late", "Keeps looking, and finds a best expert that starts to lead halfway.", "late"),
-    Trial("decoy", "Lets go of early leaders when they turn bad.", "decoy"),
-    _ambush("ambush period 4", "Keeps an expert that wins only one spell in 4.", "ambush:period=4,slip=6"),
-    _ambush("ambush", "Keeps an expert that wins only one spell in 8.", "ambush"),
-    _ambush("ambush period 16", "Keeps an expert that wins only one spell in 16.", "ambush:period=16"),
-    _ambush("ambush floor", "Keeps a rare winner whose lead is a small share of its loss.", "ambush:floor=0.5"),
-    Trial(
-        "switching", "Follows each new leader, as the best sequence with 7 switches does.", "switching",
-        comparator="shifting:switches=7",
-    ),
-    Trial(
-        "grudge", "Survives an adversary that punishes the experts that it has played.", "grudge:good=500,days=100",
-        n_experts=2000, memory=128, quick_horizons=(2000, 4000, 8000), full_horizons=(10_000, 20_000, 40_000),
-    ),
-    Trial("many experts", "Finds the needle among ten times as many experts.", "needle", n_experts=10_000),
-    Trial("few words", "Finds the needle in a tenth of the memory.", "needle", memory=50),
-)  # fmt: skip
-
-
-def verdict(trial: Trial, runs: Sequence[Run], failures: Sequence[Failure], uniform: Sequence[Run]) -> dict[str, Any]:
-    """Judge an agent at the longest horizon. If any run failed there are no numbers, as the rest would flatter it."""
-    if failures:
-        status = "refused" if all(isinstance(failure.error, InputError) for failure in failures) else "failed"
-        return dict.fromkeys(_NUMBERS, math.nan) | {"linear": None, "status": status, "message": failures[0].message}
-    horizons, regrets = regrets_by_horizon(runs)
-    regret, low, high = map(float, mean_interval(regrets[:, -1]))
-    share = regret / float(regrets_by_horizon(uniform)[1][:, -1].mean())
-    if (means := regrets.mean(axis=0)).min() > 0:
-        fit = fit_exponent(horizons, regrets)
-        grows = fit.exponent >= LINEAR_EXPONENT
-    else:  # a mean regret of 0 or less has no logarithm, so compare the rises between horizons instead
-        fit, rises, steps = Exponent(*[math.nan] * 3), np.diff(means), np.diff(horizons**LINEAR_EXPONENT)
-        grows = rises[-1] / steps[-1] >= rises[0] / steps[0]
-    linear = regret > theory.mwu_regret(trial.n_experts, horizons[-1]) and (
-        (grows and not trial.gap_shrinks) or share >= LINEAR_SHARE
-    )
-    numbers = dict(zip(_NUMBERS, (regret, low, high, *fit, share), strict=True))
-    return numbers | {"linear": bool(linear), "status": "finished", "message": None}
+def trials_of(wanted: Any, version: int, quick: bool) -> list[Trial]:
+    """The built-in trials among `wanted`, in the card's order, and then the user's own. None stands for all."""
+    known = {trial.name: trial for trial in _built_in(version, quick)}
+    if wanted is None:
+        return list(known.values())
+    wanted = [wanted] if isinstance(wanted, str | Trial) else list(wanted)
+    names = [one_of("trial", name, known) for name in wanted if not isinstance(name, Trial)]
+    trials = [trial for name, trial in known.items() if name in names]
+    for own in (trial for trial in wanted if isinstance(trial, Trial)):
+        if own.name in known or any(own.name == other.name for other in trials):
+            raise InputError(f"There is already a trial named {own.name!r}. Give yours another name.")
+        trials.append(own)
+    return trials
