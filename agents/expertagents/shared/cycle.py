@@ -1,6 +1,7 @@
 """A random cycle through all experts, in two words. Newcomers taken from it miss none and repeat none."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,7 @@ def refill(experts: Ids, cursor: int, stride: int, n_experts: int) -> int:
 @kernel
 def _place_of(expert: int, table: Ids) -> int:
     mixed = np.uint64(expert) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)
-    place = np.int64(mixed) * len(table) >> 32
+    place: Any = np.int64(mixed) * len(table) >> 32
     while table[place] >= 0 and table[place] != expert:
         place = place + 1 if place + 1 < len(table) else 0
-    return place  # type: ignore[return-value]
+    return place

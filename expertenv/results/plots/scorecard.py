@@ -17,7 +17,7 @@ _FRONTIER: dict[str, Any] = {"color": style.GREY, "linewidth": 3, "alpha": 0.4}
 
 
 def plot_scorecard(verdicts: DataFrame, points: DataFrame, uniform: str, headline: str) -> Figure:
-    """A panel for each `trial` of a card's summary. `points` has each agent's `regret` and the `frontier` by `horizon`."""
+    """A panel for each `trial` of a summary. `points` has each agent's `regret` and the `frontier` by `horizon`."""
     trials, uncapped = verdicts.groupby("trial", sort=False), verdicts.groupby("agent", sort=False).uncapped.any()
     looks = style.looks(uncapped.index)
     for agent in uncapped.index[uncapped]:

@@ -117,7 +117,7 @@ def _built_in(version: int, quick: bool) -> list[Trial]:
     ]  # fmt: skip
     if version == 1:
         return first
-    large = {"n_experts": 10_000, "memory": 128} if quick else {"n_experts": 100_000, "memory": 512}
+    large: dict[str, Any] = {"n_experts": 10_000, "memory": 128} if quick else {"n_experts": 100_000, "memory": 512}
     return [
         *first,
         trial(
