@@ -137,7 +137,7 @@ class CompiledAgent(Agent):
     def play(self, advice: Any = None) -> int:
         """The id at the position that `play_step` gives."""
         arrays = arrays_of(self)
-        shown = np.empty(0) if advice is None else _one_for_each(advice, "advice", arrays[0])
+        shown = np.empty(0) if advice is None else _one_for_each(advice, "prediction", arrays[0])
         position = self.play_step(self.today(), shown, *arrays)
         if not isinstance(position, int | np.integer | np.bool_) or not 0 <= position < len(arrays[0]):
             raise InputError(
@@ -149,16 +149,16 @@ class CompiledAgent(Agent):
     def update(self, losses: Any) -> None:
         """Check the losses, hand them to `update_step`, and count the day."""
         arrays = arrays_of(self)
-        checked_block((row := _one_for_each(losses, "losses", arrays[0]))[None], len(row), 1)
+        checked_block((row := _one_for_each(losses, "loss", arrays[0]))[None], len(row), 1)
         if self.update_step(self.today(), row, *arrays) is not None:
             raise InputError(LOST_RESULT)
         self.count_days(1)
 
 
-def _one_for_each(values: Any, what: str, query: Ids) -> Floats:
+def _one_for_each(values: Any, each: str, query: Ids) -> Floats:
     row = np.array(values, np.float64)
     if row.shape != query.shape:
-        raise InputError(f"Got {what} of shape {row.shape} for a query of {len(query)} experts. Give one for each.")
+        raise InputError(f"Got the shape {row.shape} for a query of {len(query)} experts. Give one {each} for each.")
     return row
 
 

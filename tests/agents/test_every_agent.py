@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import expertenv
 
 BOUNDED = [name for name in BUILT_IN if not expertenv.make_agent(name).full_memory]
+IN_BLOCKS = sorted(set(BUILT_IN) - {"sieve", "yesterday"})
 DEEP = [
     "hierarchical:levels=3",
     "anytime:first_guess=7,copies=3,growth=2",
@@ -52,7 +53,7 @@ def test_blocks_and_single_days_are_identical(spec, table, seed, memory):
     assert (blocks.peak_words, blocks.loss, blocks.overflows) == (days.peak_words, days.loss, days.overflows)
 
 
-@pytest.mark.parametrize("spec", BUILT_IN + DEEP)
+@pytest.mark.parametrize("spec", IN_BLOCKS + DEEP)
 @given(seed=seeds)
 def test_however_blocks_are_cut(spec, seed):
     table, cuts = uneven_table(1500, 40, seed), np.random.default_rng(seed)
@@ -68,7 +69,7 @@ def test_however_blocks_are_cut(spec, seed):
     assert plays(lambda hold: hold) == plays(lambda hold: cuts.integers(hold) + 1)
 
 
-@pytest.mark.parametrize("spec", BUILT_IN + DEEP)
+@pytest.mark.parametrize("spec", IN_BLOCKS + DEEP)  # a compiled agent is never handed them
 @given(seed=seeds, day=st.integers(0, 2999))
 @pytest.mark.slow
 def test_later_losses_never_change_an_earlier_play(spec, seed, day):
@@ -173,7 +174,7 @@ def test_before_reset_it_says_to_call_reset(spec):
         agent.query,
         lambda: agent.play(losses),
         lambda: agent.update(losses),
-        lambda: agent.play_block([losses]),
+        *([lambda: agent.play_block([losses])] if spec in IN_BLOCKS else []),
     ):
         with pytest.raises(expertenv.InputError, match=r"call.*reset\("):
             call()

@@ -62,6 +62,15 @@ CASES = {
         "greedy-slots:slots=4", "greedy_slots.GreedySlots.decide", lambda _: nothing, 0.4, "spread", 200, 2000
     ),
     "no evictions": Case("racing", "racing._evict", lambda _: nothing, 0.05),
+    "no reviews": Case(
+        "sieve", "sieve.Sieve.update_step",
+        lambda f: staticmethod(lambda today, *rest: f(today._replace(day=0), *rest)), 0.1,
+        n_experts=300, horizon=3000,
+    ),
+    "takes the worst": Case(
+        "yesterday", "yesterday.Yesterday.update_step",
+        lambda f: staticmethod(lambda today, losses, experts: f(today, 1 - losses, experts)), 0.3, "grudge", 2000, 1000,
+    ),
     "no anchors": Case("anchored", "anchored._places", lambda _: lambda _: 0, 0.1, horizon=60_000, **AMBUSH),
     "hierarchical is ignored": Case(
         "guarded", "mixture._follow", lambda f: lambda *given: 0 * f(*given), 0.6, horizon=200_000, **AMBUSH

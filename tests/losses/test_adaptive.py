@@ -7,6 +7,7 @@ import pytest
 from helpers import Leader, make, same_runs
 
 import expertenv
+from expertenv.losses.generated import Grudge
 
 SMALL = {"n_experts": 12, "horizon": 300}
 
@@ -158,3 +159,12 @@ def test_a_source_that_cannot_be_replayed_is_refused():
 def test_on_grudge_small_memory_has_over_fifty_times_mwus_regret():
     regret = expertenv.compare(["mwu", "hierarchical", "racing"], "grudge", 2000, 40_000, 128, seeds=1).summary().regret
     assert min(regret["hierarchical"], regret["racing"]) > 50 * regret["mwu"] > 0
+
+
+@pytest.mark.parametrize("good", [1, 7, 30])
+def test_a_scan_of_the_good_experts_alone_finds_the_best_of_all(good):
+    class Scanned(Grudge):
+        """A subclass is scanned whole."""
+
+    episodes = [expertenv.run("uniform", make(cls(30, 200, good, days=50))) for cls in (Grudge, Scanned)]
+    assert episodes[0].best == episodes[1].best

@@ -71,3 +71,19 @@ def test_racing_is_linear_on_it_and_hierarchical_is_not():
 def test_bad_parameters_are_named(spec, message):
     with pytest.raises(expertenv.InputError, match=message):
         expertenv.make_source(spec)
+
+
+def test_fixed_spells_worked_on_paper():
+    source = expertenv.make_source("ambush:spell=3,period=3,slip=2", 5, 10**6)
+    hidden = np.array([source.planted_best(0)])
+    cycle = [0, 0, 0, 1, 1, 0.002, 0.002, 0.002, 0.002]
+    for start in (0, 900_000):
+        assert source.losses(0, range(start, start + 18), hidden)[:, 0].tolist() == 2 * cycle
+
+
+@pytest.mark.parametrize("slip", [2, 3, 9])
+def test_with_fixed_spells_the_planted_expert_is_trusted_just_when_no_rival_can_win(slip):
+    source = expertenv.make_source(f"ambush:spell=3,period=3,slip={slip}", 5, 40)
+    own = source.losses(0, range(40), np.array([source.planted_best(0)]))[:, 0]
+    at_risk = own.cumsum() >= (own == 0).cumsum()  # a rival loses 1 on each day of a storm
+    assert [source.planted_risk(days) for days in range(1, 41)] == at_risk.tolist()

@@ -29,7 +29,14 @@ def test_the_quick_reproduction(tmp_path, monkeypatch):
     monkeypatch.setattr("expertenv.studies.reproduce.delta.DELTAS", (0.6,))
     done = cli("reproduce", "--quick", "--jobs", 1, "--out", tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
-    assert {path.stem for path in tmp_path.glob("*.png")} == {"horizon", "delta", "words", "queries", "buckets"}
+    assert {path.stem for path in tmp_path.glob("*.png")} == {
+        "horizon",
+        "delta",
+        "words",
+        "queries",
+        "buckets",
+        "grudge",
+    }
     fits = pd.read_csv(tmp_path / "horizon.csv")
     assert fits.exponent.tolist() == pytest.approx([2 / 3, 2 / 3, 4 / 7, 8 / 15], abs=0.06)
     assert fits.regret_at_400000.is_monotonic_decreasing

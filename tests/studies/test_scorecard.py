@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -7,15 +8,17 @@ import pytest
 from helpers import Leader, cli
 
 import expertenv
-from expertenv.studies.scorecard.trials import TRIALS, verdict
+from expertenv.studies.scorecard.trials import trials_of
+from expertenv.studies.scorecard.verdict import verdict
 
+TRIALS = trials_of(None, version=2, quick=True)
 HORIZONS = np.array([10**4, 10**5, 10**6])
 
 
 def runs_with(regrets):
     pairs = zip(HORIZONS, np.broadcast_to(regrets, 3), strict=True)
     return [
-        SimpleNamespace(horizon=days, seed=seed, regret=regret + seed - 1)
+        SimpleNamespace(n_experts=1000, horizon=days, seed=seed, regret=regret + seed - 1)
         for days, regret in pairs
         for seed in range(3)
     ]
@@ -44,8 +47,8 @@ def test_the_rule_on_made_up_regrets(trial, regrets, exponent, linear):
 
 @pytest.mark.slow
 def test_every_trial_fails_a_random_player_and_no_fixed_expert_fails_adahedge():
-    card = expertenv.scorecard("adahedge", quick=True, jobs=1).summary()
-    assert card.agent.tolist() == ["adahedge", "uniform"] * len(TRIALS)
+    card = expertenv.scorecard("adahedge", quick=True, jobs=1, version=1).summary()
+    assert card.agent.tolist() == ["adahedge", "uniform"] * 12
     assert card[card.agent == "uniform"].linear.all()
     assert card[card.linear & (card.agent == "adahedge")].trial.tolist() == ["switching"]
     assert set(card[card.adaptive].trial) == {"grudge"}
@@ -110,7 +113,7 @@ def test_the_command(tmp_path):
     )
     printed = json.loads(done.stdout)
     racing = printed["rows"][0]
-    assert (done.returncode, printed["version"], printed["rows"][1]["agent"]) == (0, 1, "hierarchical")
+    assert (done.returncode, printed["version"], printed["rows"][1]["agent"]) == (0, 2, "hierarchical")
     assert (racing["regret"] < 0, racing["exponent"], racing["linear"]) == (True, None, False)
     assert "expertenv scorecard --agent racing" in (tmp_path / "report.html").read_text()
 
@@ -120,9 +123,56 @@ def test_the_command(tmp_path):
     [
         ({"trials": ["neddle"]}, "Did you mean 'needle'"),
         ({"trials": []}, "at least one"),
+        ({"version": 3}, "version"),
+        ({"version": 1, "trials": ["haystack"]}, "haystack"),
+        ({"trials": [expertenv.Trial("needle", "spread")]}, "already a trial named"),
         ({"quick": "no"}, "true or false"),
     ],
 )
 def test_bad_arguments(given, message):
     with pytest.raises(expertenv.InputError, match=message):
         expertenv.scorecard("racing", **given)
+
+
+def test_version_2_keeps_the_twelve_trials_and_adds_three():
+    for quick in (True, False):
+        first, second = (trials_of(None, version, quick) for version in (1, 2))
+        assert [replace(trial, yardsticks=()) for trial in second[:12]] == first
+    assert [(one.name, one.losses, one.n_experts, one.memory, one.full_horizons) for one in second[12:]] == [
+        ("haystack", "late:gap=0.5", 10**5, 512, (10**5, 3 * 10**5, 10**6)),
+        ("ambush off the beat", "ambush:spell=40", 10**4, 256, (10**5, 3 * 10**5, 10**6)),
+        ("rare grudge", "grudge:good=600,days=150", 10**5, 512, (2500, 5000, 10**4)),
+    ]
+
+
+@pytest.mark.slow
+def test_own_trials_yardsticks_and_the_frontier(tmp_path):
+    short = {"quick_horizons": (100, 200, 400)}
+    trials = [
+        expertenv.Trial("huge", "needle", 10**8, 64, comparator="planted", **short),
+        expertenv.Trial("table", np.tile([0.0, 1, 1, 1], (400, 1)), memory=16, yardsticks=["yesterday"], **short),
+        expertenv.Trial("all alike", np.zeros((400, 4)), **short),
+    ]
+    card = expertenv.scorecard({"mine": "greedy-slots:slots=2"}, quick=True, jobs=1, out=tmp_path, trials=trials)
+    rows = card.summary().set_index(["trial", "agent"])
+    assert rows.loc["huge"].index.tolist() == ["mine", "uniform"]
+    assert rows.loc["table"].index.tolist() == ["mine", "uniform", "adahedge", "yesterday"]
+    chance = rows.loc["table", "uniform"]
+    assert chance.frontier_ratio == chance.regret / 20  # √(4 · 400 / (16 / 4))
+    assert not rows.linear["all alike"].any()
+    assert f"mine {rows.frontier_ratio['table', 'mine']:.2f}" in card.plot().axes[1].get_title("left")
+    assert "× frontier" in card.report(tmp_path).read_text()
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"full_horizons": (10, 20)}, "three or more"),
+        ({"quick_horizons": 1000}, "three or more"),
+        ({"memory": None}, "memory"),
+        ({"comparator": "none"}, "best expert"),
+    ],
+)
+def test_a_bad_trial(given, message):
+    with pytest.raises(expertenv.InputError, match=message):
+        expertenv.Trial("mine", "needle", **given)
