@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 
 demo: $(VENV)/.installed
 	$(BIN)/expertenv compare --n-experts 1000 --horizon 1e5 --memory 512 --out out/demo \
-		--agent mwu --agent peng-zhang --agent hierarchical --agent racing --agent anchored
+		--agent mwu --agent peng-zhang --agent hierarchical --agent racing --agent sieve
 
 test: $(VENV)/.installed-dev
 	$(MAKE) -j 2 lint docs browser

@@ -10,6 +10,7 @@ from expertenv.former_paths import MOVED_MODULES
 if TYPE_CHECKING:
     from expertenv import theory
     from expertenv.checks import check_agent
+    from expertenv.checks.sources import check_source
     from expertenv.combining.combination import Combination
     from expertenv.combining.combine import combine
     from expertenv.combining.combiner import Combiner
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
         QueryCapExceeded,
         ShortHorizonWarning,
         SlowScanWarning,
+        SourceCheckError,
+        SourceWarning,
         TableWarning,
         TooFewQueries,
     )
@@ -50,10 +53,12 @@ if TYPE_CHECKING:
     from expertenv.losses.source import LossSource
     from expertenv.losses.table import Table
     from expertenv.memory import count_words
+    from expertenv.memory.explanation import explain_words
     from expertenv.memory.saving import load_agent, save_agent
     from expertenv.registry import AgentLike, list_agents, make_agent, register_agent
     from expertenv.registry.rules import list_rules, register_rule
     from expertenv.registry.sources import list_sources, make_source, register_source
+    from expertenv.registry.variants import vary
     from expertenv.results.bucket_trace import BucketTrace
     from expertenv.results.episode import Episode
     from expertenv.results.intervals import Difference
@@ -74,21 +79,21 @@ __all__ = [
     "ExpertsEnv", "FailedRunWarning", "Floats", "Forecasts", "Ids", "InputError", "LaggedForecasters", "LossSource",
     "MemoryBudget", "MemoryBudgetExceeded", "NoForecastWarning", "OnDemand", "Player", "QueryCapExceeded",
     "RecordRegret", "Results", "Scorecard", "Series", "ShortHorizonWarning", "SlotPolicy", "Slots", "SlowScanWarning",
-    "StressResult", "Table", "TablePlan", "TableWarning", "Task", "Today", "TooFewQueries", "Trial", "add_to_slots",
-    "best_and_worst_slot", "check_agent", "checked_block", "checked_query", "combine", "compare", "count_words", "flag",
-    "is_among", "kernel", "list_agents", "list_rules", "list_sources", "load_agent", "make_agent", "make_source",
-    "offers_blocks", "plan_table", "played_losses", "random_bits", "random_fraction", "random_key", "read_losses",
-    "read_series", "real_number", "refill_slot", "register_agent", "register_rule", "register_source", "regret", "run",
-    "save_agent", "save_model", "scorecard", "slot_mean", "slots_vec_env", "stress", "sweep", "theory", "trace_buckets",
-    "whole_number",
+    "SourceCheckError", "SourceWarning", "StressResult", "Table", "TablePlan", "TableWarning", "Task", "Today",
+    "TooFewQueries", "Trial", "add_to_slots", "best_and_worst_slot", "check_agent", "check_source", "checked_block",
+    "checked_query", "combine", "compare", "count_words", "explain_words", "flag", "is_among", "kernel", "list_agents",
+    "list_rules", "list_sources", "load_agent", "make_agent", "make_source", "offers_blocks", "plan_table",
+    "played_losses", "random_bits", "random_fraction", "random_key", "read_losses", "read_series", "real_number",
+    "refill_slot", "register_agent", "register_rule", "register_source", "regret", "run", "save_agent", "save_model",
+    "scorecard", "slot_mean", "slots_vec_env", "stress", "sweep", "theory", "trace_buckets", "vary", "whole_number",
 ]  # fmt: skip
 
 # Where those names are looked for on first use. numba is slow to import, and `--help` has no use for it.
 _HOMES = """core jit core.ids core.blocks core.compiled_agent core.player core.slots core.combining_rule memory
-memory.saving losses.table losses.adaptive losses.forecasts losses.lagged losses.on_demand losses.readers registry
-registry.sources envs.experts envs.budget envs.record_regret results.results results.bucket_trace experiment.run
-experiment.compare checks rl.models rl.policy studies.scorecard.run studies.scorecard.trials studies.stress.search
-registry.rules combining.combiner combining.combine rl.make_vec_env"""
+memory.saving memory.explanation losses.table losses.adaptive losses.forecasts losses.lagged losses.on_demand
+losses.readers registry registry.sources registry.variants envs.experts envs.budget envs.record_regret results.results
+results.bucket_trace experiment.run experiment.compare checks checks.sources rl.models rl.policy studies.scorecard.run
+studies.scorecard.trials studies.stress.search registry.rules combining.combiner combining.combine rl.make_vec_env"""
 
 # The environments check their own input, with clearer errors and less delay than the stock wrappers.
 _FACTORIES = {"MemExperts-v0": "make_experts", "MemExpertsAdvice-v0": "make_advice", "MemExpertsSlots-v0": "make_slots"}

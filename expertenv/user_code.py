@@ -6,7 +6,7 @@ import importlib.util
 import sys
 import sysconfig
 import types
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from itertools import pairwise
@@ -54,12 +54,12 @@ def package_of(definition: Any) -> str:
     return (getattr(definition, "__module__", None) or "").partition(".")[0]
 
 
-def independent_copy(value: Any) -> Any:
-    """A deep copy, which may hold modules. It shares those, as it does classes and functions."""
+def independent_copy(value: Any, shared: Sequence[Any] = ()) -> Any:
+    """A deep copy, which may hold modules. It shares those, as it does classes, functions and what is `shared`."""
     try:
-        return copy.deepcopy(value)
+        return copy.deepcopy(value, {id(part): part for part in shared})
     except TypeError:  # listing every module takes far longer than most copies, so it comes second
-        return copy.deepcopy(value, {id(module): module for module in sys.modules.copy().values()})
+        return copy.deepcopy(value, {id(part): part for part in (*shared, *sys.modules.copy().values())})
 
 
 def globals_named_by(function: types.FunctionType) -> dict[str, Any]:

@@ -23,12 +23,29 @@ _WORTH = 0.5
 class Anchored(Racing):
     """`racing`, with a few anchors: slots that keep an expert until an older anchor has matched it since it arrived.
 
-    The race forgets an expert that wins rarely, and the paper's rule does not. At each review the newcomer with the
-    greatest lead becomes the youngest anchor, which the race cannot evict. Its edge is how much less it has lost, since
-    it arrived, than the best of the older anchors. An anchor goes back to the race when it has no edge, when a better
-    one needs its place, or when the agent has gained more on it than finding it again should cost.
+    The race forgets an expert that wins rarely, and the paper's rule does not. The race cannot evict an anchor, and
+    never clears its record. At most a quarter of the slots are anchors.
 
-    It needs no horizon, and has nothing to tune.
+    - At each review, of the experts that entered at the last one, the one that has lost least becomes the youngest
+      anchor. Its **edge** is how much less it has lost, since it entered, than the best older anchor on those days.
+    - An anchor with no positive edge goes back to the race. This is the paper's eviction rule with no tolerance, so a
+      small lead is kept as well as a large one. If there is still one too many, that with the least edge over the root
+      of its age goes back.
+    - An anchor is written off, the oldest too, once the agent's expected loss is below its loss by more than the days
+      of a **lap**: the time that the race takes to try all n experts, at a quarter of the pool a review. The agent has
+      then gained more than finding it again could cost.
+
+    The race differs in four ways:
+
+    - A lead below r/(2√day) a day, where r is the range of the losses that the agent has taken, keeps no slot, however
+      steady it is. So a crowd of nearly equal experts cannot slow the search.
+    - The slot with the most weight stays, and so do those of the heaviest third whose lead is above that bar. That
+      keeps a small lead through bad luck.
+    - In the first lap about half goes at each review, which finds a large lead sooner.
+    - Each lap skips a random part of the cycle, up to an eighth, so that periodic losses cannot keep in step with it.
+
+    It needs no horizon, and has nothing to tune. On 0/1 losses newcomers often tie, and rounding then picks the anchor,
+    so another processor may give a seed other plays.
 
     Parameters
     ----------
@@ -39,7 +56,9 @@ class Anchored(Racing):
     Notes
     -----
     **Regret.** No bound is proved. What the rule does guarantee is that, after each review, no anchor has lost more
-    since it arrived than an older one, rounding aside. `guarded:fast=anchored` pairs it with an agent that has a bound.
+    since it arrived than an older one, rounding aside. Nothing ensures that the best expert ever becomes an anchor.
+    A lap takes about (n/s) · √day days, so among very many experts a late winner is found too late, and `sieve` does
+    better. `guarded:fast=anchored` pairs it with an agent that has a bound.
 
     **Cost.** With s slots it has up to a = 1 + log₂ s anchors, holds at most 4s + s/8 + a(a + 3)/2 + 11 words, and
     watches s experts a day. A day takes O(s) time, and reviews come as in `racing`.

@@ -39,7 +39,17 @@ class Racing(BlockAgent):
     it reviews the pool: experts whose lead is below a bar, which rises with their age, give way to the next ones in a
     random cycle through all experts. The few that led most often start afresh instead of leaving.
 
-    It needs no horizon, and has nothing to tune.
+    Each slot keeps two sums over the days since its expert arrived: the lead R, and V, the sum of the squares of its
+    daily steps. Below, R₊ is max(R, 0), and σ² is the mean of those squares over all days and slots.
+
+    - A slot's weight is about (R₊ + 0.3σ) / (V + 4σ²) · exp(R₊² / 2(V + 4σ²)) / (arrival day + 16). It is never reset.
+    - A review comes every max(16, √day / 4) days. An expert is replaced if R < 0.25 · log₂(1 + age) · √V, with its age
+      counted in such periods. The bar rises with age, or else lucky mediocre experts would fill the pool.
+    - The eighth of the pool with the most weight always stays. At least a quarter always goes, so the search never
+      stops.
+
+    It needs no horizon, and has nothing to tune: its constants were chosen on generated losses. The scale of the losses
+    does not matter, and dividing them all by a power of two changes no play.
 
     Parameters
     ----------

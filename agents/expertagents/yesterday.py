@@ -34,8 +34,8 @@ class Yesterday(CompiledAgent):
     --------
     >>> import gymnasium as gym
     >>> import expertenv
-    >>> env = gym.make("MemExperts-v0", losses="grudge", n_experts=2000, horizon=2000, memory=18)
-    >>> expertenv.run("yesterday", env, seed=0).regret < 50
+    >>> env = gym.make("MemExperts-v0", losses="grudge", n_experts=2000, horizon=40_000, memory=18)
+    >>> expertenv.run("yesterday", env, seed=0).regret < 0
     True
     """
 

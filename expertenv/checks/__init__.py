@@ -39,8 +39,9 @@ def check_agent(agent: AgentLike, memory: int = 1024) -> list[str]:
 
     Every agent must play from its query, keep no state in globals or on its class, draw its randomness from the seed,
     give one result for one seed, forget all at `reset`, leave the arrays that it is handed unchanged, and run where
-    advice is shown. It must keep its budget unless it sets `full_memory`, and run without a horizon unless it sets
-    `needs_horizon`. Its `frozen` attributes must not change. If it offers blocks, it must play the same in them as in
+    advice is shown. It must keep its budget and run without one, unless it sets `full_memory`, and run without a
+    horizon unless it sets `needs_horizon`.
+    Its `frozen` attributes must not change. If it offers blocks, it must play the same in them as in
     single days, and never look ahead. The kernels of a `CompiledAgent` are run with bounds checks, and its
     `play_step` must change nothing.
 

@@ -10,10 +10,10 @@ from expertenv.checks.constant_seeds import generator_states, noting_seeds, rand
 from expertenv.checks.outside_state import digest, outside_state
 from expertenv.checks.steps import play_step_changes_nothing, stays_within_its_arrays, writes_into_its_arrays
 from expertenv.checks.subject import Subject
-from expertenv.core import Agent
+from expertenv.core import Agent, InputError, Task
 from expertenv.core.blocks import offers_blocks
 from expertenv.core.compiled_agent import is_its_steps
-from expertenv.experiment.probe import Fault
+from expertenv.experiment.probe import Fault, Probe
 from expertenv.memory.meter import words_by_attribute
 
 _ANY_LENGTH = 10**6
@@ -123,6 +123,17 @@ def needs_no_horizon(subject: Subject) -> None:
         raise Fault(f"{fault} Handle task.horizon = None, or set needs_horizon = True.") from fault.__cause__
 
 
+def needs_no_budget(subject: Subject) -> None:
+    problem = subject.long
+    try:
+        for _ in Probe(subject.make(), problem, Task(problem.n_experts, problem.days)).steps():
+            pass
+    except Fault as fault:
+        if type(fault.__cause__) is not InputError or "in reset" not in str(fault):  # a refusal explains itself
+            fix = "By default there is no budget. Handle task.memory = None, as in `task.memory or 1024`."
+            raise Fault(f"{fault} {fix}") from fault.__cause__
+
+
 def accepts_advice(subject: Subject) -> None:
     try:
         for longest_block in (0, _ANY_LENGTH) if offers_blocks(subject.sample) else (0,):
@@ -183,6 +194,7 @@ RULES = (
     ContractRule("leaves frozen parts unchanged", leaves_frozen_parts_alone, lambda agent: bool(agent.frozen)),
     ContractRule("does not write into its inputs", leaves_its_inputs_alone),
     ContractRule("runs without a horizon", needs_no_horizon, lambda agent: not agent.needs_horizon),
+    ContractRule("runs without a budget", needs_no_budget, lambda agent: not agent.full_memory),
     ContractRule("runs where advice is shown", accepts_advice),
     ContractRule("plays the same in blocks", blocks_match_single_days, offers_blocks),
     ContractRule("never looks ahead", never_looks_ahead, offers_blocks),

@@ -5,20 +5,28 @@ from typing import Annotated
 
 import typer
 
-from expertenv.cli.options import number_option
+from expertenv.cli.options import Horizon, NExperts, number_option
 from expertenv.cli.output import show
 from expertenv.core import InputError
 
 
 def command(
-    spec: Annotated[str, typer.Argument(metavar="SPEC", help="An agent, such as file.py:Class.")],
+    spec: Annotated[str | None, typer.Argument(metavar="[SPEC]", help="An agent, such as file.py:Class.")] = None,
     memory: Annotated[int, number_option("W", "The budget to try it with, in words.")] = 1024,
+    losses: Annotated[str | None, typer.Option(metavar="SPEC", help="A loss source to check instead.")] = None,
+    n_experts: NExperts = None,
+    horizon: Horizon = None,
 ) -> None:
-    """Check that an agent keeps the contract. Exits with 1 if it does not."""
+    """Check that an agent or a loss source keeps the contract. Exits with 1 if it does not."""
     from expertenv.checks import outcomes
+    from expertenv.checks.sources import source_outcomes
 
+    if (spec is None) == (losses is None):
+        raise InputError("Give one thing to check: an agent's SPEC, or --losses SPEC.")
+    if losses is None and (n_experts or horizon):
+        raise InputError("--n-experts and --horizon size the source of --losses. Leave them out for an agent.")
     failed = False
-    for rule, fault in outcomes(spec, memory):
+    for rule, fault in source_outcomes(losses, n_experts, horizon) if spec is None else outcomes(spec, memory):
         show(f"ok      {rule}" if fault is None else f"FAILED  {rule}: {fault}")
         if fault is not None:
             failed = True

@@ -49,6 +49,7 @@ def command(
     overwrite: Overwrite = False,
     scheduler: Scheduler = None,
     as_json: Json = False,
+    track_best: Annotated[bool, typer.Option("--track-best", help="Say when the best expert was watched.")] = False,
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -81,5 +82,6 @@ def command(
         out=out,
         overwrite=overwrite,
         client=scheduler,
+        track_best=track_best,
     )
     finish(results, as_json, out)

@@ -27,6 +27,7 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on t
 Comparator = Annotated[
     str,
     typer.Option(
-        metavar="HOW", help="What to measure regret against: auto, scan, planted, shifting:switches=K or none."
+        metavar="HOW",
+        help="What to measure regret against: auto, scan, planted, shifting:switches=K, interval or none.",
     ),
 ]

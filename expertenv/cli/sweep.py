@@ -12,7 +12,7 @@ from expertenv.cli.options import Json, Out, Overwrite, Scheduler, number_option
 from expertenv.cli.output import finish
 from expertenv.core import InputError, one_of
 
-_OPTIONS_ONLY = ("out", "overwrite", "client")
+_OPTIONS_ONLY = ("out", "overwrite", "client", "metrics")
 
 
 def command(
@@ -40,9 +40,28 @@ def command(
     grid |= {name: value for name, value in {"seeds": seeds, "jobs": jobs}.items() if value is not None}
     folder = None if out is None else out.resolve()
     with chdir(file.resolve().parent):  # paths in the file start from its own folder
-        grid["losses"] = _sources(grid.get("losses"))
+        grid["agents"] = _varied(grid.get("agents"), "agent")
+        grid["losses"] = _sources(_varied(grid.get("losses"), "losses"))
         results = sweep(**grid, out=folder, overwrite=overwrite, client=scheduler)
     finish(results, as_json, out)
+
+
+def _varied(entries: Any, key: str) -> Any:
+    """An entry such as { agent = "hierarchical", m = [10, 20] } stands for what `vary` makes of it."""
+    from expertenv.registry.variants import vary
+
+    if not isinstance(entries, list):
+        is_varied = isinstance(entries, dict) and key in entries and list in map(type, entries.values())
+        return _varied([entries], key) if is_varied else entries
+    listed = []
+    for entry in entries:
+        if isinstance(entry, dict) and key in entry:
+            listed += vary(entry[key], **{name: values for name, values in entry.items() if name != key})
+        elif isinstance(entry, dict) and key == "agent":
+            raise InputError(f'The entry {entry} names no agent. Add agent = "...".')
+        else:
+            listed.append(entry)
+    return listed
 
 
 def _sources(losses: Any) -> Any:
@@ -56,7 +75,7 @@ def _sources(losses: Any) -> Any:
     labels, sources = [], []
     for entry in entries:
         if isinstance(entry, dict) and not isinstance(entry.get("file"), str):
-            raise InputError(f'The losses {entry} name no file. Add file = "...".')
+            raise InputError(f'The losses {entry} name no file or source. Add file = "..." or losses = "...".')
         labels.append(entry["file"] if isinstance(entry, dict) else str(entry))
         if isinstance(entry, dict):
             reading = {one_of("option", key, OPTION_NAMES): value for key, value in entry.items() if key != "file"}

@@ -14,6 +14,8 @@ from expertenv.core.errors import (
     QueryCapExceeded,
     ShortHorizonWarning,
     SlowScanWarning,
+    SourceCheckError,
+    SourceWarning,
     TableWarning,
     TooFewQueries,
     Uncountable,

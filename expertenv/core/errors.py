@@ -170,6 +170,47 @@ class AgentCheckError(AssertionError):
         )
 
 
+class SourceCheckError(AssertionError):
+    """`check_source` found that a source breaks the contract. `source` and `faults` are as in `AgentCheckError`.
+
+    Examples
+    --------
+    >>> import expertenv
+    >>> source = expertenv.OnDemand(lambda days, experts: days[:, None] + experts, n_experts=3, horizon=10)
+    >>> try:
+    ...     expertenv.check_source(source)
+    ... except expertenv.SourceCheckError as error:
+    ...     print(list(error.faults))
+    ['gives losses in [0, 1], days × experts']
+    """
+
+    def __init__(self, source: str, faults: dict[str, str]) -> None:
+        super().__init__(source, faults)
+        self.source, self.faults = source, faults
+
+    def __str__(self) -> str:
+        return str(AgentCheckError(self.source, self.faults))
+
+
+class SourceWarning(UserWarning):
+    """A source of your own broke its contract in a run, so the regret is not to be trusted. `check_source` says more.
+
+    It gave another loss when it was asked again, or an expert that was watched clearly beat the planted one.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import gymnasium as gym
+    >>> import numpy as np
+    >>> import expertenv
+    >>> fickle = expertenv.OnDemand(lambda days, ids: np.random.rand(len(days), len(ids)), n_experts=3, horizon=10)
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     episode = expertenv.run("uniform", gym.make("MemExperts-v0", losses=fickle))
+    >>> caught[0].category.__name__
+    'SourceWarning'
+    """
+
+
 class ShortHorizonWarning(UserWarning):
     """The horizon, the number of days, is too short for an agent to sample every expert.
 

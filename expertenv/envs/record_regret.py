@@ -8,6 +8,7 @@ from expertenv.core import InputError
 from expertenv.envs.experts import core_of, regret
 from expertenv.envs.gymnasium_internals import is_on_last_step, layers_of, step_limit, wrappers_calling
 from expertenv.losses.comparators import AUTO, NOBODY, PLANTED, PLANTED_RISK
+from expertenv.losses.interval import INTERVAL
 from expertenv.losses.sequence import LossSequence
 from expertenv.registry.comparators import comparator_of
 
@@ -36,7 +37,8 @@ class RecordRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     def __init__(self, env: gym.Env, comparator: str = "auto") -> None:
         source = core_of(env).source
-        if (chosen := comparator_of(comparator)) in (NOBODY, PLANTED):  # fail now, not at the end of an episode
+        chosen = comparator_of(comparator)
+        if chosen in (NOBODY, PLANTED, INTERVAL):  # fail now, not at the end of an episode
             chosen.best(LossSequence(source, 0), 0)
         if chosen == AUTO:
             _require_a_scan_that_ends(env)

@@ -2,13 +2,17 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
-from expertenv.core import InputError
+from expertenv.core import InputError, flag
 from expertenv.experiment.entrants import Agents, entrants_of
+from expertenv.experiment.metrics import Metrics, checked_metrics
 from expertenv.experiment.run_all import run_all
 from expertenv.experiment.settings import seeds_of, settings_of
+from expertenv.experiment.tracking import require_trackable
 from expertenv.registry.comparators import comparator_of
+from expertenv.registry.variants import flattened
 from expertenv.results.results import Results
 
 Sizes = int | Iterable[int | None] | None
@@ -30,6 +34,8 @@ def compare(
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     client: Any = None,
+    metrics: Metrics | None = None,
+    track_best: bool = False,
 ) -> Results:
     """Run several agents on one problem, with the same losses for each seed, and return their `Results`.
 
@@ -40,6 +46,7 @@ def compare(
     ----------
     agents
         A list of specs, classes, instances or functions that make an agent; a dict of them by label; or a single one.
+        `vary` makes such a list.
         Each run gets a fresh agent, so instances are not changed. Those marked `full_memory` run without the budget.
         The default is `mwu`, `peng-zhang`, `hierarchical` and `racing`. With a hidden horizon it is `adahedge`,
         `anytime` over each of `peng-zhang` and `hierarchical`, and `racing`.
@@ -68,7 +75,7 @@ def compare(
         expert that the source was made to favour, who may not be the best. "auto" takes that one if the chance that
         another beats it is at most 10^-9, and otherwise scans, unless that would take over ten minutes. "none" seeks no
         best expert, and reports losses alone. "shifting:switches=K" measures against the best sequence of experts with
-        at most K switches.
+        at most K switches. "interval" gives the largest regret over any run of days, against the best expert of those.
     out
         A folder that keeps each run as soon as it ends. The same call resumes from it, and other agents, budgets or
         seeds extend it.
@@ -76,6 +83,14 @@ def compare(
         Whether to start `out` afresh, and discard the runs that it holds.
     client
         A Dask client or a scheduler's address, to run on a cluster. It needs the extra `dask`.
+    metrics
+        Functions `f(agent, day)` by name, each of which returns a number. They are read after each of the up to 200
+        days of the curves, on a copy of the agent, so they cost no words and change no play. Each is a curve, and its
+        last value a column.
+    track_best
+        Whether to add the columns `best_found`, the first day from 0 on which the best expert was in the query,
+        `best_held`, the share of days on which it was, and `best_dropped`, the times that it left. It needs an
+        oblivious source, and the comparator "auto", "scan" or "planted".
 
     Raises
     ------
@@ -96,6 +111,8 @@ def compare(
         If the horizon is too short for an agent to sample every expert.
     SlowScanWarning
         If finding the best experts will take more than 20 seconds.
+    SourceWarning
+        If a source of your own is seen to break its contract.
 
     Examples
     --------
@@ -108,12 +125,12 @@ def compare(
     for name, size in {"n_experts": n_experts, "horizon": horizon, "memory": memory, "queries": queries}.items():
         if isinstance(size, Iterable) and not isinstance(size, str):
             raise InputError(f"{name}={size!r:.60}: compare takes one value. For several, use expertenv.sweep.")
-    if isinstance(losses, list | tuple) and any(isinstance(item, str) for item in losses):
+    if isinstance(losses, list | tuple) and any(isinstance(item, str) for item in flattened(losses)):
         raise InputError(f"losses={losses!r:.60}: compare takes one source. For several, use expertenv.sweep.")
     return sweep(
         agents, losses if isinstance(losses, dict) else [losses], n_experts, horizon, memory, seeds, jobs,
         queries=queries, advice=advice, reveal_horizon=reveal_horizon, comparator=comparator,
-        out=out, overwrite=overwrite, client=client,
+        out=out, overwrite=overwrite, client=client, metrics=metrics, track_best=track_best,
     )  # fmt: skip
 
 
@@ -133,6 +150,8 @@ def sweep(
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     client: Any = None,
+    metrics: Metrics | None = None,
+    track_best: bool = False,
 ) -> Results:
     """Run `compare` on every combination of loss sources and sizes. `Results.where` picks out the runs of one.
 
@@ -152,5 +171,9 @@ def sweep(
     """
     entrants = entrants_of(agents, reveal_horizon)
     settings = settings_of(losses, n_experts, horizon, memory, advice, reveal_horizon, queries)
+    asked: dict[str, Any] = {"metrics": checked_metrics(metrics), "track_best": flag("track_best", track_best)}
+    settings = [replace(setting, **asked) for setting in settings]
+    for setting in settings if track_best else ():
+        require_trackable(setting.source, comparator_of(comparator))
     pairings = [(entrant, setting) for setting in settings for entrant in entrants]
     return run_all(pairings, seeds_of(seeds), jobs, comparator_of(comparator), out, overwrite, client)

@@ -11,6 +11,7 @@ from expertenv.core.compiled_agent import LOST_RESULT, Today, arrays_of
 from expertenv.core.ids import count_in_table, table_for
 from expertenv.experiment.direct_referee import DirectReferee
 from expertenv.experiment.run_loop import RunPlayer
+from expertenv.experiment.tracking import EXPERT, count_watching, new_tally
 from expertenv.jit import NumbaError, borrowed, kernel, recompile_stale
 from expertenv.user_code import is_ours
 
@@ -28,14 +29,14 @@ react: Any = None
 
 def _days(
     first: Today, state: Any, data: Any, n_experts: int, cap: int, asked: Ids, table: Ids, losses: Floats,
-    advice: Floats, plays: Ids, taken: Floats, counts: Ids,
+    advice: Floats, plays: Ids, taken: Floats, counts: Ids, tracked: Ids,
 ) -> None:  # fmt: skip
     """Fill in `plays` and the losses `taken`. It stops short, with nothing changed, of a day that breaks a rule.
 
     `asked` ends as the last day's query. `counts` has the days done, the most different experts watched on one, and
     whether `update_step` returned something. The limits are the referee's, whatever task the agent has kept.
     """
-    state, data, asked, losses, advice = borrowed((state, data, asked, losses, advice))
+    state, data, asked, losses, advice, tracked = borrowed((state, data, asked, losses, advice, tracked))
     query = state[0]
     for row in range(len(plays)):
         today = Today(first.day + row, first.key, first.n_experts, first.horizon, first.memory, first.queries)
@@ -66,6 +67,8 @@ def _days(
             counts[_RETURNED] = 1
             return
         react(data, today.day, plays[row])
+        if tracked[EXPERT] >= 0:
+            count_watching(tracked, asked, today.day, 1)
         counts[_DONE] = row + 1
 
 
@@ -78,13 +81,17 @@ def _loop_for(*kernels: Any) -> Any:
 class CompiledDays:
     """Plays days in the place of `turns`. It leaves a faulty day to that loop, which raises the usual error."""
 
-    def __init__(self, player: RunPlayer, referee: DirectReferee, stops_at_curve_days: bool) -> None:
-        self.player, self.referee, self.stops_at_curve_days = player, referee, stops_at_curve_days
+    def __init__(
+        self,
+        player: RunPlayer,
+        referee: DirectReferee,
+    ) -> None:
+        self.player, self.referee = player, referee
         self._loop: Any = None
         self._compiles = True
 
-    def __call__(self) -> int:
-        """Returns the number of days played."""
+    def __call__(self, most: int) -> int:
+        """Play up to `most` days, and return how many."""
         agent, referee, ledger = self.player.agent, self.referee, self.referee.ledger
         if not self._compiles:
             return 0
@@ -93,9 +100,7 @@ class CompiledDays:
         width = len(state[0])
         if (source := ledger.sequence.in_kernels(ledger.day, width)) is None or today.day != ledger.day:
             return 0
-        days = min(referee.days_left, source.until - ledger.day, _MOST_DAYS, 1 + _CELLS // sum(a.size for a in state))
-        if self.stops_at_curve_days:
-            days = min(days, referee.recorder.next_day - ledger.day)
+        days = min(most, source.until - ledger.day, _MOST_DAYS, 1 + _CELLS // sum(a.size for a in state))
         loop = _loop_for(agent.play_step, agent.update_step, source.losses, source.react)
         if loop is not self._loop and not is_ours(type(agent).__module__):
             recompile_stale([loop])
@@ -106,10 +111,11 @@ class CompiledDays:
         asked, plays, taken = np.empty(width, np.int64), np.empty(days, np.int64), np.empty(days)
         if not referee.begin_days():
             return 0
+        tracked = new_tally(-1) if referee.recorder.tracked is None else referee.recorder.tracked
         scratch = table_for(width), np.empty(width), np.empty(0)
         with self.player.blamed():
             try:
-                loop(today, state, source.data, task.n_experts, cap, asked, *scratch, plays, taken, counts)
+                loop(today, state, source.data, task.n_experts, cap, asked, *scratch, plays, taken, counts, tracked)
             except NumbaError:  # single days will name the step at fault, or what it returned
                 self._compiles = False
             finally:
@@ -119,5 +125,5 @@ class CompiledDays:
                 raise InputError(LOST_RESULT)
         if done:
             referee.recorder.peak_queries = counts.item(_PEAK)
-            referee.end_block(asked, plays[:done], taken[:done])
+            referee.end_days(asked, plays[:done], taken[:done])
         return done

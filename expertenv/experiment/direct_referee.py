@@ -8,6 +8,7 @@ from expertenv.envs.budget import budgets_of
 from expertenv.envs.experts import core_of
 from expertenv.envs.ledger import Ledger
 from expertenv.experiment.recorder import Recorder
+from expertenv.experiment.tracking import count_watching
 from expertenv.losses.adaptive import AdaptiveSource
 from expertenv.losses.on_demand import OnDemand
 from expertenv.memory.meter import count_words
@@ -44,8 +45,8 @@ class DirectReferee:
         if query is not self._allowed:
             self._allow(query)
         words, losses, play = self.measure(), self._losses.today(query), query.item(position)
-        self.ledger.charge(play, losses.item(position))
-        self.recorder.add_day(play, words, query)
+        self.ledger.charge(play, loss := losses.item(position))
+        self.recorder.add_day(play, loss, words, query)
         self.days_left -= 1
         return losses
 
@@ -57,13 +58,19 @@ class DirectReferee:
         return self.ledger.sequence.losses(range(self.ledger.day, self.ledger.day + days), query.copy()), None
 
     def begin_days(self) -> bool:
-        """Whether the agent is within its budget, before days of the compiled loop. They end as a block does."""
+        """Whether the agent is within its budget, before days of the compiled loop."""
         self._words = count_words(self.agent)
         for budget in self.budgets:
             budget.held = self._words
         return all(self._words <= budget.words for budget in self.budgets)
 
     def end_block(self, query: Ids, plays: Ids, taken: Floats) -> None:
+        if self.recorder.tracked is not None:
+            count_watching(self.recorder.tracked, query, self.ledger.day, len(plays))
+        self.end_days(query, plays, taken)
+
+    def end_days(self, query: Ids, plays: Ids, taken: Floats) -> None:
+        """Hear of days whose last had this query."""
         before = self.ledger.loss
         self.ledger.charge_days(plays, taken)
         self.recorder.add_block(plays, taken, before, self._words, query)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from expertenv.core import Agent, InputError
@@ -10,6 +10,8 @@ from expertenv.experiment.behaviour import names_in
 from expertenv.experiment.fingerprint import fingerprints, modules_behind
 from expertenv.losses.source import LossSource
 from expertenv.registry.agents import AgentLike, label_of, make_agent
+from expertenv.registry.variants import Variant, flattened
+from expertenv.results.records import Parameter
 from expertenv.user_code import independent_copy, is_users, package_of
 
 DEFAULT_AGENTS = ("mwu", "peng-zhang", "hierarchical", "racing")
@@ -34,6 +36,7 @@ class Entrant:
     """The built-in agents that it is made of."""
     all_ours: bool
     """Whether it has no code of a user's."""
+    varied: dict[str, Parameter] = field(default_factory=dict)
 
     def make(self) -> Agent:
         return independent_copy(self.agent) if isinstance(self.agent, Agent) else make_agent(self.agent)
@@ -49,19 +52,28 @@ def entrants_of(agents: Agents | None, reveal_horizon: bool = True) -> list[Entr
     if isinstance(agents, Mapping):
         labelled = [(str(label), agent) for label, agent in agents.items()]
     else:
-        listed: list[Any] = [agents] if isinstance(agents, str) or not isinstance(agents, Iterable) else list(agents)
+        listed: list[Any] = (
+            [agents] if isinstance(agents, str) or not isinstance(agents, Iterable) else flattened(agents)
+        )
         labelled = [(label_of(agent), agent) for agent in listed]
     if not labelled:
         raise InputError("There are no agents to compare. Name at least one.")
     entrants = []
     for label, (_, agent) in zip(numbered(label for label, _ in labelled), labelled, strict=True):
-        made = make_agent(agent)
+        made, varied = make_agent(agent), varied_in(agent, "agent")
         # A spec is resolved here, because a worker process does not know what was registered in this one.
         agent, modules = made if isinstance(agent, str) else agent, modules_behind(made)
         all_ours = not any(is_users(module, package_of(type(made))) for module in modules)
         traits = bool(made.full_memory), bool(made.full_queries), bool(made.needs_advice)
-        entrants.append(Entrant(label, agent, *traits, *fingerprints(made), names_in(modules), all_ours))
+        entrants.append(Entrant(label, agent, *traits, *fingerprints(made), names_in(modules), all_ours, varied))
     return entrants
+
+
+def varied_in(given: Any, owner: str) -> dict[str, Parameter]:
+    """The parameters, by name, that `vary` gave an agent or a source."""
+    if not isinstance(given, Variant):
+        return {}
+    return {name: Parameter(value, owner, given.without(name)) for name, value in given.parameters.items()}
 
 
 def with_yardsticks(entrants: list[Entrant], further: Iterable[str] = ()) -> tuple[list[Entrant], dict[str, str]]:

@@ -24,12 +24,13 @@ from expertenv.core.blocks import offers_blocks
 from expertenv.core.errors import cause_of, keeping_interrupts
 from expertenv.envs.experts import ExpertsEnv, core_of
 from expertenv.experiment.entrants import Entrant
+from expertenv.experiment.playing import Wishes, play_episode, require_needs
 from expertenv.experiment.probe import looks_ahead
-from expertenv.experiment.run import play_episode, require_needs
 from expertenv.experiment.settings import Setting
 from expertenv.losses.adaptive import AdaptiveSource
 from expertenv.losses.comparators import NOBODY, Best, Comparator
-from expertenv.results.records import Failure, Run
+from expertenv.losses.interval import INTERVAL
+from expertenv.results.records import TRACKED, Failure, Run
 from expertenv.tables.table_plan import notes_of
 from expertenv.user_code import is_ours
 
@@ -133,17 +134,24 @@ def uncapped_marks(entrant: Entrant, setting: Setting) -> dict[str, Any]:
 def play(job: Job, report: Callable[[float], None] | None = None) -> Run | Failure:
     """Make one run. `report` hears what fraction of it is done."""
     entrant, setting, best, best_curve = job.entrant, job.setting, job.best, job.best_curve
+    tracked = best.expert if best and setting.track_best else None
+    wishes = Wishes(comparator=job.comparator.name, metrics=setting.metrics, tracked=tracked, progress=report)
     try:
         with keeping_interrupts(), warnings.catch_warnings():
             warnings.simplefilter("ignore", ShortHorizonWarning)  # said once already, by `try_out`
-            episode = play_episode(entrant.make(), setting.env(entrant), job.seed, entrant.label, progress=report)
-            if best is None and job.comparator != NOBODY:
-                best, best_curve = job.comparator.measure(episode.ledger.sequence, episode.curve_days)
+            episode = play_episode(entrant.make(), setting.env(entrant), job.seed, entrant.label, wishes)
+            if job.comparator == INTERVAL:
+                best, regret_curve = episode.best, episode.regret_curve
+            else:
+                if best is None and job.comparator != NOBODY:
+                    best, best_curve = job.comparator.measure(episode.ledger.sequence, episode.curve_days)
+                regret_curve = episode.loss_curve - best_curve
+            doubt = episode.source_doubt or (episode._doubt_about(best) if best else None)
     except (Exception, SystemExit) as error:
         return _failure(job, error)
     return Run(
         **job.place(),
-        regret=episode.loss - best.loss if best else math.nan,
+        regret=regret_curve.item(-1),
         loss=episode.loss,
         best_loss=best.loss if best else math.nan,
         best_expert=best.expert if best else None,
@@ -155,7 +163,7 @@ def play(job: Job, report: Callable[[float], None] | None = None) -> Run | Failu
         seconds=episode.seconds,
         fixed_losses=bool(setting.source.fixed),
         curve_days=episode.curve_days,
-        regret_curve=episode.loss_curve - best_curve,
+        regret_curve=regret_curve,
         words_curve=episode.words_curve,
         loss_curve=episode.loss_curve,
         mae=episode.mae,
@@ -164,4 +172,7 @@ def play(job: Job, report: Callable[[float], None] | None = None) -> Run | Failu
         table_notes="\n".join(map(printable, notes_of(setting.source.plan))) or None,
         peak_queries=episode.peak_queries,
         adaptive=isinstance(setting.source, AdaptiveSource),
+        **{name: getattr(episode, name) for name in TRACKED},
+        source_doubt=doubt,
+        metric_curves=episode.metric_curves,
     )

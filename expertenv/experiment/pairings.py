@@ -2,16 +2,18 @@
 
 import copy
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+from expertenv.core import InputError
 from expertenv.experiment.behaviour import behaviour_of
 from expertenv.experiment.entrants import Entrant
-from expertenv.experiment.fingerprint import fingerprints
+from expertenv.experiment.fingerprint import fingerprint, fingerprints
 from expertenv.experiment.settings import Setting
 from expertenv.jit import refresh_kernels
 from expertenv.losses.lagged import LaggedForecasters
-from expertenv.results.records import Cell
+from expertenv.results.columns import is_taken
+from expertenv.results.records import Cell, Parameter
 from expertenv.tables.table_plan import TablePlan
 
 Pairing = tuple[Entrant, Setting]
@@ -42,6 +44,8 @@ def cells_of(
     """What decides each pairing's runs, for a results folder to record and compare. It has those `descriptions`."""
     sources = {id(setting.source): _described_as_before(setting, descriptions) for _, setting in pairings}
     of_source = {key: fingerprints(source) for key, source in sources.items()}
+    metrics = {name: function for _, setting in pairings for name, function in setting.metrics.items()}
+    of_metrics = {"metrics": {name: fingerprint(function) for name, function in metrics.items()}} if metrics else {}
     return [
         {
             "agent": entrant.label,
@@ -56,6 +60,21 @@ def cells_of(
             "former_source_fingerprint": of_source[id(setting.source)][1],
             "agent_behaviour": {name: behaviour[name] for name in entrant.built_in},
             "source_behaviour": {name: behaviour[name] for name in setting.built_in},
+            **of_metrics,
+            **({"parameters": parameters} if parameters else {}),
         }
-        for entrant, setting in pairings
+        for (entrant, setting), parameters in zip(pairings, _parameters_of(pairings), strict=True)
     ]
+
+
+def _parameters_of(pairings: Sequence[Pairing]) -> Iterator[dict[str, Parameter]]:
+    """Each pairing's varied parameters, by column."""
+    shared = {name for one, _ in pairings for name in one.varied} & {name for _, one in pairings for name in one.varied}
+    for entrant, setting in pairings:
+        columns = {}
+        for name, parameter in (*entrant.varied.items(), *setting.varied.items()):
+            column = f"{parameter.owner}_{name}" if name in shared or is_taken(name) else name
+            if column in setting.metrics:
+                raise InputError(f"The metric {column!r} has the name of a varied parameter. Give it another.")
+            columns[column] = parameter
+        yield columns

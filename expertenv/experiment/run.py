@@ -1,26 +1,16 @@
 """One agent, one seed."""
 
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
-from expertenv.core import Agent, InputError, Task, agent_rng, flag, whole_number
-from expertenv.core.blocks import offers_blocks
-from expertenv.core.compiled_agent import runs_compiled
-from expertenv.core.errors import keeping_interrupts
-from expertenv.envs.budget import budgets_of
+from expertenv.core import Agent, InputError, SourceWarning, flag, warn_caller, whole_number
 from expertenv.envs.experts import core_of
-from expertenv.experiment.compiled_loop import CompiledDays
-from expertenv.experiment.direct_referee import DirectReferee
-from expertenv.experiment.run_loop import RunPlayer, turns
-from expertenv.experiment.stepping_referee import SteppingReferee, is_transparent, refuse_unfit_wrappers
-from expertenv.jit import compile_timer, refresh_kernels
-from expertenv.losses.adaptive import AdaptiveSource
+from expertenv.experiment.metrics import Metrics, checked_metrics
+from expertenv.experiment.playing import Wishes, play_episode
+from expertenv.experiment.tracking import require_trackable
 from expertenv.registry.agents import AgentLike, label_of, make_agent
 from expertenv.registry.comparators import comparator_of
 from expertenv.results.bucket_trace import BucketState, BucketTrace
@@ -39,6 +29,8 @@ def run(
     comparator: str = "auto",
     watch: Callable[[int, Agent], None] | None = None,
     label: str | None = None,
+    metrics: Metrics | None = None,
+    track_best: bool = False,
 ) -> Episode:
     """Play one episode of an environment with one agent, and return it as an `Episode`.
 
@@ -63,13 +55,15 @@ def run(
         Whether to keep each day's play, for up to 10^8 days, and the experts watched on the days of the curves.
         `Episode.plot` needs them.
     comparator
-        What regret is measured against, once the episode is asked for it: "auto", "scan", "planted", "none" or
-        "shifting:switches=K", as in `compare`.
+        What regret is measured against, once the episode is asked for it: "auto", "scan", "planted", "none",
+        "shifting:switches=K" or "interval", as in `compare`. That last one is found during the run.
     watch
         A function that is called as `watch(days_finished, agent)` before each day or block, and after the last. A
         `CompiledAgent` then takes single days.
     label
         The agent's name in the episode and in errors. The default is the spec, or the name of the class or function.
+    metrics, track_best
+        As in `compare`. The episode then has `metric_curves`, and `best_found`, `best_held` and `best_dropped`.
 
     Raises
     ------
@@ -84,6 +78,11 @@ def run(
     AgentError
         If the agent raises or breaks its contract. The message names the agent, the seed and the day.
 
+    Warns
+    -----
+    SourceWarning
+        If a source of your own is seen to break its contract.
+
     Examples
     --------
     >>> import gymnasium as gym
@@ -95,65 +94,25 @@ def run(
     """
     seed = whole_number("seed", seed, least=0, most=2**63 - 1)
     comparator_of(comparator)
-    blocks, record = flag("blocks", blocks), flag("record", record)
-    return play_episode(agent, env, seed, label or label_of(agent), blocks, record, comparator, watch)
+    wishes = Wishes(flag("blocks", blocks), flag("record", record), comparator, checked_metrics(metrics), watch)
+    if flag("track_best", track_best):
+        wishes = replace(wishes, tracked=_best_in_advance(env, seed, comparator))
+    episode = play_episode(agent, env, seed, label or label_of(agent), wishes)
+    if track_best and episode.best_expert != wishes.tracked:
+        raise InputError(
+            "track_best found the best expert of the whole horizon, but a wrapper ended the episode early, or changed "
+            "its seed, and another was best. Run it without that wrapper, and give a shorter horizon."
+        )
+    if episode.source_doubt:
+        warn_caller(episode.source_doubt, SourceWarning)
+    return episode
 
 
-def play_episode(
-    given: AgentLike, env: gym.Env, seed: int, label: str, blocks: bool = True, record: bool = False,
-    comparator: str = "auto", watch: Callable[[int, Agent], None] | None = None,
-    progress: Callable[[float], None] | None = None,
-) -> Episode:  # fmt: skip
-    """`run`, on checked arguments. `progress` hears what fraction is done, and unlike `watch` changes no step."""
-    agent = make_agent(given)
-    refresh_kernels()
-    with keeping_interrupts(), _stopwatch() as elapsed:
-        player = RunPlayer(agent, label, seed)
-        referee = _start(player, env, record, ahead=watch is None)  # a watcher may write into a table
-        ledger, recorder = referee.ledger, referee.recorder
-        reacts = isinstance(ledger.sequence.source, AdaptiveSource)  # its next day waits for today's play
-        in_blocks = blocks and offers_blocks(agent) and is_transparent(env) and not reacts
-        compiled = blocks and watch is None and runs_compiled(agent) and type(referee) is DirectReferee
-        compiled_days = CompiledDays(player, referee, record) if compiled and ledger.sequence.in_kernels(0, 1) else None
-        for _ in turns(player, referee, ledger.horizon if in_blocks else 0, compiled_days):
-            if watch is not None:
-                watch(ledger.day, agent)
-            if progress is not None:
-                progress(ledger.day / ledger.horizon)
-        recorder.finish(referee.measure())
-    if watch is not None:
-        watch(ledger.day, agent)
-    ledger = replace(ledger)  # a copy: the best expert is found later, and by then `env` may have been stepped on
-    return Episode(
-        label, seed, ledger, comparator, elapsed[0], int(agent.overflows),
-        np.array(recorder.days), np.array(recorder.losses), np.array(recorder.words),
-        recorder.plays[: ledger.day] if record else None, recorder.queries if record else None,
-        peak_queries=recorder.peak_queries, **({} if recorder.errors is None else recorder.errors.means()),
-    )  # fmt: skip
-
-
-def _start(player: RunPlayer, env: gym.Env, record: bool, ahead: bool) -> DirectReferee:
-    """Reset the agent and the environment."""
-    core, budgets = core_of(env), budgets_of(env)
-    if env.unwrapped is not core or not isinstance(env.action_space, gym.spaces.Dict):
-        raise InputError("An Agent needs the actions of MemExperts-v0. Run it there, without this view.")
-    refuse_unfit_wrappers(env)
-    task = replace(core.task, memory=min((budget.words for budget in budgets), default=None))
-    require_needs(player.agent, player.label, task, core.shows_advice)
-    player.reset(task, agent_rng(player.seed))
-    env.reset(seed=player.seed, options={"agent": player.agent})
-    for budget in budgets:  # a wrapper above may have dropped the options
-        budget.agent = player.agent
-    is_direct = is_transparent(env) and core.render_mode is None  # only a step leaves a day to render
-    return (DirectReferee if is_direct else SteppingReferee)(env, player.agent, record, ahead)
-
-
-def require_needs(agent: Agent, label: str, task: Task, shows_advice: bool) -> None:
-    """Refuse an agent that declares a need which the environment does not meet."""
-    if agent.needs_horizon:
-        task.known_horizon(label)
-    if agent.needs_advice and not shows_advice:
-        raise InputError(f"{label} needs advice. Use MemExpertsAdvice-v0, or compare with advice=True (--advice).")
+def _best_in_advance(env: gym.Env, seed: int, comparator: str) -> int:
+    require_trackable(core_of(env).source, comparator_of(comparator))
+    env.reset(seed=seed, options={"agent": None})
+    ledger = core_of(env).started()
+    return replace(ledger, day=ledger.horizon).best(comparator_of(comparator)).expert
 
 
 def trace_buckets(agent: AgentLike, env: gym.Env, seed: int = 0) -> BucketTrace:
@@ -196,14 +155,3 @@ def trace_buckets(agent: AgentLike, env: gym.Env, seed: int = 0) -> BucketTrace:
 
     episode = run(traced, env, seed, watch=watch, label=label_of(agent))
     return BucketTrace(episode, traced.block_days.tolist(), list(levels.values()))
-
-
-@contextmanager
-def _stopwatch() -> Iterator[list[float]]:
-    """Yields a list that ends up holding the seconds spent, less numba's compiling and loading."""
-    compiling: list[float] = []
-    elapsed: list[float] = []
-    started = time.perf_counter()
-    with compile_timer(compiling.append):
-        yield elapsed
-    elapsed.append(time.perf_counter() - started - sum(compiling))

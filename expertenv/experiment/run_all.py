@@ -18,6 +18,8 @@ from expertenv.core import (
     MemoryBudgetExceeded,
     ShortHorizonWarning,
     SlowScanWarning,
+    SourceWarning,
+    warn_caller,
 )
 from expertenv.core.errors import keeping_interrupts
 from expertenv.envs.experts import core_of
@@ -31,10 +33,12 @@ from expertenv.experiment.workers.base import Workers
 from expertenv.experiment.workers.shipment import WorkerFailure
 from expertenv.losses.adaptive import AdaptiveSource
 from expertenv.losses.comparators import AUTO, NOBODY, Best, Comparator
+from expertenv.losses.interval import INTERVAL
 from expertenv.losses.scan import ANNOUNCE_SECONDS
-from expertenv.results.records import Failure, Run, place_of
+from expertenv.results.records import TRACKED, Failure, Run, parameters_in, place_of
 from expertenv.results.results import Results
 from expertenv.results.store import Store, current_versions, stored_descriptions
+from expertenv.results.wording import source_doubts
 
 MAX_RUNS = 10**6
 
@@ -64,7 +68,12 @@ def run_all(
         if not quiet_failures:
             try_out_all(pairings, seeds, workers)
         store = None if out is None else stack.enter_context(Store(out, cells, seeds, versions, overwrite))
-        done: dict[Any, Run | Failure] = {(place_of(run), run.seed): run for run in store.finished()} if store else {}
+        stored = {(place_of(run), run.seed): run for run in store.finished()} if store else {}
+        done: dict[Any, Run | Failure] = {
+            key: _as_asked(run, wanted[key][1])
+            for key, run in stored.items()
+            if key in wanted and _has_all_asked(run, wanted[key][1])
+        }
         missing = [(pairing, seed) for (place, seed), pairing in wanted.items() if (place, seed) not in done]
         planned, served = _jobs_for(missing, comparator)
         show = stack.enter_context(progress_bar(len(wanted)))
@@ -77,20 +86,44 @@ def run_all(
                 twin = replace(outcome, memory=setting.memory, queries=setting.queries, **marks)
                 done[place_of(twin), twin.seed] = twin
                 if store:
-                    store.add(twin)
+                    store.add(_with_earlier_measures(twin, stored.get((place_of(twin), twin.seed))))
                 show(count := count + 1)
     ordered = [done[key] for key in wanted]
     failures = [outcome for outcome in ordered if isinstance(outcome, Failure)]
     if not quiet_failures:
         _report(failures, fatal=len(failures) == len(ordered))
-    return Results((outcome for outcome in ordered if isinstance(outcome, Run)), failures, cells, versions, seeds)
+    parameters = {place_of(cell): parameters_in(cell) for cell in cells}
+    runs = [replace(run, parameters=parameters[place_of(run)]) for run in ordered if isinstance(run, Run)]
+    for doubt in source_doubts(runs):
+        warn_caller(doubt, SourceWarning)
+    return Results(runs, failures, cells, versions, seeds)
+
+
+def _has_all_asked(run: Run, setting: Setting) -> bool:
+    lacks_tracking = setting.track_best and run.best_held is None
+    return not lacks_tracking and setting.metrics.keys() <= (run.metric_curves or {}).keys()
+
+
+def _as_asked(run: Run, setting: Setting) -> Run:
+    """A stored run without the measures that this call left out, which only some of its runs would have."""
+    curves, tracking = run.metric_curves or {}, dict[str, Any]() if setting.track_best else dict.fromkeys(TRACKED)
+    return replace(run, metric_curves={name: curves[name] for name in setting.metrics} or None, **tracking)
+
+
+def _with_earlier_measures(outcome: Run | Failure, earlier: Run | None) -> Run | Failure:
+    """A run that was made again for a further measure, with those that the stored one had."""
+    if earlier is None or isinstance(outcome, Failure):
+        return outcome
+    tracking = {name: getattr(earlier if outcome.best_held is None else outcome, name) for name in TRACKED}
+    curves = (earlier.metric_curves or {}) | (outcome.metric_curves or {})
+    return replace(outcome, metric_curves=curves or None, **tracking)
 
 
 def _jobs_for(missing: list[tuple[Pairing, int]], comparator: Comparator) -> tuple[list[Job], dict[int, list[Setting]]]:
     """The jobs, and by id the settings that each serves: an agent runs once for all limits that it is exempt from."""
     jobs: dict[Any, Job] = {}
     served: dict[int, list[Setting]] = {}
-    found = {} if comparator is NOBODY else _best_experts(missing, comparator)
+    found = {} if comparator in (NOBODY, INTERVAL) else _best_experts(missing, comparator)
     for (entrant, setting), seed in missing:
         source = setting.source
         key = entrant.label, setting.losses, source.n_experts, setting.horizon, setting.limits_for(entrant), seed

@@ -36,15 +36,21 @@ class Referee(Protocol):
 
 
 def turns(
-    player: Player, referee: Referee, longest_block: int, compiled_days: Callable[[], int] | None = None
+    player: Player,
+    referee: Referee,
+    longest_block: int,
+    compiled_days: Callable[[int], int] | None = None,
+    days_to_pause: Callable[[], int] | None = None,
 ) -> Iterator[None]:
     """Play to the end, and pause before each day or block. With a `longest_block` of 0, play single days only.
 
-    `compiled_days` may play some days in the place of a block, and returns how many.
+    `compiled_days` may play some days in the place of a block, and returns how many. `days_to_pause` says
+    after how many days there must be a pause.
     """
     while referee.days_left:
         yield
-        if compiled_days and compiled_days():
+        most = days_to_pause() if days_to_pause else referee.days_left
+        if compiled_days and compiled_days(most):
             continue
         hold = player.hold() if longest_block else None
         query = player.query()
@@ -55,7 +61,7 @@ def turns(
             position = player.play(advice)
             player.update(referee.end_day(query, position))
         else:
-            days = min(hold, longest_block, referee.days_left, max(1, BLOCK_CELLS // len(query)))
+            days = min(hold, longest_block, most, max(1, BLOCK_CELLS // len(query)))
             plays, taken = player.play_block(*referee.begin_block(query, days))
             referee.end_block(query, plays, taken)
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from numbers import Real
 from typing import Any
@@ -11,10 +11,13 @@ import gymnasium as gym
 
 from expertenv.core import InputError, flag, whole_number
 from expertenv.experiment.behaviour import names_in
-from expertenv.experiment.entrants import Entrant, numbered
+from expertenv.experiment.entrants import Entrant, numbered, varied_in
 from expertenv.experiment.fingerprint import modules_behind
+from expertenv.experiment.metrics import Metrics
 from expertenv.losses.source import LossSource
 from expertenv.registry.sources import sources_at
+from expertenv.registry.variants import flattened
+from expertenv.results.records import Parameter
 
 MAX_SETTINGS, MAX_SEEDS = 10**5, 10**5
 
@@ -32,6 +35,9 @@ class Setting:
     reveal_horizon: bool
     built_in: tuple[str, ...]
     """The built-in sources that it is made of."""
+    varied: dict[str, Parameter] = field(default_factory=dict)
+    metrics: Metrics = field(default_factory=dict)
+    track_best: bool = False
 
     def env(self, entrant: Entrant | None = None) -> gym.Env:
         """The environment, without the limits that `entrant` is exempt from."""
@@ -84,9 +90,9 @@ def settings_of(
     settings = {}
     for label, given in sources.items():
         for source, days in sources_at(given, product(counts, horizons)):
-            built_in = names_in(modules_behind(source))
+            built_in, varied = names_in(modules_behind(source)), varied_in(given, "losses")
             for budget, cap in product(budgets, caps):
-                setting = Setting(label, source, days, budget, cap, advice, reveal_horizon, built_in)
+                setting = Setting(label, source, days, budget, cap, advice, reveal_horizon, built_in, varied)
                 settings[tuple(setting.columns().values())] = setting  # a value given twice runs once
     return list(settings.values())
 
@@ -108,12 +114,12 @@ def _labelled(losses: Any, default: str) -> dict[str, Any]:
     listed = _values("losses", losses) if isinstance(losses, list | tuple | dict) else [losses]
     if all(isinstance(row, list | tuple) and row and isinstance(row[0], Real) for row in listed):
         listed = [listed]  # one table, not many sources
-    listed = [default if source is None else source for source in listed]
+    listed = [default if source is None else source for source in flattened(listed)]
     return dict(zip(numbered(map(label_of_losses, listed)), listed, strict=True))
 
 
 def label_of_losses(source: Any) -> str:
     if isinstance(source, str | os.PathLike):
-        return os.fspath(source)
+        return str(os.fspath(source))
     is_table = isinstance(source, list) or hasattr(source, "shape")
     return "table" if is_table else getattr(source, "__name__", type(source).__name__)

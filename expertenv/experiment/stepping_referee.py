@@ -65,7 +65,8 @@ class SteppingReferee(DirectReferee):
 
     def end_day(self, query: Ids, position: int) -> Floats:
         losses, play = self._step(query, query.item(position), "losses")
-        self.recorder.add_day(play, self.budgets[0].held if self.budgets else count_words(self.agent), query)
+        words = self.budgets[0].held if self.budgets else count_words(self.agent)
+        self.recorder.add_day(play, self.core.last_day[2], words, query)
         return losses
 
     def _step(self, query: Ids, play: int, wanted: str) -> tuple[Any, int]:

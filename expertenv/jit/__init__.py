@@ -1,6 +1,6 @@
 """All that knows numba: kernels, their cache on disk, and the randomness that they share."""
 
-from numba.core.errors import NumbaError
+from numba import NumbaError
 from numba.extending import is_jitted
 
 from expertenv.jit.borrowing import borrowed

@@ -1,6 +1,10 @@
 """Random numbers that depend on a key and a counter alone, so that they need no state."""
 
+from functools import wraps
+from typing import Any
+
 import numpy as np
+from numba.extending import is_jitted
 
 from expertenv.jit.kernels import kernel
 
@@ -19,6 +23,42 @@ def scramble(bits: np.uint64) -> np.uint64:
     return bits ^ (bits >> np.uint64(31))
 
 
+def _over_arrays(compiled: Any, key: Any, counter: Any) -> np.ndarray:
+    keys, counters = np.broadcast_arrays(np.asarray(key), np.asarray(counter))
+    if keys.size and not (keys.dtype.kind in "iub" and counters.dtype.kind in "iub"):
+        raise TypeError(
+            f"Got keys of {keys.dtype} and counters of {counters.dtype}. Give ints, such as those of random_bits."
+        )
+    bits = np.empty(keys.shape, np.int64)
+    _fill_bits(keys.astype(np.int64).ravel(), counters.astype(np.int64).ravel(), bits.reshape(-1))
+    return bits if compiled is random_bits else (bits >> 10) * 2.0**-53
+
+
+_SEVERAL = (np.ndarray, range, list, tuple)
+
+
+class _TakingArrays(type(stir) if is_jitted(stir) else object):  # type: ignore[misc]
+    def __call__(self, key: Any, counter: Any) -> Any:
+        if isinstance(key, _SEVERAL) or isinstance(counter, _SEVERAL):
+            return _over_arrays(self, key, counter)
+        return super().__call__(key, counter)
+
+
+def _taking_arrays(compiled: Any) -> Any:
+    """Let Python, though not a kernel, call a kernel of a key and a counter with arrays of them."""
+    if is_jitted(compiled):
+        compiled.__class__ = _TakingArrays
+        return compiled
+
+    @wraps(compiled)
+    def uncompiled(key: Any, counter: Any) -> Any:
+        is_several = isinstance(key, _SEVERAL) or isinstance(counter, _SEVERAL)
+        return _over_arrays(uncompiled, key, counter) if is_several else compiled(key, counter)
+
+    return uncompiled
+
+
+@_taking_arrays
 @kernel
 def random_bits(key: int, counter: int) -> int:
     """Return a uniform int from 0 to 2^63 − 1 that depends on `key` and `counter` alone.
@@ -28,7 +68,8 @@ def random_bits(key: int, counter: int) -> int:
     draws.
 
     There is no state to advance. With the day as the counter, an agent draws the same numbers however its days are
-    cut into blocks. It is compiled, so a `kernel` can call it too. It is not meant for cryptography.
+    cut into blocks. It is compiled, so a `kernel` can call it too. Outside a kernel, either argument may be an array,
+    a list or a range, and they broadcast as in NumPy. It is not meant for cryptography.
 
     Examples
     --------
@@ -46,17 +87,30 @@ def random_bits(key: int, counter: int) -> int:
 
 
 @kernel
+def _fill_bits(keys: np.ndarray, counters: np.ndarray, bits: np.ndarray) -> None:
+    for i in range(len(bits)):
+        bits[i] = random_bits(keys[i], counters[i])
+
+
+@_taking_arrays
+@kernel
 def random_fraction(key: int, counter: int) -> float:
     """Return a uniform number in [0, 1) that depends on `key` and `counter` alone.
 
     It is made of the top 53 bits of `random_bits(key, counter)`, so the two are not independent for the same
-    arguments. It is compiled, so a `kernel` can call it too.
+    arguments. Like that, it can be called in a `kernel`, and outside one with arrays.
 
     Examples
     --------
     >>> import expertenv
     >>> [round(expertenv.random_fraction(42, day), 3) for day in (0, 1, 2, 0)]
     [0.596, 0.16, 0.166, 0.596]
+
+    A number for each of some days and experts, which does not depend on what else is asked for:
+
+    >>> days, experts = range(3), [17, 4]
+    >>> expertenv.random_fraction(expertenv.random_bits(42, days)[:, None], experts).shape
+    (3, 2)
     """
     return (random_bits(key, counter) >> 10) * 2.0**-53
 

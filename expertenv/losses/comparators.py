@@ -16,12 +16,14 @@ PLANTED_RISK = 1e-9
 
 @dataclass(frozen=True)
 class Best:
-    """The expert that regret is measured against, and how it was found: "scan", "planted" or "shifting:switches=K"."""
+    """The expert that regret is measured against, and the `comparator` that found it."""
 
     expert: int
     name: str
     loss: float
     comparator: str
+    days: range | None = None
+    """The days on which it is the best, if not all."""
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ from expertenv.jit import is_jitted
 from expertenv.memory.walk import CACHED_FUNCTION, Walk, as_pickled, attributes_of, cache_entries, slots_of
 from expertenv.user_code import is_users
 
-Counter = Callable[[Any, "_Meter"], int]
+Counter = Callable[[Any, "Meter"], int]
 """Returns an object's own words, and hands the meter what the object refers to."""
 
 _POINTER = struct.calcsize("P")
@@ -73,7 +73,7 @@ def count_words(obj: object) -> int:
     """
     cls: Any = type(obj)
     if not _is_plain(cls) or getattr(obj, "frozen", None):
-        return _Meter().over(obj).words
+        return Meter().over(obj).words
     pending: list[Any] = []  # this runs every day, and most agents can be counted without starting a walk
     words = _count(obj.__dict__.values(), met := {id(obj): (0, obj)}, pending)
     while pending and type(pending[-1]) is list and len(pending[-1]) < _MANY:
@@ -82,19 +82,27 @@ def count_words(obj: object) -> int:
             words += _count(part, met, pending)
     if not pending:
         return words
-    meter = _Meter()
+    meter = Meter()
     meter.met, meter.pending, meter.words = met, pending, words
     return meter.over(pending.pop()).words
 
 
 def words_by_attribute(obj: object) -> dict[str, int]:
     """The words under each attribute of `obj`, largest first. What two share counts for the first."""
-    (meter := _Meter()).remember(obj)
+    (meter := Meter()).remember(obj)
     words: dict[str, int] = {}
     for name, value in _state(obj, meter).items():
         meter.words = 0
         words[name] = meter.over(value).words
     return dict(sorted(words.items(), key=lambda item: -item[1]))
+
+
+def counted_attributes(obj: object, meter: "Meter") -> dict[str, Any] | None:
+    """The attributes that count, of an object that holds nothing else. None for any other."""
+    cls: Any = type(obj)
+    is_counted = _counter_for(cls)[1] and not (callable(obj) and _is_code(obj))
+    holds_no_more = _own_counter(cls)[0] is _nothing and not _is(cls, "pandas", "DataFrame", "Series", "Index")
+    return _state(obj, meter) if is_counted and holds_no_more else None
 
 
 def over_budget(obj: object, name: str, when: str, budget: int) -> MemoryBudgetExceeded:
@@ -106,7 +114,7 @@ def over_budget(obj: object, name: str, when: str, budget: int) -> MemoryBudgetE
     )
 
 
-class _Meter(Walk):
+class Meter(Walk):
     words = 0
 
     def enter(self, value: Any) -> None:
@@ -222,7 +230,7 @@ def _is(cls: type, module: str, *names: str) -> bool:
     return issubclass(cls, tuple(getattr(sys.modules.get(module), name, ()) for name in names))
 
 
-def _state(item: Any, meter: _Meter) -> dict[str, Any]:
+def _state(item: Any, meter: Meter) -> dict[str, Any]:
     """The attributes that count."""
     state = attributes_of(item)
     if "__wrapped__" in state:  # `functools.wraps` gave it the name and the docstring of a function
@@ -247,11 +255,11 @@ def _element_words(dtype: np.dtype) -> int:
     return _bytes_to_words(dtype.itemsize)
 
 
-def _nothing(item: Any, meter: _Meter) -> int:
+def _nothing(item: Any, meter: Meter) -> int:
     return 0
 
 
-def _ndarray(item: np.ndarray, meter: _Meter) -> int:
+def _ndarray(item: np.ndarray, meter: Meter) -> int:
     base: Any = item.base
     if base is not None and not isinstance(base, np.ndarray):
         base = getattr(base, "base", base)  # as_strided hides the owner behind a stand-in
@@ -278,7 +286,7 @@ _SPARSE_INDICES = {
 }  # fmt: skip
 
 
-def _tensor(item: Any, meter: _Meter) -> int:
+def _tensor(item: Any, meter: Meter) -> int:
     words = meter.count([item.grad] if item.is_leaf else [])
     if item.is_sparse:
         return words + meter.count([item._indices(), item._values()])
@@ -295,14 +303,14 @@ def _tensor(item: Any, meter: _Meter) -> int:
     return words + storage.nbytes() // item.element_size() * _bytes_to_words(item.element_size())
 
 
-def _pandas(item: Any, meter: _Meter) -> int:
+def _pandas(item: Any, meter: Meter) -> int:
     if _is(type(item), "pandas", "RangeIndex"):
         return 3
     values = [item.columns, *(column.to_numpy() for _, column in item.items())] if item.ndim == 2 else [item.to_numpy()]
     return meter.count([*values, getattr(item, "index", None), getattr(item, "attrs", None)])
 
 
-def _mapping(item: dict[Any, Any], meter: _Meter) -> int:
+def _mapping(item: dict[Any, Any], meter: Meter) -> int:
     words = meter.count_many(list(dict.keys(item))) + meter.count_many(list(dict.values(item)))
     return words if type(item) is dict else words + meter.count([getattr(item, "default_factory", None)])
 
@@ -311,7 +319,7 @@ def _via(parts: Callable[[Any], Any]) -> Counter:
     return lambda item, meter: meter.count(parts(item))
 
 
-def _as_pickled(item: Any, meter: _Meter) -> int:
+def _as_pickled(item: Any, meter: Meter) -> int:
     """An object written in C shows its state only to pickle."""
     try:
         recipe = as_pickled(item)

@@ -5,6 +5,7 @@ from typing import Any
 
 from expertenv.core import Agent, InputError
 from expertenv.registry.plugins import Registry, build, check_names
+from expertenv.registry.variants import Variant
 
 AgentLike = str | Agent | Callable[..., Agent]
 """An agent in any form that `make_agent` takes, namely a spec, an instance, a class, or a function that makes one."""
@@ -71,6 +72,8 @@ def make_agent(agent: AgentLike, /, **parameters: Any) -> Agent:
         if parameters:
             raise InputError(f"An agent that is already made takes no parameters. Pass {type(agent).__name__}.")
         return agent
+    if isinstance(agent, Variant):
+        return make_agent(agent.base, **agent.parameters, **parameters)
     if isinstance(agent, str):
         agent, parameters = AGENTS.resolve(agent, parameters)
     elif callable(agent):
@@ -83,5 +86,5 @@ def make_agent(agent: AgentLike, /, **parameters: Any) -> Agent:
 def label_of(agent: AgentLike) -> str:
     """The spec as typed, or else the name of the class or function."""
     if isinstance(agent, str):
-        return agent
+        return str(agent)
     return type(agent).__name__ if isinstance(agent, Agent) else getattr(agent, "__name__", type(agent).__name__)

@@ -2,10 +2,11 @@
 
 from expertenv.core import InputError, one_of, whole_number
 from expertenv.losses.comparators import AUTO, NOBODY, PLANTED, SCAN, Comparator
+from expertenv.losses.interval import INTERVAL
 from expertenv.losses.shifting import Shifting
 from expertenv.registry.specs import parse_parameters
 
-_PLAIN = {comparator.name: comparator for comparator in (AUTO, SCAN, PLANTED, NOBODY)}
+_PLAIN = {comparator.name: comparator for comparator in (AUTO, SCAN, PLANTED, NOBODY, INTERVAL)}
 
 
 def comparator_of(spec: str) -> Comparator:

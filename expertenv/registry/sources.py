@@ -8,7 +8,8 @@ from expertenv.core import InputError, whole_number
 from expertenv.losses.readers import read_losses
 from expertenv.losses.source import LossSource
 from expertenv.losses.table import Table
-from expertenv.registry.plugins import Registry, build, parameters_of
+from expertenv.registry.plugins import Registry, build, check_names, parameters_of
+from expertenv.registry.variants import Variant
 
 SOURCES = Registry("loss source", "expertenv.sources")
 
@@ -100,7 +101,10 @@ def _convert(losses: Any, sizes: dict[str, int]) -> LossSource:
     if isinstance(losses, os.PathLike) or (isinstance(losses, str) and is_path(losses)):
         return read_losses(losses)
     if isinstance(losses, str) or callable(losses):
-        factory, parameters = SOURCES.resolve(losses, {}) if isinstance(losses, str) else (losses, {})
+        factory, parameters = (losses.base, losses.parameters) if isinstance(losses, Variant) else (losses, {})
+        if isinstance(factory, str):
+            factory, parameters = SOURCES.resolve(factory, parameters)
+        check_names(getattr(factory, "__name__", repr(factory)), factory, parameters)
         taken = {name: size for name, size in sizes.items() if name in parameters_of(factory)}
         return build(factory, taken | parameters, LossSource)
     return Table(losses)
@@ -108,6 +112,6 @@ def _convert(losses: Any, sizes: dict[str, int]) -> LossSource:
 
 def is_path(text: str) -> bool:
     """Whether `text` names a file and not a source."""
-    if SOURCES.recognises(text):
+    if isinstance(text, Variant) or SOURCES.recognises(text):
         return False
     return os.path.isfile(text) or any(mark in text.partition("=")[0] for mark in "./\\")

@@ -1,6 +1,8 @@
 """The figures of a comparison: the frames that they are made of, and who draws each."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,22 +28,29 @@ def _is_exempt(run: Run, limit: str) -> bool:
     return limit in run.exempt_from if run.exempt_from else limit == "memory" and run.uncapped
 
 
-def _by_day(runs: list[Run]) -> pd.DataFrame:
-    measure, frames = main_measure(runs), []
+def is_uncapped(run: Run) -> bool:
+    """Whether a plot should mark the agent as exempt from a limit that the others have."""
+    only_queries_limited = run.queries and not run.memory
+    return _is_exempt(run, "queries") or (_is_exempt(run, "memory") and not only_queries_limited)
+
+
+def _by_day(runs: list[Run], metric: str | None = None) -> pd.DataFrame:
+    measure, frames = "metric" if metric else main_measure(runs), []
     for own in over_seeds(runs).values():
-        first, curves = own[0], mean_interval([getattr(run, f"{measure}_curve") for run in own])
-        only_queries_limited = first.queries and not first.memory
-        uncapped = _is_exempt(first, "queries") or (_is_exempt(first, "memory") and not only_queries_limited)
-        columns = {"agent": first.agent, "uncapped": uncapped, "budget": first.memory or 0, "day": first.curve_days}
-        columns |= zip((measure, f"{measure}_low", f"{measure}_high"), curves, strict=True)
-        frames.append(pd.DataFrame(columns).assign(words=np.max([run.words_curve for run in own], axis=0)))
+        first = own[0]
+        curves = [(run.metric_curves or {})[metric] if metric else getattr(run, f"{measure}_curve") for run in own]
+        columns = {"agent": first.agent, "uncapped": is_uncapped(first), "budget": first.memory or 0}
+        columns |= zip((measure, f"{measure}_low", f"{measure}_high"), mean_interval(curves), strict=True)
+        words = np.max([run.words_curve for run in own], axis=0)
+        frames.append(pd.DataFrame(columns).assign(day=first.curve_days, words=words))
     return pd.concat(frames)
 
 
 def _by_budget(runs: list[Run], limit: str = "memory") -> pd.DataFrame:
     """The summary, for a plot against `limit`. Its column `uncapped` marks the agents exempt from that limit."""
     first, budget = runs[0], min((run.memory for run in runs if run.memory), default=0)
-    frame, exempt = pd.DataFrame(summary_rows(runs)), {run.agent for run in runs if _is_exempt(run, limit)}
+    plain = [replace(run, parameters=None, metric_curves=None) for run in runs]  # their names could be any
+    frame, exempt = pd.DataFrame(summary_rows(plain)), {run.agent for run in runs if _is_exempt(run, limit)}
     return frame.assign(
         n_experts=first.n_experts, horizon=first.horizon, budget=budget, uncapped=frame.agent.isin(exempt)
     )
@@ -53,6 +62,14 @@ def _by_queries(runs: list[Run]) -> pd.DataFrame:
     return _by_budget(runs, "queries")
 
 
+def require_room(panels: int, ax: Axes | None, differing: list[str]) -> None:
+    if panels > (most := MAX_PANELS if ax is None else 1):
+        raise InputError(
+            f"These results have {panels} settings, and {'a figure' if ax is None else 'one ax'} shows at most {most}. "
+            f"Pick some first: results.where({differing[0]}=...)."
+        )
+
+
 class Chart(NamedTuple):
     """One kind of figure. It has a panel for each combination of `columns`."""
 
@@ -62,13 +79,8 @@ class Chart(NamedTuple):
     draw: Callable[[pd.DataFrame, Axes, Looks], None]
 
     def plot(self, runs: list[Run], agents: list[str], ax: Axes | None = None) -> Figure:
-        panels, most = grouped(runs, self.columns).values(), MAX_PANELS if ax is None else 1
-        if len(panels) > most:
-            differing = next(name for name in varying(runs) if name in self.columns)
-            raise InputError(
-                f"These results have {len(panels)} settings, and {'a figure' if ax is None else 'one ax'} shows at "
-                f"most {most}. Pick some first: results.where({differing}=...)."
-            )
+        panels = grouped(runs, self.columns).values()
+        require_room(len(panels), ax, [name for name in varying(runs) if name in self.columns])
         return in_panels({headline(own): self.frame_of(own) for own in panels}, agents, ax, self.draw)
 
 
@@ -78,3 +90,7 @@ CHARTS = {
     "memory": Chart("{measure} against memory", (*_PROBLEM, "queries"), _by_budget, draw_memory),
     "queries": Chart("{measure} against queries", (*_PROBLEM, "memory"), _by_queries, draw_queries),
 }
+
+
+def chart_of_metric(name: str) -> Chart:
+    return Chart(name, SETTING_COLUMNS, partial(_by_day, metric=name), partial(draw_regret, name=name))

@@ -1,15 +1,18 @@
 """What happened in one run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from expertenv.core import Floats, Ids, InputError
+from expertenv.core import Floats, Ids, InputError, SourceWarning, warn_caller
 from expertenv.envs.ledger import Ledger
 from expertenv.losses.adaptive import AdaptiveSource
+from expertenv.losses.audit import beaten_planted
 from expertenv.losses.comparators import Best
+from expertenv.losses.excerpt import chosen_losses
 from expertenv.registry.comparators import comparator_of
 
 if TYPE_CHECKING:
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ROWS = 14
+_MOST_DRAWN_EXPERTS, _MOST_DRAWN_DAYS = 100, 200
 
 
 @dataclass(eq=False, repr=False)
@@ -36,7 +40,7 @@ class Episode:
         The environment's account of the episode, through which the best expert is found.
     wanted_comparator
         The comparator that `run` was given. With "shifting:switches=K", `best_loss` is that of the best sequence of
-        experts, and `best_expert` is the last in it.
+        experts, and `best_expert` is the last in it. With "interval", they are those of `best_days`.
     seconds
         Time in the agent, the source and the memory meter. Compiling and finding the best expert are left out.
     overflows
@@ -56,6 +60,13 @@ class Episode:
         the source has no forecasts, or scores them by the zero-one loss.
     peak_queries
         The most different experts that the agent's query held on one day.
+    metric_curves
+        With `metrics`, each one's values on `curve_days`, by name. Otherwise None.
+    best_found, best_held, best_dropped
+        With `track_best`: the first day, from 0, on which the best expert was in the query (NaN if never), the share of
+        days on which it was, and the times that it left. Otherwise None.
+    source_doubt
+        What a `SourceWarning` said of a loss that changed, or None.
 
     Examples
     --------
@@ -83,6 +94,13 @@ class Episode:
     mae: float | None = None
     rmse: float | None = None
     peak_queries: int | None = None
+    metric_curves: dict[str, Floats] | None = None
+    best_found: float | None = None
+    best_held: float | None = None
+    best_dropped: int | None = None
+    source_doubt: str | None = None
+    _interval: tuple[Best, Floats] | None = None
+    _watched: Sequence[int] = ()
 
     def __repr__(self) -> str:
         shown = ("agent", "seed", "days", "loss", "peak_words", "overflows")  # not regret, which may need a scan
@@ -111,7 +129,20 @@ class Episode:
     @cached_property
     def best(self) -> Best:
         """The best expert in hindsight, as a record of its `expert` id, `name`, `loss` and `comparator`."""
-        return self.ledger.best(comparator_of(self.wanted_comparator))
+        if self._interval is not None:
+            return self._interval[0]
+        best = self.ledger.best(comparator_of(self.wanted_comparator))
+        if doubt := self._doubt_about(best):
+            warn_caller(doubt, SourceWarning)
+        return best
+
+    def _doubt_about(self, best: Best) -> str | None:
+        return beaten_planted(self.ledger.sequence, best, self.days, self._watched) if self._watched else None
+
+    @property
+    def best_days(self) -> range:
+        """The days, from 0, that regret is measured on. With "interval" they are those where it is largest."""
+        return range(self.days) if self.best.days is None else self.best.days
 
     @property
     def best_expert(self) -> int:
@@ -130,22 +161,64 @@ class Episode:
 
     @property
     def comparator(self) -> str:
-        """How the best expert was found, which is "scan", "planted" or "shifting:switches=K"."""
+        """How the best expert was found, which is "scan", "planted", "interval" or "shifting:switches=K"."""
         return self.best.comparator
 
     @property
     def regret(self) -> float:
-        """The agent's total loss less the best expert's. It can be negative."""
-        return self.loss - self.best_loss
+        """The agent's total loss less the best expert's, over `best_days`. It can be negative."""
+        return self.loss - self.best_loss if self._interval is None else self._interval[1].item(-1)
 
     @property
     def regret_curve(self) -> Floats:
         """The loss by each of `curve_days`, less that of the expert who is best at the end.
 
-        With "shifting:switches=K", each point is against the best sequence up to that day.
+        With "shifting:switches=K", each point is against the best sequence up to that day. With "interval" it is the
+        largest regret so far.
         """
+        if self._interval is not None:
+            return self._interval[1].copy()
         comparator = comparator_of(self.wanted_comparator)
         return self.loss_curve - comparator.curve(self.ledger.sequence, self.best, self.curve_days)
+
+    def losses(self, days: Any = None, experts: Any = None) -> Floats:
+        """The true losses of this episode, watched or not, as a new array of `days` × `experts`.
+
+        Each is a range, a list or one int, counting from 0. The defaults are all the days played and all experts. It
+        gives at most 10^8 losses.
+
+        Examples
+        --------
+        >>> import gymnasium as gym
+        >>> import expertenv
+        >>> episode = expertenv.run("uniform", gym.make("MemExperts-v0", losses=[[0.1, 0.9], [0.3, 0.5], [0.2, 0.4]]))
+        >>> episode.losses(days=range(1, 3), experts=[1]).tolist()
+        [[0.5], [0.4]]
+        """
+        return chosen_losses(self.ledger.sequence, self.days, days, experts)
+
+    def plot_days(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw every loss, with the watched ones outlined, and the played and the best expert marked.
+
+        It draws on `ax` if given, and returns the figure. It needs `record=True`, and at most 100 experts and 200 days.
+        """
+        from expertenv.results.plots.days import plot_days
+
+        source = self.ledger.sequence.source
+        if source.n_experts > _MOST_DRAWN_EXPERTS or self.ledger.horizon > _MOST_DRAWN_DAYS:
+            raise InputError(
+                f"plot_days draws at most {_MOST_DRAWN_EXPERTS} experts and {_MOST_DRAWN_DAYS} days, and this run has "
+                f"{source.n_experts:,} and {self.ledger.horizon:,}. Run a smaller one, or use plot()."
+            )
+        if self.plays is None or self.queries is None:
+            raise InputError("This episode kept no plays. Run it with record=True.")
+        watched = np.array([np.isin(np.arange(source.n_experts), query) for query in self.queries])
+        best = (self.best_expert, self.best_days) if self._has_one_best() else None
+        names = [source.name_of(expert) for expert in range(source.n_experts)]
+        return plot_days(self.losses(), watched, self.plays, best, names, f"{self.agent}, seed {self.seed}", ax)
+
+    def _has_one_best(self) -> bool:
+        return not self.wanted_comparator.startswith(("none", "shifting"))
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the experts held and played over time, on `ax` if given. Returns the figure. It needs `record=True`."""
@@ -160,7 +233,7 @@ class Episode:
 
         if self.plays is None or self.queries is None:
             raise InputError("This episode kept no plays. Run it with record=True.")
-        best = [] if self.wanted_comparator.startswith(("none", "shifting")) else [self.best_expert]
+        best = [self.best_expert] if self._has_one_best() else []
         experts, counts = np.unique(self.plays, return_counts=True)
         ranked = experts[np.argsort(-counts, kind="stable")].tolist()
         rows, edges = list(dict.fromkeys([*best, *ranked[:_ROWS]]))[:_ROWS], np.append(0, self.curve_days)

@@ -94,7 +94,8 @@ def paired_difference(first: Sequence[Run], second: Sequence[Run]) -> Difference
     """The `Difference` between two agents' runs, over the seeds that both finished."""
     one, other = first[0], second[0]
     measure = "loss" if one.comparator == "none" else "regret"
-    column = measure if one.adaptive else "loss"  # on the same losses the best expert's cancels, with no rounding
+    has_own_best = one.adaptive or one.comparator == "interval"
+    column = measure if has_own_best else "loss"  # or else the best expert's loss cancels, with no rounding
     theirs = {run.seed: getattr(run, column) for run in second}
     differences = [getattr(run, column) - theirs[run.seed] for run in first if run.seed in theirs]
     if not differences:

@@ -1,15 +1,30 @@
 """What is kept of each run of a comparison."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from expertenv.core import Floats, Ids
 
 SETTING_COLUMNS = ("losses", "n_experts", "horizon", "memory", "queries")
 CURVES = ("curve_days", "regret_curve", "words_curve", "loss_curve")
+TRACKED = ("best_found", "best_held", "best_dropped")
 
 Cell = dict[str, Any]
 """One agent in one setting, as JSON values: all that decides its runs but the seed, fingerprints included."""
+
+
+class Parameter(NamedTuple):
+    """One parameter that was varied."""
+
+    value: Any
+    owner: str
+    """The column whose label it is part of: "agent" or "losses"."""
+    rest: str
+    """That label without it."""
+
+
+def parameters_in(cell: Cell) -> dict[str, Parameter] | None:
+    return {column: Parameter(*parts) for column, parts in cell.get("parameters", {}).items()} or None
 
 
 def place_of(record: Any) -> tuple[Any, ...]:
@@ -61,6 +76,22 @@ class Run(Place):
     adaptive: bool = False
     table_notes: str | None = None
     """What the reading of the data left out, did not use or doubted, a line for each."""
+    best_found: float | None = None
+    best_held: float | None = None
+    best_dropped: int | None = None
+    source_doubt: str | None = None
+    """How a user's source was seen to break its contract."""
+    metric_curves: dict[str, Floats] | None = None
+    parameters: dict[str, Parameter] | None = None
+    """The varied ones, by column. A folder keeps them with the cell."""
+
+    def __getattr__(self, name: str) -> Any:
+        """A parameter, or a metric's last value."""
+        if name in (vars(self).get("parameters") or ()):
+            return vars(self)["parameters"][name].value
+        if name in (vars(self).get("metric_curves") or ()):
+            return vars(self)["metric_curves"][name].item(-1)
+        raise AttributeError(f"A run has no column {name!r}.")
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from expertenv.core import InputError, one_of
+from expertenv.core.atomic_write import write_whole
 from expertenv.results import page, store, summary, wording
+from expertenv.results.columns import metric_columns, parameter_columns, value_in
+from expertenv.results.exponents import exponent_rows
 from expertenv.results.intervals import Difference, paired_difference
-from expertenv.results.records import CURVES, SETTING_COLUMNS, Cell, Failure, Run, place_of
+from expertenv.results.latex import as_latex
+from expertenv.results.records import CURVES, SETTING_COLUMNS, TRACKED, Cell, Failure, Run, parameters_in, place_of
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_OPTIONAL = ("mae", "rmse", "description", "table_notes", "queries", "exempt_from")
+_OPTIONAL = ("mae", "rmse", "description", "table_notes", "queries", "exempt_from", "source_doubt", *TRACKED)
+_NOT_COLUMNS = (*CURVES, "metric_curves", "parameters")
 
 
 class Results:
@@ -32,7 +37,7 @@ class Results:
     ----------
     runs : list
         The finished runs. Each has the columns of `to_frame()` as attributes, and the arrays `curve_days`,
-        `regret_curve`, `loss_curve` and `words_curve`.
+        `regret_curve`, `loss_curve` and `words_curve`. With metrics, `metric_curves` has theirs by name.
     failures : list
         The runs that an agent did not finish. Each has its agent, setting and seed, a `message` and a `traceback`.
     cells : list
@@ -115,14 +120,21 @@ class Results:
     def where(self, **settings: Any) -> "Results":
         """The runs and failures with all these values, such as `losses="needle"` or `agent="mwu"`.
 
-        Each name takes one value. The names are `agent`, `seed`, `losses`, `n_experts`, `horizon`, `memory` and
-        `queries`. It raises `InputError` if no run matches.
+        Each name takes one value. The names are `agent`, `seed`, `losses`, `n_experts`, `horizon`, `memory`,
+        `queries` and any parameter of `vary`. A run that lacks that parameter does not match. It raises
+        `InputError` if no run matches.
         """
+        parameters = {place_of(cell): parameters_in(cell) for cell in self.cells}
+        parameters |= {place_of(run): run.parameters for run in self.runs}
+        varied = list(dict.fromkeys(name for own in parameters.values() for name in own or ()))
         for name in settings:
-            one_of("column", name, ("agent", "seed", *SETTING_COLUMNS))
+            one_of("column", name, ("agent", "seed", *SETTING_COLUMNS, *varied))
 
         def matches(values: dict[str, Any]) -> bool:
-            return all(values.get(name, value) == value for name, value in settings.items())
+            own = {name: one.value for name, one in (parameters.get(place_of(values)) or {}).items()}
+            if any(name in varied and name not in own for name in settings):
+                return False
+            return all(own.get(name, values.get(name, value)) == value for name, value in settings.items())
 
         runs = [run for run in self.runs if matches(vars(run))]
         if not runs:
@@ -136,8 +148,12 @@ class Results:
         They have no failures, and cannot be saved. For that, use `where`.
         """
         for name in columns:
-            one_of("column", name, [field.name for field in fields(Run) if field.name not in CURVES])
+            one_of("column", name, self._columns())
         return [Results(runs, versions=self.versions) for runs in summary.grouped(self.runs, columns).values()]
+
+    def _columns(self) -> list[str]:
+        fixed = [field.name for field in fields(Run) if field.name not in _NOT_COLUMNS]
+        return [*fixed, *parameter_columns(self.runs), *metric_columns(self.runs)]
 
     def groups(self) -> dict[tuple[Any, ...], list[Run]]:
         """A dict of lists of runs over seeds. A key is a tuple of the agent's label and the values of `varying()`."""
@@ -146,20 +162,78 @@ class Results:
     def to_frame(self) -> "pd.DataFrame":
         """A DataFrame with a row for each run: its agent, setting and seed, and all that was measured but the curves.
 
-        The columns `mae`, `rmse`, `description`, `table_notes`, `queries` and `exempt_from` are there only if
-        some run has them.
+        The columns `mae`, `rmse`, `description`, `table_notes`, `queries`, `exempt_from`, `source_doubt` and
+        those of `track_best` are there only if some run has them. So are the parameters of `vary`, and each metric's
+        last value.
         """
         import pandas as pd
 
         unused = [name for name in _OPTIONAL if all(getattr(run, name) is None for run in self.runs)]
-        columns = [field.name for field in fields(Run) if field.name not in (*CURVES, *unused)]
-        return pd.DataFrame([[getattr(run, name) for name in columns] for run in self.runs], columns=columns)
+        columns = [name for name in self._columns() if name not in unused]
+        return pd.DataFrame([[value_in(run, name) for name in columns] for run in self.runs], columns=columns)
 
-    def summary_rows(self) -> list[dict[str, Any]]:
+    def curves(self) -> "pd.DataFrame":
+        """A DataFrame with a row for each run and kept `day`: its `regret`, `loss`, `words` and each metric by then.
+
+        The other columns say which run it is: the agent, the setting, the parameters of `vary`, and the seed.
+        """
+        import pandas as pd
+
+        names = ["agent", *SETTING_COLUMNS, *parameter_columns(self.runs), "seed"]
+        which = pd.DataFrame([[value_in(run, name) for name in names] for run in self.runs], columns=names)
+        curves = [
+            pd.DataFrame(
+                {"day": run.curve_days, "regret": run.regret_curve, "loss": run.loss_curve, "words": run.words_curve}
+                | (run.metric_curves or {}),
+                index=[number] * len(run.curve_days),
+            )
+            for number, run in enumerate(self.runs)
+        ]
+        return which.join(pd.concat(curves)).reset_index(drop=True)
+
+    def exponents(self, against: str = "horizon") -> "pd.DataFrame":
+        """A DataFrame with a row for each agent and setting: the power of `against` with which its regret grows.
+
+        `against` is "horizon", "n_experts", "memory", "queries" or a parameter of `vary`. `exponent` is the
+        least-squares slope of log mean regret on the log of that, over its values above 0 and the `seeds` that finished
+        at all of them. `exponent_low` and `exponent_high` are a 95% interval, by the jackknife over seeds. They are NaN
+        with one seed, and all three where a mean regret is 0 or less. With the comparator "none" it fits the loss.
+
+        Examples
+        --------
+        >>> import expertenv
+        >>> results = expertenv.sweep(["mwu", "uniform"], n_experts=20, horizon=[2000, 8000, 32_000], seeds=5)
+        >>> results.exponents().exponent.round(1).to_dict()
+        {'mwu': 0.5, 'uniform': 1.0}
+        """
+        import pandas as pd
+
+        rows, keys = exponent_rows(self.runs, against)
+        return pd.DataFrame(rows).set_index(keys)
+
+    def to_latex(self, path: str | os.PathLike[str] | None = None, *, quantiles: Iterable[float] = ()) -> str:
+        r"""The summary as a LaTeX `tabular`, which is also written to `path` if given. It needs the package booktabs.
+
+        It has the mean regret with its interval, any `quantiles` and metrics, and the peak words. The least mean of
+        each setting is in bold, whether or not the seeds tell it from the next. Names are escaped.
+
+        Examples
+        --------
+        >>> import expertenv
+        >>> results = expertenv.compare({"a_b": "mwu", "c": "uniform"}, "needle", n_experts=100, horizon=2000, seeds=3)
+        >>> print(results.to_latex().splitlines()[5])
+        a\_b (uncapped) & \textbf{97.7} & 58.2 to 137 & 103 \\
+        """
+        text = as_latex(self.runs, quantiles)
+        if path is not None:
+            write_whole(Path(path).expanduser(), text.encode())
+        return text
+
+    def summary_rows(self, quantiles: Iterable[float] = ()) -> list[dict[str, Any]]:
         """The rows of `summary()` as plain dicts, with the agent and the settings that vary among their keys."""
-        return summary.summary_rows(self.runs)
+        return summary.summary_rows(self.runs, quantiles)
 
-    def summary(self) -> "pd.DataFrame":
+    def summary(self, quantiles: Iterable[float] = ()) -> "pd.DataFrame":
         """A DataFrame with a row for each agent, and each combination of the settings that vary.
 
         `regret`, `loss`, `seconds` and, for forecasts, `mae` and `rmse` are means over the `seeds` that finished.
@@ -167,10 +241,14 @@ class Results:
         the largest over the seeds, and `overflows` the sum. `uncapped` marks an agent that ran without the budget, and
         `comparator` says how the best expert was found. With the comparator "none" there is no regret, and the interval
         is `loss_low` to `loss_high`.
+
+        Each parameter of `vary` is a column. So are the means of each metric's last value and of the columns of
+        `track_best`, which are NaN if a run lacks one. `quantiles=[0.5, 0.9]` adds `regret_q50` and `regret_q90`, the
+        quantiles over seeds, interpolated linearly.
         """
         import pandas as pd
 
-        return pd.DataFrame(self.summary_rows()).set_index(["agent", *self.varying()])
+        return pd.DataFrame(self.summary_rows(quantiles)).set_index(["agent", *self.varying()])
 
     def versus(self, first: str, second: str) -> Difference:
         """The regret of the agent labelled `first` less that of `second`, paired by seed, with its 95% interval.
@@ -186,12 +264,29 @@ class Results:
         runs = {agent: own for (agent,), own in self.groups().items()}
         return paired_difference(runs[one_of("agent", first, runs)], runs[one_of("agent", second, runs)])
 
-    def plot(self, ax: "Axes | None" = None) -> "Figure":
-        """Draw mean regret over days, with 95% intervals, in a panel for each setting.
+    def plot(self, ax: "Axes | None" = None, *, metric: str | None = None) -> "Figure":
+        """Draw mean regret over days, or else a `metric`, with 95% intervals, in a panel for each setting.
 
-        With the comparator "none" it draws the loss instead.
+        With the comparator "none" it draws the loss instead of the regret.
         """
-        return self._plot("regret", ax)
+        if metric is None:
+            return self._plot("regret", ax)
+        from expertenv.results.charts import chart_of_metric
+
+        if not (known := metric_columns(self.runs)):
+            raise InputError("These runs have no metric. Give compare or sweep metrics={name: f(agent, day)}.")
+        having = [run for run in self.runs if one_of("metric", metric, known) in (run.metric_curves or ())]
+        return chart_of_metric(metric).plot(having, self._agents(), ax)
+
+    def plot_against(self, column: str, ax: "Axes | None" = None, *, metric: str | None = None) -> "Figure":
+        """Draw mean regret, with 95% intervals, against a parameter of `vary` or a size such as "horizon".
+
+        Agents that differ only in that parameter share a line, and one that lacks it is a level line. Settings that
+        differ only in `column` share a panel. `metric` names another column to draw, such as a metric or "best_found".
+        """
+        from expertenv.results.against import plot_against
+
+        return plot_against(self.runs, column, metric, ax)
 
     def plot_words(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the words held over days (the most over the seeds) against the budget, in a panel for each setting."""
@@ -200,8 +295,9 @@ class Results:
     def plot_memory(self, ax: "Axes | None" = None) -> "Figure":
         """Draw regret against peak words, beside the theory's line. It is best on a sweep over `memory`.
 
-        The line is T/m + √(Tn/m) for T days, n experts and m words. It leaves out constants, so compare slopes only.
-        Settings that differ only in `memory` share a panel. With the comparator "none" it draws the loss, and no line.
+        The line is T/m + √(Tn/m) for T days, n experts and m words. It leaves out constants, so compare slopes only,
+        on the log axes. Settings that differ only in `memory` share a panel. With the comparator "none" it draws the
+        loss, and no line.
         """
         return self._plot("memory", ax)
 

@@ -38,7 +38,11 @@ def _conflicts(stored: Sequence[Cell], new: Sequence[Cell]) -> Iterator[str]:
     # at a stored size, where the fingerprints can be compared.
     sources, labels = {cell["source_fingerprint"] for cell in stored}, {cell["losses"]: cell for cell in stored}
     vouched = {cell["losses"] for cell in new if cell["source_fingerprint"] in sources}
+    metrics = {name: digest for cell in stored for name, digest in cell.get("metrics", {}).items()}
     for cell in new:
+        for name, digest in cell.get("metrics", {}).items():
+            if metrics.get(name, digest) != digest:
+                yield f"the code of the metric {name!r} has changed. Under another name it can be added"
         same_agent = agents.get(cell["agent"], cell)
         for name, old in (("advice", same_agent), ("reveal_horizon", stored[0]), ("comparator", stored[0])):
             if cell[name] != old[name]:

@@ -6,6 +6,7 @@ import os
 import platform
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -15,13 +16,14 @@ import numpy as np
 
 from expertenv.core import InputError, flag
 from expertenv.core.atomic_write import UNFINISHED, replacing, write_whole
-from expertenv.results.records import CURVES, Cell, Failure, Run, place_of
+from expertenv.results.records import CURVES, Cell, Failure, Run, parameters_in, place_of
 from expertenv.results.resuming import conflict, in_present_form
 
 FORMAT, VERSION = "expertenv results", 3
 MANIFEST, RUNS = "results.json", "runs"
 REPORT_FILES = ("report.html", "summary.csv", "regret.png", "words.png", "memory.png", "queries.png")
 _OUTCOME = re.compile(r"[0-9a-f]{16}-\d+\.(parquet|failed\.json)")
+_METRIC = "metric:"
 _version_of = cache(version)
 _CELL_FIELDS: dict[str, Any] = {
     "agent": str, "losses": str, "n_experts": int, "horizon": int, "memory": int | None, "queries": int | None,
@@ -103,8 +105,11 @@ class Store:
         # Each of these may be None, which has no type.
         types = dict.fromkeys(("memory", "queries", "best_expert", "peak_queries"), pa.int64())
         types |= dict.fromkeys(("best_name", "description", "exempt_from", "table_notes"), pa.string())
-        types |= dict.fromkeys(("mae", "rmse"), pa.float64())
-        table = pa.table({name: pa.array([value], types.get(name)) for name, value in vars(outcome).items()})
+        types |= dict.fromkeys(("mae", "rmse", "best_found", "best_held"), pa.float64())
+        types |= {"best_dropped": pa.int64(), "source_doubt": pa.string()}
+        row = {name: value for name, value in vars(outcome).items() if name not in ("parameters", "metric_curves")}
+        row |= {f"{_METRIC}{name}": curve for name, curve in (outcome.metric_curves or {}).items()}
+        table = pa.table({name: pa.array([value], types.get(name)) for name, value in row.items()})
         table = table.append_column("checksum", pa.array([_checksum(table.to_pylist()[0])]))
         with replacing(path.with_suffix(".parquet")) as file:
             pq.write_table(table, file, write_page_checksum=True)
@@ -122,6 +127,9 @@ class Store:
             earlier_cells = {place_of(cell): cell for cell in in_present_form(stored["cells"], self.cells)[0]}
             for place in cells.keys() & earlier_cells.keys():
                 cells[place]["seeds"] = sorted({*cells[place]["seeds"], *earlier_cells[place]["seeds"]})
+                if metrics := earlier_cells[place].get("metrics", {}) | cells[place].get("metrics", {}):
+                    cells[place]["metrics"] = metrics
+                cells[place] = earlier_cells[place] | cells[place]  # a label typed out keeps its parameters
             cells = earlier_cells | cells
             for name, earlier in stored["versions"].items():  # keep listing the versions that made the earlier runs
                 both = [*earlier.split(" and "), *self.versions.get(name, earlier).split(" and ")]
@@ -141,6 +149,7 @@ def load(folder: Path) -> tuple[list[Run], list[Failure], list[Cell], dict[str, 
     seeds = sorted({seed for cell in manifest["cells"] for seed in cell["seeds"]})
     for outcomes in (runs, failures):
         outcomes.sort(key=lambda one: (order[place_of(one)], one.seed))
+    runs = [replace(run, parameters=parameters_in(manifest["cells"][order[place_of(run)]])) for run in runs]
     return runs, failures, manifest["cells"], manifest["versions"], seeds
 
 
@@ -207,7 +216,9 @@ def _read_outcomes(folder: Path) -> tuple[list[Run], list[Failure]]:
                 if "checksum" in row and row.pop("checksum") != _checksum(row):  # earlier versions have none
                     raise ValueError("its numbers do not match its checksum")
                 row.update((name, np.array(row[name])) for name in CURVES)
-                runs.append(Run(**row))
+                stored = [name for name in row if name.startswith(_METRIC)]
+                curves = {name.removeprefix(_METRIC): np.array(row.pop(name), float) for name in stored}
+                runs.append(Run(**row, metric_curves=curves or None))
             elif not path.with_suffix("").with_suffix(".parquet").exists():
                 failures.append(Failure(**json.loads(path.read_bytes())))
         except (pa.ArrowException, OSError, ValueError, LookupError, TypeError) as error:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from expertenv.core import aligned, counted, measure, printable, quantity
+from expertenv.results.columns import measured_columns
 from expertenv.results.records import SETTING_COLUMNS, Cell, Failure, Run, place_of
 from expertenv.results.summary import main_measure, over_seeds, summary_rows, varying
 
@@ -45,11 +46,13 @@ def table(runs: Sequence[Run]) -> list[list[str]]:
     errors = ["mae", "rmse"] if any(run.mae is not None for run in runs) else []
     peaks = ["peak_words", "peak_queries"] if any(run.queries for run in runs) else ["peak_words"]
     header = [*keys, main, "95% interval", *map(str.upper, errors), *(name.replace("_", " ") for name in peaks)]
-    lines = [[*header, "uncapped", "overflows", "seconds"]]
+    measured = measured_columns(runs)
+    lines = [[*header, "uncapped", "overflows", "seconds", *measured]]
     for row in summary_rows(runs):
         if "losses" in row:
             row["losses"] = marked(row["losses"], "adaptive", row["adaptive"])
-        lines.append([*(_setting(row[key]) for key in keys), *_cells(row, main, errors, peaks)])
+        lines.append([*(setting_text(row[key]) for key in keys), *_cells(row, main, errors, peaks)])
+        lines[-1] += ["none" if math.isnan(row[name]) else quantity(row[name]) for name in measured]
     return lines
 
 
@@ -65,7 +68,12 @@ def table_notes(runs: Sequence[Run]) -> list[str]:
     return [f"{losses}: {line}" if several else line for losses, text in notes for line in (text or "").splitlines()]
 
 
-def _setting(value: str | int | None) -> str:
+def source_doubts(runs: Sequence[Run]) -> list[str]:
+    """For each source that was seen to break its contract, the first time."""
+    return list({run.losses: run.source_doubt for run in reversed(runs) if run.source_doubt}.values())
+
+
+def setting_text(value: str | int | None) -> str:
     if value is None:
         return "none"
     return value if isinstance(value, str) else f"{value:,}"
@@ -77,7 +85,7 @@ def _cells(row: dict[str, Any], main: str, errors: list[str], peaks: list[str]) 
         quantity(row[main]),
         "none" if math.isnan(low) else f"{quantity(low)} to {quantity(high)}",
         *(measure(row[name]) if name in row else "none" for name in errors),
-        *(_setting(row[name]) for name in peaks),
+        *(setting_text(row[name]) for name in peaks),
         row.get("exempt_from") or ("yes" if row["uncapped"] else "no"),
         f"{row['overflows']:,}",
         f"{row['seconds']:.3f}",
@@ -93,8 +101,8 @@ def best_experts(runs: Sequence[Run]) -> list[dict[str, Any]]:
         columns = [name for name in differing if name not in ("memory", "queries")]
         if not run.fixed_losses:
             columns.append("seed")
-        if run.adaptive:  # each run has losses of its own
-            columns += ["agent", *differing]
+        if run.adaptive or run.comparator == "interval":  # each run has losses, or days, of its own
+            columns += ["agent", *differing, "seed"]
         where = {name: getattr(run, name) for name in columns}
         best = {"expert": run.best_expert, "name": run.best_name, "loss": run.best_loss, "comparator": run.comparator}
         found[tuple(where.items())] = where | best
@@ -105,6 +113,9 @@ def notes(runs: Sequence[Run]) -> Iterator[str]:
     """Who the best expert is, and what a reader must know to read the table."""
     yield _about_the_best(best_experts(runs))
     yield from table_notes(runs)
+    yield from (f"DOUBTFUL: {doubt}" for doubt in source_doubts(runs))
+    if any(run.best_found is not None and math.isnan(run.best_found) for run in runs):
+        yield "best_found has no mean where some run never watched the best expert. to_frame() has each run's."
     for losses in dict.fromkeys(run.losses for run in runs if run.adaptive):
         yield (
             f"{losses} is adaptive: it reacts to past plays, so each agent met other losses, and is measured on those "
@@ -132,6 +143,8 @@ def _about_the_best(bests: list[dict[str, Any]]) -> str:
         return "No best expert was sought, so the table gives total loss and no regret."
     best, comparators = bests[0], sorted({best["comparator"] for best in bests})
     found_by = " or ".join(_FOUND_BY.get(name, name) for name in comparators)
+    if found_by == "interval":
+        return "Regret is the largest over any run of days, against the best expert of those days."
     if found_by.startswith("shifting"):
         switches = found_by.partition("=")[2]
         most = "1 switch" if switches == "1" else f"{switches} switches"
@@ -161,6 +174,8 @@ def as_object(runs: Sequence[Run], failures: Sequence[Failure]) -> dict[str, Any
         content["description"] = "\n".join(read)
     if notes := table_notes(runs):
         content["table_notes"] = notes
+    if doubts := source_doubts(runs):
+        content["source_doubts"] = doubts
     return content
 
 

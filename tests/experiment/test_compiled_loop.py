@@ -27,7 +27,7 @@ DATA = {
 def compiled_days(monkeypatch):
     """The days that each call of the loop played."""
     played, call = [], CompiledDays.__call__
-    monkeypatch.setattr(CompiledDays, "__call__", lambda own: played.append(call(own)) or played[-1])
+    monkeypatch.setattr(CompiledDays, "__call__", lambda own, most: played.append(call(own, most)) or played[-1])
     return played
 
 

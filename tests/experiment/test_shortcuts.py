@@ -50,7 +50,7 @@ def test_a_users_function_is_asked_for_today_alone():
         return np.zeros((len(days), len(experts)))
 
     expertenv.run(Leader, make(expertenv.OnDemand(losses, 30, 50)), comparator="none")
-    assert asked == [[day] for day in range(50)]
+    assert asked == [[day] for day in (*range(50), 49, 41, 33, 25, 17, 9)]  # the last are the check after the run
 
 
 @pytest.mark.parametrize("stray", [float, bool, lambda play: play + 1])

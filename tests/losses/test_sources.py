@@ -34,9 +34,10 @@ def test_the_scan_waits_until_asked_for_and_runs_once():
     source = Waves(1000, 50)
     env = make(source)
     episodes = [expertenv.run(Leader, env) for _ in range(2)]
-    assert source.cells == 2 * 10 * 50
+    read = 2 * (10 * 50 + 6 * 4)  # each run ends by asking again for six losses, in blocks of four
+    assert source.cells == read
     assert episodes[0].regret == episodes[1].regret
-    assert source.cells == 2 * 10 * 50 + 1001 * 50
+    assert source.cells == read + 1001 * 50
     source.cells = 0
     expertenv.compare([Leader] * 3, source, seeds=1)
     assert source.cells < 2 * 1000 * 50

@@ -44,6 +44,8 @@ class Shipment:
             id(entrant.agent): (f"Agent {entrant.label}", entrant.agent) for entrant, _ in pairings
         }
         named |= {id(setting.source): (f"The loss source {setting.losses}", setting.source) for _, setting in pairings}
+        metrics = {name: function for _, setting in pairings for name, function in setting.metrics.items()}
+        named |= {id(function): (f"The metric {name!r}", function) for name, function in metrics.items()}
         self.places = {key: place for place, key in enumerate(named)}
         self.names, values = (list(column) for column in zip(*named.values(), strict=True))
         self.constants = _constants_of_built_in_agents()
@@ -72,8 +74,8 @@ class Shipment:
         return Copy(values, {}, _cannot_be_imported)
 
     def lightened(self, job: Job) -> Job:
-        """`job`, with places instead of its agent and its source."""
-        return _with(job, self.places[id(job.entrant.agent)], self.places[id(job.setting.source)])
+        """`job`, with places instead of its agent, its source and its metrics."""
+        return _with(job, lambda value: self.places[id(value)])
 
     def do(self, work: Work, job: Any, own_process: bool) -> Any:
         """In a worker: `work` on a lightened job. Only in its `own_process` may a comparison change what is global."""
@@ -82,7 +84,7 @@ class Shipment:
                 values = self._opened = self._opened or self._open(own_process)
         except Exception as error:
             return WorkerFailure(cause_of(error))
-        return work(_with(job, values[job.entrant.agent], values[job.setting.source]))
+        return work(_with(job, values.__getitem__))
 
     def _open(self, own_process: bool) -> list[Any]:
         self._match_built_in_code(own_process)
@@ -170,5 +172,7 @@ def _cannot_be_imported(module: str) -> bool:
     return module == "__main__" or module not in sys.modules or module in cloudpickle.list_registry_pickle_by_value()
 
 
-def _with(job: Job, agent: Any, source: Any) -> Job:
-    return replace(job, entrant=replace(job.entrant, agent=agent), setting=replace(job.setting, source=source))
+def _with(job: Job, swap: Callable[[Any], Any]) -> Job:
+    metrics = {name: swap(function) for name, function in job.setting.metrics.items()}
+    setting = replace(job.setting, source=swap(job.setting.source), metrics=metrics)
+    return replace(job, entrant=replace(job.entrant, agent=swap(job.entrant.agent)), setting=setting)

@@ -7,18 +7,20 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from pandas import DataFrame
 
 from expertenv.results.plots import style
-from expertenv.results.plots.panels import Looks, measure_of
+from expertenv.results.plots.panels import Looks, label_measure, measure_of
 
 
-def draw_regret(frame: DataFrame, ax: Axes, looks: Looks) -> None:
-    """A line for each `agent`: `regret`, or else `loss`, by `day`, in a band from the `_low` to the `_high` column."""
-    measure, label = measure_of(frame)
+def draw_regret(frame: DataFrame, ax: Axes, looks: Looks, name: str | None = None) -> None:
+    """A line for each `agent`: `regret`, `loss` or a `metric` by `day`, in a band from its `_low` to its `_high`."""
+    measure = measure_of(frame)
     lines, labels = _lines(ax, frame, measure, looks)
     for line, (_, own) in zip(lines, frame.groupby("agent", sort=False), strict=True):
         band = own[f"{measure}_low"], own[f"{measure}_high"]
         ax.fill_between(own.day, *band, color=line.get_color(), alpha=0.15, linewidth=0)
-    ax.axhline(0, color=style.GREY, linewidth=0.8, zorder=1)
-    _finish(ax, lines, labels, label)
+    if name is None:
+        ax.axhline(0, color=style.GREY, linewidth=0.8, zorder=1)
+    _finish(ax, lines, labels)
+    label_measure(ax, frame, name)
     ax.yaxis.set_major_formatter(style.thousands())
 
 
@@ -28,7 +30,8 @@ def draw_words(frame: DataFrame, ax: Axes, looks: Looks) -> None:
     if budget:
         lines.append(ax.axhline(budget, color=style.GREY, linewidth=6, alpha=0.4, zorder=1))
         labels.append(f"the budget: {budget:,} words")
-    _finish(ax, lines, labels, "words held (the most over seeds)")
+    _finish(ax, lines, labels)
+    ax.set_ylabel("words held\n(the most over seeds)" if style.is_narrow(ax) else "words held (the most over seeds)")
     peaks = frame.groupby("agent").words.max().tolist()
     if min(peaks) > 0 and max(peaks) > 8 * (budget or min(peaks)):  # a linear scale would flatten the small
         ax.set_yscale("log")
@@ -52,7 +55,7 @@ def _lines(ax: Axes, frame: DataFrame, column: str, looks: Looks) -> tuple[list[
     return lines, labels
 
 
-def _finish(ax: Axes, lines: list[Any], labels: list[str], measure: str) -> None:
+def _finish(ax: Axes, lines: list[Any], labels: list[str]) -> None:
     style.legend(ax, lines, labels)
-    ax.set(xlabel="day", ylabel=measure, xlim=(0, None))
+    ax.set(xlabel="day", xlim=(0, None))
     style.whole_ticks(ax.xaxis)

@@ -31,12 +31,18 @@ def in_panels(
         panels = [ax]
     for (title, frame), panel in zip(frames.items(), panels, strict=True):
         draw(frame, style.axes(panel), looks)
-        style.title(panel, style.short(title, 70))
+        style.title(panel, style.short(title, 34 if style.is_narrow(panel) else 70))
     return style.figure_of(panels[0])
 
 
-def measure_of(frame: DataFrame) -> tuple[str, str]:
-    """The column that agents are judged by, "regret" or else "loss", and its axis label."""
-    name = "regret" if "regret" in frame else "loss"
-    shown = "one seed, so no interval" if frame[f"{name}_low"].isna().all() else "mean and 95% interval"
-    return name, f"{name} ({shown})"
+def measure_of(frame: DataFrame) -> str:
+    """The column that is drawn."""
+    return next(name for name in ("metric", "regret", "loss") if name in frame)
+
+
+def label_measure(ax: Axes, frame: DataFrame, name: str | None = None) -> None:
+    """Label the vertical axis with the column that is drawn, or with its `name`."""
+    measure = measure_of(frame)
+    shown = "one seed, so no interval" if frame[f"{measure}_low"].isna().all() else "mean and 95% interval"
+    gap = "\n" if style.is_narrow(ax) else " "
+    ax.set_ylabel(f"{style.short(name or measure, 24, 1)}{gap}({shown})", parse_math=False)

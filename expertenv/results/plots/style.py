@@ -9,9 +9,10 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.colors import to_hex
+from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.transforms import offset_copy
 
 from expertenv.core import printable
 
@@ -25,7 +26,9 @@ _OWN_COLOURS = {
     "anchored": WINE, "resampling": "#44AA99", "exp3": "#AA4499", "ucb": "#DDCC77", "sieve": "#E6194B",
     "yesterday": "#117733",
 }  # fmt: skip
+LOSS_SHADES = LinearSegmentedColormap.from_list("losses", ["white", "#777777"])  # light enough for marks to show on
 _LABEL_WIDTH, _LABEL_LINES = 34, 3
+_NARROW_INCHES = 4.5
 
 
 class NotebookFigure(Figure):
@@ -43,7 +46,33 @@ def axes(ax: Axes | None, width: float = 9.0, height: float = 4.8) -> Axes:
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.25, linewidth=0.6)
     ax.set_axisbelow(True)
+    if is_narrow(ax):
+        ax.tick_params(labelsize="small")
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.label.set_fontsize("small")
+        figure = figure_of(ax)
+        if figure.get_layout_engine() is None and figure.axes == [ax] and ax.get_subplotspec():
+            figure.set_layout_engine("constrained")  # the default margins would cut the labels off
     return ax
+
+
+def is_narrow(ax: Axes) -> bool:
+    """Whether it has about the width of a column in a paper, which leaves no room beside it."""
+    place = ax.get_subplotspec()
+    share = len(place.colspan) / place.get_gridspec().ncols if place else ax.get_position().width
+    return share * ax.figure.bbox.width / ax.figure.dpi < _NARROW_INCHES
+
+
+def log_scale(ax: Axes, which: str, least: float, most: float) -> None:
+    """Make the axis "x" or "y" logarithmic, with a few plain ticks for values in this range."""
+    ax.set(**{f"{which}scale": "log"})
+    axis, span = getattr(ax, f"{which}axis"), most / least
+    crowding = 10 if which == "x" and is_narrow(ax) else 1
+    axis.set_major_locator(
+        LogLocator(subs=(1, 1.5, 2, 3, 5, 7) if span * crowding < 10 else (1, 2, 5) if span * crowding < 300 else (1,))
+    )
+    axis.set_major_formatter(thousands())
+    axis.set_minor_formatter(NullFormatter())
 
 
 def figure_of(ax: Axes) -> Figure:
@@ -83,14 +112,22 @@ def agent_label(agent: str, uncapped: bool) -> str:
 
 
 def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
-    """A legend beside the axes, where it covers nothing. Labels are never read as mathtext."""
-    placed = ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
+    """A legend where it covers nothing: beside the axes, or below narrow ones. Labels are never read as mathtext."""
+    if is_narrow(ax):
+        below = offset_copy(ax.transAxes, figure_of(ax), y=-30, units="points")  # past the ticks and their label
+        columns = 2 if max(len(line) for label in labels for line in label.splitlines() or [""]) <= 20 else 1
+        placed = ax.legend(
+            handles, labels, loc="upper right", bbox_to_anchor=(1, 0), bbox_transform=below, ncols=columns,
+            frameon=False, fontsize="x-small", borderaxespad=0, labelspacing=0.2, columnspacing=1,
+        )  # fmt: skip
+    else:
+        placed = ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
     for text in placed.get_texts():
         text.set_parse_math(False)
 
 
 def title(ax: Axes, text: str) -> None:
-    ax.set_title(text, loc="left", fontsize="medium", parse_math=False)
+    ax.set_title(text, loc="left", fontsize="small" if is_narrow(ax) else "medium", parse_math=False)
 
 
 def thousands() -> FuncFormatter:
@@ -100,5 +137,5 @@ def thousands() -> FuncFormatter:
 
 def whole_ticks(axis: Axis) -> None:
     """Few enough whole numbers that the long ones do not run together."""
-    axis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_locator(MaxNLocator(3 if is_narrow(axis.axes) else 5, integer=True, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(thousands())

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullFormatter
 from pandas import DataFrame
 
 from expertenv import theory
 from expertenv.results.plots import style
-from expertenv.results.plots.panels import Looks, measure_of
+from expertenv.results.plots.panels import Looks, label_measure, measure_of
 
 
 def draw_memory(frame: DataFrame, ax: Axes, looks: Looks) -> None:
@@ -19,19 +18,21 @@ def draw_memory(frame: DataFrame, ax: Axes, looks: Looks) -> None:
     The rate takes the columns `n_experts` and `horizon`. `budget` is the smallest one, or 0.
     """
     guide = "the paper's rate, T/m + √(Tn/m) at\nm = words: compare slopes only, as\nits constants are left out"
-    _draw(frame, ax, looks, "peak_words", theory.hierarchical_regret, guide)
+    _draw(frame, ax, looks, "peak_words", theory.hierarchical_regret, guide, "the paper's rate (slope only)")
     ax.set_xlabel("peak words, as measured")
 
 
 def draw_queries(frame: DataFrame, ax: Axes, looks: Looks) -> None:
     """As `draw_memory`, against `peak_queries`, beside the least regret that k queries allow on the worst losses."""
     guide = "√(nT/k): the rate that no agent\ncan beat on the worst losses,\nwith its constant left out"
-    _draw(frame.assign(budget=0), ax, looks, "peak_queries", lambda n, days, k: (n * days / k) ** 0.5, guide)
-    ax.set_xlabel("k: the most experts watched on a day, as measured")
+    _draw(frame.assign(budget=0), ax, looks, "peak_queries", lambda n, days, k: (n * days / k) ** 0.5, guide, "√(nT/k)")
+    ax.set_xlabel("k: the most experts watched on a day")
 
 
-def _draw(frame: DataFrame, ax: Axes, looks: Looks, amount: str, rate: Callable[..., float], guide: str) -> None:
-    (measure, axis_label), first = measure_of(frame), next(frame.itertuples())
+def _draw(
+    frame: DataFrame, ax: Axes, looks: Looks, amount: str, rate: Callable[..., float], guide: str, brief: str
+) -> None:
+    measure, first = measure_of(frame), next(frame.itertuples())
     handles: list[Any] = []
     labels, held = [], []
     for (agent, uncapped), own in frame.groupby(["agent", "uncapped"], sort=False):
@@ -52,19 +53,17 @@ def _draw(frame: DataFrame, ax: Axes, looks: Looks, amount: str, rate: Callable[
     if measure == "regret":
         bound = [min(first.horizon, rate(first.n_experts, first.horizon, m)) for m in words]
         handles += ax.plot(words, bound, ":", color=style.GREY)
-        labels.append(guide)
+        labels.append(brief if style.is_narrow(ax) else guide)
         shown += bound
     style.legend(ax, handles, labels)
-    ax.set(xscale="log", xlim=(min(words[0], min(held) / 1.2), words[-1]))
-    ax.set_ylabel(axis_label)
-    if min(shown) > 0 and max(shown) > 20 * min(shown):
+    style.log_scale(ax, "x", words[0], words[-1])
+    ax.set_xlim(min(words[0], min(held) / 1.2), words[-1])
+    label_measure(ax, frame)
+    if measure == "regret" and min(shown) <= 0:  # slopes can then be compared above 1
+        ax.set_yscale("symlog", linthresh=1)
+    elif min(shown) > 0 and (measure == "regret" or max(shown) > 20 * min(shown)):
         # An interval that reaches down to 0 has no end on this scale, and runs into the frame.
         shown += [low for low in frame[f"{measure}_low"] if low > min(shown) / 10]
-        ax.set(yscale="log", ylim=(min(shown) / 2, max(shown) * 2))
-    span = words[-1] / words[0]
-    ax.xaxis.set_major_locator(
-        LogLocator(subs=(1, 1.5, 2, 3, 5, 7) if span < 10 else (1, 2, 5) if span < 300 else (1,))
-    )
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_formatter(style.thousands())
-        axis.set_minor_formatter(NullFormatter())
+        style.log_scale(ax, "y", min(shown) / 2, max(shown) * 2)
+        ax.set_ylim(min(shown) / 2, max(shown) * 2)
+    ax.yaxis.set_major_formatter(style.thousands())

@@ -137,14 +137,17 @@ class Scorecard:
 
     def __repr__(self) -> str:
         abilities = [f"{trial.name}: {trial.ability}" for trial in self._trials if trial.ability]
-        lines = [self._headline(), *aligned(list(self._table())), *self._notes(), "What each trial probes:", *abilities]
+        lines = [self._headline(), *aligned(self._cells()), *self._notes(), "What each trial probes:", *abilities]
         return "\n".join(map(printable, lines))
 
     def _repr_html_(self) -> str:
-        return captioned_table(self._headline(), list(self._table()), self._notes())
+        return captioned_table(self._headline(), self._cells(), self._notes())
 
     def _headline(self) -> str:
         return f"Scorecard version {self.version}, {'quick' if self.quick else 'full'}, {len(self.results.seeds)} seeds"
+
+    def _cells(self) -> list[list[str]]:
+        return [row if self.version > 1 else row[:-1] for row in self._table()]  # version 1 prints no frontier
 
     def _table(self) -> Iterator[list[str]]:
         yield [
@@ -189,8 +192,7 @@ class Scorecard:
                 yield f"It did not finish {'; '.join(row['trial'] for row in broken)}. {broken[0]['message']}"
                 yield from self._of(self.results.failures, agent, broken[0]["trial"])[0].traceback.splitlines()
         yield RULE
-        yield "The frontier is √(nT/k), with k = words / 4. No agent can do much better on its worst oblivious losses."
-        yield (
-            f"For scale, {self.uniform} plays at random, and adahedge keeps a number for every expert. It is left out "
-            "where a run would take over about ten seconds."
-        )
+        yield f"{self.uniform} plays at random, and adahedge keeps a number for every expert. They are here for scale."
+        if self.version > 1:
+            yield "adahedge is left out where a run would take it over about ten seconds."
+            yield "The frontier is √(nT/k), with k = words / 4. No agent can do much better on its worst losses."

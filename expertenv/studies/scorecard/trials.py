@@ -70,9 +70,11 @@ class Trial:
 
     @property
     def gap_shrinks(self) -> bool:
+        """Whether the spec has a "{gap}"."""
         return isinstance(self.losses, str) and "{gap}" in self.losses
 
     def horizons(self, quick: bool) -> Sequence[int]:
+        """Those of the quick card, or of the full one."""
         return self.quick_horizons if quick else self.full_horizons
 
     def frontier(self, n_experts: int, horizon: float) -> float:
