@@ -9,7 +9,17 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-from yardsticks import Bookkeeper, Tally, bare_loop, cartpole, numpy_mlpol, numpy_mwu, river_ewa, vector_steps
+from yardsticks import (
+    Bookkeeper,
+    Tally,
+    bare_loop,
+    cartpole,
+    numpy_mlpol,
+    numpy_mwu,
+    river_ewa,
+    river_live,
+    vector_steps,
+)
 
 import expertenv
 from expertenv.core import aligned
@@ -64,6 +74,22 @@ def blending(series, lags):
     return lambda: expertenv.combine(expertenv.LaggedForecasters(series, lags=lags), agent="blend", memory=256), len(
         series
     )
+
+
+def living(rows, outcomes, series=()):
+    """A keyed `predict` and `learn` for each row. With `series`, those take turns."""
+    live, names = (
+        expertenv.Combiner(),
+        [series[number % len(series)] if series else None for number in range(len(rows))],
+    )
+
+    def work():
+        for key, (row, outcome, name) in enumerate(zip(rows, outcomes, names, strict=True)):
+            live.predict(row, key=key, series=name)
+            live.learn(outcome, key=key, series=name)
+
+    work()  # every series has begun
+    return work, len(rows)
 
 
 def timed(*arguments, **options):
@@ -152,6 +178,12 @@ def pairs():
         20,
         100,
     )
+    rows = [{f"model {number}": value for number, value in enumerate(row)} for row in forecasts[:20_000].tolist()]
+    known = outcomes[:20_000].tolist()
+    theirs = (lambda: river_live(rows, known), len(rows))
+    yield "Combiner against river, a predict and a learn", *per_unit(living(rows, known), theirs), 1 / 3, 1
+    many, few = (living(rows, known, [f"store {number}" for number in range(count)]) for count in (10_000, 1))
+    yield "the same with 10,000 series against one", *per_unit(many, few), 1 / 1.5, 1
     many, few = (blending(outcomes[:100_000], lags) for lags in (240, 24))
     yield "blend of 161,280 against 16,128, a row", *per_unit(many, few), 1 / 1.2, None
 

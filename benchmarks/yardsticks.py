@@ -54,6 +54,14 @@ def river_ewa(rows):
         model.learn_one(row, 0.0)
 
 
+def river_live(rows, outcomes):
+    """A prediction and a lesson for each row, which is a dict."""
+    model = ensemble.EWARegressor([Column(name) for name in rows[0]], optim.losses.Squared(), 0.01)
+    for row, outcome in zip(rows, outcomes, strict=True):
+        model.predict_one(row)
+        model.learn_one(row, outcome)
+
+
 def bare_loop(agent, n_experts, days):
     """The agent's own work alone, on rows that were made in advance."""
     agent.reset(task := expertenv.Task(n_experts, days, 1024), np.random.default_rng(0))

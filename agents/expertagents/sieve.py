@@ -52,7 +52,8 @@ class Sieve(CompiledAgent):
     4. The quarter with the most weight.
 
     In a small pool each rule may keep one slot. But a quarter of the pool, and at least one slot, is always refilled,
-    from a random cycle through all experts. It needs no horizon, has nothing to tune, and ignores the scale of the
+    from a random cycle through all experts. With room for all, the same ones come back with their records cleared, so
+    that it can still follow a change. It needs no horizon, has nothing to tune, and ignores the scale of the
     losses.
 
     Parameters
@@ -125,7 +126,7 @@ class Sieve(CompiledAgent):
         heaviest = _learn(losses, rows[0], lead, variance, worth, scale, rows[1])
         day = today.day + 1
         key = random_bits(today.key, -1 - day // _PERIOD)
-        if day >= _PERIOD and day % _PERIOD == key % _JITTER and len(experts) < today.n_experts:
+        if day >= _PERIOD and day % _PERIOD == key % _JITTER:
             least = _WORTH_HAVING * (scale[_GREATEST_LOSS] - scale[_LEAST_LOSS]) / math.sqrt(day)
             stays = _review(day, arrival, lead, worth, rows[0], heaviest, least)
             for i in range(len(experts)):
@@ -226,7 +227,7 @@ def _keep_best(slots: Ids, scores: Floats, most: int, stays: np.ndarray, scratch
         scratch[count] = -scores[i]
         count += scores[i] > 0
     kept = min(most, count)
-    if kept == 0:
+    if kept <= 0:
         return 0
     bar, ties = 0.0 if kept == count else -kth_least(scratch, count, kept), kept
     for i in range(len(slots)):

@@ -54,6 +54,8 @@ def _what_is_kept() -> str:
     if has_folder and command in ("compare", "sweep", "scorecard", "reproduce"):
         again = "the same command without --overwrite" if "--overwrite" in arguments else "the same command"
         return f"Any finished runs are stored, and {again} resumes from them."
+    if has_folder and command == "combine":
+        return "The files of this run are not all written, and none is mixed with an earlier run's. Run it again."
     return ""
 
 

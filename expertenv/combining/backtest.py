@@ -1,14 +1,16 @@
 """What `combine` read and worked out, and the errors that follow from it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from expertenv.combining.hindsight import ROWS, Hindsight, look_back, losses_of
 from expertenv.combining.weight_log import WeightLog
 from expertenv.core import Floats
+from expertenv.core.combining_rule import CombiningRule
 from expertenv.losses.scoring import Scoring
 
 if TYPE_CHECKING:
@@ -28,6 +30,8 @@ class CombineOptions:
     memory: int | None
     seed: int
     comparators: bool
+    rule: CombiningRule | None = None
+    """As it was before the first row."""
 
 
 @dataclass
@@ -41,6 +45,10 @@ class Backtest:
     log: WeightLog
     peak_words: int
     ahead: float | None
+    endings: Sequence[dict[str, Any]] = ()
+    """The state of each series' mixer after its last row."""
+    gross: str | None = None
+    """The warning of the first gross error."""
     _hindsights: dict[int, Hindsight] = field(default_factory=dict)
 
     @property

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from expertenv.combining.combiner import Combiner
+
 _DRAWN_SERIES = 4
 
 
@@ -48,10 +50,12 @@ class Combination:
     ('ets', {'ets': 0.75, 'arima': 0.25})
     """
 
-    def __init__(self, problem: Any, setting: Any, mixed: Any, log: Any, peak_words: int, ahead: float | None) -> None:
+    def __init__(
+        self, problem: Any, setting: Any, mixed: Any, log: Any, peak_words: int, ahead: float | None, **further: Any
+    ) -> None:
         import pandas as pd
 
-        backtest = self._backtest = Backtest(problem, setting, mixed, log, peak_words, ahead)
+        backtest = self._backtest = Backtest(problem, setting, mixed, log, peak_words, ahead, **further)
         index = backtest.table.labels.index
         self.forecast = pd.Series(backtest.mixed, index, name="forecast", copy=True)
         self.outcomes = pd.Series(backtest.outcomes, index, name="outcome", copy=True)
@@ -95,6 +99,31 @@ class Combination:
         """
         return self._backtest.best_fixed_mix(self._place(series))
 
+    def combiner(self) -> "Combiner":
+        """A new `Combiner` that goes on exactly where this backtest ended, with all its series.
+
+        The rows after a series' last learned outcome are open. So give it any outcome that `delay`, `batch` or the
+        timing held back, when that is due, and `learn(None)` for one that will never come. Their keys are their labels:
+        the cells of the plan's `label` columns, as a tuple if there are several, or else their place in
+        `forecast.index`. It raises `InputError` if two open rows of a series have the same label.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import expertenv
+        >>> days = ["2024-01-01", "2024-01-02", "2024-01-03"]
+        >>> table = pd.DataFrame({"date": days, "ets": [9, 18, 29], "arima": [14, 23, 33], "y": [10, 20, None]})
+        >>> live = expertenv.combine(table, target="y").combiner()
+        >>> live.open_keys
+        ['2024-01-03']
+        >>> live.learn(30, key="2024-01-03")
+        >>> round(live.predict({"ets": 39, "arima": 44}, key="2024-01-04"), 2)
+        39.74
+        """
+        from expertenv.combining.handover import combiner_after
+
+        return combiner_after(self._backtest)
+
     def plot(self, series: Any = None) -> "Figure":
         """Draw the weights over time, and the cumulative loss less that of the best single forecaster.
 
@@ -109,7 +138,8 @@ class Combination:
         """Write the report, one HTML file that needs no network, and return its path.
 
         `path` is that file if it ends in ".html". Otherwise it is a folder, for `report.html`, `forecast.csv`,
-        `weights.csv` and `summary.csv`. If one of those is the data itself, it raises `InputError`. The page shows
+        `weights.csv` and `summary.csv`. If one of those is the data itself, it raises `InputError`. The folder never
+        holds files of two runs, even if writing is cut short. The page shows
         `command`, if given, as the way to repeat the run.
         """
         from expertenv.combining.report import write_report

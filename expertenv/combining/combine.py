@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from expertenv.combining.backtest import CombineOptions
+from expertenv.combining.block_mixer import BlockMixer
 from expertenv.combining.combination import Combination
 from expertenv.combining.hindsight import SCATTERED_ROWS
-from expertenv.combining.mixer import Mixer, scoring_of
+from expertenv.combining.mixer import GrossError, scoring_of
 from expertenv.combining.weight_log import WeightLog
 from expertenv.combining.wording import without_forecast
-from expertenv.core import Floats, Ids, NoForecastWarning, flag, whole_number
+from expertenv.core import Floats, GrossErrorWarning, Ids, NoForecastWarning, flag, printable, whole_number
 from expertenv.core.blocks import BLOCK_CELLS
 from expertenv.core.errors import keeping_interrupts
 from expertenv.registry.rules import RuleLike, make_rule
+from expertenv.user_code import independent_copy
 
 if TYPE_CHECKING:
     from expertenv.combining.forecast_table import ForecastTable
@@ -56,7 +58,8 @@ def combine(
     target
         For a file or a DataFrame, the outcomes: a column, or a second file.
     agent
-        The rule: "mlpol", "boa", "mean", "median", "blend", another spec, or a `CombiningRule` or its class.
+        The rule: "mlpol", "boa", "mean", "median", "blend", a spec such as "mlpol:clip=10", or a `CombiningRule` or
+        its class.
     loss
         What the rule tries to keep small: "squared", "absolute", "percentage", "pinball" or "log", as in `Forecasts`.
     batch
@@ -89,6 +92,11 @@ def combine(
         If the data cannot be read; a value is infinite, over 10^60 in size or does not suit the loss; the order or the
         timing of the rows is in doubt; the rule does not fit `memory`; or a parameter is not as described.
 
+    Warns
+    -----
+    GrossErrorWarning
+        Once, if a row has a gain of over 1,000 times the usual, and the rule could `clip` it but does not.
+
     Examples
     --------
     >>> import pandas as pd
@@ -107,19 +115,22 @@ def combine(
     memory = None if memory is None else whole_number("memory", memory)
     chosen = CombineOptions(
         label, scoring, whole_number("batch", batch), whole_number("delay", delay, least=0), memory,
-        whole_number("seed", seed, 0, 2**128), flag("comparators", comparators),
+        whole_number("seed", seed, 0, 2**128), flag("comparators", comparators), independent_copy(rule),
     )  # fmt: skip
     options |= {"series": series, "cutoff": cutoff, "issued": issued, "lead": lead}
     table = table_of(data, target, options, scoring, chosen.batch, chosen.delay)
     mixed, log, peak_words, ahead = np.empty(len(table.outcomes)), None, 0, None
+    endings, gross = [], []
     for run in table.runs:
-        mixer = Mixer(rule, scoring, table.n_forecasters, memory, chosen.seed)
+        mixer = BlockMixer(rule, scoring, table.n_forecasters, memory, chosen.seed)
         bounded, scattered = mixer.pool is not None, table.present is not None
         width = mixer.width if bounded or not scattered else 1
         log = log or WeightLog(len(mixed), table.n_forecasters, width, bounded, sparse=bounded or scattered)
         forecast = _forecast_among_present if scattered and mixer.skips_absent else _forecast
         with keeping_interrupts():
             mixed[run.rows] = forecast(mixer, table, run, _arrivals(run, chosen), log)
+        endings.append(independent_copy(mixer.ending()) if table.steps_ahead else mixer.ending())
+        gross += [_about(mixer.gross, table, run)] if mixer.gross else []
         if table.steps_ahead:
             row = table.forecasts(np.array([len(mixed)]), mixer.query())
             ahead = float(mixer.advance(row, np.empty(0), np.zeros(2, np.int64))[0][0])
@@ -127,7 +138,16 @@ def combine(
     assert log is not None
     if message := without_forecast(mixed, log.bounded):
         warnings.warn(message, NoForecastWarning, stacklevel=2)
-    return Combination(table, chosen, mixed, log, peak_words, ahead)
+    others = f" {len(gross) - 1:,} more of the series had such a row." if len(gross) > 1 else ""
+    if message := gross[0] + others if gross else None:
+        warnings.warn(message, GrossErrorWarning, stacklevel=2)
+    return Combination(table, chosen, mixed, log, peak_words, ahead, endings=endings, gross=message)
+
+
+def _about(gross: GrossError, table: "ForecastTable", run: "SeriesRows") -> str:
+    row = run.rows.item(gross.row)
+    labels = f" ({printable(', '.join(map(str, table.labels.iloc[row]))):.80})" if table.labels.shape[1] else ""
+    return gross.message(f"In row {row}{labels}, counting from 0", table.name_of(gross.forecaster))
 
 
 def _arrivals(run: "SeriesRows", chosen: CombineOptions) -> Ids:
@@ -135,10 +155,13 @@ def _arrivals(run: "SeriesRows", chosen: CombineOptions) -> Ids:
     arrived = np.maximum(np.arange(-chosen.delay, len(run.rows) + 1 - chosen.delay), 0)
     if chosen.batch > 1:
         arrived -= arrived % chosen.batch
-    return arrived if run.known is None else np.minimum(arrived, np.append(run.known, run.known[-1]))
+    if run.known is None:
+        return arrived
+    # The next row is taken to be for a later time, but its timing is not known.
+    return np.minimum(arrived, np.append(run.known, run.known[-1] if run.has_timing else len(run.rows)))
 
 
-def _forecast(mixer: Mixer, table: "ForecastTable", run: "SeriesRows", arrived: Ids, log: WeightLog) -> Floats:
+def _forecast(mixer: BlockMixer, table: "ForecastTable", run: "SeriesRows", arrived: Ids, log: WeightLog) -> Floats:
     mixed, outcomes = np.empty(len(run.rows)), table.outcomes[run.rows]
     while (start := mixer.made) < len(mixed):
         pool = mixer.query()
@@ -154,7 +177,7 @@ def _forecast(mixer: Mixer, table: "ForecastTable", run: "SeriesRows", arrived: 
 
 
 def _forecast_among_present(
-    mixer: Mixer, table: "ForecastTable", run: "SeriesRows", arrived: Ids, log: WeightLog
+    mixer: BlockMixer, table: "ForecastTable", run: "SeriesRows", arrived: Ids, log: WeightLog
 ) -> Floats:
     """As `_forecast`, at a cost that does not grow with the forecasters who have left or are yet to come."""
     assert table.present is not None

@@ -1,33 +1,32 @@
 """Combining forecasts as they are made."""
 
 import math
-import os
-import sys
 import warnings
 from collections.abc import Iterable
-from decimal import Decimal
-from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
-import numpy as np
-
-from expertenv.combining.mixer import Mixer, scoring_of
-from expertenv.core import InputError, NoForecastWarning, whole_number
+from expertenv.combining.keys import Key, OpenKeys, key_of, series_text
+from expertenv.combining.live_mixer import LiveMixer, Name
+from expertenv.combining.mixer import scoring_of
+from expertenv.combining.row_values import checked_forecasts, checked_name, checked_outcome, has_size
+from expertenv.core import GrossErrorWarning, InputError, NoForecastWarning, unknown, whole_number
 from expertenv.core.combining_rule import BoundedRule, CombiningRule
-from expertenv.memory.archive import Archive
+from expertenv.memory.archive import Archive, Place
 from expertenv.registry.rules import RULES, RuleLike, make_rule
 
-COMBINER_FILE = Archive("combiner", 1, "Combiner.save")
-
-Name = str | int
+COMBINER_FILE = Archive("combiner", 2, "Combiner.save")
 
 
 class Combiner:
     """Combines forecasts live: `predict` when the forecasts are in, and `learn` when the outcome is.
 
     Fed the rows of a table in their order, it gives the numbers of `combine`, and `agent`, `loss`, `seed` and
-    `quantile` are as there. Any number of forecasts may be open, that is, waiting for their outcomes. A call that
-    raises an `InputError` changes nothing.
+    `quantile` are as there. `Combination.combiner` makes one that goes on from a backtest. Any number of forecasts may
+    be open, that is, waiting for their outcomes. A call that raises an `InputError` changes nothing.
+
+    A forecast may have a `key`: text, a whole number, a date, a time, or a tuple of those. A date or a time and its ISO
+    text are one key, and so are a date and its midnight. With `series`, which takes the same values, each series has
+    weights, forecasters and keys of its own. Either every call names a series or none does.
 
     Parameters
     ----------
@@ -35,8 +34,8 @@ class Combiner:
         Their names, as text or whole numbers, with no repeats. A bounded rule needs them to choose from. Others may
         join later.
     memory
-        The most words that the rule may hold. The names and the open forecasts do not count. A rule that does not fit
-        raises `InputError`.
+        The most words that the rule may hold for one series. The names and the open forecasts do not count. A rule that
+        does not fit raises `InputError`.
 
     Attributes
     ----------
@@ -47,12 +46,14 @@ class Combiner:
     --------
     >>> import expertenv
     >>> live = expertenv.Combiner(agent="mlpol", loss="squared")
-    >>> live.predict({"ets": 10.0, "arima": 14.0})
+    >>> live.predict({"ets": 10.0, "arima": 14.0}, key="2024-01-03")
     12.0
-    >>> live.learn(10.5)
     >>> live.save("load.combiner")
     >>> live = expertenv.Combiner.load("load.combiner")
-    >>> live.predict({"ets": 11.0, "arima": 15.0, "newcomer": 12.0}), live.weights
+    >>> live.open_keys
+    ['2024-01-03']
+    >>> live.learn(10.5, key="2024-01-03")
+    >>> live.predict({"ets": 11.0, "arima": 15.0, "newcomer": 12.0}, key="2024-01-04"), live.weights
     (11.0, {'ets': 1.0, 'arima': 0.0, 'newcomer': 0.0})
     """
 
@@ -69,142 +70,223 @@ class Combiner:
         rule, scoring = make_rule(agent), scoring_of(loss, quantile)
         if isinstance(forecasters, str | set | frozenset) or not isinstance(forecasters, Iterable | None):
             raise InputError(f"forecasters={forecasters!r:.60} has no order of names. Give a list of them.")
-        self._name_all([_name(name) for name in (() if forecasters is None else forecasters)])
-        if isinstance(rule, BoundedRule) and not self._names:
+        names = [checked_name(name) for name in (() if forecasters is None else forecasters)]
+        if isinstance(rule, BoundedRule) and not names:
             raise InputError(f"{type(rule).__name__} chooses which forecasters to run. Name them: forecasters=[...].")
         memory = None if memory is None else whole_number("memory", memory)
-        self._mixer = Mixer(rule, scoring, len(self._names), memory, whole_number("seed", seed, 0, 2**128))
-        self.weights: dict[Name, float] = {}
+        self._begin(LiveMixer(rule, scoring, names, memory, whole_number("seed", seed, 0, 2**128)), {})
 
-    def _name_all(self, names: list[Name]) -> None:
-        self._names, self._ids = names, {name: number for number, name in enumerate(names)}
-        if len(self._ids) < len(names):
-            twice = next(name for number, name in enumerate(names) if self._ids[name] != number)
-            raise InputError(f"The forecaster {twice!r:.60} is named twice. Give each a name of its own.")
+    def _begin(self, fresh: LiveMixer, mixers: dict[Key | None, LiveMixer], from_table: bool = False) -> Self:
+        """`fresh` is what a new series starts as. A table's names are all text, even where they were numbers."""
+        self._fresh, self._mixers, self._from_table = fresh, mixers, from_table
+        self._by_text = {series_text(name): name for name in mixers if name is not None}
+        self._open = dict.fromkeys(
+            _entry(name, key) for name, mixer in mixers.items() for key in mixer.open if type(key) is not float
+        )
+        self.weights: dict[Name, float] = {}
+        return self
+
+    @property
+    def series(self) -> list[Key]:
+        """The names of the series, in the order in which they came. It is empty if no call has named one."""
+        return list(self._by_text.values())
+
+    @property
+    def open_keys(self) -> list[Any]:
+        """A new list of the keys that await an outcome, or of (series, key) pairs if there are series.
+
+        Dates and times are listed as ISO text, and `in` finds them in either form.
+        """
+        return OpenKeys(self._open, self._entry_in_form)
 
     @property
     def open_forecasts(self) -> int:
-        """How many forecasts are waiting for their outcomes."""
-        return self._mixer.made - self._mixer.closed
+        """How many forecasts are waiting for their outcomes, with a key or without."""
+        return sum(len(mixer.open) for mixer in self._mixers.values())
 
     @property
     def peak_words(self) -> int:
-        """The most words that the rule has held."""
-        return self._mixer.peak_words
+        """The most words that the rule has held for one series."""
+        return max(mixer.peak_words for mixer in (self._fresh, *self._mixers.values()))
 
-    def query(self) -> list[Name] | None:
+    def query(self, series: Any = None) -> list[Name] | None:
         """The names of the forecasters to run for the next forecast: a bounded rule's pool, or None for all.
 
         The answer holds until that forecast is made. So first `learn` the outcomes that are in, or a bounded rule's
         review comes a row later than in `combine`.
         """
-        pool = self._mixer.query()
-        return None if pool is None else [self._names[number] for number in pool.tolist()]
+        mixer = self._mixers.get(self._series(series), self._fresh)
+        return None if mixer.pool is None else [name for name in mixer.asked() if name is not None]
 
-    def predict(self, forecasts: Any) -> float:
+    def predict(self, forecasts: Any, key: Any = None, series: Any = None) -> float:
         """Combine one row of `forecasts`, a dict or a pandas Series by name. It is open until `learn` gets its outcome.
+
+        A `key` that is open already has its forecast replaced, so a retry does no harm. Closed keys are not kept, so
+        one that was learned is opened anew. A new series starts with equal weights.
 
         A forecaster that is left out, None or NaN is absent. If all are absent the result is NaN, with a
         `NoForecastWarning`, and is open all the same. A new name joins. A bounded rule uses only the names in
         `query()`, and tries a new one when its turn comes.
 
-        It raises `InputError` if a value is no number, is infinite or does not suit the loss, or if the new names do
-        not fit `memory`.
+        It raises `InputError` if a value is no number, is infinite or does not suit the loss, if the series has had no
+        forecast of at least 10^-60 in size, or if the new names do not fit `memory`.
         """
-        if not hasattr(forecasts, "items"):
-            raise InputError(f"{forecasts!r:.60} has no names. Give a dict such as {{'ets': 10.2, 'arima': 9.8}}.")
-        items = [(_name(name), _number(value, f"The forecast of {name!r:.60}")) for name, value in forecasts.items()]
-        if len(given := dict(items)) < len(items):
-            raise InputError("A forecaster is named twice in these forecasts. Give one forecast for each name.")
-        unfit, rule = self._mixer.scoring.unmixable(np.array(list(given.values()), np.float64), are_outcomes=False)
-        if unfit.any():
-            name, value = items[unfit.argmax()]
-            raise InputError(f"The forecast of {name!r:.60} is {value}. {rule}")
-        if new := [name for name in given if name not in self._ids]:
-            self._mixer.admit(len(self._names) + len(new))
-            self._ids |= {name: number for number, name in enumerate(new, len(self._names))}
-            self._names += new
-        names = self.query() or self._names
-        row = np.array([[given.get(name, math.nan) for name in names]])
-        if np.isnan(row).all():
+        name, key = self._series(series), None if key is None else key_of(key)
+        mixer = self._mixers.get(name) or self._fresh.copy()
+        given = checked_forecasts(forecasts, mixer.scoring)
+        is_sized = mixer.has_size or has_size(given)
+        if not given.keys() <= mixer.ids.keys():
+            given = self._joined(mixer, given)
+        asked = mixer.asked()
+        values = [given.get(forecaster, math.nan) for forecaster in asked]  # type: ignore[arg-type]
+        if not any(value == value for value in values):
             message = "No forecaster is present, so there is no forecast. Call learn() for this row all the same."
             warnings.warn(message, NoForecastWarning, stacklevel=2)
-        mixed, weights = self._mixer.advance(row, np.empty(0), np.zeros(2, np.int64))
-        weighed = zip(names, weights[0].tolist(), row[0].tolist(), strict=True)
-        self.weights = {name: weight for name, weight, value in weighed if not math.isnan(value)}
-        return float(mixed[0])
+        mixed, weights = mixer.predict(values, key)
+        self._mixers[name], mixer.has_size = mixer, is_sized
+        if name is not None:
+            self._by_text[series_text(name)] = name
+        if key is not None:
+            self._open[_entry(name, key)] = None
+        weighed: Any = zip(asked, weights, values, strict=True)
+        self.weights = {forecaster: weight for forecaster, weight, value in weighed if value == value}
+        return mixed
 
-    def learn(self, outcome: float | None) -> None:
-        """Learn from the `outcome` of the oldest open forecast, which closes it.
+    def learn(self, outcome: float | None, key: Any = None, series: Any = None) -> None:
+        """Learn from the `outcome` of the forecast with this `key`, or else of the oldest open one, which closes it.
 
-        None or NaN says that the outcome will never be known: the forecast is closed, and nothing is learned. It raises
-        `InputError` if no forecast is open, or the outcome is no number, is infinite or does not suit the loss.
+        Outcomes may come in any order. None or NaN says that the outcome will never be known: the forecast is closed,
+        and nothing is learned. It raises `InputError` if that forecast is not open, or the outcome is no number, is
+        infinite or does not suit the loss. Without `clip`, a gross error gives a `GrossErrorWarning`.
         """
-        outcomes = np.array([_number(outcome, "The outcome")])
-        if not self.open_forecasts:
-            raise InputError("No forecast is waiting for an outcome. Call predict() first, and learn() once for each.")
-        unfit, rule = self._mixer.scoring.unmixable(outcomes, are_outcomes=True)
-        if unfit.any():
-            raise InputError(f"The outcome is {outcomes[0]}. {rule} To skip this forecast, call learn(None).")
-        self._mixer.advance(np.empty((0, self._mixer.width)), outcomes, np.ones(1, np.int64))
+        name, number = self._series(series), checked_outcome(outcome, self._fresh.scoring)
+        mixer = self._mixers.get(name, self._fresh)
+        found = next(iter(mixer.open), None) if key is None else key_of(key)
+        if found not in mixer.open:
+            raise _not_open(found, name)
+        mixer.learn(number, found)
+        self._open.pop(_entry(name, found), None)
+        if gross := mixer.gross:
+            mixer.gross, row = None, f"forecast {found:,.0f}" if type(found) is float else f"the key {found!r:.60}"
+            message = gross.message(f"At {row}{_of_series(name)}", mixer.names[gross.forecaster])
+            warnings.warn(message, GrossErrorWarning, stacklevel=2)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write everything, open forecasts included, to a file of data only. If that fails, the old file is kept.
+    def retire(self, forecaster: Name, series: Any = None) -> None:
+        """Forget a `forecaster`, in one series or else in all. If its name comes again, it starts as a newcomer.
 
-        The folder of `path` must exist. A rule of your own may hold only what `save_agent` accepts.
+        Open forecasts keep their values, and their outcomes teach the others as they would have. It raises `InputError`
+        if no such forecaster is known.
         """
-        COMBINER_FILE.write(self._mixer.state() | {"names": self._names, "weights": self.weights}, path)
+        if series is not None and self._series(series) not in self._mixers:
+            raise unknown("series", series, self._by_text)
+        mixers = [self._fresh, *self._mixers.values()] if series is None else [self._mixers[self._series(series)]]
+        name = checked_name(forecaster)
+        holders = [(mixer, known) for mixer in mixers if (known := self._known_as(name, mixer)) in mixer.ids]
+        if not holders:
+            raise InputError(f"There is no forecaster {name!r:.60}{_of_series(series)}. It may be retired already.")
+        for mixer, known in holders:
+            mixer.retire(known)
+
+    def save(self, path: Place) -> None:
+        """Write everything, open forecasts included, as data only, to a path or to a binary file object.
+
+        The folder of a path must exist, and if saving fails the old file is kept. A rule of your own may hold only what
+        `save_agent` accepts.
+        """
+        COMBINER_FILE.write(self._state(), path)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], rule: type[CombiningRule] | None = None) -> "Combiner":
-        """Read what `save` wrote, and go on with the very same numbers. It runs no code from the file.
+    def load(cls, path: Place, rule: type[CombiningRule] | None = None) -> "Combiner":
+        """Read what `save` wrote, from a path or a binary file object, and go on with the very same numbers.
 
-        Give `rule`, the class, if the rule is your own and is not registered or installed as a class. A file that
-        cannot be opened, is damaged or has a later format version raises `InputError`.
+        It runs no code from the file. Give `rule`, the class, if the rule is your own and is not registered or
+        installed as a class. A file that cannot be opened, is damaged or has a later format version raises
+        `InputError`.
         """
         if rule is not None and not (isinstance(rule, type) and issubclass(rule, CombiningRule)):
             raise InputError(
                 f"rule={rule!r:.80}: give a subclass of expertenv.CombiningRule, not an instance or a name."
             )
-
-        def restored(state: dict[str, Any]) -> Combiner:
-            live = cls.__new__(cls)
-            live._mixer, live.weights = Mixer.from_state(state), state["weights"]
-            live._name_all(state["names"])
-            if len(live._names) != live._mixer.n_forecasters:
-                raise ValueError("its names do not fit its rule")
-            return live
-
-        return COMBINER_FILE.read(path, [*RULES.classes(), *filter(None, [rule])], restored)
+        return COMBINER_FILE.read(path, [*RULES.classes(), *filter(None, [rule])], cls.__new__(cls)._restore)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_mixer": self._mixer.state()}
+        held = {name: value for name, value in vars(self).items() if name not in _REBUILT}  # a subclass's attributes
+        return held | {"_saved": self._state()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _mixer=Mixer.from_state(state["_mixer"]))
+        if "_mixer" in state:  # a pickle of release 0.2.0
+            del state["_ids"]
+            state["_saved"] = state.pop("_mixer") | {"names": state.pop("_names"), "weights": state["weights"]}
+        vars(self._restore(state.pop("_saved"))).update(state)
 
     def __repr__(self) -> str:
-        rule, made = type(self._mixer.held.rule).__name__, self._mixer.made
-        return f"<Combiner: {rule}, {len(self._names):,} forecasters, {made:,} forecasts, {self.open_forecasts:,} open>"
+        mixers = list(self._mixers.values()) or [self._fresh]
+        names, made = {name for mixer in mixers for name in mixer.ids}, sum(mixer.made for mixer in mixers)
+        series = f"{len(self._by_text):,} series, " if self._by_text else ""
+        counts = f"{len(names):,} forecasters, {made:,} forecasts, {self.open_forecasts:,} open"
+        return f"<Combiner: {self._fresh.name}, {series}{counts}>"
+
+    def _state(self) -> dict[str, Any]:
+        series = [mixer.state() | {"series": name} for name, mixer in self._mixers.items()]
+        return {"fresh": self._fresh.state(), "series": series, "weights": self.weights, "from_table": self._from_table}
+
+    def _restore(self, state: dict[str, Any]) -> Self:
+        if "fresh" not in state:  # format version 1 is one series. Once that has begun, no other can join
+            state = state | {"fresh": state, "series": [state | {"series": None}] * (state["made"] > 0)}
+        fresh = LiveMixer.from_state(state["fresh"]).copy()
+        mixers = {one["series"]: LiveMixer.from_state(one, like=fresh) for one in state["series"]}
+        self._begin(fresh, mixers, state.get("from_table", False)).weights = state["weights"]
+        return self
+
+    def _series(self, given: Any) -> Key | None:
+        """The name under which a series is kept."""
+        if given is None:
+            if self._by_text:
+                raise InputError(f"This combiner has series, such as {self.series[0]!r:.60}. Name one with series=.")
+            return None
+        if None in self._mixers:
+            raise InputError(
+                "This combiner was begun with no series. Leave series= out, or make a new one for several."
+            )
+        name = key_of(given, "series")
+        return self._by_text.get(series_text(name), name)
+
+    def _entry_in_form(self, entry: Any) -> Any:
+        if not self._by_text:
+            return key_of(entry)
+        if not (isinstance(entry, tuple) and len(entry) == 2):
+            raise InputError(f"This combiner has series, so open_keys has no {entry!r:.60}. Look for (series, key).")
+        return self._series(entry[0]), key_of(entry[1])
+
+    def _known_as(self, name: Name, mixer: LiveMixer) -> Name:
+        return str(name) if self._from_table and name not in mixer.ids and str(name) in mixer.ids else name
+
+    def _joined(self, mixer: LiveMixer, given: dict[Name, float]) -> dict[Name, float]:
+        """The forecasts by the names that `mixer` has for them, once the new ones have joined it."""
+        given = {self._known_as(name, mixer): value for name, value in given.items()}
+        if new := [name for name in given if name not in mixer.ids]:
+            mixer.join(new)
+        return given
 
 
-def _name(name: Any) -> Name:
-    if isinstance(name, str):
-        return str(name)
-    if isinstance(name, Integral) and not isinstance(name, bool):
-        return int(name)
-    raise InputError(f"{name!r:.60} cannot name a forecaster. Give text or a whole number.")
+_REBUILT = ("_fresh", "_mixers", "_from_table", "_by_text", "_open")
 
 
-def _number(value: Any, what: str) -> float:
-    """`value` as a float, or NaN if it is absent. `what` names it in the error."""
-    if isinstance(value, np.ndarray) and value.size == 1 and value is not np.ma.masked:
-        value = value.item()
-    if value is None or value is np.ma.masked or value is getattr(sys.modules.get("pandas"), "NA", None):
-        return math.nan
-    if not isinstance(value, Real | Decimal | np.bool_):
-        raise InputError(f"{what} is {value!r:.60}, which is no number. Give one number, or None if there is none.")
-    try:
-        return float(value)
-    except OverflowError:
-        return math.inf
+def _entry(series: Key | None, key: Any) -> Any:
+    return key if series is None else (series, key)
+
+
+def _of_series(name: Any) -> str:
+    return "" if name is None else f" of the series {name!r:.60}"
+
+
+def _not_open(key: Any, series: Key | None) -> InputError:
+    if key is None:
+        return InputError(
+            f"No forecast{_of_series(series)} is waiting for an outcome. "
+            "Call predict() first, and learn() once for each."
+        )
+    return InputError(
+        f"The key {key!r:.60}{_of_series(series)} is not open: it was learned already, or never given to predict(). "
+        "To skip such a key, look for it in open_keys first."
+    )

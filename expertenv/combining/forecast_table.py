@@ -15,7 +15,7 @@ from expertenv.core import Floats, Ids, InputError, counted
 from expertenv.core.blocks import blocks_of
 from expertenv.losses.forecasts import Forecasts
 from expertenv.losses.lagged import LaggedForecasters
-from expertenv.losses.scoring import LARGEST_MIXED, Scoring
+from expertenv.losses.scoring import LARGEST_MIXED, TOO_SMALL, Scoring
 from expertenv.tables.build import rows_of
 from expertenv.tables.cells.frames import as_frame
 from expertenv.tables.opening import planned
@@ -50,6 +50,9 @@ class ForecastTable:
     files: tuple[Path, ...] = ()
     present: Callable[[Ids], Ids] | None = None
     """If most forecasters are absent from most rows, it gives those that may be present on some rows."""
+    key_labels: tuple[int, ...] = ()
+    """The places among `labels` of the columns that tell a series' rows apart."""
+    series_labels: tuple[int, ...] = ()
 
 
 def table_of(
@@ -86,6 +89,7 @@ def table_of(
         names.__getitem__, rows.labels, rows.dates, rows.runs, f"Read {name}: {'; '.join(reading.sheet.notes)}", plan,
         rows.timing, files=tuple(path.resolve() for path in paths if os.path.isfile(path)),
         present=values.present if isinstance(values, Scattered) else None,
+        key_labels=rows.key_labels, series_labels=rows.series_labels,
     )  # fmt: skip
 
 
@@ -100,7 +104,7 @@ def _refuse_tiny(values: np.ndarray) -> None:
         if (abs(block) >= np.float64(1 / LARGEST_MIXED)).any():
             return
     if (abs(values) > 0).any():
-        raise InputError(f"All the forecasts are below {1 / LARGEST_MIXED:g} in size. Give them in a smaller unit.")
+        raise InputError(TOO_SMALL)
 
 
 def _of_source(source: Forecasts | LaggedForecasters, scoring: Scoring, delayed: bool) -> ForecastTable:

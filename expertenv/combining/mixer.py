@@ -1,11 +1,13 @@
-"""One rule at work on one series. `combine` gives it blocks of rows, and `Combiner` blocks of one."""
+"""One rule at work on one series."""
 
+import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from expertenv.combining.row_loop import RETURNED, loop_for
+from expertenv.combining.row_loop import CLIP, GROSS_RATIO, GROSS_ROW, RETURNED, guard_for, loop_for
 from expertenv.core import AgentError, Floats, Ids, InputError, Task, agent_rng, one_of, whole_number
 from expertenv.core.combining_rule import BoundedRule, CombiningRule
 from expertenv.core.ids import checked_query
@@ -33,8 +35,25 @@ class RuleState:
     shared: Floats
 
 
-class Mixer:
-    """A rule's state, and the rows that await their outcomes. Those are the caller's data, and cost no words."""
+class GrossError(NamedTuple):
+    """A row whose largest gain was so many times the usual, and the forecaster farthest from its outcome."""
+
+    row: int
+    ratio: float
+    forecaster: int
+    forecast: float
+    outcome: float
+
+    def message(self, place: str, name: object) -> str:
+        return (
+            f"{place}, {name!r:.60} forecast {self.forecast:g} and the outcome was {self.outcome:g}. That gives a gain "
+            f"of {self.ratio:,.0f} times the usual, after which the rule learns slowly. Correct the value if it is "
+            "wrong, or bound such gains with the rule's option clip, as in mlpol:clip=10."
+        )
+
+
+class Mixer(ABC):
+    """A rule's state. A subclass keeps the rows that await their outcomes: the caller's data, which costs no words."""
 
     def __init__(
         self, rule: CombiningRule, scoring: Scoring, n_forecasters: int, memory: int | None, seed: int
@@ -46,8 +65,10 @@ class Mixer:
         self.made = self.closed = self.peak_words = 0
         """How many rows have been forecast, and how many of those have had their outcome."""
         self.review_at, self.promised = 0, False
-        self._loop = loop_for(rule)
-        self._forecasts, self._mixed, self._first = np.empty((0, 0)), np.empty(0), 0
+        self._loop, self._codes = loop_for(rule), scoring.codes
+        self.guard = guard_for(rule)
+        self.gross: GrossError | None = None
+        """The first, until the caller clears it."""
         if isinstance(rule, BoundedRule):
             rule.reset(Task(n_forecasters, memory=memory), agent_rng(seed))
             self.pool, self.n_forecasters = np.empty(0, np.int64), n_forecasters
@@ -56,21 +77,21 @@ class Mixer:
             self.admit(n_forecasters)
 
     @property
+    def name(self) -> str:
+        return type(self.held.rule).__name__
+
+    @property
     def width(self) -> int:
         """The number of forecasts in a row."""
         return self.held.records.shape[1]
 
-    @property
-    def _open(self) -> slice:
-        return slice(self._first, self._first + self.made - self.closed)
-
     def admit(self, n_forecasters: int) -> None:
         """Raise the number of forecasters to `n_forecasters`. A bounded rule hears of them at its next review."""
         if self.pool is None:
-            words = count_words(self.held) + len(self.held.rule.record) * (n_forecasters - self.width)
+            words = self._words() + len(self.held.rule.record) * (n_forecasters - self.width)
             if self.memory is not None and words > self.memory:
                 raise InputError(
-                    f"memory={self.memory} is too small for {type(self.held.rule).__name__}, which needs {words:,} "
+                    f"memory={self.memory} is too small for {self.name}, which needs {words:,} "
                     f"words for {n_forecasters:,} forecasters. Raise it, or choose the bounded rule blend."
                 )
             self._widen(n_forecasters)
@@ -86,52 +107,31 @@ class Mixer:
         self.promised = True
         return self.pool
 
-    def advance(self, forecasts: Floats, outcomes: Floats, arrived: Ids) -> tuple[Floats, Floats]:
-        """Forecast some rows, and learn from the `outcomes` of the oldest open ones. Returns forecasts and weights.
-
-        `arrived` has the number of `outcomes` known before each row, and after the last.
-        """
-        self._make_room(len(forecasts))
-        start, stop = self._open.stop, self._open.stop + len(forecasts)
-        self._forecasts[start:stop] = forecasts
-        window = self._forecasts[self._first : stop], self._mixed[self._first : stop]
-        weights = self._run(self.held.records, *window, outcomes, arrived)
-        self._first, self.promised = self._first + int(arrived[-1]), self.promised and not len(forecasts)
-        self._measure()
-        return self._mixed[start:stop].copy(), weights
-
-    @property
-    def skips_absent(self) -> bool:
-        """Whether `advance_among` suits the rule. A subclass may have other steps, so it must say so itself."""
-        rule = self.held.rule
-        return self.pool is None and "ignores_absent" in vars(type(rule)) and rule.ignores_absent
-
-    def advance_among(self, present: Ids, forecasts: Floats, mixed: Floats, outcomes: Floats, arrived: Ids) -> Floats:
-        """As `advance`, if only those `present` have forecasts. The caller keeps the open rows, which come first.
-
-        It fills in the new rows of `mixed`, and returns their weights.
-        """
-        records = self.held.records.take(present, axis=1)
-        weights = self._run(records, forecasts, mixed, outcomes, arrived)
-        self.held.records[:, present] = records
-        return weights
-
-    def _run(self, records: Floats, forecasts: Floats, mixed: Floats, outcomes: Floats, arrived: Ids) -> Floats:
-        rule, weights = type(self.held.rule).__name__, np.zeros((len(arrived) - 1, forecasts.shape[1]))
+    def _run(
+        self, records: Floats, among: Ids | None, forecasts: Floats, mixed: Floats, outcomes: Floats, arrived: Ids
+    ) -> Floats:
+        """The loop over rows, for the forecasters `among` these, or all. Returns the new rows' weights."""
+        weights, guard = np.zeros((len(arrived) - 1, forecasts.shape[1])), self.guard
         faulty = self._loop(
-            records, self.held.shared, forecasts, mixed, weights, outcomes, arrived, *self.scoring.codes
+            records, self.held.shared, forecasts, mixed, weights, outcomes, arrived, *self._codes, guard
         )
         if faulty == RETURNED:
             raise AgentError(
-                f"{rule}.weigh() or learn() returned something, which would be lost. Write into the arrays that they "
-                "are given, as with weights[:] = ..., and return nothing."
+                f"{self.name}.weigh() or learn() returned something, which would be lost. Write into the arrays "
+                "that they are given, as with weights[:] = ..., and return nothing."
             )
         if faulty >= 0:
             raise AgentError(
-                f"On row {self.made + faulty + 1}, {rule}.weigh() gave a weight that is negative, infinite or NaN. "
-                "Give finite numbers from 0 up."
+                f"On row {self.made + faulty + 1}, {self.name}.weigh() gave a weight that is negative, infinite or "
+                "NaN. Give finite numbers from 0 up."
             )
-        self.made, self.closed = self.made + len(weights), self.closed + int(arrived[-1])
+        if ratio := guard.item(GROSS_RATIO):
+            row, guard[GROSS_RATIO] = int(guard[GROSS_ROW]), 0.0
+            column = int(np.nanargmax(abs(forecasts[row] - outcomes[row])))
+            forecaster = column if among is None else among.item(column)
+            found = GrossError(self.closed + row, ratio, forecaster, forecasts.item(row, column), outcomes.item(row))
+            self.gross = self.gross or found
+        self.made, self.closed = self.made + len(weights), self.closed + arrived.item(-1)
         return weights
 
     def _take_pool(self, rule: BoundedRule) -> None:
@@ -140,51 +140,57 @@ class Mixer:
         if len(pool) < len(self.pool):
             raise AgentError(f"{type(rule).__name__}.review() made the pool smaller. Keep every slot filled.")
         changed = np.flatnonzero(pool[: len(self.pool)] != self.pool)
-        self.held.records[:, changed] = np.array(rule.record)[:, None]
-        self._forecasts[self._open, changed] = np.nan  # a newcomer was absent from the rows that are still open
+        self._restart(changed)
         self._widen(len(pool))
         self.pool, self.review_at = pool, self.made + whole_number("hold()", rule.hold(self.made))
         self._measure()
+
+    def _restart(self, slots: Ids) -> None:
+        self.held.records[:, slots] = np.array(self.held.rule.record)[:, None]
+        self._replace(slots)
+
+    @abstractmethod
+    def _replace(self, slots: Ids) -> None:
+        """Hear that these slots have newcomers, who were absent from the rows that are still open."""
+
+    @abstractmethod
+    def _add_columns(self, count: int) -> None:
+        """Hear that there are so many more forecasters in a row."""
 
     def _widen(self, width: int) -> None:
         if more := width - self.width:
             fresh = np.repeat(np.array(self.held.rule.record, np.float64)[:, None], more, axis=1)
             self.held.records = np.hstack([self.held.records, fresh])
-            self._forecasts = np.hstack([self._forecasts, np.full((len(self._forecasts), more), np.nan)])
+            self._add_columns(more)
 
-    def _make_room(self, rows: int) -> None:
-        """Make room for new rows. Open rows are moved only when the buffer is full, so a long delay costs no more."""
-        if self._open.stop + rows > len(self._mixed):
-            count, kept = self.made - self.closed, (self._forecasts[self._open].copy(), self._mixed[self._open].copy())
-            if (size := 2 * count + rows) > len(self._mixed):
-                self._forecasts, self._mixed = np.empty((size, self.width)), np.empty(size)
-            (self._forecasts[:count], self._mixed[:count]), self._first = kept, 0
+    def _words(self) -> int:
+        return count_words(self.held) + 2 * (0 < self.guard.item(CLIP) < math.inf)  # clipping needs the guard's tally
 
     def _measure(self) -> None:
-        self.peak_words = max(self.peak_words, words := count_words(self.held))
+        self.peak_words = max(self.peak_words, words := self._words())
         if self.memory is not None and words > self.memory:
-            raise over_budget(self.held, type(self.held.rule).__name__, f"After row {self.made}", self.memory)
+            raise over_budget(self.held, self.name, f"After row {self.made}", self.memory)
 
     def state(self) -> dict[str, Any]:
-        """The whole mixer as plain data, for `from_state`."""
-        numbers = {name: getattr(self, name) for name in _PLAIN}
-        rows = {"forecasts": self._forecasts[self._open].copy(), "mixed": self._mixed[self._open].copy()}
-        return numbers | rows | vars(self.held) | vars(self.scoring)
+        """All but the open rows as plain data, for `_restore`. It shares the arrays and the rule."""
+        return {name: getattr(self, name) for name in (*_PLAIN, "guard")} | vars(self.held) | vars(self.scoring)
 
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> Self:
-        """Rebuild a mixer from `state()`. It checks the arrays' shapes, since kernels check no bounds."""
-        mixer, rule = cls.__new__(cls), state["rule"]
-        vars(mixer).update({name: state[name] for name in _PLAIN})
-        width, count = mixer.n_forecasters if mixer.pool is None else len(mixer.pool), mixer.made - mixer.closed
-        shapes = {"records": (len(rule.record), width), "shared": (len(rule.shared),)}
-        shapes |= {"forecasts": (count, width), "mixed": (count,)}
-        if any(state[name].shape != shape or state[name].dtype != np.float64 for name, shape in shapes.items()):
-            raise ValueError("its arrays do not fit its rule")
-        mixer.held, mixer._loop = RuleState(rule, state["records"], state["shared"]), loop_for(rule)
-        mixer.scoring = scoring_of(state["loss"], state["quantile"])
-        mixer._forecasts, mixer._mixed, mixer._first = state["forecasts"], state["mixed"], 0
-        return mixer
+    def _restore(self, state: dict[str, Any]) -> None:
+        """It checks the arrays' shapes, since kernels check no bounds."""
+        vars(self).update({name: state[name] for name in _PLAIN})
+        rule, width = state["rule"], self.n_forecasters if self.pool is None else len(self.pool)
+        self.guard, self.gross = state["guard"] if "guard" in state else guard_for(rule), None
+        require_shape(self.guard, guard_for(rule).shape)
+        records, shared = require_shape(state["records"], (len(rule.record), width)), state["shared"]
+        self.held = RuleState(rule, records, require_shape(shared, (len(rule.shared),)))
+        self.scoring = scoring_of(state["loss"], state["quantile"])
+        self._loop, self._codes = loop_for(rule), self.scoring.codes
+
+
+def require_shape(array: Floats, shape: tuple[int, ...]) -> Floats:
+    if array.shape != shape or array.dtype != np.float64:
+        raise ValueError("its arrays do not fit its rule")
+    return array
 
 
 _PLAIN = ("memory", "n_forecasters", "pool", "made", "closed", "peak_words", "review_at", "promised")

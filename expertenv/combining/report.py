@@ -12,6 +12,7 @@ from expertenv.combining.backtest import Backtest
 from expertenv.combining.hindsight import ROWS, losses_of
 from expertenv.combining.wording import as_html
 from expertenv.core import InputError, measure
+from expertenv.core.atomic_write import replacing_together
 from expertenv.results import page as html
 from expertenv.results.csv_files import write_csv, write_frames
 from expertenv.results.page import element, page_at, picture, write_page
@@ -57,11 +58,18 @@ def refuse_replacing(data: Iterable[Path], path: str | os.PathLike[str]) -> None
 def write_report(backtest: Backtest, path: str | os.PathLike[str], command: str | None) -> Path:
     refuse_replacing(backtest.table.files, path)
     page, alone = page_at(path)
-    if not alone:
-        forecast, weights, summary = (page.with_name(name) for name in _FILES)
+    if alone:
+        return _write_page(backtest, page, command)
+    with replacing_together(page.parent) as folder:
+        forecast, weights, summary = (folder / name for name in _FILES)
         write_frames(forecast, [_beside(backtest, np.arange(len(backtest.mixed)), _forecasts(backtest))])
         write_frames(weights, _long_weights(backtest) if backtest.log.sparse else _wide_weights(backtest))
         write_csv(summary, backtest.errors().rename_axis("forecast").reset_index().to_dict("records"))
+        _write_page(backtest, folder / page.name, command)
+    return page
+
+
+def _write_page(backtest: Backtest, page: Path, command: str | None) -> Path:
     parts = [element("h1", "Combined forecasts"), as_html(backtest, _LISTED), *_by_series(backtest)]
     parts.append(element("h2", "Weights and cumulative loss"))
     if len(backtest.series) > _DRAWN_SERIES:

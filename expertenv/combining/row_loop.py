@@ -17,6 +17,10 @@ from expertenv.user_code import is_ours
 Loop = Callable[..., int]
 RETURNED = -2
 
+CLIP, FADE, COUNT, SQUARES, GROSS_ROW, GROSS_RATIO = range(6)
+"""The places in a `guard`: its two settings, the tally of each row's largest gain, and the first that was gross."""
+GROSS, _UNGUARDED_ROWS = 1000, 10
+
 # Each rule gets a copy of `_rows` that finds its own steps under these names. As arguments, they could not be cached.
 weigh: Any = None
 learn: Any = None
@@ -24,7 +28,7 @@ learn: Any = None
 
 def _rows(
     records: Floats, shared: Floats, forecasts: Floats, mixed: Floats, weights: Floats,
-    outcomes: Floats, arrived: Ids, kind: int, quantile: float,
+    outcomes: Floats, arrived: Ids, kind: int, quantile: float, guard: Floats,
 ) -> int:  # fmt: skip
     """Fill in `mixed` and `weights` for the last rows of `forecasts`. The rows before those await their outcomes.
 
@@ -37,6 +41,10 @@ def _rows(
             if not (math.isnan(outcomes[learned]) or math.isnan(mixed[learned])):
                 steepness = slope(kind, quantile, mixed[learned], outcomes[learned])
                 _gains(steepness, mixed[learned], forecasts[learned], gains)
+                if guard[CLIP]:
+                    _guard(gains, guard, learned)
+                if guard[FADE] < 1:
+                    _fade(records, shared, guard[FADE])
                 if learn(records, shared, gains, forecasts[learned], outcomes[learned]) is not None:
                     return RETURNED
             learned += 1
@@ -63,6 +71,38 @@ def _anybody(forecasts: Floats) -> bool:
 def _gains(steepness: float, mixed: float, forecasts: Floats, gains: Floats) -> None:
     for i in range(len(gains)):
         gains[i] = 0.0 if math.isnan(forecasts[i]) else steepness * (mixed - forecasts[i])
+
+
+@kernel
+def _guard(gains: Floats, guard: Floats, row: int) -> None:
+    """Clip a row's gains, or with no finite clip note them if they are gross."""
+    largest = 0.0
+    for i in range(len(gains)):
+        largest = max(largest, abs(gains[i]))
+    if guard[COUNT] >= _UNGUARDED_ROWS and guard[SQUARES] > 0:
+        usual = math.sqrt(guard[SQUARES] / guard[COUNT])
+        if largest > guard[CLIP] * usual:
+            for i in range(len(gains)):
+                gains[i] *= guard[CLIP] * usual / largest
+            largest = guard[CLIP] * usual
+        elif guard[CLIP] == math.inf and largest > GROSS * usual and not guard[GROSS_RATIO]:
+            guard[GROSS_ROW], guard[GROSS_RATIO] = row, largest / usual
+    guard[COUNT] += 1
+    guard[SQUARES] += largest * largest
+
+
+@kernel
+def _fade(records: Floats, shared: Floats, factor: float) -> None:
+    for row in range(len(records)):
+        for i in range(records.shape[1]):
+            records[row, i] *= factor
+    for i in range(len(shared)):
+        shared[i] *= factor
+
+
+def guard_for(rule: CombiningRule) -> Floats:
+    fade = 1.0 if rule.record_half_life is None else 2 ** (-1 / rule.record_half_life)
+    return np.array([rule.gain_clip or 0.0, fade, 0, 0, 0, 0])
 
 
 @kernel

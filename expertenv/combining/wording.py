@@ -59,6 +59,7 @@ def notes(backtest: Backtest) -> Iterator[str]:
     scored = sum(len(backtest.hindsight(series).outcomes) for series in range(len(backtest.table.runs)))
     yield f"Errors are over the {counted(scored, 'row')} with an outcome and a forecast."
     yield from filter(None, [backtest.table.timing, without_forecast(backtest.mixed, backtest.log.bounded)])
+    yield from filter(None, [backtest.gross])
     yield from notes_of(backtest.table.plan)
     if backtest.options.scoring.loss == "log" and np.isinf(backtest.errors().to_numpy()).any():
         yield "The log loss is infinite where a forecast of 0 or 1 was wrong. Clip forecasts, as to 0.01 and 0.99."

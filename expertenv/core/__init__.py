@@ -8,6 +8,7 @@ from expertenv.core.errors import (
     AgentError,
     BudgetTooSmall,
     FailedRunWarning,
+    GrossErrorWarning,
     InputError,
     MemoryBudgetExceeded,
     NoForecastWarning,

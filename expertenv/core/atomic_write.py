@@ -1,6 +1,7 @@
 """Writing a file so that it is either whole or as it was before."""
 
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,6 +27,18 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         os.replace(unfinished, path)
     finally:
         unfinished.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing_together(folder: Path) -> Iterator[Path]:
+    """Yields a folder to write files in. They then move to `folder`, once all of their namesakes there are gone."""
+    with tempfile.TemporaryDirectory(UNFINISHED, ".", folder) as name:
+        yield Path(name)
+        files = sorted(Path(name).iterdir())
+        for file in files:
+            (folder / file.name).unlink(missing_ok=True)
+        for file in files:
+            os.replace(file, folder / file.name)
 
 
 def write_whole(path: Path, content: bytes) -> None:

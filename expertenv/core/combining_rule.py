@@ -26,6 +26,12 @@ class CombiningRule(ABC):
     ignores_absent : bool
         Whether a forecaster that is absent from a row plays no part in it, and keeps its record. `combine` may then
         leave it out of the arrays, which is faster where forecasters come and go. It is not inherited.
+    gain_clip : float or None
+        With c, from the 11th row that is learned on, a row's gains are scaled down so that the largest is at most c
+        times the usual: the root mean square of the earlier rows' largest gains, as clipped. That costs two words.
+        Infinity clips nothing, but has a gain of over 1,000 times the usual give a `GrossErrorWarning`.
+    record_half_life : float or None
+        With h, all the records and shared numbers are multiplied by 2^(−1/h) before each `learn`.
 
     Examples
     --------
@@ -49,6 +55,8 @@ class CombiningRule(ABC):
     record: tuple[float, ...] = ()
     shared: tuple[float, ...] = ()
     ignores_absent: bool = False
+    gain_clip: float | None = None
+    record_half_life: float | None = None
 
     @staticmethod
     @abstractmethod

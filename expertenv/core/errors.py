@@ -289,6 +289,24 @@ class NoForecastWarning(UserWarning):
     """
 
 
+class GrossErrorWarning(UserWarning):
+    """A row had a gain of over 1,000 times the usual, as when a forecast is in the wrong unit.
+
+    A rule that never forgets would learn slowly ever after. The message names the row and the forecaster. Correct the
+    value, or give the rule `clip=10`, which bounds the harm and gives no warning.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import expertenv
+    >>> data = expertenv.Forecasts([[9, 12]] * 20 + [[9000, 12]], outcomes=[10] * 21)
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     mix = expertenv.combine(data)
+    >>> caught[0].category.__name__
+    'GrossErrorWarning'
+    """
+
+
 class TableWarning(UserWarning):
     """Something in a table may not be what it is taken for. The message names the columns, and the option to give.
 

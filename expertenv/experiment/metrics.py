@@ -1,6 +1,5 @@
 """Users' functions of an agent and the day, read on the days of the curves."""
 
-import time
 from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 
 from expertenv.core import Agent, Floats, InputError
 from expertenv.core.errors import cause_of
+from expertenv.experiment.stopwatch import stopwatch
 from expertenv.results.columns import is_taken
 from expertenv.user_code import independent_copy
 
@@ -36,9 +36,9 @@ class MetricCurves:
         self.rows: list[list[float]] = []
 
     def read(self, agent: Agent, day: int) -> None:
-        started = time.perf_counter()
-        self.rows.append(_values(self.metrics, agent, day))
-        self.seconds += time.perf_counter() - started
+        with stopwatch() as elapsed:
+            self.rows.append(_values(self.metrics, agent, day))
+        self.seconds += elapsed[0]
 
     def curves(self) -> dict[str, Floats] | None:
         return dict(zip(self.metrics, np.array(self.rows).T.copy(), strict=True)) or None
@@ -59,8 +59,8 @@ def _values(metrics: Metrics, agent: Agent, day: int) -> list[float]:
             value = function(copy, day)
         except Exception as error:
             raise InputError(
-                f"The metric {name!r} failed after day {day}, with {cause_of(error)}. Where it does not apply to an "
-                "agent, have it return NaN."
+                f"The metric {name!r} failed after day {day}, with {cause_of(error)}. It is called as f(agent, day) "
+                "for every agent. Where it does not apply, have it return NaN."
             ) from error
         number = value.item() if getattr(value, "ndim", None) == 0 else value
         if not isinstance(number, Real | np.bool_):

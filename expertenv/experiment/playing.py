@@ -1,8 +1,6 @@
 """Playing one episode: the player, the referee and the loop, put together."""
 
-import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -21,8 +19,9 @@ from expertenv.experiment.metrics import MetricCurves, Metrics
 from expertenv.experiment.recorder import Recorder
 from expertenv.experiment.run_loop import RunPlayer, turns
 from expertenv.experiment.stepping_referee import SteppingReferee, is_transparent, refuse_unfit_wrappers
+from expertenv.experiment.stopwatch import stopwatch
 from expertenv.experiment.tracking import columns_of, new_tally
-from expertenv.jit import compile_timer, refresh_kernels
+from expertenv.jit import refresh_kernels
 from expertenv.losses.adaptive import AdaptiveSource
 from expertenv.losses.audit import changed_loss, is_audited
 from expertenv.losses.interval import INTERVAL
@@ -51,7 +50,7 @@ def play_episode(given: AgentLike, env: gym.Env, seed: int, label: str, wishes: 
     """`run`, on checked arguments."""
     agent, watch, progress = make_agent(given), wishes.watch, wishes.progress
     refresh_kernels()
-    with keeping_interrupts(), _stopwatch() as elapsed:
+    with keeping_interrupts(), stopwatch() as elapsed:
         player = RunPlayer(agent, label, seed)
         referee = _start(player, env, wishes)
         ledger, recorder, metrics = referee.ledger, referee.recorder, MetricCurves(wishes.metrics)
@@ -131,14 +130,3 @@ def require_needs(agent: Agent, label: str, task: Task, shows_advice: bool) -> N
         task.known_horizon(label)
     if agent.needs_advice and not shows_advice:
         raise InputError(f"{label} needs advice. Use MemExpertsAdvice-v0, or compare with advice=True (--advice).")
-
-
-@contextmanager
-def _stopwatch() -> Iterator[list[float]]:
-    """Yields a list that ends up holding the seconds spent, less numba's compiling and loading."""
-    compiling: list[float] = []
-    elapsed: list[float] = []
-    started = time.perf_counter()
-    with compile_timer(compiling.append):
-        yield elapsed
-    elapsed.append(time.perf_counter() - started - sum(compiling))

@@ -1,13 +1,12 @@
 """What is kept of an episode while it runs."""
 
-import time
-
 import numpy as np
 
 from expertenv.core import Floats, Ids, InputError
 from expertenv.core.blocks import add_in_order
 from expertenv.core.ids import count_different
 from expertenv.envs.ledger import Ledger
+from expertenv.experiment.stopwatch import stopwatch
 from expertenv.experiment.tracking import count_watching
 from expertenv.losses.forecast_errors import ErrorTally
 from expertenv.losses.interval import IntervalTally
@@ -108,9 +107,9 @@ class Recorder:
         if self.errors is not None and len(plays):
             self.errors.add(plays)
         if self.interval is not None:
-            started = time.perf_counter()
-            self.interval.add(plays)
-            self.seconds_of_interval += time.perf_counter() - started
+            with stopwatch() as elapsed:
+                self.interval.add(plays)
+            self.seconds_of_interval += elapsed[0]
 
     def _point(self, day: int, loss: float) -> None:
         self.days.append(day)

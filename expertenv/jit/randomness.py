@@ -31,15 +31,12 @@ def _over_arrays(compiled: Any, key: Any, counter: Any) -> np.ndarray:
         )
     bits = np.empty(keys.shape, np.int64)
     _fill_bits(keys.astype(np.int64).ravel(), counters.astype(np.int64).ravel(), bits.reshape(-1))
-    return bits if compiled is random_bits else (bits >> 10) * 2.0**-53
-
-
-_SEVERAL = (np.ndarray, range, list, tuple)
+    return bits if compiled.__name__ == "random_bits" else (bits >> 10) * 2.0**-53
 
 
 class _TakingArrays(type(stir) if is_jitted(stir) else object):  # type: ignore[misc]
     def __call__(self, key: Any, counter: Any) -> Any:
-        if isinstance(key, _SEVERAL) or isinstance(counter, _SEVERAL):
+        if hasattr(key, "__len__") or hasattr(counter, "__len__"):
             return _over_arrays(self, key, counter)
         return super().__call__(key, counter)
 
@@ -52,7 +49,7 @@ def _taking_arrays(compiled: Any) -> Any:
 
     @wraps(compiled)
     def uncompiled(key: Any, counter: Any) -> Any:
-        is_several = isinstance(key, _SEVERAL) or isinstance(counter, _SEVERAL)
+        is_several = hasattr(key, "__len__") or hasattr(counter, "__len__")
         return _over_arrays(uncompiled, key, counter) if is_several else compiled(key, counter)
 
     return uncompiled

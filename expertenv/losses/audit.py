@@ -28,16 +28,20 @@ def is_audited(source: LossSource) -> bool:
 def changed_loss(sequence: LossSequence, read: Sequence[tuple[int, int, float]], only_read: bool) -> str | None:
     """Ask again, in another shape, for a few of the (day, expert, loss) that were `read`. Says if one differs.
 
-    Unless `only_read`, it asks for the day before along with each.
+    Unless `only_read`, it asks for the day before along with each. A source that is `fixed` is asked with another key.
     """
+    source, hint = sequence.source, ""
+    if source.fixed:
+        sequence, hint = LossSequence(source, sequence.key ^ 1), " Or else it is marked `fixed`, yet reads the key."
     with suppress(Exception):  # the run itself went well
         for day, expert, loss in read[:: -max(1, len(read) // _ASKED_AGAIN)][:_ASKED_AGAIN]:
             days = range(day if only_read else max(day - 1, 0), day + 1)
             for again in sequence.losses(days, np.array([expert, expert]))[-1].tolist():
                 if abs(again - loss) > ROUNDING:
                     return (
-                        f"{type(sequence.source).__name__} gave two different losses for one key, day and expert: "
-                        f"{loss:g} and then {again:g}, for expert {expert} on day {day}, counting from 0. {_ADVICE}"
+                        f"{type(source).__name__} gave two different losses for one key, day and expert: "
+                        f"{loss:g} and then {again:g}, for expert {expert} on day {day}, counting from 0.{hint} "
+                        f"{_ADVICE}"
                     )
     return None
 

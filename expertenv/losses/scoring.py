@@ -11,6 +11,7 @@ LOSSES = ("absolute", "squared", "percentage", "pinball", "zero-one", "log")
 _ABSOLUTE, _SQUARED, _PERCENTAGE, _PINBALL, _ZERO_ONE, _LOG = range(6)
 LARGEST_MIXED = 1e60
 """The largest value that can be combined. A rule may square a gain, so a value's fourth power must fit a float."""
+TOO_SMALL = f"All the forecasts are below {1 / LARGEST_MIXED:g} in size. Give them in a smaller unit."
 _CERTAIN, _INSTEAD = 1e-12, 0.01
 """In the log loss's slope, a chance of _CERTAIN or less counts as _INSTEAD, since a huge gain would freeze a rule."""
 

@@ -1,19 +1,22 @@
 """The file that holds a saved state: a zip archive of one JSON index and raw buffers."""
 
+import io
 import json
 import os
 import zipfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
 from expertenv.core import InputError
 from expertenv.core.atomic_write import replacing
 from expertenv.memory.state import Decoder, Encoder
 
 Content = TypeVar("Content")
+Place = str | os.PathLike[str] | IO[bytes]
 _READERS = {"agent": "load_agent", "combiner": "Combiner.load"}
 
 
@@ -25,20 +28,23 @@ class Archive:
     version: int
     writer: str
 
-    def write(self, content: Any, path: str | os.PathLike[str]) -> None:
+    def write(self, content: Any, path: Place) -> None:
         """Save `content`. If that fails, a file already at `path` is left as it was."""
         encoder = Encoder(content)
         index = {"format": f"expertenv {self.kind}", "version": self.version, "written_by": version("expertenv")}
-        with replacing(Path(path).expanduser()) as file, zipfile.ZipFile(file, "w") as archive:
+        with _writing(path) as file, zipfile.ZipFile(file, "w") as archive:
             archive.writestr(f"{self.kind}.json", json.dumps(index | {self.kind: encoder.tree}))
             for number, buffer in enumerate(encoder.buffers):
                 archive.writestr(str(number), buffer)
 
-    def read(self, path: str | os.PathLike[str], classes: Iterable[type], check: Callable[[Any], Content]) -> Content:
+    def read(self, path: Place, classes: Iterable[type], check: Callable[[Any], Content]) -> Content:
         """Load the content and pass it through `check`, whose errors count as damage. No code from the file runs."""
-        name = repr(os.fspath(path))
+        source: Any = Path(path).expanduser() if isinstance(path, str | os.PathLike) else _binary(path, "read")
+        name = repr(os.fspath(path)) if isinstance(path, str | os.PathLike) else "That file"
         try:
-            with zipfile.ZipFile(Path(path).expanduser()) as archive:
+            if not isinstance(source, Path) and not getattr(source, "seekable", bool)():  # such as a download
+                source = io.BytesIO(source.read())
+            with zipfile.ZipFile(source) as archive:
                 # Nothing is compressed, so a file cannot take more memory than its size.
                 if any(member.compress_type != zipfile.ZIP_STORED for member in archive.infolist()):
                     raise ValueError("it is compressed")
@@ -65,3 +71,22 @@ class Archive:
                 f"{name} is truncated, damaged, or not a saved {self.kind} ({error}). "
                 "Restore it from a copy, or save it again."
             ) from error
+
+
+@contextmanager
+def _writing(place: Place) -> Iterator[IO[bytes]]:
+    if isinstance(place, str | os.PathLike):
+        with replacing(Path(place).expanduser()) as file:
+            yield file
+    else:  # in one write, since the file may not be able to seek
+        write = _binary(place, "write").write
+        yield (whole := io.BytesIO())
+        write(whole.getvalue())
+
+
+def _binary(file: Any, method: str) -> Any:
+    if isinstance(file, io.TextIOBase) or not hasattr(file, method):
+        raise InputError(
+            f"Cannot {method} a {type(file).__name__}. Give a path, a file open in binary mode, or an io.BytesIO."
+        )
+    return file

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from numbers import Number
 from typing import TYPE_CHECKING, Any
 
+from expertenv.core import InputError
 from expertenv.memory.meter import Meter, counted_attributes
 
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ def explain_words(agent: object) -> "pd.DataFrame":
     """
     import pandas as pd
 
+    if isinstance(agent, str | type):
+        raise InputError(f"{agent!r:.60} holds nothing yet. Give an agent that has been reset, or has played a run.")
     rows = [(path.removeprefix("."), words) for path, words in _rows(agent, "", Meter(), 0) if words]
     return pd.DataFrame(sorted(rows, key=lambda row: -row[1]), columns=["path", "words"])
 

@@ -78,15 +78,14 @@ def _values(name: str, given: Any) -> list[Any]:
     values = [_plain(name, value) for value in (given if is_list else [given])]
     if not values:
         raise InputError(f"{name} is an empty list. Give at least one value, or leave it out.")
-    return list({_spelled(value): value for value in values}.values())  # a value given twice runs once
+    return list(
+        {(value is True, value is False, value): value for value in values}.values()
+    )  # a value given twice runs once
 
 
 def _plain(name: str, value: Any) -> Any:
-    """The value as a spec would give it."""
     value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, float) and math.isfinite(value):
-        return int(value) if value.is_integer() and abs(value) < 2**53 else value
-    if value is None or isinstance(value, bool | int):
+    if value is None or isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)):
         return value
     if isinstance(value, str):
         return str(value)

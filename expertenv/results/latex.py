@@ -18,12 +18,13 @@ _ESCAPES = str.maketrans(
 )
 
 
-def as_latex(runs: Sequence[Run], quantiles: Any = ()) -> str:
+def as_latex(runs: Sequence[Run], notes: Sequence[str], quantiles: Any = ()) -> str:
     """A `tabular` for the package booktabs, with the rows of each setting together."""
     settings, measure, measured = varying(runs), main_measure(runs), measured_columns(runs)
     rows = summary_rows(runs, quantiles)
     further = [*(name for name in rows[0] if name.startswith(f"{measure}_q")), *measured]
-    header = [*settings, "agent", measure, "95% interval", *further, "peak words"]
+    name = "interval regret" if runs[0].comparator == "interval" else measure
+    header = [*settings, "agent", name, "95% interval", *further, "peak words"]
     lines = [f"% {printable(headline(runs))}"]
     lines += [f"\\begin{{tabular}}{{{'l' * (len(settings) + 1)}{'r' * (len(further) + 3)}}}", r"\toprule"]
     lines.append(_line([_escaped(name) for name in header]))
@@ -38,7 +39,7 @@ def as_latex(runs: Sequence[Run], quantiles: Any = ()) -> str:
             cells.append(f"\\textbf{{{mean}}}" if row[measure] == least else mean)
             cells.append(low if row["seeds"] == 1 else f"{low} to {high}")
             lines.append(_line([*cells, *(_number(row[name]) for name in further), f"{row['peak_words']:,}"]))
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", *(f"% {printable(note)}" for note in notes), ""])
 
 
 def _escaped(text: str) -> str:

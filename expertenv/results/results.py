@@ -1,5 +1,6 @@
 """The outcome of a comparison."""
 
+import math
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import fields
@@ -134,7 +135,7 @@ class Results:
             own = {name: one.value for name, one in (parameters.get(place_of(values)) or {}).items()}
             if any(name in varied and name not in own for name in settings):
                 return False
-            return all(own.get(name, values.get(name, value)) == value for name, value in settings.items())
+            return all(_is_same(own.get(name, values.get(name, value)), value) for name, value in settings.items())
 
         runs = [run for run in self.runs if matches(vars(run))]
         if not runs:
@@ -215,7 +216,8 @@ class Results:
         r"""The summary as a LaTeX `tabular`, which is also written to `path` if given. It needs the package booktabs.
 
         It has the mean regret with its interval, any `quantiles` and metrics, and the peak words. The least mean of
-        each setting is in bold, whether or not the seeds tell it from the next. Names are escaped.
+        each setting is in bold, whether or not the seeds tell it from the next. Names are escaped. The `notes`
+        follow as comments.
 
         Examples
         --------
@@ -224,7 +226,7 @@ class Results:
         >>> print(results.to_latex().splitlines()[5])
         a\_b (uncapped) & \textbf{97.7} & 58.2 to 137 & 103 \\
         """
-        text = as_latex(self.runs, quantiles)
+        text = as_latex(self.runs, self.notes(), quantiles)
         if path is not None:
             write_whole(Path(path).expanduser(), text.encode())
         return text
@@ -273,6 +275,8 @@ class Results:
             return self._plot("regret", ax)
         from expertenv.results.charts import chart_of_metric
 
+        if metric in TRACKED:
+            raise InputError(f"{metric} is one number for each run. Draw it with plot_against(..., metric={metric!r}).")
         if not (known := metric_columns(self.runs)):
             raise InputError("These runs have no metric. Give compare or sweep metrics={name: f(agent, day)}.")
         having = [run for run in self.runs if one_of("metric", metric, known) in (run.metric_curves or ())]
@@ -327,3 +331,10 @@ class Results:
         from expertenv.results.report import write_report
 
         return write_report(Path(folder), self.runs, self._agents(), self._repr_html_(), self.versions, command)
+
+
+def _is_same(held: Any, wanted: Any) -> bool:
+    """Floats are compared as they were meant: `np.linspace` makes 0.30000000000000004 of 0.3."""
+    if isinstance(held, float) and isinstance(wanted, float):
+        return math.isclose(held, wanted, rel_tol=1e-12)
+    return held == wanted

@@ -84,6 +84,11 @@ class Store:
             return next((f"it has a {path.name} but no {MANIFEST}" for path in there if path.exists()), None)
         finished = {path.name[:16] for path in _outcome_files(self.folder) if path.suffix == ".parquet"}
         stored, new = in_present_form(_read_manifest(self.folder)["cells"], self.cells)
+        if any("metrics" in cell for cell in new):  # one that only ever failed can be mended too
+            held = {(place_of(run), name) for run in self.finished() for name in run.metric_curves or ()}
+            for cell in stored:
+                recorded = cell.get("metrics", {}).items()
+                cell["metrics"] = {name: digest for name, digest in recorded if (place_of(cell), name) in held}
         # Only cells with a finished run count, so that an agent that always failed can be fixed and run again.
         return conflict([cell for cell in stored if _stem(cell) in finished], new)
 
@@ -117,7 +122,10 @@ class Store:
 
     def _begin(self) -> None:
         # Old runs go before the manifest changes, so that a kill in between cannot leave them under the new one.
-        stale = [*self.folder.glob(f".*{UNFINISHED}"), *(self.folder / RUNS).glob(f".*{UNFINISHED}")]
+        stale = [
+            *filter(Path.is_file, self.folder.glob(f".*{UNFINISHED}")),
+            *(self.folder / RUNS).glob(f".*{UNFINISHED}"),
+        ]
         stale += [self.folder / name for name in REPORT_FILES]
         for path in [*stale, *(_outcome_files(self.folder) if self.overwrite else ())]:
             path.unlink(missing_ok=True)
@@ -127,9 +135,8 @@ class Store:
             earlier_cells = {place_of(cell): cell for cell in in_present_form(stored["cells"], self.cells)[0]}
             for place in cells.keys() & earlier_cells.keys():
                 cells[place]["seeds"] = sorted({*cells[place]["seeds"], *earlier_cells[place]["seeds"]})
-                if metrics := earlier_cells[place].get("metrics", {}) | cells[place].get("metrics", {}):
-                    cells[place]["metrics"] = metrics
-                cells[place] = earlier_cells[place] | cells[place]  # a label typed out keeps its parameters
+                for part in earlier_cells[place].keys() & {"metrics", "parameters"}:
+                    cells[place][part] = earlier_cells[place][part] | cells[place].get(part, {})
             cells = earlier_cells | cells
             for name, earlier in stored["versions"].items():  # keep listing the versions that made the earlier runs
                 both = [*earlier.split(" and "), *self.versions.get(name, earlier).split(" and ")]

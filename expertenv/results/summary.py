@@ -63,6 +63,8 @@ def along(runs: Sequence[Run], column: str) -> dict[tuple[Any, ...], list[Run]]:
             key[column] = None
         elif parameter := (run.parameters or {}).get(column):
             key[parameter.owner] = parameter.rest
+            if (size := column.removeprefix("losses_")) in ("n_experts", "horizon"):
+                key[size] = None
         else:
             continue
         groups.setdefault(tuple(key.values()), []).append(run)

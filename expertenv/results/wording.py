@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from expertenv.core import aligned, counted, measure, printable, quantity
-from expertenv.results.columns import measured_columns
+from expertenv.results.columns import measured_columns, value_in
 from expertenv.results.records import SETTING_COLUMNS, Cell, Failure, Run, place_of
 from expertenv.results.summary import main_measure, over_seeds, summary_rows, varying
 
@@ -35,6 +35,8 @@ def headline(runs: Sequence[Run]) -> str:
         parts.append(counted(shared["horizon"], "day"))
     if "memory" in shared:
         parts.append(counted(shared["memory"], "word") if shared["memory"] else "no budget")
+    if runs[0].comparator == "interval":
+        parts.append("interval regret")
     if cap := shared.get("queries"):
         parts.append(f"{cap:,} {'query' if cap == 1 else 'queries'} a day")
     return ", ".join([*parts, counted(len({run.seed for run in runs}), "seed")])
@@ -114,6 +116,8 @@ def notes(runs: Sequence[Run]) -> Iterator[str]:
     yield _about_the_best(best_experts(runs))
     yield from table_notes(runs)
     yield from (f"DOUBTFUL: {doubt}" for doubt in source_doubts(runs))
+    if partial := [name for name in measured_columns(runs) if any(value_in(run, name) is None for run in runs)]:
+        yield f"Some runs were made without {', '.join(partial)}, so their rows have no mean of that."
     if any(run.best_found is not None and math.isnan(run.best_found) for run in runs):
         yield "best_found has no mean where some run never watched the best expert. to_frame() has each run's."
     for losses in dict.fromkeys(run.losses for run in runs if run.adaptive):

@@ -66,6 +66,9 @@ class ForecastRows:
     runs: list[SeriesRows]
     timing: str
     """A sentence on the order in which the rows are combined."""
+    key_labels: tuple[int, ...]
+    """The places among `labels` of the columns that tell a series' rows apart."""
+    series_labels: tuple[int, ...]
 
 
 def rows_of(reading: Reading, unfit: Unfit, index: pd.Index | None) -> ForecastRows:
@@ -82,11 +85,17 @@ def rows_of(reading: Reading, unfit: Unfit, index: pd.Index | None) -> ForecastR
     days, columns = sheet.take(table.rows), [*reading.series, *reading.day]
     if reading.layout != "long":
         columns = reading.having("series", "timing", "label")
-        columns = [c for c in columns if c not in reading.chosen_by or count_keys(sheet, [c]) > 1]
+        columns = [
+            c for c in columns if c in reading.series or c not in reading.chosen_by or count_keys(sheet, [c]) > 1
+        ]
     own_index = None if index is None or reading.layout == "long" or reading.turned else index[np.array(days.lines) - 1]
+    columns = sorted(columns)
+    own = [column for column in columns if column not in reading.series]
+    keys = [column for column in own if column not in reading.having("timing")] or own
     return ForecastRows(
         table.experts.values, outcomes.values[:, 0].astype(np.float64), table.experts.names,
-        _labels(days, sorted(columns), own_index), _dates(reading, table), runs, timing,
+        _labels(days, columns, own_index), _dates(reading, table), runs, timing,
+        tuple(map(columns.index, keys)), tuple(map(columns.index, reading.series)),
     )  # fmt: skip
 
 

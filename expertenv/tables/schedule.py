@@ -30,6 +30,8 @@ class SeriesRows:
     """Its rows of the table, in the order in which they are forecast."""
     known: Ids | None = None
     """For each of them, the most outcomes that can have arrived, if the table says."""
+    has_timing: bool = False
+    """Whether a column of timing holds outcomes back, and not just the rule that no row learns from its own time."""
 
 
 def steps_within(times: np.ndarray, series: Ids) -> np.ndarray:
@@ -80,7 +82,8 @@ def schedule(reading: Reading, table: Arranged) -> tuple[list[SeriesRows], str]:
     groups = np.split(order, np.bincount(series).cumsum()[:-1])
     firsts = table.rows[[own[0] for own in groups]]
     names = key_text(sheet.take(firsts), reading.series).tolist() if reading.series else [None]
-    return [SeriesRows(name, own, _known(own, limits)) for name, own in zip(names, groups, strict=True)], note
+    named = zip(names, groups, strict=True)
+    return [SeriesRows(name, own, _known(own, limits), bool(reading.timing)) for name, own in named], note
 
 
 def _known(rows: Ids, limits: list[Limit]) -> Ids | None:

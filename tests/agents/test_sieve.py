@@ -20,7 +20,8 @@ def test_worth_is_what_the_agent_would_have_lost_without_the_slot(gap):
     for losses in table:
         worth += reference.worth_of_a_day(agent.probabilities(), losses[agent.query()])
         agent.update(losses[agent.query()])
-    np.testing.assert_allclose(agent.worth, worth, atol=1e-4)
+        worth[agent.arrival == agent.day] = 0
+        np.testing.assert_allclose(agent.worth, worth, atol=1e-4)
 
 
 @given(seeds, st.integers(2, 120), st.booleans())
@@ -51,6 +52,10 @@ def test_each_review_refills_a_quarter_with_experts_that_it_does_not_hold(slots)
         refills.append(np.count_nonzero(agent.arrival == agent.day))
     assert np.count_nonzero(refills) in (99, 100)
     assert min(count for count in refills if count) >= max(1, slots // 4)
+
+
+def test_with_room_for_all_it_still_follows_a_change():
+    assert expertenv.compare("sieve", "decoy", 50, 20_000, seeds=3).summary().regret.item() < -1000
 
 
 def test_it_finds_a_needle_in_32_words():

@@ -102,7 +102,7 @@ def test_the_command():
     assert "one thing to check" in refusal(cli("check"))
 
 
-@pytest.mark.parametrize("source", [ByCall, ByRow, ByColumn])
+@pytest.mark.parametrize("source", [ByCall, ByRow, ByColumn, FalselyFixed])
 @pytest.mark.parametrize("agent", ["uniform", "racing", "sieve", Leader])
 def test_a_run_warns_of_a_loss_that_changes(source, agent):
     with pytest.warns(expertenv.SourceWarning, match="two different losses for one key, day and expert"):

@@ -178,7 +178,10 @@ def test_measures_are_stored_and_a_run_that_lacks_one_is_made_again(tmp_path):
     def seconds(results):
         return [run.seconds for run in results.runs]
 
-    plain, first = compare(), compare(metrics=METRICS)
+    plain = compare()
+    with pytest.raises(expertenv.InputError, match="'taken' failed"):
+        compare(metrics={"taken": lambda agent, day: agent.tkaen})
+    first = compare(metrics=METRICS)
     assert seconds(plain) != seconds(first) == seconds(compare(metrics=METRICS))
     second = compare(metrics={"age": lambda agent, day: day}, track_best=True)
     assert seconds(second) == seconds(compare()) == seconds(compare(metrics=METRICS, track_best=True))

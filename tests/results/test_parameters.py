@@ -42,7 +42,7 @@ def grid():
 
 
 def test_specs_spell_their_values_so_that_they_can_be_typed():
-    specs = vary("anytime:copies=2", base=["hierarchical:m=5,levels=1", "mwu"], growth=np.array([2.0]))
+    specs = vary("anytime:copies=2", base=["hierarchical:m=5,levels=1", "mwu"], growth=np.array([2]))
     assert specs == ["anytime:copies=2,base=[hierarchical:m=5,levels=1],growth=2", "anytime:copies=2,base=mwu,growth=2"]
     varied, typed = (expertenv.compare(each, "needle", 20, 200, seeds=1) for each in (specs, list(map(str, specs))))
     assert varied.to_frame().regret.tolist() == typed.to_frame().regret.tolist()
@@ -50,6 +50,18 @@ def test_specs_spell_their_values_so_that_they_can_be_typed():
         "hierarchical:worst_case=true,m=none",
         "hierarchical:worst_case=true,m=1000",
     ]
+
+
+def test_a_whole_float_stays_a_float_and_where_forgives_rounding():
+    assert type(expertenv.make_agent(vary(Fixed, expert=1.0)[0]).expert) is float
+    results = expertenv.sweep(Fixed, vary(ramp, level=np.linspace(0.1, 0.4, 4)), seeds=1)
+    assert results.where(level=0.3).runs[0].level == 0.30000000000000004
+
+
+def test_a_label_that_is_typed_out_keeps_its_stored_parameters(tmp_path):
+    for agents in (vary("racing", slots=4), ["racing:slots=4", "uniform"]):
+        expertenv.sweep(agents, vary(ramp, step=0.01), seeds=1, out=tmp_path)
+    assert expertenv.Results.load(tmp_path).runs[0].slots == 4
 
 
 def test_parameters_are_columns(grid):
@@ -107,6 +119,8 @@ def test_lists_in_a_toml_file(tmp_path):
 def test_exponents_of_known_powers(grid):
     by_horizon = grid.exponents().dropna(subset="expert")
     assert by_horizon[["exponent", "exponent_low", "exponent_high"]].to_numpy() == pytest.approx(np.ones((6, 3)))
+    sized = expertenv.sweep(Fixed(1), vary(ramp, horizon=[10, 40]), seeds=1).exponents("losses_horizon")
+    assert sized.exponent.tolist() == pytest.approx([1])
     by_expert = grid.exponents("expert")
     assert by_expert.index[0] == ("Fixed", "ramp:step=0.015625", 100)
     assert by_expert.exponent.tolist() == pytest.approx([2] * 4)

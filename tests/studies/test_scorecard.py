@@ -160,6 +160,7 @@ def test_own_trials_yardsticks_and_the_frontier(tmp_path):
     chance = rows.loc["table", "uniform"]
     assert chance.frontier_ratio == chance.regret / 20  # √(4 · 400 / (16 / 4))
     assert not rows.linear["all alike"].any()
+    assert "all alike, so a pass there says nothing" in repr(card)
     assert f"mine {rows.frontier_ratio['table', 'mine']:.2f}" in card.plot().axes[1].get_title("left")
     assert "× frontier" in card.report(tmp_path).read_text()
 

@@ -26,6 +26,8 @@ class Blend(MLPol, BoundedRule):
     ----------
     slots
         The size of the pool, from 2 to 10^7. By default it is as many as fit the budget, or 64 without one.
+    clip, half_life
+        As for `mlpol`.
 
     Notes
     -----
@@ -46,13 +48,15 @@ class Blend(MLPol, BoundedRule):
 
     record = (*MLPol.record, 0.0)  # and whether it has been present since the last review
 
-    def __init__(self, slots: int | None = None) -> None:
+    def __init__(self, slots: int | None = None, clip: float | None = None, half_life: float | None = None) -> None:
+        super().__init__(clip, half_life)
         self.slots = None if slots is None else whole_number("slots", slots, least=2, most=MAX_SAMPLES)
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         name = f"blend with slots={self.slots}" if self.slots else "blend"
-        task.require_words(name, _SCALARS + _WORDS_PER_SLOT * (self.slots or 2))
-        fitting = DEFAULT_SLOTS if task.memory is None else (task.memory - _SCALARS) // _WORDS_PER_SLOT
+        scalars = _SCALARS + 3 * (self.gain_clip != math.inf) + (self.record_half_life is not None)
+        task.require_words(name, scalars + _WORDS_PER_SLOT * (self.slots or 2))
+        fitting = DEFAULT_SLOTS if task.memory is None else (task.memory - scalars) // _WORDS_PER_SLOT
         self.room = self.slots or min(fitting, MAX_SAMPLES)
         self.cursor, self.stride = random_cycle(rng, task.n_experts)
         self.pool = np.empty(0, np.int64)
@@ -79,7 +83,7 @@ class Blend(MLPol, BoundedRule):
         waiting = n_forecasters - min(self.room, n_forecasters)
         if len(self.pool) == self.room:
             leaving = min(max(1, len(self.pool) // SLOTS_PER_TURNOVER), waiting)
-            self.pool[np.lexsort((merit, weights, present))[:leaving]] = -1
+            self.pool[np.lexsort((merit, weights, present > 0))[:leaving]] = -1
         present[:] = 0
         self._fill(n_forecasters)
 

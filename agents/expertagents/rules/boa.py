@@ -2,7 +2,7 @@
 
 import math
 
-from expertenv import CombiningRule, Floats, kernel
+from expertenv import CombiningRule, Floats, kernel, real_number
 
 _CAUTION = 2.2
 """The factor on the variance in R's opera."""
@@ -14,6 +14,11 @@ class BOA(CombiningRule):
     With r a forecaster's gain on a row, it keeps V = 2.2 Σ r², the rate η = 1/√V, and Q, to which each row adds
     r − η r². The weights are in proportion to η · exp(η Q). A forecaster with V = 0 gets an equal share of those
     present, and the others divide the rest.
+
+    Parameters
+    ----------
+    clip
+        As for `mlpol`.
 
     Notes
     -----
@@ -34,6 +39,11 @@ class BOA(CombiningRule):
 
     record = (0.0, 0.0)
     ignores_absent = True
+    gain_clip = math.inf
+
+    def __init__(self, clip: float | None = None) -> None:
+        if clip is not None:
+            self.gain_clip = real_number("clip", clip, least=1)
 
     @staticmethod
     @kernel

@@ -1,6 +1,8 @@
 """ML-Poly: polynomial weights, with a learning rate for each forecaster."""
 
-from expertenv import CombiningRule, Floats, kernel
+import math
+
+from expertenv import CombiningRule, Floats, kernel, real_number
 
 
 class MLPol(CombiningRule):
@@ -8,6 +10,14 @@ class MLPol(CombiningRule):
 
     With r a forecaster's gain on a row, it keeps the lead R = Σ r and the variance V = Σ r², and B, the largest r² of
     any forecaster so far. The weights are in proportion to max(R, 0) / (B + V), and equal if all of those are 0.
+
+    Parameters
+    ----------
+    clip
+        With c, at least 1, no row's gains count for more than c times the usual, so that one gross error does little
+        harm. 10 is a good choice. It costs three words.
+    half_life
+        With h, at least 1, what was learned counts half as much h learned rows later: R, V and B fade. It costs a word.
 
     Notes
     -----
@@ -29,6 +39,13 @@ class MLPol(CombiningRule):
     record: tuple[float, ...] = (0.0, 0.0)
     shared = (0.0,)
     ignores_absent = True
+    gain_clip = math.inf
+
+    def __init__(self, clip: float | None = None, half_life: float | None = None) -> None:
+        if clip is not None:  # the defaults stay on the class, where they cost no words
+            self.gain_clip = real_number("clip", clip, least=1)
+        if half_life is not None:
+            self.record_half_life = real_number("half_life", half_life, least=1)
 
     @staticmethod
     @kernel

@@ -23,7 +23,8 @@ def plot_days(
     ax.grid(False)
     picture = ax.imshow(losses.T, cmap=style.LOSS_SHADES, vmin=0, vmax=1, aspect="auto", interpolation="nearest")
     figure = style.figure_of(ax)
-    figure.colorbar(picture, ax=ax, label="loss", location="bottom", shrink=0.4, aspect=30)
+    side = "right" if style.is_narrow(ax) else "bottom"  # wherever the legend is not
+    figure.colorbar(picture, ax=ax, label="loss", location=side, shrink=0.6, aspect=30)
     ax.add_collection(outlines := LineCollection(_outlines(watched), colors=style.BLUE, linewidths=1.1, clip_on=False))
     size = float(np.clip(300 / max(days, n_experts), 2, 6))
     handles: list[Any] = [outlines, *ax.plot(np.arange(days), plays, "o", color=style.VERMILION, markersize=size)]
@@ -32,10 +33,12 @@ def plot_days(
         expert, when = best
         handles += ax.plot([when.start - 0.5, when.stop - 0.5], [expert, expert], color=style.GREEN, zorder=1.5)
         labels.append(f"the best: {style.short(names[expert], 20, 1)}")
-    if n_experts <= _MOST_NAMED:
+    if n_experts <= (_MOST_NAMED // 4 if style.is_narrow(ax) else _MOST_NAMED):
         ax.set_yticks(
             range(n_experts), [style.short(name, 20, 1) for name in names], parse_math=False, fontsize="small"
         )
+    else:
+        style.whole_ticks(ax.yaxis)
     ax.set(xlabel="day, from 0", ylabel="expert", xlim=(-0.5, days - 0.5), ylim=(n_experts - 0.5, -0.5))
     style.whole_ticks(ax.xaxis)
     style.legend(ax, handles, labels)

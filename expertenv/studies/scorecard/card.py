@@ -13,7 +13,7 @@ from expertenv.results.exponents import regrets_by_horizon
 from expertenv.results.intervals import mean_interval
 from expertenv.results.page import captioned_table, element, page_at, picture, table, write_page
 from expertenv.results.results import Results
-from expertenv.results.wording import marked
+from expertenv.results.wording import marked, source_doubts
 from expertenv.studies.scorecard.trials import Trial, trials_of
 from expertenv.studies.scorecard.verdict import RULE, verdict
 
@@ -137,7 +137,8 @@ class Scorecard:
 
     def __repr__(self) -> str:
         abilities = [f"{trial.name}: {trial.ability}" for trial in self._trials if trial.ability]
-        lines = [self._headline(), *aligned(self._cells()), *self._notes(), "What each trial probes:", *abilities]
+        lines = [self._headline(), *aligned(self._cells()), *self._notes()]
+        lines += ["What each trial probes:", *abilities] if abilities else []
         return "\n".join(map(printable, lines))
 
     def _repr_html_(self) -> str:
@@ -191,6 +192,9 @@ class Scorecard:
             if broken := [row for row in own if row["message"]]:
                 yield f"It did not finish {'; '.join(row['trial'] for row in broken)}. {broken[0]['message']}"
                 yield from self._of(self.results.failures, agent, broken[0]["trial"])[0].traceback.splitlines()
+        if easy := [row["trial"] for row in rows if row["agent"] == self.uniform and not row["linear"]]:
+            yield f"Even a random player is not marked linear in {'; '.join(easy)}, so a pass there says nothing."
+        yield from (f"DOUBTFUL: {doubt}" for doubt in source_doubts(self.results.runs))
         yield RULE
         yield f"{self.uniform} plays at random, and adahedge keeps a number for every expert. They are here for scale."
         if self.version > 1:

@@ -93,7 +93,12 @@ def scorecard(
 
 
 def _setting(trial: Trial, horizon: int, advice: bool) -> Setting:
-    return settings_of({trial.name: trial.spec(horizon)}, trial.n_experts, horizon, trial.memory, advice)[0]
+    try:
+        return settings_of({trial.name: trial.spec(horizon)}, trial.n_experts, horizon, trial.memory, advice)[0]
+    except InputError as error:
+        raise InputError(
+            f"In the trial {trial.name!r}: {error} A trial's horizons are its quick_horizons and full_horizons."
+        ) from error
 
 
 def _pairings(trial: Trial, quick: bool, entrants: list[Entrant]) -> list[Pairing]:

@@ -61,6 +61,8 @@ class Trial:
         if comparator_of(self.comparator) is NOBODY:
             raise InputError("A trial is judged by regret, so it needs a best expert. Leave comparator='none' out.")
         object.__setattr__(self, "memory", whole_number("memory", self.memory))
+        if isinstance(self.yardsticks, str):
+            object.__setattr__(self, "yardsticks", (self.yardsticks,))
         for field in ("quick_horizons", "full_horizons"):
             given = getattr(self, field)
             days = tuple(whole_number(field, one) for one in given) if hasattr(given, "__iter__") else ()

@@ -1,0 +1,120 @@
+"""The mixer of one series of a `Combiner`: forecasters by name, and open rows by key."""
+
+import math
+from collections import OrderedDict
+from typing import Any, Self
+
+import numpy as np
+
+from expertenv.combining.mixer import Mixer, require_shape
+from expertenv.core import Floats, Ids, InputError
+from expertenv.core.combining_rule import CombiningRule
+from expertenv.jit import is_jitted
+from expertenv.losses.scoring import Scoring
+from expertenv.user_code import independent_copy
+
+Name = str | int
+Row = tuple[Floats, Floats]
+"""The forecasts, as a block of one row, and what they were mixed to."""
+
+_NO_OUTCOMES, _NONE_ARRIVES, _ONE_ARRIVES = np.empty(0), np.zeros(2, np.int64), np.ones(1, np.int64)
+
+
+class LiveMixer(Mixer):
+    """A row that was given no key has its number as a float, which no user's key can be.
+
+    `names` and `ids` are replaced and never changed, so that many series can share them. Under a bounded rule, which
+    knows forecasters by their ids, a retired one leaves a None in `names` until a newcomer takes that id.
+    """
+
+    def __init__(self, rule: CombiningRule, scoring: Scoring, names: list[Name], memory: int | None, seed: int) -> None:
+        self.open: OrderedDict[Any, Row] = OrderedDict()
+        self.has_size = False
+        """Whether some forecast has been large enough to combine."""
+        self._name_all(tuple(names))
+        super().__init__(rule, scoring, len(names), memory, seed)
+
+    def _name_all(self, names: tuple[Name | None, ...], ids: dict[Name, int] | None = None) -> None:
+        self.names, self.ids = names, ids or {name: number for number, name in enumerate(names) if name is not None}
+        if ids is None and len(self.ids) < len(names) - names.count(None):
+            twice = next(name for number, name in enumerate(names) if name is not None and self.ids[name] != number)
+            raise InputError(f"The forecaster {twice!r:.60} is named twice. Give each a name of its own.")
+
+    def join(self, new: list[Name]) -> None:
+        """Take in forecasters. If they do not fit the budget, that changes nothing."""
+        names, free = list(self.names), [number for number, name in enumerate(self.names) if name is None][: len(new)]
+        self.admit(len(names) + len(new) - len(free))
+        for number, name in zip(free, new, strict=False):
+            names[number] = name
+        if self.pool is not None:
+            self._restart(np.flatnonzero(np.isin(self.pool, free)))
+        self._name_all((*names, *new[len(free) :]))
+
+    def retire(self, name: Name) -> None:
+        number, names = self.ids[name], list(self.names)
+        if self.pool is None:
+            del names[number]
+            self.held.records, self.n_forecasters = np.delete(self.held.records, number, axis=1), len(names)
+            for key, (forecasts, mixed) in self.open.items():
+                self.open[key] = np.delete(forecasts, number, axis=1), mixed
+        else:
+            names[number] = None
+            self._restart(np.flatnonzero(self.pool == number))
+        self._name_all(tuple(names))
+
+    def asked(self) -> tuple[Name | None, ...]:
+        """The forecaster of each column of the next row."""
+        pool = self.query()
+        return self.names if pool is None else tuple(self.names[number] for number in pool.tolist())
+
+    def predict(self, values: list[float], key: Any) -> tuple[float, list[float]]:
+        """The forecast and the weights of a row, which is then open under `key`."""
+        row = np.array([values], np.float64), np.empty(1)
+        weights = self._run(self.held.records, self.pool, *row, _NO_OUTCOMES, _NONE_ARRIVES)
+        self.made, self.promised = self.made - (key in self.open), False
+        self.open[float(self.made) if key is None else key] = row
+        self._measure_if_it_can_grow()
+        return row[1].item(), weights[0].tolist()
+
+    def learn(self, outcome: float, key: Any) -> None:
+        self._run(self.held.records, self.pool, *self.open[key], np.array([outcome]), _ONE_ARRIVES)
+        del self.open[key]
+        self._measure_if_it_can_grow()
+
+    def _measure_if_it_can_grow(self) -> None:
+        if not (is_jitted(self.held.rule.weigh) and is_jitted(self.held.rule.learn)):
+            self._measure()
+
+    def _replace(self, slots: Ids) -> None:
+        for forecasts, _ in self.open.values():
+            forecasts[0, slots] = math.nan
+
+    def _add_columns(self, count: int) -> None:
+        for key, (forecasts, mixed) in self.open.items():
+            self.open[key] = np.hstack([forecasts, np.full((1, count), math.nan)]), mixed
+
+    def state(self) -> dict[str, Any]:
+        """The open rows too, for `from_state`."""
+        forecasts = np.concatenate([np.empty((0, self.width)), *(row[0] for row in self.open.values())])
+        mixed = np.array([row[1].item() for row in self.open.values()], np.float64)
+        rows = {"forecasts": forecasts, "mixed": mixed, "keys": list(self.open)}
+        return super().state() | rows | {"names": self.names, "has_size": self.has_size}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any], like: "LiveMixer | None" = None) -> Self:
+        """It shares the names of `like`, if those are the same. A state of format version 1 has no keys."""
+        mixer, names = cls.__new__(cls), tuple(state["names"])
+        mixer._restore(state)
+        mixer._name_all(*((like.names, like.ids) if like and like.names == names else (names,)))
+        if len(names) != mixer.n_forecasters:
+            raise ValueError("its names do not fit its rule")
+        count, mixer.has_size = mixer.made - mixer.closed, state.get("has_size", mixer.made > 0)
+        forecasts = require_shape(state["forecasts"], (count, mixer.width))
+        mixed = require_shape(state["mixed"], (count,))
+        keys = state.get("keys") or map(float, range(mixer.closed + 1, mixer.made + 1))
+        rows = ((forecasts[[place]], mixed[[place]]) for place in range(count))
+        mixer.open = OrderedDict(zip(keys, rows, strict=True))
+        return mixer
+
+    def copy(self) -> Self:
+        return self.from_state(independent_copy(self.state(), shared=[self.names]), like=self)
