@@ -87,15 +87,11 @@ class Combiner:
         return self
 
     @property
-    def series(self) -> list[Key]:
-        """The names of the series, in the order in which they came. It is empty if no call has named one."""
-        return list(self._by_text.values())
-
-    @property
     def open_keys(self) -> list[Any]:
         """A new list of the keys that await an outcome, or of (series, key) pairs if there are series.
 
-        Dates and times are listed as ISO text, and `in` finds them in either form.
+        Dates and times are listed as ISO text, and `in` finds them in either form. Making the list takes time in
+        proportion to its length, so with many series take it once.
         """
         return OpenKeys(self._open, self._entry_in_form)
 
@@ -167,7 +163,7 @@ class Combiner:
         mixer.learn(number, found)
         self._open.pop(_entry(name, found), None)
         if gross := mixer.gross:
-            mixer.gross, row = None, f"forecast {found:,.0f}" if type(found) is float else f"the key {found!r:.60}"
+            mixer.gross, row = None, f"forecast {int(found):,}" if type(found) is float else f"the key {found!r:.60}"
             message = gross.message(f"At {row}{_of_series(name)}", mixer.names[gross.forecaster])
             warnings.warn(message, GrossErrorWarning, stacklevel=2)
 
@@ -242,7 +238,8 @@ class Combiner:
         """The name under which a series is kept."""
         if given is None:
             if self._by_text:
-                raise InputError(f"This combiner has series, such as {self.series[0]!r:.60}. Name one with series=.")
+                first = next(iter(self._mixers))
+                raise InputError(f"This combiner has series, such as {first!r:.60}. Name one with series=.")
             return None
         if None in self._mixers:
             raise InputError(

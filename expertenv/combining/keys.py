@@ -57,9 +57,12 @@ class OpenKeys(list[Any]):
     def __init__(self, keys: Iterable[Any], in_form: Callable[[Any], Any]) -> None:
         super().__init__(keys)
         self._in_form = in_form
+        self._as_set: set[Any] = set()
 
     def __contains__(self, key: object) -> bool:
-        return super().__contains__(self._in_form(key))
+        if len(self._as_set) != len(self):
+            self._as_set = set(self)
+        return self._in_form(key) in self._as_set
 
     def __reduce__(self) -> Any:
         return list, (list(self),)

@@ -21,7 +21,7 @@ _NO_OUTCOMES, _NONE_ARRIVES, _ONE_ARRIVES = np.empty(0), np.zeros(2, np.int64), 
 
 
 class LiveMixer(Mixer):
-    """A row that was given no key has its number as a float, which no user's key can be.
+    """A row that was given no key has its number plus a half, which equals no user's key.
 
     `names` and `ids` are replaced and never changed, so that many series can share them. Under a bounded rule, which
     knows forecasters by their ids, a retired one leaves a None in `names` until a newcomer takes that id.
@@ -64,15 +64,29 @@ class LiveMixer(Mixer):
 
     def asked(self) -> tuple[Name | None, ...]:
         """The forecaster of each column of the next row."""
-        pool = self.query()
-        return self.names if pool is None else tuple(self.names[number] for number in pool.tolist())
+        if (pool := self.query()) is None:
+            return self.names
+        asked = tuple(self.names[number] for number in pool.tolist())
+        if None in asked and len(self.ids) > len(set(asked)) - 1:
+            self._fill_vacancies(pool.tolist())
+            return self.asked()
+        return asked
+
+    def _fill_vacancies(self, pool: list[int]) -> None:
+        """Give the ids of retired forecasters in the pool to some that are outside it, so that no slot is idle."""
+        names, waiting = list(self.names), sorted(set(self.ids.values()) - set(pool))
+        start = self.made % len(waiting)
+        vacant = dict.fromkeys(number for number in pool if names[number] is None)
+        for number, other in zip(vacant, waiting[start:] + waiting[:start], strict=False):
+            names[number], names[other] = names[other], None
+        self._name_all(tuple(names))
 
     def predict(self, values: list[float], key: Any) -> tuple[float, list[float]]:
         """The forecast and the weights of a row, which is then open under `key`."""
         row = np.array([values], np.float64), np.empty(1)
         weights = self._run(self.held.records, self.pool, *row, _NO_OUTCOMES, _NONE_ARRIVES)
         self.made, self.promised = self.made - (key in self.open), False
-        self.open[float(self.made) if key is None else key] = row
+        self.open[self.made + 0.5 if key is None else key] = row
         self._measure_if_it_can_grow()
         return row[1].item(), weights[0].tolist()
 
@@ -111,7 +125,7 @@ class LiveMixer(Mixer):
         count, mixer.has_size = mixer.made - mixer.closed, state.get("has_size", mixer.made > 0)
         forecasts = require_shape(state["forecasts"], (count, mixer.width))
         mixed = require_shape(state["mixed"], (count,))
-        keys = state.get("keys") or map(float, range(mixer.closed + 1, mixer.made + 1))
+        keys = state.get("keys") or [number + 0.5 for number in range(mixer.closed + 1, mixer.made + 1)]
         rows = ((forecasts[[place]], mixed[[place]]) for place in range(count))
         mixer.open = OrderedDict(zip(keys, rows, strict=True))
         return mixer

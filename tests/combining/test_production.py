@@ -285,3 +285,24 @@ def test_a_report_that_is_cut_short_leaves_the_files_of_one_run(stop, tmp_path, 
     done = cli("combine", "new.csv", "--target", "y", "--out", "mix", cwd=tmp_path)
     assert (files(), len(before)) == (before, 4)
     assert "none is mixed with an earlier run's" in done.stderr
+
+
+def test_a_forecast_with_no_key_takes_no_numbered_keys_place():
+    live = Combiner()
+    for key in (2, None, 3, None):
+        live.predict(ROW, key=key)
+    live = saved_and_loaded(live)
+    assert (live.open_forecasts, live.open_keys) == (4, [2, 3])
+
+
+def test_no_slot_of_a_pool_is_idle_after_retiring():
+    live, tried = Combiner("blend:slots=4", forecasters=range(100)), set()
+    left = sorted(set(range(100)) - set(live.query()))[::12]
+    for name in set(range(100)) - set(left):
+        live.retire(name)
+    for _ in range(400):
+        assert len(set(asked := live.query())) == 4
+        live.predict({name: float(name) for name in asked})
+        live.learn(0.0)
+        tried.update(asked)
+    assert sorted(tried) == left

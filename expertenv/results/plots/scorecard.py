@@ -40,7 +40,7 @@ def plot_scorecard(verdicts: DataFrame, points: DataFrame, uniform: str, headlin
         ratios = judged.dropna(subset="frontier_ratio").set_index("agent").frontier_ratio
         multiples = ", ".join(f"{agent} {ratio:z.2f}" for agent, ratio in ratios.items())
         lines = [name, "; ".join(remarks) or "none is linear", f"× frontier: {multiples}"]
-        style.title(ax, "\n".join(style.short(line, 36, 2) for line in lines))
+        style.title(ax, "\n".join(style.short(line, 36, most) for line, most in zip(lines, (2, 2, 4), strict=True)))
     handles = [Line2D([], [], **looks[agent]) for agent in uncapped.index]
     labels = [style.agent_label(agent, bool(flag)) for agent, flag in uncapped.items()]
     handles, labels = [*handles, Line2D([], [], **_FRONTIER)], [*labels, "the frontier, √(nT/k)"]

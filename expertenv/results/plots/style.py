@@ -137,5 +137,5 @@ def thousands() -> FuncFormatter:
 
 def whole_ticks(axis: Axis) -> None:
     """Few enough whole numbers that the long ones do not run together."""
-    axis.set_major_locator(MaxNLocator(3 if is_narrow(axis.axes) else 5, integer=True, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_locator(MaxNLocator(4 if is_narrow(axis.axes) else 5, integer=True, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(thousands())
