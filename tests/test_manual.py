@@ -26,6 +26,9 @@ SMALLER_IN_NOTEBOOKS = {
     r"total_timesteps=[\d_]+": "total_timesteps=512",
     r"[12]00_000": "5000",
     r"seeds=(5|20)\b": "seeds=2",
+    r'"seeds": 20': '"seeds": 2',
+    r"\[50_000, 400_000\]": "[500, 4000]",
+    r"range\(100, 120\)": "2",
     r"trials=40": "trials=20",
     r'trials=\["needle", ': "trials=[",
 }

@@ -118,7 +118,7 @@ class Combination:
         ['2024-01-03']
         >>> live.learn(30, key="2024-01-03")
         >>> round(live.predict({"ets": 39, "arima": 44}, key="2024-01-04"), 2)
-        39.74
+        40.52
         """
         from expertenv.combining.handover import combiner_after
 

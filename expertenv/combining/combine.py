@@ -14,7 +14,7 @@ from expertenv.combining.hindsight import SCATTERED_ROWS
 from expertenv.combining.mixer import GrossError, scoring_of
 from expertenv.combining.weight_log import WeightLog
 from expertenv.combining.wording import without_forecast
-from expertenv.core import Floats, GrossErrorWarning, Ids, NoForecastWarning, flag, printable, whole_number
+from expertenv.core import Floats, GrossErrorWarning, Ids, InputError, NoForecastWarning, flag, printable, whole_number
 from expertenv.core.blocks import BLOCK_CELLS
 from expertenv.core.errors import keeping_interrupts
 from expertenv.registry.rules import RuleLike, make_rule
@@ -111,6 +111,8 @@ def combine(
     from expertenv.combining.forecast_table import table_of  # pandas is slow to import
 
     rule, scoring = make_rule(agent), scoring_of(loss, quantile)
+    for name in options.keys() & {"clip", "half_life"}:
+        raise InputError(f"{name} is an option of the rule. Give it in the spec: agent='mlpol:{name}={options[name]}'.")
     label = agent if isinstance(agent, str) else type(rule).__name__
     memory = None if memory is None else whole_number("memory", memory)
     chosen = CombineOptions(

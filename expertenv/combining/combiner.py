@@ -77,7 +77,7 @@ class Combiner:
         self._begin(LiveMixer(rule, scoring, names, memory, whole_number("seed", seed, 0, 2**128)), {})
 
     def _begin(self, fresh: LiveMixer, mixers: dict[Key | None, LiveMixer], from_table: bool = False) -> Self:
-        """`fresh` is what a new series starts as. A table's names are all text, even where they were numbers."""
+        """`fresh` is what a new series starts as. A table's names are stripped text, even where they were numbers."""
         self._fresh, self._mixers, self._from_table = fresh, mixers, from_table
         self._by_text = {series_text(name): name for name in mixers if name is not None}
         self._open = dict.fromkeys(
@@ -159,7 +159,7 @@ class Combiner:
         mixer = self._mixers.get(name, self._fresh)
         found = next(iter(mixer.open), None) if key is None else key_of(key)
         if found not in mixer.open:
-            raise _not_open(found, name)
+            raise _not_open(found, name, mixer)
         mixer.learn(number, found)
         self._open.pop(_entry(name, found), None)
         if gross := mixer.gross:
@@ -256,7 +256,8 @@ class Combiner:
         return self._series(entry[0]), key_of(entry[1])
 
     def _known_as(self, name: Name, mixer: LiveMixer) -> Name:
-        return str(name) if self._from_table and name not in mixer.ids and str(name) in mixer.ids else name
+        as_read = str(name).strip()
+        return as_read if self._from_table and name not in mixer.ids and as_read in mixer.ids else name
 
     def _joined(self, mixer: LiveMixer, given: dict[Name, float]) -> dict[Name, float]:
         """The forecasts by the names that `mixer` has for them, once the new ones have joined it."""
@@ -277,13 +278,15 @@ def _of_series(name: Any) -> str:
     return "" if name is None else f" of the series {name!r:.60}"
 
 
-def _not_open(key: Any, series: Key | None) -> InputError:
+def _not_open(key: Any, series: Key | None, mixer: LiveMixer) -> InputError:
     if key is None:
         return InputError(
             f"No forecast{_of_series(series)} is waiting for an outcome. "
             "Call predict() first, and learn() once for each."
         )
+    oldest = next((one for one in mixer.open if type(one) is not float), None)
+    example = "" if oldest is None else f" The oldest open key is {oldest!r:.60}."
     return InputError(
         f"The key {key!r:.60}{_of_series(series)} is not open: it was learned already, or never given to predict(). "
-        "To skip such a key, look for it in open_keys first."
+        f"To skip such a key, test it with `in` against open_keys.{example}"
     )

@@ -86,7 +86,8 @@ def test_a_combiner_follows_a_long_table_with_turnover_a_family_and_numbered_for
     assert mix.combiner().predict({whole.name_of(i): value for i, value in enumerate(last)}) == mix.ahead
 
     live = combine(expertenv.Forecasts([[9, 14], [19, 24]], outcomes=[9, 19])).combiner()
-    assert live.predict({0: 1.0, 1: 5.0}) == 1
+    assert live.predict({0: 1.0, "1 ": 5.0}) == 1
+    assert list(live.weights) == ["0", "1"]
 
 
 @pytest.mark.parametrize(("options", "count"), [({}, 0), ({"delay": 2}, 2), ({"batch": 4}, 1), ({"lead": "ahead"}, 3)])
@@ -301,7 +302,8 @@ def test_no_slot_of_a_pool_is_idle_after_retiring():
     for name in set(range(100)) - set(left):
         live.retire(name)
     for _ in range(400):
-        assert len(set(asked := live.query())) == 4
+        asked = live.query()
+        assert len(set(asked)) == 4
         live.predict({name: float(name) for name in asked})
         live.learn(0.0)
         tried.update(asked)

@@ -40,6 +40,6 @@ def test_the_quick_reproduction(tmp_path, monkeypatch):
     fits = pd.read_csv(tmp_path / "horizon.csv")
     assert fits.exponent.tolist() == pytest.approx([2 / 3, 2 / 3, 4 / 7, 8 / 15], abs=0.06)
     assert fits.regret_at_400000.is_monotonic_decreasing
-    agents, sources = set(BUILT_IN) - {"exp3", "ucb"}, set(expertenv.list_sources()) - {"cycles", "grudge"}
+    agents, sources = set(BUILT_IN) - {"exp3", "ucb", "yesterday"}, set(expertenv.list_sources()) - {"cycles", "grudge"}
     assert len(pd.read_csv(tmp_path / "sources.csv")) == len(agents) * len(sources)
     assert set(pd.read_csv(tmp_path / "queries.csv").agent) == {"exp3", "ucb", "racing", "hierarchical"}
