@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from expertagents.shared.cycle import random_cycle, refill, skip_ahead
-from expertagents.shared.leads import add_steps, dot, pick_by_strides, sum_of, weigh
+from expertagents.shared.leads import add_steps, dot, pick_by_strides, sum_of, weight_of
 from expertagents.shared.sampling import MAX_SAMPLES, slots_that_fit
 from expertagents.shared.selection import kth_least
 from expertenv import (
@@ -30,6 +30,7 @@ _PERIOD, _JITTER = 6, 3
 """There is a review in each period, on a random one of its first days, so that no cycle of losses keeps in step."""
 _SHARES = (0.12, 0.25, 0.12, 0.25)
 """The share of the pool that each of the four rules may keep."""
+_SPARE = len(_SHARES)
 _LEAST_REFILLED = 0.25
 _WORTH_HAVING = 0.4
 """A slot must gain this × (range of the losses) / √day a day. Less would not add up to the noise of a whole run."""
@@ -104,7 +105,7 @@ class Sieve(CompiledAgent):
     def probabilities(self) -> Floats:
         """Today's chance of playing each entry of the query."""
         today = self.today()
-        weights = _weights(today.day, today.n_experts, self.arrival, self.lead, self.variance, self.scale)[0]
+        weights = _weights(today.day, today.n_experts, self.arrival, self.lead, self.variance, self.scale)
         return weights / weights.sum()
 
     @staticmethod
@@ -113,7 +114,7 @@ class Sieve(CompiledAgent):
         today: Today, advice: Floats,
         experts: Ids, arrival: Floats, lead: Floats, variance: Floats, worth: Floats, cycle: Ids, scale: Floats,
     ) -> int:  # fmt: skip
-        weights = _weights(today.day, today.n_experts, arrival, lead, variance, scale)[0]
+        weights = _weights(today.day, today.n_experts, arrival, lead, variance, scale)
         return pick_by_strides(weights, sum_of(weights, 0, len(weights)) * random_fraction(today.key, today.day))
 
     @staticmethod
@@ -122,13 +123,14 @@ class Sieve(CompiledAgent):
         today: Today, losses: Floats,
         experts: Ids, arrival: Floats, lead: Floats, variance: Floats, worth: Floats, cycle: Ids, scale: Floats,
     ) -> None:  # fmt: skip
-        rows = _weights(today.day, today.n_experts, arrival, lead, variance, scale)
-        heaviest = _learn(losses, rows[0], lead, variance, worth, scale, rows[1])
-        day = today.day + 1
+        weights, day = _weights(today.day, today.n_experts, arrival, lead, variance, scale), today.day + 1
         key = random_bits(today.key, -1 - day // _PERIOD)
-        if day >= _PERIOD and day % _PERIOD == key % _JITTER:
+        reviews = day >= _PERIOD and day % _PERIOD == key % _JITTER
+        scratch = np.empty(len(weights)) if reviews else weights  # a new array costs as much as the sums
+        heaviest = _learn(losses, weights, lead, variance, worth, scale, scratch)
+        if reviews:
             least = _WORTH_HAVING * (scale[_GREATEST_LOSS] - scale[_LEAST_LOSS]) / math.sqrt(day)
-            stays = _review(day, arrival, lead, worth, rows[0], heaviest, least)
+            stays = _review(day, arrival, lead, worth, weights, heaviest, least)
             for i in range(len(experts)):
                 experts[i], arrival[i] = experts[i] if stays[i] else -1, arrival[i] if stays[i] else day
                 lead[i], variance[i], worth[i] = stays[i] * lead[i], stays[i] * variance[i], stays[i] * worth[i]
@@ -139,16 +141,12 @@ class Sieve(CompiledAgent):
 
 @kernel
 def _weights(day: int, n_experts: int, arrival: Floats, lead: Floats, variance: Floats, scale: Floats) -> Floats:
-    """Today's weights, and a spare row.
-
-    A later arrival has to prove more, as in `racing`, and more still once every expert has had many tries.
-    """
-    rows = np.empty((2, len(lead)))  # one allocation, since it costs as much as the sums
-    weights, priors, doubt = rows[0], rows[1], _LAP_DOUBT * len(lead) / n_experts
+    """A later arrival has to prove more, as in `racing`, and more still once every expert has had many tries."""
+    weights, doubt, squared_steps = np.empty(len(lead)), _LAP_DOUBT * len(lead) / n_experts, scale[_SQUARED_STEPS]
     for i in range(len(lead)):
-        priors[i] = _inverse((arrival[i] + _FIRST_DAYS) * (1.0 + doubt * arrival[i]))
-    weigh(lead, variance, priors, scale[_SQUARED_STEPS], day, weights)
-    return rows
+        prior = _inverse((arrival[i] + _FIRST_DAYS) * (1.0 + doubt * arrival[i]))
+        weights[i] = weight_of(prior, lead[i], variance[i], squared_steps, day)
+    return weights
 
 
 @kernel
@@ -158,19 +156,19 @@ def _inverse(value: float) -> Any:
 
 @kernel
 def _learn(
-    losses: Floats, weights: Floats, lead: Floats, variance: Floats, worth: Floats, scale: Floats, steps: Floats
+    losses: Floats, weights: Floats, lead: Floats, variance: Floats, worth: Floats, scale: Floats, scratch: Floats
 ) -> int:
-    """Add a day to every slot. Returns the heaviest, whose weight is left as 0."""
+    """Add a day to every slot. Returns the heaviest, whose weight is left as 0. `scratch` may be `weights`."""
     heaviest = _place_of_greatest(weights)
     greatest, base, weights[heaviest] = weights[heaviest], losses[heaviest], 0.0
     # The others are summed apart, or their share would cancel to nothing beside the heaviest.
     others, excess = sum_of(weights, 0, len(weights)), dot(weights, losses, base)
-    total = others + greatest
-    scale[_SQUARED_STEPS] += add_steps(lead, variance, losses, base, excess / total, steps)
-    scale[_LEAST_LOSS], scale[_GREATEST_LOSS] = min(scale[_LEAST_LOSS], base), max(scale[_GREATEST_LOSS], base)
-    steps[heaviest] = excess / others if others > 0 else 0.0
+    total, worth_of_heaviest = others + greatest, worth[heaviest] + (excess / others if others > 0 else 0.0)
     for i in range(len(worth)):
-        worth[i] += steps[i] * _inverse(1.0 - weights[i] * (1.0 / total))
+        worth[i] += (excess / total - (losses[i] - base)) * _inverse(1.0 - weights[i] * (1.0 / total))
+    worth[heaviest] = worth_of_heaviest
+    scale[_SQUARED_STEPS] += add_steps(lead, variance, losses, base, excess / total, scratch)
+    scale[_LEAST_LOSS], scale[_GREATEST_LOSS] = min(scale[_LEAST_LOSS], base), max(scale[_GREATEST_LOSS], base)
     return heaviest
 
 
@@ -193,11 +191,11 @@ def _review(
     `scores` has a row for each rule and a spare one, and a column for each of those `slots`.
     """
     size, count = len(worth), 0
-    slots, scores, stays = np.empty(size, np.int64), np.zeros((5, size)), np.zeros(size, np.bool_)
+    slots = np.empty(size, np.int64)
     for slot in range(size):
         slots[count] = slot
         count += worth[slot] > least * (day - arrival[slot])
-    best = np.full(64, -1)  # of each class of age
+    scores, best = np.zeros((_SPARE + 1, count)), np.full(64, -1)  # the best of each class of age
     for i in range(count):
         slot, age = slots[i], day - arrival[slots[i]]
         root = np.sqrt(np.float32(age))
@@ -211,29 +209,37 @@ def _review(
         if i >= 0:
             scores[0, i] = scores[1, i]
 
-    stays[heaviest], room = True, size - 1 - max(1, int(_LEAST_REFILLED * size + 0.5))
+    chosen, room = np.empty(count, np.bool_), size - 1 - max(1, int(_LEAST_REFILLED * size + 0.5))
+    for i in range(count):
+        chosen[i] = slots[i] == heaviest
     for rule, share in enumerate(_SHARES):
-        most = min(room, max(1, int(share * size)))
-        room -= _keep_best(slots[:count], scores[rule], most, stays, scores[4])
+        room -= _choose(scores, rule, min(room, max(1, int(share * size))), chosen)
+    stays = np.zeros(size, np.bool_)
+    for i in range(count):
+        stays[slots[i]] = chosen[i]
+    stays[heaviest] = True
     return stays
 
 
 @kernel
-def _keep_best(slots: Ids, scores: Floats, most: int, stays: np.ndarray, scratch: Floats) -> int:
-    """Mark up to `most` further `slots` to stay, those with the greatest positive `scores`. Returns how many."""
+def _choose(scores: Floats, rule: int, most: int, chosen: np.ndarray) -> int:
+    """Mark up to `most` further columns as `chosen`, those with the rule's greatest positive scores. Returns how many."""
     count = 0
-    for i in range(len(slots)):
-        scores[i] = 0.0 if stays[slots[i]] else scores[i]
-        scratch[count] = -scores[i]
-        count += scores[i] > 0
-    kept = min(most, count)
+    for i in range(len(chosen)):
+        scores[rule, i] = score = 0.0 if chosen[i] else scores[rule, i]
+        count += score > 0
+    kept, bar = min(most, count), 0.0
     if kept <= 0:
         return 0
-    bar, ties = 0.0 if kept == count else -kth_least(scratch, count, kept), kept
-    for i in range(len(slots)):
-        ties -= scores[i] > bar  # ties get only what is left, so that they displace no higher score
-    for i in range(len(slots)):
-        is_tie = (scores[i] == bar) & (ties > 0)
-        stays[slots[i]] |= (scores[i] > bar) | is_tie
-        ties -= is_tie
+    if kept < count:
+        for i in range(len(chosen)):
+            scores[_SPARE, i] = -scores[rule, i]
+        bar = -kth_least(scores[_SPARE], len(chosen), kept)
+    ties = kept
+    for i in range(len(chosen)):
+        chosen[i] |= scores[rule, i] > bar
+        ties -= scores[rule, i] > bar
+    for i in range(len(chosen)):  # ties get only what is left, so that they displace no higher score
+        if ties > 0 and scores[rule, i] == bar:
+            chosen[i], ties = True, ties - 1
     return kept

@@ -35,27 +35,27 @@ def skip_ahead(cursor: int, stride: int, n_experts: int, bits: int) -> int:
 def refill(experts: Ids, cursor: int, stride: int, n_experts: int) -> int:
     """Fill the empty slots with the cycle's next experts that are not in the pool. Returns the new cursor."""
     # A hash table of those that stay, roomy so that searches seldom collide. numba's set takes a second to compile.
-    order, count, last = np.empty(len(experts) + 1, np.int64), 0, len(experts)
+    order, count, last = np.empty(len(experts) + 1, np.uint64), 0, len(experts)  # unsigned indices need no test
     for i in range(len(experts)):  # the empty slots go first and the others last, with no branch
-        order[count] = order[last] = i
+        order[np.uint64(count)] = order[np.uint64(last)] = i
         count, last = count + (experts[i] < 0), last - (experts[i] >= 0)
-    kept = np.empty(8 * (len(experts) - count) + 1, np.int64)
+    kept = np.empty(12 * (len(experts) - count) + 1, np.int64)
     for place in range(len(kept)):
         kept[place] = -1
     for i in range(last + 1, len(order)):
         kept[_place_of(experts[order[i]], kept)] = experts[order[i]]
-    for i in range(count):
-        while experts[order[i]] < 0:
-            cursor += stride - (n_experts if cursor >= n_experts - stride else 0)
-            if kept[_place_of(cursor, kept)] < 0:
-                experts[order[i]] = cursor
+    filled = 0
+    while filled < count:
+        cursor += stride - (n_experts if cursor >= n_experts - stride else 0)
+        experts[order[filled]] = cursor
+        filled += kept[_place_of(cursor, kept)] < 0
     return cursor
 
 
 @kernel
-def _place_of(expert: int, table: Ids) -> int:
-    mixed = np.uint64(expert) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)
-    place: Any = np.int64(mixed) * len(table) >> 32
-    while table[place] >= 0 and table[place] != expert:
-        place = place + 1 if place + 1 < len(table) else 0
+def _place_of(expert: int, table: Ids) -> Any:
+    mixed, size = np.uint64(expert) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32), np.uint64(len(table))
+    place = mixed * size >> np.uint64(32)
+    while (table[place] >= 0) & (table[place] != expert):
+        place = (place + np.uint64(1)) % size
     return place

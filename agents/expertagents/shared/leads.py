@@ -52,17 +52,21 @@ def pick_by_strides(weights: Floats, target: float) -> int:
 
 
 @kernel
-def weigh(lead: Floats, variance: Floats, priors: Floats, squared_steps: float, day: int, weights: Floats) -> None:
-    """Fill in `weights`. `squared_steps` is the sum over days of the pool's mean squared step."""
+def weight_of(prior: float, lead: float, variance: float, squared_steps: float, day: int) -> float:
+    """One slot's weight. `squared_steps` is the sum over days of the pool's mean squared step."""
     typical = max(squared_steps / max(day, 1), 1e-200)  # never 0, even while all losses have been equal
-    hope, doubt = _HOPE * math.sqrt(typical), _DOUBT * typical
+    ahead, precision = max(lead, 0.0), 1.0 / (variance + _DOUBT * typical)
+    # (1 + x/32)^32 stands for exp(x), x = R²/2V. It vectorises, and with the cap it cannot overflow.
+    growth = 1.0 + min(ahead * ahead * precision, 1e6) / 64
+    for _ in range(5):
+        growth *= growth
+    return prior * (ahead + _HOPE * math.sqrt(typical)) * precision * growth
+
+
+@kernel
+def weigh(lead: Floats, variance: Floats, priors: Floats, squared_steps: float, day: int, weights: Floats) -> None:
     for i in range(len(weights)):
-        ahead, precision = max(lead[i], 0.0), 1.0 / (variance[i] + doubt)
-        # (1 + x/32)^32 stands for exp(x), x = R²/2V. It vectorises, and with the cap it cannot overflow.
-        growth = 1.0 + min(ahead * ahead * precision, 1e6) / 64
-        for _ in range(5):
-            growth *= growth
-        weights[i] = priors[i] * (ahead + hope) * precision * growth
+        weights[i] = weight_of(priors[i], lead[i], variance[i], squared_steps, day)
 
 
 @kernel
