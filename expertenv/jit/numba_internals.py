@@ -78,11 +78,14 @@ class _QuickDispatcher(_Dispatcher or object):  # type: ignore[misc]
 
 
 class _DispatcherWithTwin(_QuickDispatcher):
-    """Other kernels call a twin with no wrapper for Python. That wrapper is half the work of compiling a small one."""
+    """Other kernels call a twin with no wrapper for Python. That wrapper is half the work of compiling a small one.
+
+    The twin is always inlined. Across a real call numba must count references to arrays, which is slow.
+    """
 
     @cached_property
     def twin(self) -> Any:
-        twin = numba.jit(**self.targetoptions, **{_NO_PYTHON_WRAPPER: True})(self.py_func)
+        twin = numba.jit(**self.targetoptions, forceinline=True, **{_NO_PYTHON_WRAPPER: True})(self.py_func)
         twin.__class__ = _QuickDispatcher
         return twin
 
