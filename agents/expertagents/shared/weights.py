@@ -37,7 +37,7 @@ def _locate(bounds: np.ndarray, row: int, target: int) -> int:
     option = 0
     while True:
         skipped = 0
-        for i in range(_STRIDE):
+        for i in range(min(_STRIDE, bounds.shape[1])):  # a constant length would be unrolled, and not vectorised
             skipped += bounds[row, np.uint64(option + i)]  # unsigned indices spare numba's test for negative ones
         if target < skipped:
             break
