@@ -223,7 +223,7 @@ def _review(
 
 @kernel
 def _choose(scores: Floats, rule: int, most: int, chosen: np.ndarray) -> int:
-    """Mark up to `most` further columns as `chosen`, those with the rule's greatest positive scores. Returns how many."""
+    """Mark up to `most` further columns as `chosen`: those of greatest positive score. Returns how many."""
     count = 0
     for i in range(len(chosen)):
         scores[rule, i] = score = 0.0 if chosen[i] else scores[rule, i]
