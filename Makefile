@@ -2,15 +2,20 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo quick coverage test test-versions lint docs browser notebooks bench scale policies
+# Bytecode is written on import, and not by pip, since most installed files are never imported.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo quick coverage test test-manual test-versions lint docs browser notebooks bench scale policies
 
 demo: $(VENV)/.installed
 	$(BIN)/expertenv compare --n-experts 1000 --horizon 1e5 --memory 512 --out out/demo \
 		--agent mwu --agent peng-zhang --agent hierarchical --agent racing --agent sieve
 
-test: $(VENV)/.installed-dev
-	$(MAKE) -j 2 lint docs browser
-	$(BIN)/pytest -n 2 --dist worksteal -q
+test: $(VENV)/.installed-dev browser
+	$(BIN)/pytest -n 2 --dist worksteal -q --ignore tests/test_manual.py
+
+test-manual: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal -q tests/test_manual.py
 
 quick: $(VENV)/.installed-dev
 	$(MAKE) lint
@@ -66,6 +71,4 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/.installed-dev: pyproject.toml requirements-dev.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile -r requirements-dev.txt -e '.[dev]'
-	@# pip would do this on one core. Some packages ship files that do not compile, and are never imported.
-	$(BIN)/python -W ignore -m compileall -qq -j 0 $(VENV)/lib || true
 	touch $@ $(VENV)/.installed

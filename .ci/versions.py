@@ -58,7 +58,7 @@ def test(name):
     inside, output = [venv / "bin/python", "-m"], ""
     for command in (
         [interpreter, "-m", "venv", venv],
-        [*inside, "pip", "install", "--quiet", "-e", ".", *TOOLS, *requirements],
+        [*inside, "pip", "install", "--quiet", "--no-compile", "-e", ".", *TOOLS, *requirements],
         *([*inside, "pytest", "-q", "-p", "no:cacheprovider", *options] for options in runs),
     ):
         # Its own cache, or it and the main environment would each throw out the other's machine code.
