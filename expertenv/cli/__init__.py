@@ -1,6 +1,8 @@
 """The `expertenv` command. Each command imports what it needs when it runs, which keeps `--help` quick."""
 
+import atexit
 import errno
+import gc
 import io
 import os
 import sys
@@ -65,6 +67,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     sys.path.append(os.getcwd())  # so that module:Class finds a module here, as it does in Python
     warnings.showwarning = _show_warning
+    atexit.register(gc.freeze)  # or Python would search all of numba's objects for garbage, only to exit
     try:
         app(prog_name="expertenv")
     except SystemExit as stop:

@@ -35,9 +35,9 @@ def skip_ahead(cursor: int, stride: int, n_experts: int, bits: int) -> int:
 def refill(experts: Ids, cursor: int, stride: int, n_experts: int) -> int:
     """Fill the empty slots with the cycle's next experts that are not in the pool. Returns the new cursor."""
     # A hash table of those that stay, roomy so that searches seldom collide. numba's set takes a second to compile.
-    order, count, last = np.empty(len(experts) + 1, np.uint64), 0, len(experts)  # unsigned indices need no test
+    order, count, last = np.empty(len(experts) + 1, np.int64), 0, len(experts)
     for i in range(len(experts)):  # the empty slots go first and the others last, with no branch
-        order[np.uint64(count)] = order[np.uint64(last)] = i
+        order[np.uint64(count)] = order[np.uint64(last)] = i  # unsigned indices need no test
         count, last = count + (experts[i] < 0), last - (experts[i] >= 0)
     kept = np.empty(12 * (len(experts) - count) + 1, np.int64)
     for place in range(len(kept)):
@@ -47,7 +47,7 @@ def refill(experts: Ids, cursor: int, stride: int, n_experts: int) -> int:
     filled = 0
     while filled < count:
         cursor += stride - (n_experts if cursor >= n_experts - stride else 0)
-        experts[order[filled]] = cursor
+        experts[np.uint64(order[filled])] = cursor
         filled += kept[_place_of(cursor, kept)] < 0
     return cursor
 

@@ -54,9 +54,9 @@ def _locate(bounds: np.ndarray, row: int, target: int) -> int:
 @kernel
 def least_of(totals: Floats) -> float:
     # Floats of at least 0 are ordered as their bits are, and a minimum of integers vectorises.
-    bits, least = totals.view(np.int64), 2**63 - 1
-    for i in range(len(bits)):
-        least = min(least, bits[i])
+    least: Any = 2**63 - 1
+    for i in range(len(totals)):
+        least = min(least, np.float64(totals[i]).view(np.int64))
     return np.int64(least).view(np.float64)
 
 
