@@ -137,11 +137,8 @@ class Racing(BlockAgent):
 
     def play(self, advice: Any = None) -> int:
         weights = self._weights()
-        return int(
-            self.experts[
-                pick_by_strides(weights, sum_of(weights, 0, len(weights)) * random_fraction(self.key, self.day))
-            ]
-        )
+        target = sum_of(weights, 0, len(weights)) * random_fraction(self.key, self.day)
+        return int(self.experts[pick_by_strides(weights, target)])
 
     def play_block(self, losses: Any, advice: Any = None) -> Ids:
         losses = self.checked(losses)

@@ -234,7 +234,7 @@ def _choose(scores: Floats, rule: int, most: int, chosen: np.ndarray) -> int:
     if kept < count:
         for i in range(len(chosen)):
             scores[_SPARE, i] = -scores[rule, i]
-        bar = -kth_least(scores[_SPARE], len(chosen), kept)
+        bar = -kth_least(scores[_SPARE], kept)
     ties = kept
     for i in range(len(chosen)):
         chosen[i] |= scores[rule, i] > bar

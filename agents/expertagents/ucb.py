@@ -75,7 +75,7 @@ def _choose(watched: Ids, totals: Floats, counts: Floats, key: int, day: int) ->
     for i in range(len(totals)):
         index = totals[i] / counts[i] - math.sqrt(width / counts[i])
         indexes[i] = index if counts[i] else -math.inf
-    _take_least(indexes, kth_least(indexes.copy(), len(indexes), len(watched)), watched, key)
+    _take_least(indexes, kth_least(indexes.copy(), len(watched)), watched, key)
 
 
 @kernel

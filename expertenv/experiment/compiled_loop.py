@@ -81,11 +81,7 @@ def _loop_for(*kernels: Any) -> Any:
 class CompiledDays:
     """Plays days in the place of `turns`. It leaves a faulty day to that loop, which raises the usual error."""
 
-    def __init__(
-        self,
-        player: RunPlayer,
-        referee: DirectReferee,
-    ) -> None:
+    def __init__(self, player: RunPlayer, referee: DirectReferee) -> None:
         self.player, self.referee = player, referee
         self._loop: Any = None
         self._compiles = True

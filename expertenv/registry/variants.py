@@ -78,9 +78,8 @@ def _values(name: str, given: Any) -> list[Any]:
     values = [_plain(name, value) for value in (given if is_list else [given])]
     if not values:
         raise InputError(f"{name} is an empty list. Give at least one value, or leave it out.")
-    return list(
-        {(value is True, value is False, value): value for value in values}.values()
-    )  # a value given twice runs once
+    different = {(value is True, value is False, value): value for value in values}  # a value given twice runs once
+    return list(different.values())
 
 
 def _plain(name: str, value: Any) -> Any:

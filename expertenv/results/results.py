@@ -279,7 +279,8 @@ class Results:
             raise InputError(f"{metric} is one number for each run. Draw it with plot_against(..., metric={metric!r}).")
         if not (known := metric_columns(self.runs)):
             raise InputError("These runs have no metric. Give compare or sweep metrics={name: f(agent, day)}.")
-        having = [run for run in self.runs if one_of("metric", metric, known) in (run.metric_curves or ())]
+        one_of("metric", metric, known)
+        having = [run for run in self.runs if metric in (run.metric_curves or ())]
         return chart_of_metric(metric).plot(having, self._agents(), ax)
 
     def plot_against(self, column: str, ax: "Axes | None" = None, *, metric: str | None = None) -> "Figure":

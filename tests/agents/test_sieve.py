@@ -67,7 +67,7 @@ def test_it_finds_a_needle_in_32_words():
 @given(st.lists(st.integers(-3, 3), min_size=1, max_size=40), st.data())
 def test_selection_agrees_with_sorting(values, data):
     k = data.draw(st.integers(1, len(values)))
-    assert kth_least(np.array([*values, -9.0]), len(values), k) == sorted(values)[k - 1]
+    assert kth_least(np.array([*values, -9.0])[:-1], k) == sorted(values)[k - 1]
 
 
 @given(st.integers(1, 10**15), st.integers(0, 2**63 - 1), st.data())

@@ -53,20 +53,18 @@ def largest_fitting(size: Callable[[int], tuple[float, float]], task: Task, hori
 
 def pool_size(agent: str, task: Task, m: int | None, scalars: int) -> int:
     """The size of a pool of different experts, at two words each: `m`, or else as many as fit."""
-    name = f"{agent} with m={m}" if m else agent
-    task.require_queries(name, m or 1)
-    most = min(task.queries or MAX_SAMPLES, task.n_experts, MAX_SAMPLES)
-    task.require_words(name, scalars + 2 * min(m or 1, most))
-    fitting = (task.queries or DEFAULT_SAMPLES) if task.memory is None else (task.memory - scalars) // 2
-    return min(m or fitting, most)
+    return slots_that_fit(agent, task, m, 2, scalars, DEFAULT_SAMPLES, fewest=1, parameter="m")
 
 
-def slots_that_fit(agent: str, task: Task, slots: int | None, words_each: int, scalars: int, default: int) -> int:
-    """The size of a pool, which needs two slots to search: `slots`, or as many as fit, or `default` with no limit."""
-    name = f"{agent} with slots={slots}" if slots else agent
-    task.require_queries(name, slots or 2)
+def slots_that_fit(
+    agent: str, task: Task, slots: int | None, words_each: int, scalars: int, default: int,
+    fewest: int = 2, parameter: str = "slots",
+) -> int:  # fmt: skip
+    """The size of a pool: `slots`, or as many as fit, or `default` with no limit. Errors call it `parameter`."""
+    name = f"{agent} with {parameter}={slots}" if slots else agent
+    task.require_queries(name, slots or fewest)
     most = min(task.queries or MAX_SAMPLES, task.n_experts, MAX_SAMPLES)
-    task.require_words(name, scalars + words_each * min(slots or 2, most))
+    task.require_words(name, scalars + words_each * min(slots or fewest, most))
     fitting = (task.queries or default) if task.memory is None else (task.memory - scalars) // words_each
     return min(slots or fitting, most)
 

@@ -4,11 +4,12 @@ from expertenv import Floats, kernel
 
 
 @kernel
-def kth_least(values: Floats, count: int, k: int) -> float:
-    """The k-th least, from 1, of the first `count` of `values`, which it overwrites. None may be NaN.
+def kth_least(values: Floats, k: int) -> float:
+    """The k-th least, from 1, of `values`, which it overwrites. None may be NaN.
 
     This is quickselect with no branch on a value, since no processor could predict one.
     """
+    count = len(values)
     if k == 1:
         least = values[0]
         for i in range(count):
