@@ -141,9 +141,14 @@ class Restless(expertenv.Agent):
 def same_runs(first, second, but=()):
     """Whether two results are equal in everything but their timings, curves included."""
 
+    def plain(value):
+        if isinstance(value, dict):
+            return {name: plain(part) for name, part in value.items()}
+        return np.asarray(value).tolist()
+
     def content(results):
         return [
-            {name: np.asarray(value).tolist() for name, value in vars(run).items() if name not in ("seconds", *but)}
+            {name: plain(value) for name, value in vars(run).items() if name not in ("seconds", *but)}
             for run in results.runs
         ]
 

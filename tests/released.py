@@ -88,6 +88,34 @@ def agents_of_0_2(out, seeds):
     return expertenv.sweep(agents, {"late": "late", **data_sources()}, memory=200, horizon=30, seeds=seeds, out=out)
 
 
+def agents_of_0_3(out, seeds):
+    agents = ["sieve", "yesterday", "guarded:fast=sieve"]
+    sources = {"late": "late", "grudge": "grudge", **data_sources()}
+    return expertenv.sweep(agents, sources, memory=200, horizon=30, seeds=seeds, out=out)
+
+
+def varied(out, seeds):
+    agents, sources = expertenv.vary("sieve", slots=[4, 6]), expertenv.vary("needle", gap=[0.1, 0.25])
+    return expertenv.sweep(agents, sources, 12, 40, seeds=seeds, out=out, track_best=True)
+
+
+def words_held(agent, day):
+    return count_words(agent) + day
+
+
+def users_metric(out, seeds):
+    return expertenv.compare(["sieve", Dice], "late", 12, 40, seeds=seeds, out=out, metrics={"held": words_held})
+
+
+def vector_episodes(envs):
+    """A digest of what a vector environment shows in its next steps, through resets with no seed."""
+    digest = hashlib.sha256()
+    for step in range(100):
+        observations, rewards, *_ = envs.step([[step % 2, step % 3]] * envs.num_envs)
+        digest.update(observations.astype("<f4").tobytes() + rewards.astype("<f8").tobytes())
+    return digest.hexdigest()[:16]
+
+
 def played(agent, losses, memory=400):
     """A digest of an agent's plays, with its loss and its peak words."""
     agent = expertenv.make_agent(agent)

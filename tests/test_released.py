@@ -8,6 +8,7 @@ from importlib import import_module
 from pkgutil import resolve_name
 
 import gymnasium as gym
+import numpy as np
 import pytest
 import released
 from gymnasium.envs.registration import EnvSpec
@@ -19,7 +20,7 @@ from expertenv.experiment.fingerprint import fingerprint
 from expertenv.results.resuming import BEHAVIOUR_OF_0_1
 
 STORED = TESTS / "stored"
-RELEASES = ("0.1", "0.2")
+RELEASES = ("0.1", "0.2", "0.3")
 
 
 def stored(name):
@@ -53,8 +54,9 @@ def test_every_flag_that_a_release_took_is_still_taken(release):
         assert set(flags) <= set(now[command])
 
 
-def test_a_public_name_keeps_its_fingerprint_wherever_it_lives():
-    before = stored("fingerprints-0.2.json")
+@pytest.mark.parametrize("release", RELEASES[1:])
+def test_a_public_name_keeps_its_fingerprint_wherever_it_lives(release):
+    before = stored(f"fingerprints-{release}.json")
     assert {path: fingerprint(resolve_name(path)) for path in before} == before
 
 
@@ -94,10 +96,15 @@ def test_an_agent_keeps_its_plays_and_its_words(case, expected):
     assert released.played(*case.split(" on ")) == expected
 
 
-@pytest.mark.parametrize(("name", "plays"), stored("agents-0.2/plays.json").items(), ids=lambda value: str(value)[:20])
-def test_a_saved_or_pickled_agent_goes_on_with_the_same_plays(name, plays):
-    for agent in (expertenv.load_agent(STORED / f"agents-0.2/{name}.agent"), stored("pickles-0.2/agents.pickle")[name]):
-        assert go_on(agent, range(70, 130)) == plays
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [(release, name) for release in RELEASES[1:] for name in stored(f"agents-{release}/plays.json")],
+)
+def test_a_saved_or_pickled_agent_goes_on_with_the_same_plays(release, name):
+    saved = expertenv.load_agent(STORED / f"agents-{release}/{name}.agent")
+    pickled = stored(f"pickles-{release}/agents.pickle")[name]
+    for agent in (saved, pickled):
+        assert go_on(agent, range(70, 130)) == stored(f"agents-{release}/plays.json")[name]
 
 
 @pytest.mark.parametrize("release", RELEASES)
@@ -130,6 +137,36 @@ def test_a_vector_environments_spec_and_pickle_go_on_as_new_ones(losses):
     remade.reset(seed=1)
     for _ in range(50):
         assert remade.step([[0, 7]] * 2)[0].tolist() == unpickled.step([[0, 7]] * 2)[0].tolist()
+
+
+@pytest.mark.parametrize(("name", "digest"), stored("pickles-0.3/vector-episodes.json").items())
+def test_a_vector_environment_pickled_by_0_3_goes_on_with_the_same_episodes(name, digest):
+    assert released.vector_episodes(stored("pickles-0.3/vector-envs.pickle")[name]) == digest
+
+
+def test_whatever_a_call_of_0_3_returned_opens_from_its_pickle():
+    outcomes = stored("pickles-0.3/outcomes.pickle")
+    assert [outcomes[name].regret for name in ("episode", "interval", "adaptive")] == [3, 3, 6]
+    assert same_runs(outcomes["results"], released.varied(None, 2))
+    assert [expertenv.make_agent(variant).slots for variant in outcomes["variants"]] == [4, 6]
+    assert outcomes["plan"].to_frame().role.tolist() == ["expert"] * 3
+    assert outcomes["read"].plan.to_frame().role.tolist() == ["expert", "expert", "ignored"]
+    for name in ("read", "forecasts", "frame"):
+        assert len(expertenv.compare("uniform", outcomes[name], seeds=1).runs) == 1
+    assert len(outcomes["series"].values) == 40
+    assert outcomes["mix"].forecast.iloc[-1] == pytest.approx(0.30929128)
+    for combiner in (outcomes["combiner"], outcomes["blend"], outcomes["mix"].combiner()):
+        assert combiner.predict({"b": 3.0, "c": 3.0}) == pytest.approx(3)
+    assert outcomes["trace"].to_frame().sampled.unique().tolist() == [4]
+    assert outcomes["card"].summary().linear.iloc[0]
+    assert "few words" in repr(outcomes["card"])
+    assert "a regret of 36.1" in repr(outcomes["stress"])
+    assert "sieve has 5.67 less regret than uniform (95% interval -9.31 to 20.6" in repr(outcomes["difference"])
+
+
+@pytest.mark.parametrize(("name", "errors"), stored("pickles-0.3/combinations.json").items())
+def test_a_combination_pickled_by_0_3_opens(name, errors):
+    np.testing.assert_allclose(stored("pickles-0.3/combinations.pickle")[name].summary().rmse, errors)
 
 
 def test_whatever_a_call_returned_opens_from_its_pickle():
@@ -173,7 +210,9 @@ def test_a_begun_folder_refuses_an_agent_that_no_longer_plays_as_it_did(tmp_path
         released.built_in_sweep(folder, 2)
 
 
-@pytest.mark.parametrize(("name", "digest"), (BEHAVIOUR_OF_0_1 | stored("behaviour-0.2.json")).items())
+@pytest.mark.parametrize(
+    ("name", "digest"), (BEHAVIOUR_OF_0_1 | stored("behaviour-0.2.json") | stored("behaviour-0.3.json")).items()
+)
 def test_the_built_in_agents_and_sources_behave_as_they_did(name, digest):
     assert behaviour_of(name) == digest
 
@@ -189,3 +228,13 @@ def test_a_folder_of_version_2_opens_whole_and_resumes(tmp_path):
     resumed = expertenv.sweep(*grid, queries=3, seeds=2, jobs=1, out=folder)
     assert [run.seconds for run in resumed.where(seed=0).runs] == [run.seconds for run in begun.runs]
     assert same_runs(resumed, expertenv.sweep(*grid, queries=3, seeds=2, jobs=1))
+
+
+def test_a_folder_of_version_3_opens_whole():
+    runs = expertenv.Results.load(STORED / "results-3").to_frame()
+    assert runs[["slots", "seed", "regret", "held", "best_held"]].to_numpy().tolist() == [
+        [4, 0, 2, 67, 1],
+        [4, 1, 3, 67, 1],
+        [6, 0, 0, 77, 1],
+        [6, 1, 1, 77, 1],
+    ]
