@@ -5,6 +5,7 @@ import inspect
 import re
 
 import pytest
+from expertagents import reference
 from expertagents.mixture import Mixture
 from helpers import TESTS
 
@@ -29,7 +30,16 @@ BOUNDS = [
 ]
 PUBLIC = [*filter(is_ours, (getattr(expertenv, name) for name in expertenv.__all__)), *BOUNDS]
 PUBLIC += [*registered(AGENTS), Mixture, *registered(SOURCES), *registered(RULES)]
-each_public_name = pytest.mark.parametrize("thing", PUBLIC, ids=lambda thing: thing.__name__)
+REFERENCES = [getattr(reference, name) for name in reference.__all__]
+PUBLIC += REFERENCES
+
+
+def name_of(thing):
+    """A plain agent has the name of a fast one, so its package tells them apart."""
+    return f"reference.{thing.__name__}" if thing in REFERENCES else thing.__name__
+
+
+each_public_name = pytest.mark.parametrize("thing", PUBLIC, ids=name_of)
 
 
 def section(text, *titles):
@@ -41,7 +51,7 @@ def methods_of(thing):
     if not (inspect.isclass(thing) and thing.__name__ in expertenv.__all__):
         return []
     own = (name for name in vars(thing) if name[0] != "_" and not any(hasattr(base, name) for base in thing.__bases__))
-    return [method for name in own if inspect.isroutine(method := getattr(thing, name))]
+    return [getattr(thing, name) for name in own if inspect.isroutine(getattr(thing, name))]
 
 
 @each_public_name
@@ -79,3 +89,8 @@ def test_the_reference_has_every_public_name():
         r"^\.\. auto\w+:: [\w.]+\.(\w+)$", (TESTS.parent / "docs/reference.rst").read_text(), re.MULTILINE
     )
     assert {*expertenv.__all__, *(thing.__name__ for thing in PUBLIC if thing not in BOUNDS)} <= set(listed)
+
+
+def test_the_reference_has_every_plain_agent():
+    page = (TESTS.parent / "docs/reference.rst").read_text()
+    assert all(f".. autoclass:: expertagents.{name_of(agent)}\n" in page for agent in REFERENCES)

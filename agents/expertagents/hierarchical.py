@@ -1,5 +1,7 @@
 """HierarchicalBaseline: Algorithms 1 to 4 of Aamand, Chen, Nguyễn and Silwal (2023).
 
+This is the fast version. To read the algorithm, start with `expertagents/reference/hierarchical.py`.
+
 The buckets lie end to end in flat arrays, lowest level first; bucket i is `starts[i]:starts[i + 1]`.
 Within a bucket the entries are in order of arrival: survivors, forwarded copies, samples.
 """

@@ -1,4 +1,7 @@
-"""Multiplicative weights over all experts: Lemma 2 of the paper."""
+"""Multiplicative weights over all experts: Lemma 2 of Aamand, Chen, Nguyễn and Silwal (2023).
+
+This is the fast version. To read the algorithm, start with `expertagents/reference/mwu.py`.
+"""
 
 from typing import Any
 

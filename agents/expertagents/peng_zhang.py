@@ -1,4 +1,7 @@
-"""The baseline of Peng and Zhang (2023), as section 2.1 of the paper describes it."""
+"""The baseline of Peng and Zhang (2023), as section 2.1 of Aamand, Chen, Nguyễn and Silwal (2023) describes it.
+
+This is the fast version. To read the algorithm, start with `expertagents/reference/peng_zhang.py`.
+"""
 
 import math
 from typing import Any

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 from expertagents.shared.hierarchical_sizing import block_sizes
+from expertagents.shared.sampling import most_survivors
 from helpers import make, started, uneven_table
-from reference.hierarchical import Reference
+from reference.scripted import ScriptedHierarchical
 from scipy.stats import chisquare
 
 import expertenv
@@ -20,8 +21,10 @@ TABLES = {
 @pytest.mark.parametrize(("m", "tolerance"), [(4, 0.1), (12, None)])
 def test_matches_the_plain_reference(table, levels, m, tolerance):
     agent = started(f"hierarchical:m={m},levels={levels},tolerance={tolerance}", EXPERTS, DAYS)
-    epsilon = tolerance or np.log(DAYS) / m
-    ref = Reference(agent.block_days.tolist(), DAYS, epsilon, lambda i: agent.bucket(i).experts[-m:].tolist())
+    ref = ScriptedHierarchical(lambda i: agent.bucket(i).experts[-m:].tolist(), m=m, levels=levels, tolerance=tolerance)
+    ref = started(ref, EXPERTS, DAYS)
+    assert ref.block_days == agent.block_days.tolist()
+    assert ref.epsilon == pytest.approx(tolerance or np.log(DAYS) / m)
     for losses in TABLES[table]:
         for level, entries in enumerate(ref.buckets):
             assert agent.bucket(level).experts.tolist() == [entry.expert for entry in entries]
@@ -30,7 +33,50 @@ def test_matches_the_plain_reference(table, levels, m, tolerance):
         picks, predictions = agent.draws()
         assert agent.play() == predictions[-1]
         agent.update(losses[agent.query()])
-        ref.day(losses, picks, predictions)
+        ref.run_day(losses, picks, predictions)
+
+
+@pytest.mark.parametrize(
+    ("losses", "protected", "kept"),
+    [
+        ([0.75, 0.5, 0.25], 0, [0, 2]),  # 3/4 = 1.5 · 1/2, and a tie evicts
+        ([0.25, 0.5, 1.0], 0, [0]),
+        ([1.0, 0.75, 0.5], 0, [0, 2]),  # only entry 1 dominates entry 2, and it was evicted itself
+        ([0.25, 1.0, 1.0], 2, [0, 1]),  # entry 1 is dominated, but protected
+        ([1.0, 0.75, 0.5], 2, [0, 1]),  # a protected entry evicts others
+        ([1.0, 0.015, 0.0], 0, [0, 1]),  # 0 counts as 1/T = 0.01
+        ([1.0, 0.016, 0.0], 0, [0, 1, 2]),
+    ],
+)
+def test_evict_worked_on_paper(losses, protected, kept):
+    agent = started("hierarchical:m=3,levels=1", EXPERTS, 100)
+    experts = agent.query().copy()
+    agent.update(losses)
+    survivors, their_losses = agent.evict(0, protected, 0.5)
+    assert survivors.tolist() == experts[kept].tolist()
+    assert their_losses.tolist() == [losses[entry] for entry in kept]
+
+
+def test_the_bound_on_survivors_is_reached_and_not_passed():
+    # At T = 64 and ε = 1/2, the longest chain of survivors has the losses 64, 64/1.5, ... down to 1/64: 21 of them.
+    agent = started("hierarchical:m=40,levels=1", EXPERTS, 64)
+    agent.block_loss[:] = 64 / 1.5001 ** np.arange(40)
+    assert len(agent.evict(0, 0, 0.5)[0]) == most_survivors(0.5, 64) == 21
+
+
+def test_as_a_last_resort_an_overflow_evicts_protected_entries():
+    trace = expertenv.trace_buckets("hierarchical:levels=3,m=10", make("spread", horizon=10_000, memory=130))
+    # What bucket 1 holds after forwarding is protected until bucket 2 is next updated.
+    states = trace.levels[1]
+    top_days = trace.block_days[2]
+    protected = {state.day: state.survivors + state.forwarded for state in states if state.day % top_days == 0}
+    in_between = [state for state in states if state.day % top_days]
+    assert any(state.survivors < protected[state.day - state.day % top_days] for state in in_between)
+    assert trace.episode.overflows > 0
+
+
+def test_the_top_block_can_be_longer_than_the_horizon():
+    assert started("hierarchical", 20, 1000).block_days.tolist() == [94, 940, 2820]
 
 
 def test_plays_follow_the_probabilities():

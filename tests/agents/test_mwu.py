@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from expertagents import reference
 from expertagents.shared.weights import draw_on
-from helpers import make, started
+from helpers import make, started, uneven_table
 from scipy.stats import chisquare
 
 import expertenv
@@ -13,6 +14,16 @@ def test_draws_follow_the_exponential_weights(options):
     weights = np.exp(-0.4 * (totals - 5000))
     counts = np.bincount([draw_on(day, totals, 0.4, 7) for day in range(40_000)], minlength=options)
     assert chisquare(counts, weights / weights.sum() * 40_000).pvalue > 1e-3
+
+
+def test_matches_the_plain_reference():
+    agent = started("mwu", 30, 600)
+    ref = started(reference.MWU, 30, 600)
+    for losses in uneven_table(600, 30):
+        assert agent.query().tolist() == ref.query()
+        np.testing.assert_allclose(agent.probabilities(), ref.weights)
+        agent.update(losses)
+        ref.update(losses)
 
 
 def test_the_rate_is_the_papers():
