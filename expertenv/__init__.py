@@ -40,17 +40,17 @@ if TYPE_CHECKING:
     from expertenv.core.player import Player
     from expertenv.core.slots import Slots, add_to_slots, best_and_worst_slot, refill_slot, slot_mean
     from expertenv.core.validate import flag, real_number, whole_number
+    from expertenv.data.forecasts import Forecasts
+    from expertenv.data.lagged import LaggedForecasters, Series
+    from expertenv.data.readers import plan_table, read_losses, read_series
+    from expertenv.data.tables.table_plan import TablePlan
     from expertenv.envs.budget import MemoryBudget
     from expertenv.envs.experts import ExpertsEnv, regret
     from expertenv.envs.record_regret import RecordRegret
     from expertenv.experiment.compare import compare, sweep
-    from expertenv.experiment.run import run, trace_buckets
     from expertenv.jit import kernel, random_bits, random_fraction, random_key
     from expertenv.losses.adaptive import AdaptiveSource
-    from expertenv.losses.forecasts import Forecasts
-    from expertenv.losses.lagged import LaggedForecasters, Series
     from expertenv.losses.on_demand import OnDemand
-    from expertenv.losses.readers import plan_table, read_losses, read_series
     from expertenv.losses.source import LossSource
     from expertenv.losses.table import Table
     from expertenv.memory import count_words
@@ -67,12 +67,12 @@ if TYPE_CHECKING:
     from expertenv.rl.make_vec_env import slots_vec_env
     from expertenv.rl.models import save_model
     from expertenv.rl.policy import SlotPolicy
+    from expertenv.running.run import run, trace_buckets
     from expertenv.studies.scorecard.card import Scorecard
     from expertenv.studies.scorecard.run import scorecard
     from expertenv.studies.scorecard.trials import Trial
     from expertenv.studies.stress.result import StressResult
     from expertenv.studies.stress.search import stress
-    from expertenv.tables.table_plan import TablePlan
 
 __all__ = [
     "AdaptiveSource", "Agent", "AgentCheckError", "AgentError", "AgentLike", "BlockAgent", "BoundedRule", "BucketTrace",
@@ -90,18 +90,24 @@ __all__ = [
     "vary", "whole_number",
 ]  # fmt: skip
 
-# Where those names are looked for on first use. numba is slow to import, and `--help` has no use for it.
-_HOMES = """core jit core.ids core.blocks core.compiled_agent core.player core.slots core.combining_rule memory
-memory.saving memory.explanation losses.table losses.adaptive losses.forecasts losses.lagged losses.on_demand
-losses.readers registry registry.sources registry.variants envs.experts envs.budget envs.record_regret results.results
-results.bucket_trace experiment.run experiment.compare checks checks.sources rl.models rl.policy studies.scorecard.run
-studies.scorecard.trials studies.stress.search registry.rules combining.combiner combining.combine rl.make_vec_env"""
+# A public name is imported on first use, from the first of these modules that has it. Importing them all would load
+# numba, which is slow and which `--help` does not need. The environment comes first, so it never loads users' data.
+_HOME_MODULES = (
+    "core", "jit", "core.ids", "core.blocks", "core.compiled_agent", "core.player", "core.slots", "core.combining_rule",
+    "memory", "memory.saving", "memory.explanation", "losses.table", "losses.adaptive", "losses.on_demand",
+    "registry", "registry.sources", "registry.variants", "registry.rules",
+    "envs.experts", "envs.budget", "envs.record_regret", "results.results", "results.bucket_trace", "running.run",
+    "experiment.compare", "checks", "checks.sources", "rl.models", "rl.policy",
+    "studies.scorecard.run", "studies.scorecard.trials", "studies.stress.search",
+    "data.forecasts", "data.lagged", "data.readers", "combining.combiner", "combining.combine", "rl.make_vec_env",
+)  # fmt: skip
 
 # The environments check their own input, with clearer errors and less delay than the stock wrappers.
 _FACTORIES = {"MemExperts-v0": "make_experts", "MemExpertsAdvice-v0": "make_advice", "MemExpertsSlots-v0": "make_slots"}
 for _id, _factory in _FACTORIES.items():
     gymnasium.register(_id, f"expertenv.envs.factories:{_factory}", order_enforce=False, disable_env_checker=True)
-# Apart, since a vector entry point on the plain view would make `make_vec` refuse its `wrappers`.
+# The vector environment has an id of its own. A vector entry point on `MemExpertsSlots-v0` would make `make_vec` refuse
+# the argument `wrappers` there.
 gymnasium.register(
     "MemExpertsSlotsVec-v0", "expertenv.envs.factories:make_slots", order_enforce=False, disable_env_checker=True,
     vector_entry_point="expertenv.envs.slots.vector:SlotsVector",
@@ -109,13 +115,18 @@ gymnasium.register(
 
 
 def _public_name(name: str) -> Any:
+    """Import a public name, or a module of an earlier release, when it is first asked for."""
     if name == "theory" or f"expertenv.{name}" in MOVED_MODULES:
         return import_module(f"expertenv.{name}")
-    for home in _HOMES.split() if name in __all__ else ():
-        if name in (names := vars(import_module(f"expertenv.{home}"))):
-            return globals().setdefault(name, names[name])
+    if name in __all__:
+        for home in _HOME_MODULES:
+            members = vars(import_module(f"expertenv.{home}"))
+            if name in members:
+                globals()[name] = members[name]
+                return members[name]
     raise AttributeError(f"module 'expertenv' has no attribute {name!r}")
 
 
 if not TYPE_CHECKING:  # or type checkers would take any misspelt name for one of ours
-    __getattr__, __dir__ = _public_name, __all__.copy
+    __getattr__ = _public_name
+    __dir__ = __all__.copy

@@ -8,7 +8,8 @@ from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 from typing import Any
 
-# Both tables go from the former path to the present one, and list older releases first.
+# Both tables go from a former path straight to the present one, under the last release that had the former path.
+# Older releases come first, since the first path that leads to a name is the one that fingerprints use.
 MOVED_MODULES = {
     # 0.1.0
     "expertenv.advice_env": "expertenv.envs.advice",
@@ -23,8 +24,8 @@ MOVED_MODULES = {
     "expertenv.experiment.trace": "expertenv.results.bucket_trace",
     "expertenv.experiment.versus": "expertenv.results.intervals",
     "expertenv.factories": "expertenv.envs.factories",
-    "expertenv.files": "expertenv.tables",
-    "expertenv.files.read": "expertenv.losses.readers",
+    "expertenv.files": "expertenv.data.tables",
+    "expertenv.files.read": "expertenv.data.readers",
     "expertenv.ids": "expertenv.core.ids",
     "expertenv.kernels": "expertenv.jit",
     "expertenv.ledger": "expertenv.envs.ledger",
@@ -65,12 +66,21 @@ MOVED_MODULES = {
     "expertenv.results.trace": "expertenv.results.bucket_trace",
     "expertenv.rl.vectors": "expertenv.rl.make_vec_env",
     "expertenv.studies.stress.finding": "expertenv.studies.stress.result",
+    # 0.3.0
+    "expertenv.experiment.run": "expertenv.running.run",
+    "expertenv.losses.forecasts": "expertenv.data.forecasts",
+    "expertenv.losses.lagged": "expertenv.data.lagged",
+    "expertenv.losses.readers": "expertenv.data.readers",
+    "expertenv.tables": "expertenv.data.tables",
+    "expertenv.tables.scattered": "expertenv.data.tables.scattered",
+    "expertenv.tables.schedule": "expertenv.data.tables.schedule",
+    "expertenv.tables.table_plan": "expertenv.data.tables.table_plan",
 }
 MOVED_NAMES = {
     # 0.1.0
     "expertenv.agent:offers_blocks": "expertenv.core.blocks:offers_blocks",
-    "expertenv.experiment.episode:run": "expertenv.experiment.run:run",
-    "expertenv.experiment.trace:trace_buckets": "expertenv.experiment.run:trace_buckets",
+    "expertenv.experiment.episode:run": "expertenv.running.run:run",
+    "expertenv.experiment.trace:trace_buckets": "expertenv.running.run:trace_buckets",
     "expertenv.kernels:kernel": "expertenv.jit.kernels:kernel",
     "expertenv.kernels:random_bits_2472277c": "expertenv.jit.randomness:random_bits",
     "expertenv.kernels:random_fraction_23d2dfe7": "expertenv.jit.randomness:random_fraction",

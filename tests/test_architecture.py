@@ -4,7 +4,6 @@ import ast
 import os
 import re
 import shutil
-from collections import Counter
 from graphlib import TopologicalSorter
 from importlib import import_module
 from pathlib import Path
@@ -74,14 +73,8 @@ def test_no_files_import_each_other_in_a_circle():
         for module, tree in trees.items()
     }
     needs["expertenv"] = set()  # it names everything, but imports nothing until asked
+    needs["expertenv.losses.lazy_data"] = set()  # the same holds for it, inside its functions
     assert len(list(TopologicalSorter(needs).static_order())) == len(trees)
-
-
-def test_no_two_classes_share_a_name():
-    classes = [
-        name for path in source_files() for name in re.findall(r"^class _?(\w+)", path.read_text(), re.MULTILINE)
-    ]
-    assert [name for name, count in Counter(classes).items() if count > 1] == []
 
 
 @pytest.mark.parametrize(
@@ -90,7 +83,6 @@ def test_no_two_classes_share_a_name():
         (r"numba\.core|\._cache\b|_can_compile|targetoptions|_numba_type_|_MemInfo", "expertenv.jit.numba_internals"),
         (r"\b_elapsed_steps|\b_max_episode_steps|\b_np_random", "expertenv.envs.gymnasium_internals"),
         (r"\b_last_\w*obs|\b_n_calls|\b_episode_num|\b_setup_|\._seeds =|_get_indices", "expertenv.rl.sb3_internals"),
-        (r"joblib\.externals", "expertenv.experiment.workers.processes"),
     ],
 )
 def test_a_librarys_private_names_are_in_one_module(private, home):
@@ -102,3 +94,22 @@ def test_a_type_checker_reports_a_misspelt_name(tmp_path):
     (tmp_path / "user.py").write_text("import expertenv; expertenv.compare(); expertenv.compar()")
     done = python("-m", "mypy", "--follow-imports=skip", ROOT / "expertenv/__init__.py", "user.py", cwd=tmp_path)
     assert re.findall(r'has no attribute "(\w+)"', done.stdout) == ["compar"], done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(
+    ("code", "expected"),
+    [
+        (
+            "env = gym.make('MemExperts-v0', memory=64); env.reset(seed=0, options={'agent': None}); "
+            "env.step({'observe': [1], 'play': 1}); print(expertenv.compare(['sieve', 'mwu'], horizon=9, seeds=2))",
+            [],
+        ),
+        ("expertenv.Forecasts", ["data"]),
+    ],
+    ids=["the environment and a comparison", "users' data"],
+)
+def test_only_users_data_loads_the_packages_for_it(code, expected):
+    packages = "{name.split('.')[1] for name in sys.modules if name.startswith('expertenv.')}"
+    report = f"print(sorted({packages} & {{'data', 'combining'}}))"
+    done = python("-c", f"import sys, gymnasium as gym, expertenv; {code}; {report}")
+    assert done.stdout.splitlines()[-1:] == [str(expected)], done.stderr

@@ -17,6 +17,7 @@ from helpers import TESTS, go_on, python, same_runs
 import expertenv
 from expertenv.experiment.behaviour import behaviour_of
 from expertenv.experiment.fingerprint import fingerprint
+from expertenv.former_paths import MOVED_MODULES, MOVED_NAMES
 from expertenv.results.resuming import BEHAVIOUR_OF_0_1
 
 STORED = TESTS / "stored"
@@ -215,6 +216,17 @@ def test_a_begun_folder_refuses_an_agent_that_no_longer_plays_as_it_did(tmp_path
 )
 def test_the_built_in_agents_and_sources_behave_as_they_did(name, digest):
     assert behaviour_of(name) == digest
+
+
+@pytest.mark.parametrize("name", released.data_sources())
+def test_a_folder_checks_the_behaviour_of_each_kind_of_data(name):
+    (cell,) = expertenv.compare("uniform", released.data_sources()[name], seeds=1).cells
+    assert cell["source_behaviour"] == {"data": BEHAVIOUR_OF_0_1["data"]}
+
+
+def test_every_former_path_leads_straight_to_a_file():
+    for present in (*MOVED_MODULES.values(), *MOVED_NAMES.values()):
+        assert "__file__" in vars(import_module(present.partition(":")[0])), present
 
 
 def test_a_folder_of_version_2_opens_whole_and_resumes(tmp_path):

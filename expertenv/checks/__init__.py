@@ -7,8 +7,8 @@ from functools import partial
 from expertenv.checks.rules import RULES
 from expertenv.checks.subject import Subject
 from expertenv.core import Agent, AgentCheckError, ShortHorizonWarning, whole_number
-from expertenv.experiment.probe import Fault
 from expertenv.registry.agents import AgentLike, label_of, make_agent
+from expertenv.running.probe import Fault
 from expertenv.user_code import independent_copy
 
 MAX_CHECKED_WORDS = 10**5

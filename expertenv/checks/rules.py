@@ -13,8 +13,8 @@ from expertenv.checks.subject import Subject
 from expertenv.core import Agent, InputError, Task
 from expertenv.core.blocks import offers_blocks
 from expertenv.core.compiled_agent import is_its_steps
-from expertenv.experiment.probe import Fault, Probe
 from expertenv.memory.meter import words_by_attribute
+from expertenv.running.probe import Fault, Probe
 
 _ANY_LENGTH = 10**6
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from expertenv.core import Floats, Ids, SourceCheckError
 from expertenv.core.errors import cause_of, keeping_interrupts
-from expertenv.experiment.probe import Fault
 from expertenv.experiment.settings import label_of_losses
 from expertenv.losses.adaptive import AdaptiveSource, sequence_of
 from expertenv.losses.audit import ROUNDING
@@ -15,6 +14,7 @@ from expertenv.losses.comparators import PLANTED, PLANTED_RISK, SCAN
 from expertenv.losses.sequence import LossSequence
 from expertenv.losses.source import LossSource
 from expertenv.registry.sources import make_source
+from expertenv.running.probe import Fault
 
 _KEYS = (5874934615388537135, 1, 2**63 - 1)
 _DAYS, _EXPERTS, _MOST_SCANNED = 24, 12, 10**8

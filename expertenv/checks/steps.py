@@ -6,8 +6,8 @@ from typing import Any
 
 from expertenv.checks.subject import Subject
 from expertenv.core.compiled_agent import CompiledAgent, arrays_of
-from expertenv.experiment.probe import Fault
 from expertenv.jit import with_bounds_checks
+from expertenv.running.probe import Fault
 
 
 class _ChangedState(Exception):

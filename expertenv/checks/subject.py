@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from expertenv.core import Agent, Task
-from expertenv.experiment.probe import Probe, ProbeLosses
+from expertenv.running.probe import Probe, ProbeLosses
 
 
 class Subject:

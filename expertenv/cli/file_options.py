@@ -126,8 +126,8 @@ def refuse_unused(reading: dict[str, Any], names: Any, reason: str) -> None:
 
 def open_source(file: Path, reading: dict[str, Any]) -> "LossSource":
     """The source that FILE and its options describe."""
-    from expertenv.losses.lagged import LaggedForecasters
-    from expertenv.losses.readers import read_losses, read_series
+    from expertenv.data.lagged import LaggedForecasters
+    from expertenv.data.readers import read_losses, read_series
 
     options = reader_options(reading)
     if not options.pop("lagged", False):

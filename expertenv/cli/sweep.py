@@ -67,7 +67,7 @@ def _varied(entries: Any, key: str) -> Any:
 def _sources(losses: Any) -> Any:
     """An entry such as { file = "load.csv", target = "load" } is read with those options."""
     from expertenv.cli.file_options import OPTION_NAMES, open_source
-    from expertenv.experiment.entrants import numbered
+    from expertenv.experiment.agents import numbered
 
     entries = losses if isinstance(losses, list) else [losses]
     if not any(isinstance(entry, dict) for entry in entries):

@@ -22,7 +22,7 @@ from expertenv.user_code import independent_copy
 
 if TYPE_CHECKING:
     from expertenv.combining.forecast_table import ForecastTable
-    from expertenv.tables.schedule import SeriesRows
+    from expertenv.data.tables.schedule import SeriesRows
 
 
 def combine(

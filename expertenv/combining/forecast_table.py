@@ -13,19 +13,19 @@ import pandas as pd
 
 from expertenv.core import Floats, Ids, InputError, counted
 from expertenv.core.blocks import blocks_of
-from expertenv.losses.forecasts import Forecasts
-from expertenv.losses.lagged import LaggedForecasters
+from expertenv.data.forecasts import Forecasts
+from expertenv.data.lagged import LaggedForecasters
+from expertenv.data.tables.build import rows_of
+from expertenv.data.tables.cells.frames import as_frame
+from expertenv.data.tables.opening import planned
+from expertenv.data.tables.options import Options
+from expertenv.data.tables.plan.pins import public_plan
+from expertenv.data.tables.plan.whole_frame import refuse_to_combine
+from expertenv.data.tables.reading import Purpose
+from expertenv.data.tables.scattered import Scattered
+from expertenv.data.tables.schedule import SeriesRows
+from expertenv.data.tables.table_plan import TablePlan
 from expertenv.losses.scoring import LARGEST_MIXED, TOO_SMALL, Scoring
-from expertenv.tables.build import rows_of
-from expertenv.tables.cells.frames import as_frame
-from expertenv.tables.opening import planned
-from expertenv.tables.options import Options
-from expertenv.tables.plan.pins import public_plan
-from expertenv.tables.plan.whole_frame import refuse_to_combine
-from expertenv.tables.reading import Purpose
-from expertenv.tables.scattered import Scattered
-from expertenv.tables.schedule import SeriesRows
-from expertenv.tables.table_plan import TablePlan
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from expertenv.combining.combiner import Combiner
 from expertenv.combining.keys import Key, key_of
 from expertenv.combining.live_mixer import LiveMixer
 from expertenv.core import Ids, InputError
-from expertenv.tables.schedule import SeriesRows
+from expertenv.data.tables.schedule import SeriesRows
 from expertenv.user_code import independent_copy
 
 

@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 
 from expertenv.combining.backtest import Backtest
 from expertenv.combining.hindsight import ROWS, losses_of
+from expertenv.combining.plots import SeriesPanels, plot_combination
 from expertenv.combining.wording import as_html
 from expertenv.core import InputError, measure
 from expertenv.core.atomic_write import replacing_together
 from expertenv.results import page as html
 from expertenv.results.csv_files import write_csv, write_frames
 from expertenv.results.page import element, page_at, picture, write_page
-from expertenv.results.plots.combination import SeriesPanels, plot_combination
 from expertenv.results.store import current_versions
 
 _NAMED, _POINTS = 8, 600

@@ -8,8 +8,8 @@ import numpy as np
 from expertenv.combining.backtest import Backtest
 from expertenv.combining.weight_log import MAX_WEIGHTS
 from expertenv.core import Floats, aligned, counted, measure, printable
+from expertenv.data.tables.table_plan import notes_of
 from expertenv.results.page import captioned_table
-from expertenv.tables.table_plan import notes_of
 
 SHOWN = 5
 

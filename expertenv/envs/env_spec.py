@@ -13,14 +13,13 @@ from gymnasium.envs.registration import EnvSpec
 from expertenv.core import InputError, TableWarning, warn_caller
 from expertenv.losses.source import LossSource
 from expertenv.registry.sources import is_path, list_sources, make_source
-from expertenv.tables.table_plan import TablePlan
 
 
 def _with_warning(losses: Any, source: LossSource) -> LossSource:
     """An environment prints nothing, so nobody would hear of what was left out of a plain path."""
-    if isinstance(losses, str | os.PathLike) and isinstance(plan := source.plan, TablePlan) and plan.left_out:
+    if isinstance(losses, str | os.PathLike) and source._left_out():
         fix = "To choose the experts, give losses=expertenv.read_losses(path, columns=...)."
-        warn_caller(f"{losses}: {' '.join(plan.left_out)} {fix}", TableWarning)
+        warn_caller(f"{losses}: {' '.join(source._left_out())} {fix}", TableWarning)
     return source
 
 

@@ -13,14 +13,14 @@ import gymnasium as gym
 import numpy as np
 
 from expertenv.core import AgentError, Floats, Ids, InputError, MemoryBudgetExceeded, ShortHorizonWarning
-from expertenv.experiment.run import run
+from expertenv.core.slots import Slots
+from expertenv.losses import lazy_data
 from expertenv.losses.adaptive import AdaptiveSource, sequence_of
-from expertenv.losses.forecasts import Forecasts
-from expertenv.losses.lagged import LaggedForecasters
 from expertenv.losses.source import LossSource
 from expertenv.losses.table import Table
 from expertenv.registry import AGENTS, make_agent
 from expertenv.registry.sources import SOURCES, make_source
+from expertenv.running.run import run
 
 _EXPERTS, _DAYS, _WORDS = 300, 5000, 200
 _OTHER_DAYS, _MANY_WORDS, _ADAPTIVE_DAYS = 200, 2000, 300
@@ -44,26 +44,25 @@ _STANDS_FOR = {
     "expertagents.mixture": "anytime",
     "expertagents.bootstrap": "bootstrapped",
     "expertagents.sb3": "greedy-slots",
-    "expertenv.core.slots": "greedy-slots",
-    "expertenv.losses.table": "data",
-    "expertenv.losses.forecasts": "data",
-    "expertenv.losses.lagged": "data",
+    Slots.__module__: "greedy-slots",
+    Table.__module__: "data",
 }
 
 
 def names_in(modules: Iterable[str]) -> tuple[str, ...]:
     """The built-in agents and sources that these modules define. "data" stands for tables and forecasts."""
     own = [*_STANDS_FOR.items(), *AGENTS.own_modules(), *SOURCES.own_modules()]
-    return tuple(sorted({_STANDS_FOR.get(module, name) for module, name in own if module in modules}))
+    names = {_STANDS_FOR.get(module, name) for module, name in own if module in modules}
+    if any(lazy_data.is_data_module(module) for module in modules):
+        names.add("data")
+    return tuple(sorted(names))
 
 
 def behaviour_of(name: str) -> str:
     """The digest of what a built-in agent or source does. `name` is one that `names_in` returns."""
     if name == "data":
         table = _Uneven(9, 40).losses(0, range(40), np.arange(9))
-        sources = [Table(table), LaggedForecasters(table[:, 0], "squared", lags=2, seasons=3)]
-        sources += [Forecasts(table[:, 1:], table[:, 0], loss) for loss in ("absolute", "squared", "percentage")]
-        parts = [_losses(source) for source in sources]
+        parts = [_losses(source) for source in lazy_data.probe_sources(table)]
     elif any(name == own for _, own in AGENTS.own_modules()):
         parts = [_plays(spec, days, _WORDS) for spec, days in _VARIANTS.get(name, {name: _DAYS}).items()]
         parts += [_plays(name, _OTHER_DAYS, None), _plays(name, _OTHER_DAYS, _MANY_WORDS, hide_horizon=True)]

@@ -6,14 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 from expertenv.core import InputError, flag
-from expertenv.experiment.entrants import Agents, entrants_of
-from expertenv.experiment.metrics import Metrics, checked_metrics
+from expertenv.experiment.agents import Agents, compared_agents
 from expertenv.experiment.run_all import run_all
 from expertenv.experiment.settings import seeds_of, settings_of
-from expertenv.experiment.tracking import require_trackable
 from expertenv.registry.comparators import comparator_of
 from expertenv.registry.variants import flattened
 from expertenv.results.results import Results
+from expertenv.running.metrics import Metrics, checked_metrics
+from expertenv.running.tracking import require_trackable
 
 Sizes = int | Iterable[int | None] | None
 
@@ -169,7 +169,7 @@ def sweep(
     >>> results.summary()["regret"].round(1).to_dict()
     {('hierarchical', 64): 393.3, ('hierarchical', 256): 266.7}
     """
-    entrants = entrants_of(agents, reveal_horizon)
+    entrants = compared_agents(agents, reveal_horizon)
     settings = settings_of(losses, n_experts, horizon, memory, advice, reveal_horizon, queries)
     asked: dict[str, Any] = {"metrics": checked_metrics(metrics), "track_best": flag("track_best", track_best)}
     settings = [replace(setting, **asked) for setting in settings]

@@ -23,15 +23,14 @@ from expertenv.core import (
 from expertenv.core.blocks import offers_blocks
 from expertenv.core.errors import cause_of, keeping_interrupts
 from expertenv.envs.experts import ExpertsEnv, core_of
-from expertenv.experiment.entrants import Entrant
-from expertenv.experiment.playing import Wishes, play_episode, require_needs
-from expertenv.experiment.probe import looks_ahead
+from expertenv.experiment.agents import ComparedAgent
 from expertenv.experiment.settings import Setting
 from expertenv.losses.adaptive import AdaptiveSource
 from expertenv.losses.comparators import NOBODY, Best, Comparator
 from expertenv.losses.interval import INTERVAL
 from expertenv.results.records import TRACKED, Failure, Run
-from expertenv.tables.table_plan import notes_of
+from expertenv.running.playing import RunOptions, play_episode, require_needs
+from expertenv.running.probe import looks_ahead
 from expertenv.user_code import is_ours
 
 _MOST_TRIED_SEEDS = 100
@@ -41,7 +40,7 @@ _MOST_TRIED_SEEDS = 100
 class Job:
     """One run to make, with the expert that it is measured against and that expert's running loss."""
 
-    entrant: Entrant
+    entrant: ComparedAgent
     setting: Setting
     seed: int
     comparator: Comparator = NOBODY
@@ -123,7 +122,7 @@ def _failure(job: Job, error: BaseException) -> Failure:
     )
 
 
-def uncapped_marks(entrant: Entrant, setting: Setting) -> dict[str, Any]:
+def uncapped_marks(entrant: ComparedAgent, setting: Setting) -> dict[str, Any]:
     """The fields of a run that say which limits did not apply to it."""
     exempt = ["memory"] if entrant.full_memory else []
     if entrant.full_queries and setting.queries is not None:
@@ -135,11 +134,11 @@ def play(job: Job, report: Callable[[float], None] | None = None) -> Run | Failu
     """Make one run. `report` hears what fraction of it is done."""
     entrant, setting, best, best_curve = job.entrant, job.setting, job.best, job.best_curve
     tracked = best.expert if best and setting.track_best else None
-    wishes = Wishes(comparator=job.comparator.name, metrics=setting.metrics, tracked=tracked, progress=report)
+    options = RunOptions(comparator=job.comparator.name, metrics=setting.metrics, tracked=tracked, progress=report)
     try:
         with keeping_interrupts(), warnings.catch_warnings():
             warnings.simplefilter("ignore", ShortHorizonWarning)  # said once already, by `try_out`
-            episode = play_episode(entrant.make(), setting.env(entrant), job.seed, entrant.label, wishes)
+            episode = play_episode(entrant.make(), setting.env(entrant), job.seed, entrant.label, options)
             if job.comparator == INTERVAL:
                 best, regret_curve = episode.best, episode.regret_curve
             else:
@@ -169,7 +168,7 @@ def play(job: Job, report: Callable[[float], None] | None = None) -> Run | Failu
         mae=episode.mae,
         rmse=episode.rmse,
         description=job.description,
-        table_notes="\n".join(map(printable, notes_of(setting.source.plan))) or None,
+        table_notes="\n".join(map(printable, setting.source._table_notes())) or None,
         peak_queries=episode.peak_queries,
         adaptive=isinstance(setting.source, AdaptiveSource),
         **{name: getattr(episode, name) for name in TRACKED},

@@ -1,24 +1,18 @@
 """An agent in a setting, and what decides its runs."""
 
-import copy
-import re
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from expertenv.core import InputError
+from expertenv.experiment.agents import ComparedAgent
 from expertenv.experiment.behaviour import behaviour_of
-from expertenv.experiment.entrants import Entrant
 from expertenv.experiment.fingerprint import fingerprint, fingerprints
 from expertenv.experiment.settings import Setting
 from expertenv.jit import refresh_kernels
-from expertenv.losses.lagged import LaggedForecasters
+from expertenv.losses.source import LossSource
 from expertenv.results.columns import is_taken
 from expertenv.results.records import Cell, Parameter
-from expertenv.tables.table_plan import TablePlan
 
-Pairing = tuple[Entrant, Setting]
-_CLIPPED = re.compile(r", (0 values clipped|[\d,]+ of [^;]* clipped at 1)$")
-"""What `full_description` adds."""
+Pairing = tuple[ComparedAgent, Setting]
 
 
 def behaviours_in(pairings: Sequence[Pairing]) -> dict[str, str]:
@@ -28,14 +22,10 @@ def behaviours_in(pairings: Sequence[Pairing]) -> dict[str, str]:
     return {name: behaviour_of(name) for name in names}
 
 
-def _described_as_before(setting: Setting, descriptions: dict[str, str | None]) -> Any:
-    """A fingerprint covers the description, whose words change with the release and the options that read one table."""
-    source, before = setting.source, descriptions.get(setting.losses)
-    if before is None or not isinstance(source.plan, TablePlan) or source.description is None:
-        return source
-    source = copy.copy(source)
-    source.description = _CLIPPED.sub("", before) if isinstance(source, LaggedForecasters) else before
-    return source
+def _described_as_before(setting: Setting, descriptions: dict[str, str | None]) -> LossSource:
+    """The setting's source, under the description that the results folder holds for it, if it holds one."""
+    stored = descriptions.get(setting.losses)
+    return setting.source if stored is None else setting.source._described_as(stored)
 
 
 def cells_of(

@@ -26,11 +26,10 @@ from expertenv.envs.experts import core_of
 from expertenv.experiment.jobs import Job, play, try_out, uncapped_marks
 from expertenv.experiment.pairings import Pairing, cells_of
 from expertenv.experiment.progress import progress_bar
-from expertenv.experiment.recorder import curve_days
 from expertenv.experiment.settings import Setting
 from expertenv.experiment.workers import workers_for
 from expertenv.experiment.workers.base import Workers
-from expertenv.experiment.workers.shipment import WorkerFailure
+from expertenv.experiment.workers.payload import WorkerFailure
 from expertenv.losses.adaptive import AdaptiveSource
 from expertenv.losses.comparators import AUTO, NOBODY, Best, Comparator
 from expertenv.losses.interval import INTERVAL
@@ -39,6 +38,7 @@ from expertenv.results.records import TRACKED, Failure, Run, parameters_in, plac
 from expertenv.results.results import Results
 from expertenv.results.store import Store, current_versions, stored_descriptions
 from expertenv.results.wording import source_doubts
+from expertenv.running.recorder import curve_days
 
 MAX_RUNS = 10**6
 

@@ -10,14 +10,14 @@ from typing import Any
 import gymnasium as gym
 
 from expertenv.core import InputError, flag, whole_number
+from expertenv.experiment.agents import ComparedAgent, numbered, varied_in
 from expertenv.experiment.behaviour import names_in
-from expertenv.experiment.entrants import Entrant, numbered, varied_in
 from expertenv.experiment.fingerprint import modules_behind
-from expertenv.experiment.metrics import Metrics
 from expertenv.losses.source import LossSource
 from expertenv.registry.sources import sources_at
 from expertenv.registry.variants import flattened
 from expertenv.results.records import Parameter
+from expertenv.running.metrics import Metrics
 
 MAX_SETTINGS, MAX_SEEDS = 10**5, 10**5
 
@@ -39,7 +39,7 @@ class Setting:
     metrics: Metrics = field(default_factory=dict)
     track_best: bool = False
 
-    def env(self, entrant: Entrant | None = None) -> gym.Env:
+    def env(self, entrant: ComparedAgent | None = None) -> gym.Env:
         """The environment, without the limits that `entrant` is exempt from."""
         memory, queries = self.limits_for(entrant) if entrant else (None, None)
         return gym.make(
@@ -51,7 +51,7 @@ class Setting:
             reveal_horizon=self.reveal_horizon,
         )
 
-    def limits_for(self, entrant: Entrant) -> tuple[int | None, int | None]:
+    def limits_for(self, entrant: ComparedAgent) -> tuple[int | None, int | None]:
         """The budget and the cap on queries that apply to `entrant`."""
         return None if entrant.full_memory else self.memory, None if entrant.full_queries else self.queries
 

@@ -1,10 +1,12 @@
 """The contract of a loss source."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, Self, TypeVar
 
 from expertenv.core import Ids, whole_number
+from expertenv.user_code import is_ours
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -104,6 +106,30 @@ class LossSource(ABC):
     def name_of(self, expert: int) -> str:
         """An expert's name, or its id as text if the experts have no names."""
         return str(expert if self.names is None else self.names[expert])
+
+    def _was_read_from_table(self) -> bool:
+        """Whether `plan` is a `TablePlan`. A user's subclass may keep something else under that name."""
+        return is_ours(type(self.plan).__module__)
+
+    def _table_notes(self) -> list[str]:
+        """The sentences on how a table was read, which are printed with any results. Other sources have none."""
+        return self.plan.notes if self._was_read_from_table() else []
+
+    def _left_out(self) -> list[str]:
+        """The sentences on the numbers of a table that were not used. Other sources have none."""
+        return self.plan.left_out if self._was_read_from_table() else []
+
+    def _described_as(self, stored_description: str) -> Self:
+        """This source, with the description that a results folder holds for it, if it was read from a table.
+
+        A fingerprint covers the description. The words for one reading of a table change with the release and with the
+        options, so a folder compares sources under the description that it stored.
+        """
+        if self.description is None or not self._was_read_from_table():
+            return self
+        source = copy.copy(self)
+        source.description = stored_description
+        return source
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         # Gymnasium deep-copies the arguments of `make`, and a source may hold gigabytes.

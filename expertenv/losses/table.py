@@ -8,6 +8,7 @@ import numpy as np
 from expertenv.core import Floats, Ids, InputError
 from expertenv.core.blocks import as_block, blocks_of, first_outside, surely_inside
 from expertenv.jit import kernel
+from expertenv.losses import lazy_data
 from expertenv.losses.in_kernels import DayKernels
 from expertenv.losses.scoring import score_row
 from expertenv.losses.sequence import outside_range
@@ -56,9 +57,7 @@ class Table(LossSource):
     def __init__(self, losses: Any, names: Sequence[str] | None = None) -> None:
         self.values, self.names = as_table(losses := from_arrow(losses), names)
         if is_frame(losses):
-            from expertenv.tables.plan.whole_frame import plan_whole_frame  # pandas is slow to import
-
-            self.plan = plan_whole_frame(losses, named=names is not None)
+            self.plan = lazy_data.plan_frame(losses, named=names is not None)
         super().__init__(n_experts=self.values.shape[1], horizon=len(self.values))
         for start, rows in blocks_of(self.values):
             if bad := first_outside(as_block(rows)):
@@ -128,9 +127,7 @@ def from_arrow(data: Any) -> Any:
     """A table of polars or Arrow as a DataFrame of pandas, and anything else as it is."""
     if not hasattr(data, "__arrow_c_stream__"):
         return data
-    from expertenv.tables.cells.frames import as_frame
-
-    return as_frame(data)
+    return lazy_data.arrow_to_frame(data)
 
 
 def as_table(data: Any, names: Sequence[str] | None = None) -> tuple[np.ndarray, list[str] | None]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from expertenv.core import InputError, whole_number
-from expertenv.losses.readers import read_losses
+from expertenv.losses import lazy_data
 from expertenv.losses.source import LossSource
 from expertenv.losses.table import Table
 from expertenv.registry.plugins import Registry, build, check_names, parameters_of
@@ -99,7 +99,7 @@ def _convert(losses: Any, sizes: dict[str, int]) -> LossSource:
     if isinstance(losses, LossSource):
         return losses
     if isinstance(losses, os.PathLike) or (isinstance(losses, str) and is_path(losses)):
-        return read_losses(losses)
+        return lazy_data.read_file(losses)
     if isinstance(losses, str) or callable(losses):
         factory, parameters = (losses.base, losses.parameters) if isinstance(losses, Variant) else (losses, {})
         if isinstance(factory, str):

@@ -10,7 +10,7 @@ from typing import Any
 
 from expertenv.core import one_of
 from expertenv.core.slots import Slots
-from expertenv.experiment.entrants import entrants_of
+from expertenv.experiment.agents import compared_agents
 from expertenv.experiment.progress import progress_bar
 from expertenv.experiment.run_all import run_all
 from expertenv.experiment.settings import Setting
@@ -103,4 +103,4 @@ def evaluate(model: Path, slots: int, setting: Setting, seeds: list[int], compar
         "uniform": make_agent("uniform"),
     }
     budgeted = replace(setting, memory=setting.memory or Slots.words(slots))
-    return run_all([(entrant, budgeted) for entrant in entrants_of(agents)], seeds, comparator=comparator)
+    return run_all([(entrant, budgeted) for entrant in compared_agents(agents)], seeds, comparator=comparator)

@@ -135,7 +135,7 @@ def test_gymnasiums_vector_wrappers_work_on_it():
 def test_an_interrupted_reset_lets_no_episode_run_past_its_end(monkeypatch):
     envs = gym.make_vec(ID, 2, losses=np.zeros((1, 9)), autoreset_mode="SAME_STEP")
     envs.reset(seed=0)
-    monkeypatch.setattr("expertenv.envs.slots.batches._start_episodes", lambda *_: 1 / 0)
+    monkeypatch.setattr("expertenv.envs.slots.view.SlotsView.reset", lambda *_, **__: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         envs.step([[0, 0]] * 2)
     with pytest.raises(ResetNeeded):

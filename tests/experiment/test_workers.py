@@ -328,8 +328,7 @@ def test_a_source_that_fails_one_agent_costs_the_others_nothing():
         expertenv.compare(Leader, source, seeds=2)
 
 
-def test_without_loky_the_jobs_run_in_this_process(monkeypatch):
-    monkeypatch.setattr("expertenv.experiment.workers.ProcessPoolExecutor", None)
+def test_with_two_jobs_no_run_is_made_in_this_process():
     here = os.getpid()
     source = expertenv.OnDemand(lambda days, experts: np.full((len(days), len(experts)), os.getpid() == here), 1, 1)
-    assert expertenv.compare("uniform", source, seeds=2, jobs=2).summary().loss.tolist() == [1]
+    assert expertenv.compare("uniform", source, seeds=2, jobs=2).summary().loss.tolist() == [0]

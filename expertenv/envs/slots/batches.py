@@ -8,8 +8,7 @@ import numpy as np
 from expertenv.core import Floats, Ids
 from expertenv.envs.slots.compiled_day import FAULTY, play_ranked, recipe_of
 from expertenv.envs.slots.view import SlotsView
-from expertenv.jit import kernel, numpy_streams
-from expertenv.jit.numpy_streams import choose, draw_below, draw_key, seed_stream
+from expertenv.jit import kernel
 from expertenv.losses.sequence import LossSequence
 
 
@@ -24,10 +23,6 @@ class Batch:
         self.shown[number], info = self.views[number].reset(seed=seed, options=options)
         self.days[number] = 0
         return info
-
-    def restart(self, wanted: np.ndarray) -> np.ndarray:
-        """Reset together, with no seed, as many of the `wanted` views as can be. Returns which are left to `reset`."""
-        return wanted
 
     def step(self, ranks: Ids, playing: np.ndarray) -> Floats:
         """A day of each view that is `playing`. Returns the rewards. Every rank must be in range."""
@@ -54,46 +49,32 @@ class CompiledBatch(Batch):
         self.facts = np.zeros((len(views), 4), np.int64)
         """For each view: the slots' key, the losses' key, the planted expert, and the expert played last."""
         self.started = np.zeros(len(views), bool)
-        self._forget_streams()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        # Release 0.3.0 reset views inside the batch. Its pickles hold keys and generators that the views lack.
+        streams = state.pop("streams", None)
+        restarted = state.pop("restarted", ())
+        for unused in ("has_streams", "_first_shown"):
+            state.pop(unused, None)
         vars(self).update(state)
-        if "streams" not in state:  # a pickle of 0.2.0
-            self._forget_streams()
-
-    def _forget_streams(self) -> None:
-        self._first_shown: np.ndarray | None = None
-        self.streams = np.zeros((len(self.views), 2, numpy_streams.WORDS), np.uint64)
-        """The generators of the losses and of the slots."""
-        self.has_streams, self.restarted = np.zeros((2, len(self.views)), bool)
-        """Whether `streams` stands for a view's generators, and whether they have started an episode without it."""
+        for number in np.flatnonzero(restarted).tolist():
+            view = self.views[number]
+            _restore_generator(view.core.np_random, streams[number, 0].tolist())
+            _restore_generator(view.np_random, streams[number, 1].tolist())
+            view.slots.key = self.facts.item(number, 0)
+            sequence = LossSequence(view.core.source, self.facts.item(number, 1))
+            view.core.ledger = replace(view.core.started(), sequence=sequence)
+            view.core._previous = None
 
     def reset(self, number: int, seed: int | None, options: dict[str, Any] | None) -> dict[str, Any]:
         view = self.view(number)
         info = super().reset(number, seed, options)
-        slots, key, self._first_shown = view.slots, view.core.started().sequence.key, self.shown[number].copy()
+        slots, key = view.slots, view.core.started().sequence.key
         self.experts[number], self.ranking[number] = slots.experts, slots.ranking()
         self.total[number] = self.age[number] = self.loss[number] = 0
         self.facts[number] = slots.key, key, view.core.source.planted_best(key) or 0, slots.playing
         self.started[number] = True
         return info
-
-    def restart(self, wanted: np.ndarray) -> np.ndarray:
-        core, size = self.views[0].core, self.views[0].size
-        if self._first_shown is None or not numpy_streams.can_choose(core.n_experts, min(size, core.n_experts)):
-            return wanted
-        for number in np.flatnonzero(wanted & self.started & ~self.has_streams).tolist():
-            generators = self.views[number].core.np_random, self.views[number].np_random
-            bits = {rng.bit_generator for rng in generators if type(rng.bit_generator) is np.random.PCG64}
-            if len(bits) == 2:
-                self.streams[number], self.has_streams[number] = list(map(numpy_streams.stream_of, generators)), True
-        together = wanted & self.has_streams
-        _start_episodes(together, self.streams, self.experts, self.facts, core.n_experts, not core.source.fixed)
-        self.total[together] = self.age[together] = self.loss[together] = self.days[together] = 0
-        self.ranking[together] = np.arange(size)
-        self.shown[together] = self._first_shown
-        self.restarted |= together
-        return wanted & ~together
 
     def step(self, ranks: Ids, playing: np.ndarray) -> Floats:
         core, rewards = self.views[0].core, np.zeros(len(self.views))
@@ -106,13 +87,6 @@ class CompiledBatch(Batch):
 
     def view(self, number: int) -> SlotsView:
         view = self.views[number]
-        if self.restarted[number]:
-            for rng, stream in zip((view.core.np_random, view.np_random), self.streams[number].tolist(), strict=True):
-                numpy_streams.set_stream(rng, stream)
-            view.slots.key = self.facts.item(number, 0)
-            sequence = LossSequence(view.core.source, self.facts.item(number, 1))
-            view.core.ledger, view.core._previous = replace(view.core.started(), sequence=sequence), None
-        self.has_streams[number] = self.restarted[number] = False  # the caller may draw from its generators
         if self.started[number]:
             slots = view.slots
             slots.experts[:], slots.total[:], slots.age[:] = self.experts[number], self.total[number], self.age[number]
@@ -125,23 +99,15 @@ def batch_of(views: list[SlotsView]) -> Batch:
     return Batch(views) if views[0].recipe() is None else CompiledBatch(views)
 
 
-@kernel
-def _start_episodes(
-    wanted: np.ndarray, streams: np.ndarray, experts: Ids, facts: Ids, n_experts: int, planted: bool
-) -> None:
-    """The draws of `ExpertsEnv.reset`, of `hidden_experts` and of `Slots`."""
-    own, pool = np.empty(streams.shape[2], np.uint64), np.empty(8, np.int64)
-    different = min(experts.shape[1], n_experts)
-    for i in range(len(wanted)):
-        if wanted[i]:
-            facts[i, 1], facts[i, 0] = draw_key(streams[i, 0]), draw_key(streams[i, 1])
-            if planted:
-                seed_stream(facts[i, 1], own, pool)
-                facts[i, 2] = draw_below(own, n_experts)
-            choose(streams[i, 1], n_experts, experts[i, :different])
-            for slot in range(different, experts.shape[1]):
-                experts[i, slot] = experts[i, slot - different]
-            facts[i, 3] = experts[i, 0]
+def _restore_generator(rng: np.random.Generator, words: list[int]) -> None:
+    """Set a PCG64 generator to the state that a pickle of release 0.3.0 holds as six 64-bit words."""
+    state_high, state_low, increment_high, increment_low, has_uint32, uinteger = words
+    rng.bit_generator.state = {
+        "bit_generator": "PCG64",
+        "state": {"state": state_high << 64 | state_low, "inc": increment_high << 64 | increment_low},
+        "has_uint32": has_uint32,
+        "uinteger": uinteger,
+    }
 
 
 @kernel

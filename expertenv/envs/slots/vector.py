@@ -88,11 +88,8 @@ class SlotsVector(VectorEnv):
             raise InputError(f"options['reset_mask'] must be an array of {self.num_envs} bools, not all false.")
         if seeds[0] is not None:
             super().reset(seed=seeds[0])
-        if seed is None and not options:
-            self._restart(mask)
-        else:
-            for number in np.flatnonzero(mask).tolist():
-                self._reset(number, seeds[number], options)
+        for number in np.flatnonzero(mask).tolist():
+            self._reset(number, seeds[number], options)
         return self._batch.shown.copy(), self._measured(mask)
 
     def _seeds(self, seed: Any) -> list[int | None]:
@@ -111,9 +108,8 @@ class SlotsVector(VectorEnv):
 
     def _restart(self, mask: np.ndarray) -> None:
         """Reset with no seed."""
-        for number in np.flatnonzero(mask if self._assigned_seeds else self._batch.restart(mask)).tolist():
+        for number in np.flatnonzero(mask).tolist():
             self._reset(number)
-        self._playing |= mask
 
     def _measured(self, mask: np.ndarray) -> dict[str, Any]:
         return {} if self._first.memory is None else {"words": self._words * mask, "_words": mask.copy()}

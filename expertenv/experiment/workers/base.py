@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from expertenv.experiment.jobs import Job
-from expertenv.experiment.workers.shipment import Work
+from expertenv.experiment.workers.payload import Work
 
 
 class Workers(ExitStack):

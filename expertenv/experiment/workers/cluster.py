@@ -9,7 +9,7 @@ from typing import Any
 from expertenv.core import InputError
 from expertenv.experiment.jobs import Job
 from expertenv.experiment.workers.base import Workers
-from expertenv.experiment.workers.shipment import Shipment, Work, WorkerFailure
+from expertenv.experiment.workers.payload import Payload, Work, WorkerFailure
 
 try:
     from distributed import Client, KilledWorker, WorkerPlugin, as_completed, get_worker
@@ -24,34 +24,34 @@ _CONNECT_SECONDS = 10
 class _Delivery(WorkerPlugin):
     """The scheduler hands a plug-in to each worker once, also to one that joins or restarts later."""
 
-    def __init__(self, shipment: Shipment) -> None:
-        self.shipment = shipment
+    def __init__(self, payload: Payload) -> None:
+        self.payload = payload
 
 
 def _do(work: Work, job: Job, plugin: str) -> Any:
     delivery: Any = get_worker().plugins[plugin]
-    return delivery.shipment.do(work, job, own_process=False)
+    return delivery.payload.do(work, job, own_process=False)
 
 
 class Cluster(Workers):
     """The workers of `client`, which is a Dask client or a scheduler's address."""
 
-    def __init__(self, client: Any, shipment: Shipment) -> None:
-        super().__init__(shipment.behaviour)
-        if names := shipment.copy.looked_up:
+    def __init__(self, client: Any, payload: Payload) -> None:
+        super().__init__(payload.behaviour)
+        if names := payload.copy.looked_up:
             raise InputError(
                 f"Your code asks importlib for {min(names)!r}, which on a cluster would not be the module that you "
                 "have in memory. Use an import statement, or jobs instead of a cluster."
             )
-        self.client, self.shipment = client, shipment
+        self.client, self.payload = client, payload
 
     @cached_property
     def _plugin(self) -> str:
-        """The name under which the workers have the shipment."""
+        """The name under which the workers have the payload."""
         if not isinstance(self.client, Client):
             self.client = self.enter_context(_connect(self.client))
         name = f"expertenv-{uuid.uuid4().hex}"
-        self.client.register_plugin(_Delivery(self.shipment), name=name)
+        self.client.register_plugin(_Delivery(self.payload), name=name)
         self.callback(self.client.unregister_worker_plugin, name)
         return name
 
@@ -59,7 +59,7 @@ class Cluster(Workers):
         if not jobs:
             return
         plugin = self._plugin
-        job_of = {self.client.submit(_do, work, self.shipment.lightened(job), plugin, pure=False): job for job in jobs}
+        job_of = {self.client.submit(_do, work, self.payload.lightened(job), plugin, pure=False): job for job in jobs}
         self.callback(self.client.cancel, list(job_of))
         for future in as_completed(job_of, loop=self.client.loop):
             try:

@@ -8,17 +8,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import joblib
+import loky  # unlike Python's own pool, loky does not run the user's script again in each worker
 
 from expertenv.experiment.jobs import Job
 from expertenv.experiment.workers.base import Workers
+from expertenv.experiment.workers.payload import Payload, Work, WorkerFailure
 from expertenv.experiment.workers.shared_arrays import mapped
-from expertenv.experiment.workers.shipment import Shipment, Work, WorkerFailure
-
-try:  # unlike Python's own pool, loky does not run the user's script again. joblib keeps it under a private name
-    from joblib.externals.loky import ProcessPoolExecutor
-except ImportError:
-    ProcessPoolExecutor = None  # jobs then run in the calling process
 
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",
@@ -30,16 +25,16 @@ _THREAD_LIMITS = (
 _IDLE_SECONDS = 60
 """A worker leaves after so long without a job, as when its parent was killed."""
 
-_SHIPMENT: list[Shipment] = []
+_PAYLOAD: list[Payload] = []
 """In a worker, that of its one comparison."""
 
 
 class Processes(Workers):
     """New processes, which hold nothing from an earlier call. Each has one job at a time, so a death has one cause."""
 
-    def __init__(self, count: int, shipment: Shipment) -> None:
-        super().__init__(shipment.behaviour)
-        self.count, self.shipment = count, shipment
+    def __init__(self, count: int, payload: Payload) -> None:
+        super().__init__(payload.behaviour)
+        self.count, self.payload = count, payload
         self.idle: list[Any] = []
 
     def each(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Any]]:
@@ -48,7 +43,7 @@ class Processes(Workers):
             while waiting and len(busy) < self.count:
                 job, worker = waiting.pop(), self.idle.pop() if self.idle else self._start_worker()
                 try:
-                    busy[worker.submit(_do, work, self.shipment.lightened(job))] = job, worker
+                    busy[worker.submit(_do, work, self.payload.lightened(job))] = job, worker
                 except BrokenExecutor:  # it died between two jobs
                     waiting.append(job)
             for future in wait(busy, return_when=FIRST_COMPLETED).done:
@@ -61,24 +56,26 @@ class Processes(Workers):
                 yield job, result
 
     @cached_property
-    def _shipment_with_shared_arrays(self) -> Shipment:
-        if arrays := self.shipment.copy.arrays:
+    def _payload_with_shared_arrays(self) -> Payload:
+        if arrays := self.payload.copy.arrays:
             folder = self.enter_context(tempfile.TemporaryDirectory(prefix="expertenv-", ignore_cleanup_errors=True))
             arrays[:] = [mapped(array, Path(folder, f"{number}.npy")) for number, array in enumerate(arrays)]
-        return self.shipment
+        return self.payload
 
     def _start_worker(self) -> Any:
-        threads = str(max(1, joblib.cpu_count() // self.count))
+        threads = str(max(1, loky.cpu_count() // self.count))
         limits = {name: os.environ.get(name, threads) for name in _THREAD_LIMITS}
-        shipment = self._shipment_with_shared_arrays
-        worker = ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, initializer=_receive, initargs=(shipment,), env=limits)
+        payload = self._payload_with_shared_arrays
+        worker = loky.ProcessPoolExecutor(
+            1, timeout=_IDLE_SECONDS, initializer=_receive, initargs=(payload,), env=limits
+        )
         self.callback(worker.shutdown, kill_workers=True)
         return worker
 
 
-def _receive(shipment: Shipment) -> None:
-    _SHIPMENT.append(shipment)
+def _receive(payload: Payload) -> None:
+    _PAYLOAD.append(payload)
 
 
 def _do(work: Work, job: Job) -> Any:
-    return _SHIPMENT[0].do(work, job, own_process=True)
+    return _PAYLOAD[0].do(work, job, own_process=True)

@@ -10,10 +10,10 @@ import pandas as pd
 
 from expertenv.core import ShortHorizonWarning
 from expertenv.experiment.pairings import Pairing
-from expertenv.experiment.run import trace_buckets
 from expertenv.experiment.run_all import run_all
 from expertenv.losses.comparators import AUTO, Comparator
 from expertenv.results.results import Results
+from expertenv.running.run import trace_buckets
 from expertenv.studies.reproduce.delta import exponent_against_delta
 from expertenv.studies.reproduce.grudge import loss_against_words
 from expertenv.studies.reproduce.horizon import regret_against_horizon

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from expertenv import theory
-from expertenv.experiment.entrants import entrants_of
+from expertenv.experiment.agents import compared_agents
 from expertenv.experiment.pairings import Pairing
 from expertenv.experiment.settings import settings_of
 from expertenv.registry.agents import make_agent
@@ -74,4 +74,4 @@ def pairing(
 ) -> Pairing:
     """An agent in a setting that gives it advice if it needs that."""
     advice = make_agent(spec).needs_advice
-    return entrants_of(spec)[0], settings_of(losses, n_experts, horizon, memory, advice, queries=queries)[0]
+    return compared_agents(spec)[0], settings_of(losses, n_experts, horizon, memory, advice, queries=queries)[0]

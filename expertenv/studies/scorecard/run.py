@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from expertenv.core import AgentError, InputError, flag, whole_number
-from expertenv.experiment.entrants import Agents, Entrant, entrants_of, with_yardsticks
+from expertenv.experiment.agents import Agents, ComparedAgent, compared_agents, with_yardsticks
 from expertenv.experiment.pairings import Pairing
 from expertenv.experiment.run_all import run_all
 from expertenv.experiment.settings import Setting, settings_of
@@ -63,7 +63,7 @@ def scorecard(
     chosen = trials_of(trials, version, quick)
     if not chosen or agents is None:
         raise InputError("A scorecard needs an agent and a trial. Give at least one of each, or leave trials out.")
-    asked = entrants_of(agents)
+    asked = compared_agents(agents)
     further = dict.fromkeys(spec for trial in chosen for spec in trial.yardsticks)
     entrants, labels = with_yardsticks(asked, further)
     by_comparator: dict[str, list[Pairing]] = {}
@@ -101,7 +101,7 @@ def _setting(trial: Trial, horizon: int, advice: bool) -> Setting:
         ) from error
 
 
-def _pairings(trial: Trial, quick: bool, entrants: list[Entrant]) -> list[Pairing]:
+def _pairings(trial: Trial, quick: bool, entrants: list[ComparedAgent]) -> list[Pairing]:
     """The longest runs come first, so that the workers end together."""
     pairings = []
     for horizon, advice in product(trial.horizons(quick)[::-1], sorted({one.needs_advice for one in entrants})):

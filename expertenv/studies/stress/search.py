@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from expertenv.core import AgentError, Floats, InputError, ShortHorizonWarning, whole_number
-from expertenv.experiment.entrants import entrants_of, with_yardsticks
+from expertenv.experiment.agents import compared_agents, with_yardsticks
 from expertenv.experiment.jobs import Job, play
 from expertenv.experiment.pairings import cells_of
 from expertenv.experiment.progress import progress_bar
@@ -21,7 +21,7 @@ from expertenv.experiment.run_all import run_all, try_out_all
 from expertenv.experiment.settings import settings_of
 from expertenv.experiment.workers import workers_for
 from expertenv.experiment.workers.base import Workers
-from expertenv.experiment.workers.shipment import WorkerFailure
+from expertenv.experiment.workers.payload import WorkerFailure
 from expertenv.losses.comparators import SCAN
 from expertenv.registry import AgentLike
 from expertenv.registry.sources import make_source
@@ -94,7 +94,7 @@ def stress(
             f"Each trial would read {n_experts * horizon:.1e} losses, and the limit is {MAX_LOSSES:.0e}. "
             "Lower n_experts or horizon."
         )
-    (entrant,) = entrants_of([agent])
+    (entrant,) = compared_agents([agent])
     settings = partial(
         settings_of, n_experts=n_experts, horizon=horizon, memory=memory, advice=entrant.needs_advice, queries=queries
     )
