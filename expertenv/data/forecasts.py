@@ -7,8 +7,8 @@ import numpy as np
 
 from expertenv.core import Floats, Ids, InputError, unknown
 from expertenv.core.blocks import blocks_of
-from expertenv.losses.in_kernels import DayKernels
 from expertenv.losses.scoring import Scoring, checked_scale, clipping
+from expertenv.losses.sequence import DayKernels
 from expertenv.losses.source import LossSource
 from expertenv.losses.table import as_table, from_arrow, is_frame, select, table_kernels
 

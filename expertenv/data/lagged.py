@@ -11,8 +11,8 @@ import numpy as np
 from expertenv.core import Floats, Ids, InputError, one_of, real_number, whole_number
 from expertenv.core.blocks import surely_inside
 from expertenv.jit import kernel
-from expertenv.losses.in_kernels import DayKernels
 from expertenv.losses.scoring import Scoring, checked_scale, clipping, score_row
+from expertenv.losses.sequence import DayKernels
 from expertenv.losses.source import LossSource
 
 MAX_FORECASTERS = 10**7

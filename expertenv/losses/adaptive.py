@@ -9,8 +9,7 @@ import numpy as np
 
 from expertenv.core import Floats, Ids, InputError
 from expertenv.core.blocks import as_block
-from expertenv.losses.in_kernels import DayKernels
-from expertenv.losses.sequence import LossSequence
+from expertenv.losses.sequence import DayKernels, LossSequence
 from expertenv.losses.source import LossSource
 from expertenv.user_code import independent_copy
 

@@ -1,5 +1,6 @@
 """Experts' total losses in hindsight, read in chunks."""
 
+import math
 import time
 import warnings
 from collections.abc import Iterator
@@ -8,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from expertenv.core import Floats, Ids, InputError, SlowScanWarning
-from expertenv.core.blocks import BLOCK_CELLS
-from expertenv.losses.forecast_errors import ErrorTally
+from expertenv.core.blocks import BLOCK_CELLS, add_in_order
 from expertenv.losses.sequence import LossSequence
 from expertenv.losses.source import LossSource
 
 ANNOUNCE_SECONDS, REFUSE_SECONDS = 20.0, 600.0
 _SCAN_WIDTH, _PATH_DAYS = 4096, 2**15
+MAX_LOSSES = 10**8
 
 
 def running_loss(sequence: LossSequence, expert: int, days: Ids) -> Floats:
@@ -85,3 +86,51 @@ def rank_experts(source: LossSource, top: int) -> tuple[list[dict[str, Any]], fl
                 tally.add(np.full(min(BLOCK_CELLS, source.horizon - tally.days), expert))
             rows[-1] |= tally.means()
     return rows, float(totals.mean())
+
+
+class ErrorTally:
+    """The MAE and RMSE of the forecasts followed so far, in constant memory."""
+
+    def __init__(self, sequence: LossSequence) -> None:
+        self.sequence, self.days, self._absolute, self._squared = sequence, 0, 0.0, 0.0
+
+    def add(self, plays: Ids) -> None:
+        """Count the next days, on which `plays` were followed."""
+        days = range(self.days, self.days + len(plays))
+        errors = np.abs(self.sequence.errors(days, plays))
+        self._absolute, self._squared = add_in_order(self._absolute, errors), add_in_order(self._squared, errors**2)
+        self.days = days.stop
+
+    def means(self) -> dict[str, float]:
+        return {"mae": self._absolute / self.days, "rmse": math.sqrt(self._squared / self.days)}
+
+
+def chosen_losses(sequence: LossSequence, days_played: int, days: Any, experts: Any) -> Floats:
+    """None stands for all."""
+    n_experts = sequence.source.n_experts
+    days, experts = _sized(days, days_played), _sized(experts, n_experts)
+    if (size := len(days) * len(experts)) > MAX_LOSSES:
+        raise InputError(f"That is {size:,} losses, and the limit is {MAX_LOSSES:,}. Give fewer days or experts.")
+    if not size:
+        return np.empty((len(days), len(experts)))
+    different, places = np.unique(_numbers("days", days, days_played), return_inverse=True)
+    ids, rows = _numbers("experts", experts, n_experts), max(1, BLOCK_CELLS // len(experts))
+    blocks = [
+        sequence.losses(range(start, min(start + rows, run.item(-1) + 1)), ids.copy())
+        for run in np.split(different, np.flatnonzero(np.diff(different) > 1) + 1)
+        for start in range(run.item(0), run.item(-1) + 1, rows)
+    ]
+    return np.concatenate(blocks)[places]
+
+
+def _sized(given: Any, count: int) -> Any:
+    if given is None:
+        return range(count)
+    return given if isinstance(given, range) else np.atleast_1d(given)
+
+
+def _numbers(name: str, given: Any, count: int) -> Ids:
+    numbers = np.arange(given.start, given.stop, given.step) if isinstance(given, range) else given
+    if numbers.ndim != 1 or numbers.dtype.kind not in "iu" or numbers.min() < 0 or numbers.max() >= count:
+        raise InputError(f"{name}={given!r:.60}: give a range or a list of ints from 0 to {count - 1:,}.")
+    return numbers.astype(np.int64)

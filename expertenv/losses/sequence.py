@@ -1,15 +1,35 @@
 """One episode's losses: a source with its key, read through checks."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from expertenv.core import Floats, Ids, InputError
+from expertenv.core import MAX_SIZE, Floats, Ids, InputError
 from expertenv.core.blocks import as_block, in_range, surely_inside
-from expertenv.losses.in_kernels import DayKernels
+from expertenv.jit import kernel
 from expertenv.losses.source import LossSource
 from expertenv.user_code import is_ours
+
+
+@kernel
+def ignore_play(data: Any, day: int, play: int) -> None:
+    return
+
+
+class DayKernels(NamedTuple):
+    """A source's `_in_kernels(key, day, width)` gives these, for queries of `width` experts from `day` on."""
+
+    losses: Any
+    """`losses(data, day, experts, changed, losses)` fills in a day, and says whether all are in [0, 1].
+
+    `changed` says that `experts` differ from those of the last call, so that what it keeps of them is out of date.
+    """
+    data: tuple
+    until: int = MAX_SIZE
+    """The first day for which `data` does not hold."""
+    react: Any = ignore_play
+    """`react(data, day, play)` hears the day's play."""
 
 
 @dataclass(frozen=True, slots=True)

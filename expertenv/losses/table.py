@@ -9,9 +9,8 @@ from expertenv.core import Floats, Ids, InputError
 from expertenv.core.blocks import as_block, blocks_of, first_outside, surely_inside
 from expertenv.jit import kernel
 from expertenv.losses import lazy_data
-from expertenv.losses.in_kernels import DayKernels
 from expertenv.losses.scoring import score_row
-from expertenv.losses.sequence import outside_range
+from expertenv.losses.sequence import DayKernels, outside_range
 from expertenv.losses.source import LossSource, always_in_range
 
 

@@ -12,7 +12,7 @@ from expertenv.envs.ledger import Ledger
 from expertenv.losses.adaptive import AdaptiveSource
 from expertenv.losses.audit import beaten_planted
 from expertenv.losses.comparators import Best
-from expertenv.losses.excerpt import chosen_losses
+from expertenv.losses.scan import chosen_losses
 from expertenv.registry.comparators import comparator_of
 
 if TYPE_CHECKING:

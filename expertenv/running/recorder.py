@@ -6,8 +6,8 @@ from expertenv.core import Floats, Ids, InputError
 from expertenv.core.blocks import add_in_order
 from expertenv.core.ids import count_different
 from expertenv.envs.ledger import Ledger
-from expertenv.losses.forecast_errors import ErrorTally
 from expertenv.losses.interval import IntervalTally
+from expertenv.losses.scan import ErrorTally
 from expertenv.running.stopwatch import stopwatch
 from expertenv.running.tracking import count_watching
 

@@ -8,7 +8,7 @@ from expertenv.core import Floats, Ids, InputError, real_number, whole_number
 from expertenv.jit import kernel, random_bits, random_fraction
 from expertenv.losses.generated.base import DEFAULT_EXPERTS, DEFAULT_HORIZON, Generated
 from expertenv.losses.generated.spells import MAX_HORIZON, calendar_for, spell_length, spell_of
-from expertenv.losses.in_kernels import DayKernels
+from expertenv.losses.sequence import DayKernels
 
 _CALM_LOSS = 0.002
 _CONSTANTS = 4  # which random stream of the key to use; the coin flips and their outcomes take 0 to 3

@@ -11,7 +11,7 @@ import numpy as np
 from expertenv.core import Floats, Ids, real_number
 from expertenv.jit import borrowed, kernel, random_bits, random_fraction, scramble, stir
 from expertenv.losses.generated.base import DEFAULT_EXPERTS, DEFAULT_HORIZON, Generated
-from expertenv.losses.in_kernels import DayKernels
+from expertenv.losses.sequence import DayKernels
 from expertenv.losses.source import always_in_range
 
 _EXPERTS, _DAYS, _TRAITS = range(3)  # the episode's key is split into one stream for each use

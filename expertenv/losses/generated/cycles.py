@@ -8,7 +8,7 @@ from expertenv.core import Floats, Ids, flag, real_number, whole_number
 from expertenv.jit import kernel, random_bits, random_fraction, scramble
 from expertenv.losses.generated.base import DEFAULT_EXPERTS, DEFAULT_HORIZON, Generated
 from expertenv.losses.generated.spells import MAX_HORIZON, SHORTEST_SPELL, calendar_for, spell_of
-from expertenv.losses.in_kernels import DayKernels
+from expertenv.losses.sequence import DayKernels
 
 _EXPERTS, _DAYS, _HALVES, _DRAWS = range(5, 9)  # the key's streams, after those of the coin flips and `ambush`
 

@@ -8,7 +8,7 @@ from expertenv.core import Floats, Ids, InputError, whole_number
 from expertenv.jit import kernel, random_bits
 from expertenv.losses.adaptive import AdaptiveSource
 from expertenv.losses.generated.base import DEFAULT_EXPERTS, DEFAULT_HORIZON, Generated
-from expertenv.losses.in_kernels import DayKernels
+from expertenv.losses.sequence import DayKernels
 
 MAX_GOOD = 10**6
 _GOOD = 4  # which random stream of the key to use; the coin flips and their outcomes take 0 to 3

@@ -8,7 +8,7 @@ from expertenv.core import Floats, Ids, InputError, real_number, whole_number
 from expertenv.jit import kernel
 from expertenv.losses.generated.base import DEFAULT_EXPERTS, DEFAULT_HORIZON, hidden_experts
 from expertenv.losses.generated.coin_flips import Mix, MixedFlips, Needle, flips_of_a_day, trait
-from expertenv.losses.in_kernels import DayKernels
+from expertenv.losses.sequence import DayKernels
 
 MAX_PHASES = 1000
 
