@@ -1,4 +1,4 @@
-"""Many days of a `CompiledAgent` in one kernel, which also makes the losses and keeps the referee's rules."""
+"""Playing many days of a `CompiledAgent` in one kernel, which also computes the losses and enforces the limits."""
 
 import types
 from functools import lru_cache
@@ -11,115 +11,189 @@ from expertenv.core.compiled_agent import LOST_RESULT, Today, arrays_of
 from expertenv.core.ids import count_in_table, table_for
 from expertenv.jit import NumbaError, borrowed, kernel, recompile_stale
 from expertenv.running.direct_referee import DirectReferee
-from expertenv.running.loop import RunPlayer
-from expertenv.running.tracking import EXPERT, count_watching, new_tally
+from expertenv.running.run_player import RunPlayer
+from expertenv.running.tracking import EXPERT, NO_EXPERT, count_watching, new_tally
 from expertenv.user_code import is_ours
 
-_CELLS, _MOST_DAYS = 2**22, 2**15
-"""A call ends after so many numbers of state × days, which lets Ctrl-C and progress bars in."""
-_DONE, _PEAK, _RETURNED = range(3)
+# Python handles Ctrl-C and draws progress bars only between calls of the kernel. So one call is limited in its days,
+# and in its work, which is its days times the numbers in the agent's state.
+_MAX_DAYS_PER_CALL = 2**15
+_MAX_WORK_PER_CALL = 2**22
 
-# Each pair of an agent and a source gets a copy of `_days` that finds its kernels under these names. As arguments,
-# they could not be cached.
+# The places in the array `counts`, through which the kernel reports even if it raises.
+_DAYS_PLAYED = 0
+_PEAK_QUERIES = 1
+_UPDATE_RETURNED = 2
+
+# `_play_days` calls the agent's and the source's kernels by these names, and `_compile_loop` makes a copy of it in
+# which they are set. numba could not cache a loop that took them as arguments.
 play_step: Any = None
 update_step: Any = None
 make_losses: Any = None
 react: Any = None
 
 
-def _days(
-    first: Today, state: Any, data: Any, n_experts: int, cap: int, asked: Ids, table: Ids, losses: Floats,
-    advice: Floats, plays: Ids, taken: Floats, counts: Ids, tracked: Ids,
-) -> None:  # fmt: skip
-    """Fill in `plays` and the losses `taken`. It stops short, with nothing changed, of a day that breaks a rule.
+def _play_days(
+    first: Today,
+    state: Any,
+    source_data: Any,
+    n_experts: int,
+    query_cap: int,
+    checked_query: Ids,
+    hash_table: Ids,
+    losses: Floats,
+    advice: Floats,
+    plays: Ids,
+    play_losses: Floats,
+    counts: Ids,
+    tracked: Ids,
+) -> None:
+    """Play a day for each place in `plays`, from the day `first`, and fill in `plays` and `play_losses`.
 
-    `asked` ends as the last day's query. `counts` has the days done, the most different experts watched on one, and
-    whether `update_step` returned something. The limits are the referee's, whatever task the agent has kept.
+    The loop stops before a day that breaks a rule, with the agent unchanged, so that the loop in Python can raise the
+    usual error. `n_experts` and `query_cap` come from the referee, since the agent could have changed its own task.
+    `checked_query` ends as the query of the last day. `hash_table` and `losses` are scratch space.
     """
-    state, data, asked, losses, advice, tracked = borrowed((state, data, asked, losses, advice, tracked))
+    # Borrowed arrays spare numba's counting of references in every call below.
+    state, source_data, checked_query, losses, advice, tracked = borrowed(
+        (state, source_data, checked_query, losses, advice, tracked)
+    )
     query = state[0]
+    width = len(checked_query)
     for row in range(len(plays)):
         today = Today(first.day + row, first.key, first.n_experts, first.horizon, first.memory, first.queries)
+
+        # Validate the query if it has changed. These loops have no branches, so that they vectorise.
         changed = row == 0
-        for i in range(len(asked)):
-            changed |= asked[i] != query[i]
+        for i in range(width):
+            changed |= checked_query[i] != query[i]
         if changed:
-            inside = True
-            for i in range(len(asked)):
-                inside &= (query[i] >= 0) & (query[i] < n_experts)
-            if not inside:
+            in_range = True
+            for i in range(width):
+                in_range &= (query[i] >= 0) & (query[i] < n_experts)
+            if not in_range:
                 return
-            for i in range(len(asked)):
-                asked[i] = query[i]
-            if counts[_PEAK] < min(len(asked), n_experts):
-                watched = count_in_table(asked, table)
-                if watched > cap:
+            for i in range(width):
+                checked_query[i] = query[i]
+            # Counting the different experts is costly, and needless once the peak can rise no further.
+            if counts[_PEAK_QUERIES] < min(width, n_experts):
+                watched = count_in_table(checked_query, hash_table)
+                if watched > query_cap:
                     return
-                counts[_PEAK] = max(counts[_PEAK], watched)
+                counts[_PEAK_QUERIES] = max(counts[_PEAK_QUERIES], watched)
+
         answer = play_step(today, advice, *state)
         if answer is None:
             return
-        position = answer + 0  # an int, also where numba took it for a bool or for perhaps None
-        if not (0 <= position < len(asked) and make_losses(data, today.day, asked, changed, losses)):
+        position = answer + 0  # makes an int of what numba has typed as a bool or as an optional int
+        if not 0 <= position < width:
             return
-        plays[row], taken[row] = asked[position], losses[position]
+
+        losses_in_range = make_losses(source_data, today.day, checked_query, changed, losses)
+        if not losses_in_range:
+            return
+        plays[row] = checked_query[position]
+        play_losses[row] = losses[position]
+
         if update_step(today, losses, *state) is not None:
-            counts[_RETURNED] = 1
+            counts[_UPDATE_RETURNED] = 1
             return
-        react(data, today.day, plays[row])
-        if tracked[EXPERT] >= 0:
-            count_watching(tracked, asked, today.day, 1)
-        counts[_DONE] = row + 1
+        react(source_data, today.day, plays[row])
+        if tracked[EXPERT] != NO_EXPERT:
+            count_watching(tracked, checked_query, today.day, 1)
+        counts[_DAYS_PLAYED] = row + 1
 
 
 @lru_cache(maxsize=256)
-def _loop_for(*kernels: Any) -> Any:
-    names = dict(zip(("play_step", "update_step", "make_losses", "react"), kernels, strict=True))
-    return kernel(types.FunctionType(_days.__code__, globals() | names))
+def _compile_loop(play_step: Any, update_step: Any, make_losses: Any, react: Any) -> Any:
+    """Return a copy of `_play_days` for one agent and one source, as a kernel."""
+    kernels = {"play_step": play_step, "update_step": update_step, "make_losses": make_losses, "react": react}
+    return kernel(types.FunctionType(_play_days.__code__, globals() | kernels))
 
 
 class CompiledDays:
-    """Plays days in the place of `turns`. It leaves a faulty day to that loop, which raises the usual error."""
+    """Plays the days of one run in the compiled loop. It leaves any day that it cannot play to the loop in Python."""
 
     def __init__(self, player: RunPlayer, referee: DirectReferee) -> None:
-        self.player, self.referee = player, referee
+        self.player = player
+        self.referee = referee
         self._loop: Any = None
         self._compiles = True
 
-    def __call__(self, most: int) -> int:
-        """Play up to `most` days, and return how many."""
-        agent, referee, ledger = self.player.agent, self.referee, self.referee.ledger
+    def __call__(self, most_days: int) -> int:
+        """Play up to `most_days` days, and return how many were played."""
         if not self._compiles:
             return 0
-        with self.player.blamed():
-            state, today = arrays_of(agent), agent.today()
+        agent = self.player.agent
+        referee = self.referee
+        recorder = referee.recorder
+        day = referee.ledger.day
+
+        with self.player.blaming_agent():
+            state = arrays_of(agent)
+            today = agent.today()
         width = len(state[0])
-        if (source := ledger.sequence.in_kernels(ledger.day, width)) is None or today.day != ledger.day:
+        source = referee.ledger.sequence.in_kernels(day, width)
+        if source is None or today.day != day:
             return 0
-        days = min(most, source.until - ledger.day, _MOST_DAYS, 1 + _CELLS // sum(a.size for a in state))
-        loop = _loop_for(agent.play_step, agent.update_step, source.losses, source.react)
-        if loop is not self._loop and not is_ours(type(agent).__module__):
-            recompile_stale([loop])
-        self._loop = loop
-        task = self.player.task
-        cap = min([task.queries or width, *(budget.words for budget in referee.budgets)])
-        counts = np.array([0, referee.recorder.peak_queries, 0])
-        asked, plays, taken = np.empty(width, np.int64), np.empty(days, np.int64), np.empty(days)
-        if not referee.begin_days():
+        loop = self._loop_for(source)
+        if not referee.begin_compiled_days():
             return 0
-        tracked = new_tally(-1) if referee.recorder.tracked is None else referee.recorder.tracked
-        scratch = table_for(width), np.empty(width), np.empty(0)
-        with self.player.blamed():
+
+        state_size = sum(array.size for array in state)
+        days = min(most_days, source.until - day, _MAX_DAYS_PER_CALL, 1 + _MAX_WORK_PER_CALL // state_size)
+        checked_query = np.empty(width, np.int64)
+        plays = np.empty(days, np.int64)
+        play_losses = np.empty(days)
+        counts = np.zeros(3, np.int64)
+        counts[_PEAK_QUERIES] = recorder.peak_queries
+        tracked = new_tally(NO_EXPERT) if recorder.tracked is None else recorder.tracked
+
+        with self.player.blaming_agent():
             try:
-                loop(today, state, source.data, task.n_experts, cap, asked, *scratch, plays, taken, counts, tracked)
-            except NumbaError:  # single days will name the step at fault, or what it returned
+                loop(
+                    today,
+                    state,
+                    source.data,
+                    self.player.task.n_experts,
+                    self._query_cap(width),
+                    checked_query,
+                    table_for(width),
+                    np.empty(width),  # losses
+                    np.empty(0),  # advice, which this loop never shows
+                    plays,
+                    play_losses,
+                    counts,
+                    tracked,
+                )
+            except NumbaError:
+                # Single days will give a clearer error, which names the step at fault or what it returned.
                 self._compiles = False
             finally:
-                self.player.day += (done := counts.item(_DONE))
-                agent.count_days(done)
-            if counts[_RETURNED]:
+                days_played = counts.item(_DAYS_PLAYED)
+                self.player.day += days_played
+                agent.count_days(days_played)
+            if counts[_UPDATE_RETURNED]:
                 raise InputError(LOST_RESULT)
-        if done:
-            referee.recorder.peak_queries = counts.item(_PEAK)
-            referee.end_days(asked, plays[:done], taken[:done])
-        return done
+
+        if days_played:
+            recorder.peak_queries = counts.item(_PEAK_QUERIES)
+            referee.end_days(checked_query, plays[:days_played], play_losses[:days_played])
+        return days_played
+
+    def _loop_for(self, source: Any) -> Any:
+        """Return the loop for the agent and these kernels of the source."""
+        agent = self.player.agent
+        loop = _compile_loop(agent.play_step, agent.update_step, source.losses, source.react)
+        if loop is not self._loop and not is_ours(type(agent).__module__):
+            # The user may have changed a global that their kernels read, since this loop was last compiled.
+            recompile_stale([loop])
+        self._loop = loop
+        return loop
+
+    def _query_cap(self, width: int) -> int:
+        """The most different experts that the agent may watch on one day."""
+        cap = self.player.task.queries or width
+        for budget in self.referee.budgets:
+            cap = min(cap, budget.words)
+        return cap

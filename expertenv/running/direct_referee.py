@@ -1,4 +1,4 @@
-"""The referee of a run whose environment has no wrapper that could change a day. It skips `env.step`."""
+"""The referee of a run in which no wrapper could change a day. It reads the source itself, and skips `env.step`."""
 
 import gymnasium as gym
 
@@ -7,30 +7,36 @@ from expertenv.core.blocks import BLOCK_CELLS
 from expertenv.envs.budget import budgets_of
 from expertenv.envs.experts import core_of
 from expertenv.envs.ledger import Ledger
-from expertenv.losses.adaptive import AdaptiveSource
-from expertenv.losses.on_demand import OnDemand
 from expertenv.memory.meter import count_words
 from expertenv.running.recorder import Recorder
 from expertenv.running.tracking import count_watching
-from expertenv.user_code import is_ours
 
-_FEWEST_AHEAD, _MOST_AHEAD = 4, 256
+_MIN_DAYS_AHEAD = 4
+_MAX_DAYS_AHEAD = 256
 
 
 class DirectReferee:
-    """Does what the steps of the environment and its budgets would, without their observations."""
+    """Does what the `step` of the environment and of its budgets would do, without building their observations.
 
-    def __init__(self, env: gym.Env, agent: Agent, record: bool, ahead: bool) -> None:
-        """`env` has just been reset. `ahead` allows making losses before their day."""
-        self.core, self.budgets, self.agent = core_of(env), budgets_of(env), agent
+    `env` must just have been reset. `reads_ahead` allows computing losses before their day, though the agent never sees
+    them early.
+    """
+
+    def __init__(self, env: gym.Env, agent: Agent, recorder: Recorder, reads_ahead: bool) -> None:
+        self.core = core_of(env)
+        self.budgets = budgets_of(env)
+        self.agent = agent
+        self.recorder = recorder
         self.ledger = self.core.started()
-        self.days_left, self.shows_advice = self.ledger.horizon, self.core.shows_advice
-        self.recorder = Recorder(self.ledger, record)
-        self._losses = _DailyLosses(self.ledger, ahead)
-        self._allowed: Ids | None = None  # the last query that was found within the limits
+        self.days_left = self.ledger.horizon
+        self.shows_advice = self.core.shows_advice
+        self._daily_losses = _DailyLosses(self.ledger, reads_ahead)
+        self._checked_query: Ids | None = None
+        """The last query that was found to be within the limits."""
+        self._words_before_block = 0
 
-    def measure(self) -> int:
-        """Count the agent's words, and raise if they are over a budget."""
+    def measure_memory(self) -> int:
+        """Count the agent's words, and raise `MemoryBudgetExceeded` if they are over a budget."""
         words = count_words(self.agent)
         for budget in self.budgets:
             budget.held = words
@@ -39,75 +45,94 @@ class DirectReferee:
         return words
 
     def advice(self, query: Ids) -> Floats | None:
-        return None  # a day with advice is two steps, which a SteppingReferee takes
+        return None  # a day with advice is two steps of the environment, which a `SteppingReferee` takes
 
     def end_day(self, query: Ids, position: int) -> Floats:
-        if query is not self._allowed:
-            self._allow(query)
-        words, losses, play = self.measure(), self._losses.today(query), query.item(position)
-        self.ledger.charge(play, loss := losses.item(position))
+        if query is not self._checked_query:
+            self._check_query(query)
+        words = self.measure_memory()
+        losses = self._daily_losses.today(query)
+        play = query.item(position)
+        loss = losses.item(position)
+        self.ledger.charge(play, loss)
         self.recorder.add_day(play, loss, words, query)
         self.days_left -= 1
         return losses
 
     def begin_block(self, query: Ids, days: int) -> tuple[Floats, Floats | None]:
-        if query is not self._allowed:
-            self._allow(query)
-        self._words = self.measure()
-        # The source gets a copy of the query: a user's source may write into it, and later days use it again.
-        return self.ledger.sequence.losses(range(self.ledger.day, self.ledger.day + days), query.copy()), None
+        if query is not self._checked_query:
+            self._check_query(query)
+        self._words_before_block = self.measure_memory()
+        first_day = self.ledger.day
+        # A user's source may write into the query, which later days use again. So it gets a copy.
+        return self.ledger.sequence.losses(range(first_day, first_day + days), query.copy()), None
 
-    def begin_days(self) -> bool:
-        """Whether the agent is within its budget, before days of the compiled loop."""
-        self._words = count_words(self.agent)
+    def begin_compiled_days(self) -> bool:
+        """Count the agent's words before a call of the compiled loop, and return whether they are within the budget."""
+        words = count_words(self.agent)
+        self._words_before_block = words
         for budget in self.budgets:
-            budget.held = self._words
-        return all(self._words <= budget.words for budget in self.budgets)
+            budget.held = words
+        return all(words <= budget.words for budget in self.budgets)
 
-    def end_block(self, query: Ids, plays: Ids, taken: Floats) -> None:
+    def end_block(self, query: Ids, plays: Ids, play_losses: Floats) -> None:
         if self.recorder.tracked is not None:
             count_watching(self.recorder.tracked, query, self.ledger.day, len(plays))
-        self.end_days(query, plays, taken)
+        self.end_days(query, plays, play_losses)
 
-    def end_days(self, query: Ids, plays: Ids, taken: Floats) -> None:
-        """Hear of days whose last had this query."""
-        before = self.ledger.loss
-        self.ledger.charge_days(plays, taken)
-        self.recorder.add_block(plays, taken, before, self._words, query)
+    def end_days(self, query: Ids, plays: Ids, play_losses: Floats) -> None:
+        """Record several finished days. `query` is the query of the last one."""
+        loss_before = self.ledger.loss
+        self.ledger.charge_days(plays, play_losses)
+        self.recorder.add_block(plays, play_losses, loss_before, self._words_before_block, query)
         self.days_left -= len(plays)
 
-    def _allow(self, query: Ids) -> None:
+    def _check_query(self, query: Ids) -> None:
+        """Raise if the query has more experts than a budget or the cap on queries allows."""
         for budget in self.budgets:
             budget.check_query(query)
         self.core.check_query(query)
-        self._allowed = query
+        self._checked_query = query
 
 
 class _DailyLosses:
-    """Makes an oblivious source's losses some days ahead, the more the longer the query has stayed the same.
+    """Gives the losses of one day at a time.
 
-    Users' own code is never asked ahead: it may be costly, and must not fail over a loss that nobody watches.
+    A call of the source costs more than a loss does. So with `reads_ahead` it computes several days in one call: as
+    many as the query has already stayed the same, which bounds the work that a change of the query wastes.
     """
 
-    def __init__(self, ledger: Ledger, ahead: bool) -> None:
-        self.ledger, source = ledger, ledger.sequence.source
-        self.ahead = ahead and is_ours(type(source).__module__) and not isinstance(source, OnDemand | AdaptiveSource)
+    def __init__(self, ledger: Ledger, reads_ahead: bool) -> None:
+        self.ledger = ledger
+        self.reads_ahead = reads_ahead
         self._query: Ids | None = None
-        self._since = self._start = self._stop = 0
+        self._query_since = 0
+        # `_rows` holds the losses of the days from `_start` up to `_stop`.
+        self._start = 0
+        self._stop = 0
 
     def today(self, query: Ids) -> Floats:
-        """Today's losses, as a copy, since through a view the agent could reach later days."""
+        """Return today's losses as a new array. Through a view, the agent could reach those of later days."""
         day = self.ledger.day
+        sequence = self.ledger.sequence
+        if not self.reads_ahead:
+            # A user's source may write into the query, so it gets a copy.
+            return sequence.day(day, query.copy())
         if query is not self._query:
-            self._query, self._since, self._stop = query, day, day
+            self._query = query
+            self._query_since = day
+            self._stop = day
         if day >= self._stop:
-            days = min(day - self._since, _MOST_AHEAD, BLOCK_CELLS // len(query), self.ledger.horizon - day)
-            if days < _FEWEST_AHEAD or not self.ahead:
-                return self.ledger.sequence.day(day, query if self.ahead else query.copy())
+            days_left = self.ledger.horizon - day
+            days = min(day - self._query_since, _MAX_DAYS_AHEAD, BLOCK_CELLS // len(query), days_left)
+            if days < _MIN_DAYS_AHEAD:
+                return sequence.day(day, query)
             try:
-                self._rows = self.ledger.sequence.losses(range(day, day + days), query)
-            except InputError:  # a table was changed to hold a bad loss: raise only when its day comes
-                self.ahead = False
+                self._rows = sequence.losses(range(day, day + days), query)
+            except InputError:
+                # The user has written a bad loss into a table. That is an error only when its day comes.
+                self.reads_ahead = False
                 return self.today(query)
-            self._start, self._stop = day, day + days
+            self._start = day
+            self._stop = day + days
         return self._rows[day - self._start].copy()

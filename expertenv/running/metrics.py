@@ -1,4 +1,4 @@
-"""Users' functions of an agent and the day, read on the days of the curves."""
+"""The option `metrics`: users' functions of the agent and the day, which are read at each point of the curves."""
 
 from collections.abc import Callable, Mapping
 from numbers import Real
@@ -9,13 +9,14 @@ import numpy as np
 from expertenv.core import Agent, Floats, InputError
 from expertenv.core.errors import cause_of
 from expertenv.results.columns import is_taken
-from expertenv.running.stopwatch import stopwatch
+from expertenv.running.stopwatch import Stopwatch
 from expertenv.user_code import independent_copy
 
 Metrics = Mapping[str, Callable[[Any, int], Any]]
 
 
 def checked_metrics(metrics: Any) -> Metrics:
+    """Validate the argument `metrics`, and return it as a dict."""
     if metrics is None:
         return {}
     if not isinstance(metrics, Mapping):
@@ -24,46 +25,53 @@ def checked_metrics(metrics: Any) -> Metrics:
         if not isinstance(name, str) or not name or not callable(function):
             raise InputError(f"The metric {name!r} is {function!r:.40}. Give a name and a function of (agent, day).")
         if is_taken(name):
-            raise InputError(f"The metric {name!r} has the name of a column of the results. Give it another.")
+            raise InputError(f"The metric {name!r} has the name of a column of the results. Give it another name.")
     return dict(metrics)
 
 
 class MetricCurves:
-    """The values of some metrics, a row for each day on which they were read."""
+    """The values of some metrics, with a row for each day on which they were read."""
 
     def __init__(self, metrics: Metrics) -> None:
-        self.metrics, self.seconds = metrics, 0.0
+        self.metrics = metrics
         self.rows: list[list[float]] = []
+        self.stopwatch = Stopwatch()
 
     def read(self, agent: Agent, day: int) -> None:
-        with stopwatch() as elapsed:
-            self.rows.append(_values(self.metrics, agent, day))
-        self.seconds += elapsed[0]
+        """Add a row with the value of each metric after `day` days."""
+        with self.stopwatch.timing():
+            copy = _copy_of(agent)
+            self.rows.append([_value(name, function, copy, day) for name, function in self.metrics.items()])
 
     def curves(self) -> dict[str, Floats] | None:
-        return dict(zip(self.metrics, np.array(self.rows).T.copy(), strict=True)) or None
+        """Each metric's values by its name, or None if there are no metrics."""
+        if not self.metrics:
+            return None
+        columns = np.array(self.rows).T.copy()
+        return dict(zip(self.metrics, columns, strict=True))
 
 
-def _values(metrics: Metrics, agent: Agent, day: int) -> list[float]:
-    """Each metric's value. They get a copy of the agent, since even its `query` may draw a number or keep one."""
+def _copy_of(agent: Agent) -> Agent:
+    """Metrics get a copy of the agent, since even calling its `query` may draw a random number or store one."""
     try:
-        copy = independent_copy(agent, shared=[getattr(agent, name, None) for name in agent.frozen])
+        return independent_copy(agent, shared=[getattr(agent, name, None) for name in agent.frozen])
     except Exception as error:
         raise InputError(
             f"Metrics are read on a copy of the agent, which failed ({cause_of(error)}). If the part that cannot be "
             "copied never changes, name it in the agent's `frozen`."
         ) from error
-    values = []
-    for name, function in metrics.items():
-        try:
-            value = function(copy, day)
-        except Exception as error:
-            raise InputError(
-                f"The metric {name!r} failed after day {day}, with {cause_of(error)}. It is called as f(agent, day) "
-                "for every agent. Where it does not apply, have it return NaN."
-            ) from error
-        number = value.item() if getattr(value, "ndim", None) == 0 else value
-        if not isinstance(number, Real | np.bool_):
-            raise InputError(f"The metric {name!r} gave {value!r:.60} after day {day}. Return one number, or NaN.")
-        values.append(float(number))
-    return values
+
+
+def _value(name: str, function: Callable[[Any, int], Any], agent: Agent, day: int) -> float:
+    try:
+        value = function(agent, day)
+    except Exception as error:
+        raise InputError(
+            f"The metric {name!r} failed after day {day}, with {cause_of(error)}. It is called as f(agent, day) "
+            "for every agent. Where it does not apply, have it return NaN."
+        ) from error
+    is_scalar_array = getattr(value, "ndim", None) == 0
+    number = value.item() if is_scalar_array else value
+    if not isinstance(number, Real | np.bool_):
+        raise InputError(f"The metric {name!r} gave {value!r:.60} after day {day}. Return one number, or NaN.")
+    return float(number)

@@ -1,20 +1,17 @@
-"""Playing one episode: the player, the referee and the loop, put together."""
+"""Playing one episode: reset the agent and the environment, run the loop over the days, and collect the results."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from expertenv.core import Agent, InputError, Task, agent_rng
-from expertenv.core.blocks import offers_blocks
-from expertenv.core.compiled_agent import runs_compiled
 from expertenv.core.errors import keeping_interrupts
 from expertenv.envs.budget import budgets_of
 from expertenv.envs.experts import core_of
 from expertenv.jit import refresh_kernels
-from expertenv.losses.adaptive import AdaptiveSource
 from expertenv.losses.audit import changed_loss, is_audited
 from expertenv.losses.interval import INTERVAL
 from expertenv.losses.on_demand import OnDemand
@@ -23,110 +20,134 @@ from expertenv.registry.comparators import comparator_of
 from expertenv.results.episode import Episode
 from expertenv.running.compiled_loop import CompiledDays
 from expertenv.running.direct_referee import DirectReferee
-from expertenv.running.loop import RunPlayer, turns
-from expertenv.running.metrics import MetricCurves, Metrics
+from expertenv.running.loop import play_days
+from expertenv.running.metrics import MetricCurves
+from expertenv.running.mode import PlayMode, choose_mode
+from expertenv.running.options import RunOptions
 from expertenv.running.recorder import Recorder
-from expertenv.running.stepping_referee import SteppingReferee, is_transparent, refuse_unfit_wrappers
-from expertenv.running.stopwatch import stopwatch
-from expertenv.running.tracking import columns_of, new_tally
-
-
-@dataclass(frozen=True)
-class RunOptions:
-    """How to play an episode, and what to measure in it. Most are arguments of `run`."""
-
-    blocks: bool = True
-    record: bool = False
-    comparator: str = "auto"
-    metrics: Metrics = field(default_factory=dict)
-    watch: Callable[[int, Agent], None] | None = None
-    tracked: int | None = None
-    """The best expert, with `track_best`."""
-    progress: Callable[[float], None] | None = None
-    """Hears what fraction is done. Unlike `watch`, it changes no step."""
+from expertenv.running.run_player import RunPlayer
+from expertenv.running.stepping_referee import SteppingReferee, refuse_unfit_wrappers
+from expertenv.running.stopwatch import Stopwatch
+from expertenv.running.tracking import new_tally, tally_columns
 
 
 def play_episode(given: AgentLike, env: gym.Env, seed: int, label: str, options: RunOptions) -> Episode:
-    """`run`, on checked arguments."""
-    agent, watch, progress = make_agent(given), options.watch, options.progress
+    """Do the work of `run`, on arguments that have been checked."""
+    agent = make_agent(given)
+    metrics = MetricCurves(options.metrics)
     refresh_kernels()
-    with keeping_interrupts(), stopwatch() as elapsed:
+    stopwatch = Stopwatch()
+    with keeping_interrupts(), stopwatch.timing():
         player = RunPlayer(agent, label, seed)
-        referee = _start(player, env, options)
-        ledger, recorder, metrics = referee.ledger, referee.recorder, MetricCurves(options.metrics)
-        for _ in _turns(player, referee, env, options):
-            if watch is not None:
-                watch(ledger.day, agent)
-            if progress is not None:
-                progress(ledger.day / ledger.horizon)
+        _reset(player, env)
+        mode = choose_mode(agent, env, options)
+        referee = _make_referee(agent, env, mode, options)
+        ledger = referee.ledger
+        recorder = referee.recorder
+
+        for _ in _start_loop(player, referee, mode, options):
+            if options.watch is not None:
+                options.watch(ledger.day, agent)
+            if options.progress is not None:
+                options.progress(ledger.day / ledger.horizon)
             if options.metrics and len(recorder.days) > len(metrics.rows):
                 metrics.read(agent, ledger.day)
-        recorder.finish(referee.measure())
+
+        recorder.finish(referee.measure_memory())
         if options.metrics and len(recorder.days) > len(metrics.rows):
             metrics.read(agent, ledger.day)
-    if watch is not None:
-        watch(ledger.day, agent)
-    # A copy of the ledger: the best expert is found later, and by then `env` may have been stepped on.
+    if options.watch is not None:
+        options.watch(ledger.day, agent)
+
     return Episode(
-        label, seed, replace(ledger), options.comparator, elapsed[0] - metrics.seconds - recorder.seconds_of_interval,
-        int(agent.overflows), np.array(recorder.days), np.array(recorder.losses), np.array(recorder.words),
-        recorder.plays[: ledger.day] if options.record else None, recorder.queries if options.record else None,
-        peak_queries=recorder.peak_queries, metric_curves=metrics.curves(), **_tallies(recorder, options),
-    )  # fmt: skip
-
-
-def _turns(player: RunPlayer, referee: DirectReferee, env: gym.Env, options: RunOptions) -> Iterator[None]:
-    """The run loop, with as many days at once as the agent, the source and the options allow."""
-    agent, ledger = player.agent, referee.ledger
-    reacts = isinstance(ledger.sequence.source, AdaptiveSource)  # its next day waits for today's play
-    in_blocks = options.blocks and offers_blocks(agent) and is_transparent(env) and not reacts
-    compiled = options.blocks and options.watch is None and runs_compiled(agent) and type(referee) is DirectReferee
-    compiled_days = CompiledDays(player, referee) if compiled and ledger.sequence.in_kernels(0, 1) else None
-    pauses = options.metrics or (options.record and compiled_days)  # to see the agent on the days of the curves
-    days_to_pause = (lambda: referee.recorder.next_day - ledger.day) if pauses else None
-    return turns(player, referee, ledger.horizon if in_blocks else 0, compiled_days, days_to_pause)
-
-
-def _tallies(recorder: Recorder, options: RunOptions) -> dict[str, Any]:
-    """Those fields of an `Episode` that only some runs have."""
-    sequence, fields = recorder.ledger.sequence, dict[str, Any]()
-    if recorder.errors is not None:
-        fields |= recorder.errors.means()
-    if recorder.tracked is not None:
-        fields |= columns_of(recorder.tracked, recorder.ledger.day)
-    if recorder.interval is not None:
-        fields["_interval"] = recorder.interval.result(len(recorder.days))
-    if is_audited(sequence.source):
-        only_read = options.comparator == "none" or isinstance(sequence.source, OnDemand)
-        fields |= {"source_doubt": changed_loss(sequence, recorder.read, only_read), "_watched": recorder.watched()}
-    return fields
-
-
-def _start(player: RunPlayer, env: gym.Env, options: RunOptions) -> DirectReferee:
-    """Reset the agent and the environment."""
-    core, budgets = core_of(env), budgets_of(env)
-    if env.unwrapped is not core or not isinstance(env.action_space, gym.spaces.Dict):
-        raise InputError("An Agent needs the actions of MemExperts-v0. Run it there, without this view.")
-    refuse_unfit_wrappers(env)
-    task = replace(core.task, memory=min((budget.words for budget in budgets), default=None))
-    require_needs(player.agent, player.label, task, core.shows_advice)
-    player.reset(task, agent_rng(player.seed))
-    env.reset(seed=player.seed, options={"agent": player.agent})
-    for budget in budgets:  # a wrapper above may have dropped the options
-        budget.agent = player.agent
-    is_direct = is_transparent(env) and core.render_mode is None  # only a step leaves a day to render
-    ahead = options.watch is None  # a watcher may write into a table
-    referee = (DirectReferee if is_direct else SteppingReferee)(env, player.agent, options.record, ahead)
-    if options.tracked is not None:
-        referee.recorder.tracked = new_tally(options.tracked)
-    if comparator_of(options.comparator) is INTERVAL:
-        referee.recorder.seek_worst_interval()
-    return referee
+        agent=label,
+        seed=seed,
+        # The best expert is found later, when `env` may have been stepped on. So the episode gets a copy of the ledger.
+        ledger=replace(ledger),
+        wanted_comparator=options.comparator,
+        seconds=stopwatch.seconds - metrics.stopwatch.seconds - recorder.interval_stopwatch.seconds,
+        overflows=int(agent.overflows),
+        curve_days=np.array(recorder.days),
+        loss_curve=np.array(recorder.losses),
+        words_curve=np.array(recorder.words),
+        plays=recorder.plays[: ledger.day] if options.record else None,
+        queries=recorder.queries if options.record else None,
+        peak_queries=recorder.peak_queries,
+        metric_curves=metrics.curves(),
+        **_optional_fields(recorder, options),
+    )
 
 
 def require_needs(agent: Agent, label: str, task: Task, shows_advice: bool) -> None:
-    """Refuse an agent that declares a need which the environment does not meet."""
+    """Refuse an agent that needs the horizon or advice, if the environment does not show it."""
     if agent.needs_horizon:
         task.known_horizon(label)
     if agent.needs_advice and not shows_advice:
         raise InputError(f"{label} needs advice. Use MemExpertsAdvice-v0, or compare with advice=True (--advice).")
+
+
+def _reset(player: RunPlayer, env: gym.Env) -> None:
+    """Reset the agent and the environment, and attach the agent to every memory budget."""
+    core = core_of(env)
+    if env.unwrapped is not core or not isinstance(env.action_space, gym.spaces.Dict):
+        raise InputError("An Agent needs the actions of MemExperts-v0. Run it there, without this view.")
+    refuse_unfit_wrappers(env)
+
+    budgets = budgets_of(env)
+    memory = min((budget.words for budget in budgets), default=None)
+    task = replace(core.task, memory=memory)
+    require_needs(player.agent, player.label, task, core.shows_advice)
+    player.reset(task, agent_rng(player.seed))
+
+    env.reset(seed=player.seed, options={"agent": player.agent})
+    # A wrapper around a budget may have dropped the options of `reset`.
+    for budget in budgets:
+        budget.agent = player.agent
+
+
+def _make_referee(agent: Agent, env: gym.Env, mode: PlayMode, options: RunOptions) -> DirectReferee:
+    recorder = Recorder(core_of(env).started(), options.record)
+    referee_class = DirectReferee if mode.skips_step else SteppingReferee
+    referee = referee_class(env, agent, recorder, mode.reads_ahead)
+    if options.tracked is not None:
+        recorder.tracked = new_tally(options.tracked)
+    if comparator_of(options.comparator) is INTERVAL:
+        recorder.seek_worst_interval()
+    return referee
+
+
+def _start_loop(player: RunPlayer, referee: DirectReferee, mode: PlayMode, options: RunOptions) -> Iterator[None]:
+    """Start the loop over the days. It yields before each day or block."""
+    ledger = referee.ledger
+
+    def days_to_next_point() -> int:
+        return referee.recorder.next_curve_day - ledger.day
+
+    # Metrics read the agent on the days of the curves, and `record` keeps the query of those days. A block has one
+    # query throughout, so for `record` only the compiled loop must stop there.
+    pauses_at_points = bool(options.metrics) or (options.record and mode.compiled)
+    return play_days(
+        player,
+        referee,
+        longest_block=ledger.horizon if mode.blocks else 0,
+        compiled_days=CompiledDays(player, referee) if mode.compiled else None,
+        days_to_pause=days_to_next_point if pauses_at_points else None,
+    )
+
+
+def _optional_fields(recorder: Recorder, options: RunOptions) -> dict[str, Any]:
+    """The fields of an `Episode` that only some runs have."""
+    sequence = recorder.ledger.sequence
+    fields: dict[str, Any] = {}
+    if recorder.errors is not None:
+        fields |= recorder.errors.means()
+    if recorder.tracked is not None:
+        fields |= tally_columns(recorder.tracked, recorder.ledger.day)
+    if recorder.interval is not None:
+        fields["_interval"] = recorder.interval.result(len(recorder.days))
+    if is_audited(sequence.source):
+        # A user who seeks no best expert, or computes losses on demand, does not expect to pay for further ones.
+        only_read = options.comparator == "none" or isinstance(sequence.source, OnDemand)
+        fields["source_doubt"] = changed_loss(sequence, recorder.sampled_losses, only_read)
+        fields["_watched"] = recorder.some_watched_experts()
+    return fields

@@ -1,6 +1,8 @@
-"""Small runs outside any environment, in which every call to the agent can be looked at."""
+"""Small runs outside any environment, in which every call to the agent can be inspected.
 
-import math
+`check_agent` is built on these. A comparison uses one to see that an agent does not look ahead within a block.
+"""
+
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -12,18 +14,24 @@ from expertenv.core.ids import checked_query, count_different
 from expertenv.core.player import Player
 from expertenv.jit import kernel, random_bits, random_fraction
 from expertenv.memory.meter import count_words
-from expertenv.running.loop import turns
+from expertenv.running.loop import play_days
 
-_PHASE_DAYS, _PEEK_DAYS, _REPEATS = 70, 24, 20
+_PHASE_DAYS = 70
+_LOOK_AHEAD_TRIAL_DAYS = 24
+_LOOK_AHEAD_REPEATS = 20
 
 
 class Fault(Exception):
-    """A broken rule. The message says what to change."""
+    """An agent or a source has broken a rule of its contract. The message says what to change."""
 
 
 @dataclass(frozen=True)
 class ProbeLosses:
-    """Losses whose best experts change from phase to phase. From day `changed` on they are turned upside down."""
+    """Losses whose best experts change from phase to phase.
+
+    Another `variant` has other losses. From the day `changed` on, each loss x becomes 1 − x, so that two runs can
+    differ in their future alone. `advised` says that advice is shown.
+    """
 
     n_experts: int
     days: int
@@ -32,29 +40,32 @@ class ProbeLosses:
     advised: bool = False
 
     def losses(self, days: range, experts: np.ndarray, delay: int = 0) -> Floats:
+        """The losses, days × experts. `delay` puts the day of the change off by that many days."""
         losses = np.empty((len(days), len(experts)))
-        _fill(losses, days.start, experts, self.variant)
+        _fill_losses(losses, days.start, experts, self.variant)
         if self.changed is not None:
-            turned = losses[max(0, self.changed + delay - days.start) :]
-            turned[:] = 1 - turned
+            first_row = max(0, self.changed + delay - days.start)
+            losses[first_row:] = 1 - losses[first_row:]
         return losses
 
     def advice(self, days: range, experts: np.ndarray) -> Floats:
-        # Advice turns upside down a day later than the losses, since a play may rightly depend on that day's advice.
+        # The advice changes a day after the losses do, since a play may rightly depend on the advice of its own day.
         return self.losses(days, experts, delay=1).round()
 
 
 @kernel
-def _fill(losses: Floats, first_day: int, experts: Ids, variant: int) -> None:
+def _fill_losses(losses: Floats, first_day: int, experts: Ids, variant: int) -> None:
+    """Each loss is a mix of the expert's skill in that phase and of daily noise."""
     for row in range(len(losses)):
         day = first_day + row
-        phase_key, day_key = random_bits(2 * variant, day // _PHASE_DAYS), random_bits(2 * variant + 1, day)
+        phase_key = random_bits(2 * variant, day // _PHASE_DAYS)
+        day_key = random_bits(2 * variant + 1, day)
         for i, expert in enumerate(experts):
             losses[row, i] = 0.6 * random_fraction(phase_key, expert) + 0.4 * random_fraction(day_key, expert)
 
 
 class _RememberingPlayer(Player):
-    """Keeps the very array that the agent's `query` returned, to notice if `play` changes it."""
+    """Keeps the very array that the agent's `query` returned, so that a probe notices if `play` changes it."""
 
     def query(self) -> Ids:
         if self.asked is None:
@@ -64,22 +75,36 @@ class _RememberingPlayer(Player):
 
 
 class Probe:
-    """Runs one agent on one problem, as the run loop's `Referee`, and records its plays, queries and words."""
+    """Runs one agent on one problem, as the `Referee` of the loop over the days.
+
+    Attributes
+    ----------
+    days
+        For each day played: the play, and the bytes of the query.
+    words
+        The agent's words before each day or block, and after the last.
+    handed
+        Each array that the agent was handed, with its bytes at that time.
+    """
 
     def __init__(self, agent: Agent, problem: ProbeLosses, task: Task) -> None:
-        self.player, self.problem, self.task = _RememberingPlayer(agent), problem, task
-        self.days_left, self.shows_advice = problem.days, problem.advised or agent.needs_advice
-        self.days: list[tuple[int, bytes]] = []  # the play and the query
+        self.player = _RememberingPlayer(agent)
+        self.problem = problem
+        self.task = task
+        self.days_left = problem.days
+        self.shows_advice = problem.advised or agent.needs_advice
+        self.days: list[tuple[int, bytes]] = []
         self.words: list[int] = []
         self.handed: list[tuple[Floats, bytes]] = []
 
     def steps(self, seed: int = 0, longest_block: int = 0) -> Iterator[None]:
-        """Plays, and pauses after `reset` and after each day or block."""
-        when, self.rng = "in reset", np.random.default_rng(seed)
+        """Play the problem, and yield after `reset` and after each day or block. An error becomes a `Fault`."""
+        self.rng = np.random.default_rng(seed)
+        when = "in reset"
         try:
             with keeping_interrupts():
                 self.player.reset(self.task, self.rng)
-                for _ in turns(self.player, self, longest_block):
+                for _ in play_days(self.player, self, longest_block):
                     when = f"on day {len(self.days) + 1}"
                     yield
                 yield
@@ -90,64 +115,76 @@ class Probe:
             raise Fault(f"It failed {when}, with {self.task}. {cause_of(error)}") from error
 
     def advice(self, query: Ids) -> Floats:
-        return self._hand(self.problem.advice(self._next(1), query)[0].copy())
+        advice = self.problem.advice(self._next_days(1), query)[0].copy()
+        return self._hand_over(advice)
 
     def end_day(self, query: Ids, position: int) -> Floats:
         if not np.array_equal(self.player.answer, query):
             raise InputError("play() changed the array that query() returned, so losses would come in another order.")
-        losses = self._losses(query, 1)[0].copy()
-        self._note(query, [query.item(position)])
-        return self._hand(losses)
+        self.words.append(count_words(self.player.agent))
+        losses = self.problem.losses(self._next_days(1), query)[0].copy()
+        self._record(query, [query.item(position)])
+        return self._hand_over(losses)
 
     def begin_block(self, query: Ids, days: int) -> tuple[Floats, Floats | None]:
-        advice = self._hand(self.problem.advice(self._next(days), query)) if self.shows_advice else None
-        return self._hand(self._losses(query, days)), advice
+        advice = None
+        if self.shows_advice:
+            advice = self._hand_over(self.problem.advice(self._next_days(days), query))
+        self.words.append(count_words(self.player.agent))
+        losses = self._hand_over(self.problem.losses(self._next_days(days), query))
+        return losses, advice
 
-    def end_block(self, query: Ids, plays: Ids, taken: Floats) -> None:
-        self._note(query, plays.tolist())
+    def end_block(self, query: Ids, plays: Ids, play_losses: Floats) -> None:
+        self._record(query, plays.tolist())
 
     def most_watched(self) -> int:
-        return max(count_different(np.frombuffer(query, np.int64).copy()) for query in {q for _, q in self.days})
+        """The most different experts that the agent watched on one day."""
+        queries = {query for _, query in self.days}
+        return max(count_different(np.frombuffer(query, np.int64).copy()) for query in queries)
 
-    def _next(self, days: int) -> range:
-        return range(len(self.days), len(self.days) + days)
+    def first_difference(self, other: "Probe") -> int | None:
+        """The first day, counting from 1, on which the two runs differ in their query or their play."""
+        for day, (ours, theirs) in enumerate(zip(self.days, other.days, strict=False), 1):
+            if ours != theirs:
+                return day
+        return None
 
-    def _losses(self, query: Ids, days: int) -> Floats:
-        self.words.append(count_words(self.player.agent))
-        return self.problem.losses(self._next(days), query)
+    def _next_days(self, count: int) -> range:
+        return range(len(self.days), len(self.days) + count)
 
-    def _note(self, query: Ids, plays: list[int]) -> None:
+    def _record(self, query: Ids, plays: list[int]) -> None:
         content = query.tobytes()
         self.days += [(play, content) for play in plays]
         self.days_left -= len(plays)
 
-    def _hand(self, array: Floats) -> Floats:
+    def _hand_over(self, array: Floats) -> Floats:
         self.handed.append((array, array.tobytes()))
         return array
 
-    def first_difference(self, other: "Probe") -> int | None:
-        """The first day, from 1, with another query or play."""
-        return next((day for day, (a, b) in enumerate(zip(self.days, other.days, strict=False), 1) if a != b), None)
-
 
 def looks_ahead(make: Callable[[], Agent], task: Task, seed: int) -> bool:
-    """Whether, within the first days, a play in blocks follows that day's losses or later ones."""
+    """Whether, within the first days, a play in a block depends on that day's losses or on later ones."""
 
-    def first_days(problem: ProbeLosses) -> Probe:
+    def run_in_blocks(problem: ProbeLosses) -> Probe:
         probe = Probe(make(), problem, task)
         for _ in probe.steps(seed, longest_block=problem.days):
             pass
         return probe
 
-    problem = ProbeLosses(task.n_experts, min(task.horizon or _PEEK_DAYS, _PEEK_DAYS))
-    plain = first_days(problem)
+    days = min(task.horizon or _LOOK_AHEAD_TRIAL_DAYS, _LOOK_AHEAD_TRIAL_DAYS)
+    problem = ProbeLosses(task.n_experts, days)
+    original = run_in_blocks(problem)
 
-    def peeks(changed: int) -> bool:
-        return (plain.first_difference(first_days(replace(problem, changed=changed))) or math.inf) <= changed + 1
+    def reacts_early(changed: int) -> bool:
+        """Whether changing the losses from the day `changed` on alters that day's play or an earlier one."""
+        day = original.first_difference(run_in_blocks(replace(problem, changed=changed)))
+        return day is not None and day <= changed + 1
+
+    def repeats_itself() -> bool:
+        return original.first_difference(run_in_blocks(problem)) is None
 
     # An agent that ignores its seed may differ by chance, but not time after time in the same way.
-    suspects = (changed for changed in (0, 3, problem.days - 1) if peeks(changed))
-    return any(
-        all(peeks(changed) and not plain.first_difference(first_days(problem)) for _ in range(_REPEATS))
-        for changed in suspects
-    )
+    for changed in (0, 3, days - 1):
+        if all(reacts_early(changed) and repeats_itself() for _ in range(_LOOK_AHEAD_REPEATS)):
+            return True
+    return False

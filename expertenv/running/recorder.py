@@ -1,4 +1,4 @@
-"""What is kept of an episode while it runs."""
+"""What is kept of an episode while it runs: its curves, its peaks and, on request, every play."""
 
 import numpy as np
 
@@ -8,112 +8,145 @@ from expertenv.core.ids import count_different
 from expertenv.envs.ledger import Ledger
 from expertenv.losses.interval import IntervalTally
 from expertenv.losses.scan import ErrorTally
-from expertenv.running.stopwatch import stopwatch
+from expertenv.running.stopwatch import Stopwatch
 from expertenv.running.tracking import count_watching
 
 CURVE_POINTS = 200
 MAX_RECORDED_DAYS = 10**8
-_MOST_WAITING, _FEW = 1024, 16
+_MAX_BUFFERED_PLAYS = 1024
 
 
 def curve_days(horizon: int) -> Ids:
     """The evenly spaced days at which curves are kept. The last is the horizon."""
-    return np.unique([-(-horizon * point // CURVE_POINTS) for point in range(1, CURVE_POINTS + 1)])
+    # Integer arithmetic rounds up exactly, where floats would not for the longest horizons.
+    days = [(horizon * point + CURVE_POINTS - 1) // CURVE_POINTS for point in range(1, CURVE_POINTS + 1)]
+    return np.unique(days)
 
 
 class Recorder:
-    """Keeps the curves at a bounded number of days, and with `everything` each day's play too."""
+    """Keeps the curves at a bounded number of days. With `record`, it keeps each day's play too.
 
-    def __init__(self, ledger: Ledger, everything: bool) -> None:
-        if everything and ledger.horizon > MAX_RECORDED_DAYS:
+    Attributes
+    ----------
+    days, losses, words
+        For each point of the curves: the days finished, the total loss, and the most words held since the last point.
+    plays, queries
+        With `record`: each day's play, and the query at each point of the curves.
+    peak_queries
+        The most different experts that were watched on one day.
+    sampled_losses
+        For each point of the curves: the day, its play and the loss of that play. An audit asks the source for these
+        losses again.
+    errors, tracked, interval
+        The tallies of forecast errors, of `track_best` and of the comparator "interval", in the runs that have them.
+    """
+
+    def __init__(self, ledger: Ledger, record: bool) -> None:
+        if record and ledger.horizon > MAX_RECORDED_DAYS:
             raise InputError(f"record=True keeps at most {MAX_RECORDED_DAYS:,} days. Use watch= instead.")
-        self.ledger, self.everything = ledger, everything
-        self.plays = np.empty(ledger.horizon if everything else 0, np.int64)
+        self.ledger = ledger
+        self.record = record
         self.days: list[int] = []
         self.losses: list[float] = []
         self.words: list[int] = []
+        self.plays = np.empty(ledger.horizon if record else 0, np.int64)
         self.queries: list[Ids] = []
+        self.peak_queries = 0
+        self.sampled_losses: list[tuple[int, int, float]] = []
         self.errors = ErrorTally(ledger.sequence) if ledger.sequence.source.has_errors else None
-        self._due = [ledger.horizon + 1, *curve_days(ledger.horizon).tolist()[::-1]]
-        self._peak, self.peak_queries = 0, 0
-        self._query: Ids = np.empty(0, np.int64)
-        self._keeps_plays = everything or self.errors is not None
-        self._waiting: list[int] = []  # single days' plays, which are cheaper to take in together
-        self.read: list[tuple[int, int, float]] = []
-        """A day, its play and that one's loss, for each point of the curves."""
         self.tracked: Ids | None = None
-        """With `track_best`, the tally of the best expert."""
         self.interval: IntervalTally | None = None
-        self.seconds_of_interval = 0.0
+        self.interval_stopwatch = Stopwatch()
+
+        # A stack of the coming points' days, with the next on top. A day past the horizon keeps it from running empty.
+        self._coming_days = [ledger.horizon + 1, *reversed(curve_days(ledger.horizon).tolist())]
+        self._peak_words = 0
+        self._last_query: Ids = np.empty(0, np.int64)
+        self._needs_plays = record or self.errors is not None
+        # The plays of single days wait here, since the tallies take many at once much faster.
+        self._buffered_plays: list[int] = []
 
     def seek_worst_interval(self) -> None:
-        self.interval = IntervalTally(self.ledger.sequence, self.ledger.horizon, curve_days(self.ledger.horizon))
-        self._keeps_plays = True
+        """Start the tally for the comparator "interval"."""
+        horizon = self.ledger.horizon
+        self.interval = IntervalTally(self.ledger.sequence, horizon, curve_days(horizon))
+        self._needs_plays = True
 
-    def watched(self) -> list[int]:
-        """Some experts that the agent watched, those likeliest to be good first."""
-        return [*(play for _, play, _ in self.read[::-25]), *self._query[:_FEW].tolist()]
+    def some_watched_experts(self) -> list[int]:
+        """A few experts that the agent watched. Its latest plays come first, as the likeliest to be good."""
+        played = [play for _, play, _ in self.sampled_losses[::-25]]
+        return played + self._last_query[:16].tolist()
 
     @property
-    def next_day(self) -> int:
+    def next_curve_day(self) -> int:
         """The next day on which the curves get a point."""
-        return self._due[-1]
+        return self._coming_days[-1]
 
     def add_day(self, play: int, loss: float, words: int, query: Ids) -> None:
-        """Note the day that the ledger has just finished."""
-        if words > self._peak:
-            self._peak = words
-        if query is not self._query:
-            self._note_query(query)
+        """Record the day that the ledger has just finished."""
+        if words > self._peak_words:
+            self._peak_words = words
+        if query is not self._last_query:
+            self._record_query(query)
         if self.tracked is not None:
             count_watching(self.tracked, query, self.ledger.day - 1, 1)
-        if self._keeps_plays:
-            self._waiting.append(play)
-            if len(self._waiting) == _MOST_WAITING:
-                self._keep_plays()
-        if self.ledger.day == self._due[-1]:
-            self._point(self._due.pop(), self.ledger.loss)
-            self.read.append((self.ledger.day - 1, play, loss))
-            self._peak = 0
+        if self._needs_plays:
+            self._buffered_plays.append(play)
+            if len(self._buffered_plays) == _MAX_BUFFERED_PLAYS:
+                self._flush_plays()
+        if self.ledger.day == self._coming_days[-1]:
+            self._add_point(self._coming_days.pop(), self.ledger.loss)
+            self.sampled_losses.append((self.ledger.day - 1, play, loss))
+            self._peak_words = 0
 
-    def add_block(self, plays: Ids, taken: Floats, loss_before: float, words: int, query: Ids) -> None:
-        """Note the days that the ledger has just finished."""
-        end, self._peak = self.ledger.day, max(self._peak, words)
-        self._note_query(query)
-        if self._keeps_plays:
-            self._keep_plays(plays)
-        while self._due[-1] <= end:
-            day = self._due.pop()
-            self._point(day, self.ledger.loss if day == end else add_in_order(loss_before, taken[: day - end]))
-            self.read.append((day - 1, plays.item(day - 1 - end), taken.item(day - 1 - end)))
-            self._peak = words if day < end else 0
+    def add_block(self, plays: Ids, play_losses: Floats, loss_before: float, words: int, query: Ids) -> None:
+        """Record the days that the ledger has just finished. `loss_before` is the total loss before the first."""
+        end = self.ledger.day
+        self._peak_words = max(self._peak_words, words)
+        self._record_query(query)
+        if self._needs_plays:
+            self._flush_plays(plays)
+        while self._coming_days[-1] <= end:
+            day = self._coming_days.pop()
+            days_into_block = len(plays) - (end - day)
+            if day == end:
+                self._add_point(day, self.ledger.loss)
+                self._peak_words = 0
+            else:
+                self._add_point(day, add_in_order(loss_before, play_losses[:days_into_block]))
+                self._peak_words = words  # the rest of this block counts towards the next point
+            row = days_into_block - 1
+            self.sampled_losses.append((day - 1, plays.item(row), play_losses.item(row)))
 
     def finish(self, words: int) -> None:
-        """Note the words held after the last day, which a wrapper may have brought early."""
-        self._keep_plays()
-        if self.days[-1:] != [self.ledger.day]:
-            self._point(self.ledger.day, self.ledger.loss)
+        """Record the words held after the last day. A wrapper may have ended the episode between two points."""
+        self._flush_plays()
+        if not self.days or self.days[-1] != self.ledger.day:
+            self._add_point(self.ledger.day, self.ledger.loss)
         self.words[-1] = max(self.words[-1], words)
 
-    def _note_query(self, query: Ids) -> None:
-        self._query = query
+    def _record_query(self, query: Ids) -> None:
+        self._last_query = query
         if len(query) > self.peak_queries:
             self.peak_queries = max(self.peak_queries, count_different(query))
 
-    def _keep_plays(self, *block: Ids) -> None:
-        plays, self._waiting = np.concatenate([np.array(self._waiting, np.int64), *block]), []
-        if self.everything:
+    def _flush_plays(self, block: Ids | None = None) -> None:
+        """Pass the buffered plays, and then those of `block`, on to whatever needs them."""
+        plays = np.array(self._buffered_plays, np.int64)
+        self._buffered_plays = []
+        if block is not None:
+            plays = np.concatenate([plays, block])
+        if self.record:
             self.plays[self.ledger.day - len(plays) : self.ledger.day] = plays
         if self.errors is not None and len(plays):
             self.errors.add(plays)
         if self.interval is not None:
-            with stopwatch() as elapsed:
+            with self.interval_stopwatch.timing():
                 self.interval.add(plays)
-            self.seconds_of_interval += elapsed[0]
 
-    def _point(self, day: int, loss: float) -> None:
+    def _add_point(self, day: int, loss: float) -> None:
         self.days.append(day)
         self.losses.append(loss)
-        self.words.append(self._peak)
-        if self.everything:
-            self.queries.append(self._query.copy())
+        self.words.append(self._peak_words)
+        if self.record:
+            self.queries.append(self._last_query.copy())

@@ -1,4 +1,4 @@
-"""One agent, one seed."""
+"""The public functions that play one episode with one agent: `run` and `trace_buckets`."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,7 +13,8 @@ from expertenv.registry.comparators import comparator_of
 from expertenv.results.bucket_trace import BucketState, BucketTrace
 from expertenv.results.episode import Episode
 from expertenv.running.metrics import Metrics, checked_metrics
-from expertenv.running.playing import RunOptions, play_episode
+from expertenv.running.options import RunOptions
+from expertenv.running.playing import play_episode
 from expertenv.running.tracking import require_trackable
 
 MAX_TRACED_ENTRIES = 10**7
@@ -93,10 +94,16 @@ def run(
     (884.0, 591.0, 293.0)
     """
     seed = whole_number("seed", seed, least=0, most=2**63 - 1)
-    comparator_of(comparator)
-    options = RunOptions(flag("blocks", blocks), flag("record", record), comparator, checked_metrics(metrics), watch)
+    comparator_of(comparator)  # refuses an unknown comparator before the run, and not after it
+    options = RunOptions(
+        blocks=flag("blocks", blocks),
+        record=flag("record", record),
+        comparator=comparator,
+        metrics=checked_metrics(metrics),
+        watch=watch,
+    )
     if flag("track_best", track_best):
-        options = replace(options, tracked=_best_in_advance(env, seed, comparator))
+        options = replace(options, tracked=_find_best_expert(env, seed, comparator))
     episode = play_episode(agent, env, seed, label or label_of(agent), options)
     if track_best and episode.best_expert != options.tracked:
         raise InputError(
@@ -108,11 +115,13 @@ def run(
     return episode
 
 
-def _best_in_advance(env: gym.Env, seed: int, comparator: str) -> int:
+def _find_best_expert(env: gym.Env, seed: int, comparator: str) -> int:
+    """Find the expert that will be the best over the whole horizon, before the episode is played."""
     require_trackable(core_of(env).source, comparator_of(comparator))
     env.reset(seed=seed, options={"agent": None})
     ledger = core_of(env).started()
-    return replace(ledger, day=ledger.horizon).best(comparator_of(comparator)).expert
+    finished = replace(ledger, day=ledger.horizon)
+    return finished.best(comparator_of(comparator)).expert
 
 
 def trace_buckets(agent: AgentLike, env: gym.Env, seed: int = 0) -> BucketTrace:
@@ -139,13 +148,15 @@ def trace_buckets(agent: AgentLike, env: gym.Env, seed: int = 0) -> BucketTrace:
     levels: dict[int, list[BucketState]] = {}
     entries = 0
 
-    def watch(day: int, _: object) -> None:
+    def record_buckets(day: int, _: object) -> None:
+        """Record the bucket of each level whose block has just ended."""
         nonlocal entries
         forwarded = 0
-        for level, days in enumerate(traced.block_days.tolist()):
-            if day % days:
+        for level, block_days in enumerate(traced.block_days.tolist()):
+            if day % block_days != 0:
                 break
-            bucket, states = traced.bucket(level), levels.setdefault(level, [])
+            bucket = traced.bucket(level)
+            states = levels.setdefault(level, [])
             evicted = len(states[-1].experts) - bucket.survivors if states else 0
             states.append(BucketState(day, bucket.experts, bucket.survivors, forwarded, evicted))
             forwarded += bucket.survivors
@@ -153,5 +164,5 @@ def trace_buckets(agent: AgentLike, env: gym.Env, seed: int = 0) -> BucketTrace:
         if entries > MAX_TRACED_ENTRIES:
             raise InputError(f"A trace keeps at most {MAX_TRACED_ENTRIES:,} entries. Use a shorter run or a smaller m.")
 
-    episode = run(traced, env, seed, watch=watch, label=label_of(agent))
+    episode = run(traced, env, seed, watch=record_buckets, label=label_of(agent))
     return BucketTrace(episode, traced.block_days.tolist(), list(levels.values()))

@@ -1,4 +1,4 @@
-"""Timing a part of a run."""
+"""Timing parts of a run."""
 
 import time
 from collections.abc import Iterator
@@ -7,12 +7,16 @@ from contextlib import contextmanager
 from expertenv.jit import compile_timer
 
 
-@contextmanager
-def stopwatch() -> Iterator[list[float]]:
-    """Yields a list that ends up holding the seconds spent, less numba's compiling and loading."""
-    compiling: list[float] = []
-    elapsed: list[float] = []
-    started = time.perf_counter()
-    with compile_timer(compiling.append):
-        yield elapsed
-    elapsed.append(time.perf_counter() - started - sum(compiling))
+class Stopwatch:
+    """Adds up the seconds spent in `timing` blocks, less the time in which numba compiled or loaded kernels."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+
+    @contextmanager
+    def timing(self) -> Iterator[None]:
+        compile_times: list[float] = []
+        started = time.perf_counter()
+        with compile_timer(compile_times.append):
+            yield
+        self.seconds += time.perf_counter() - started - sum(compile_times)

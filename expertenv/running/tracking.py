@@ -1,4 +1,4 @@
-"""When an agent watched the best expert."""
+"""The option `track_best`: counting the days on which an agent watched the best expert."""
 
 import math
 
@@ -11,10 +11,19 @@ from expertenv.losses.adaptive import AdaptiveSource
 from expertenv.losses.comparators import AUTO, PLANTED, SCAN, Comparator
 from expertenv.losses.source import LossSource
 
-EXPERT, _FOUND, _HELD, _DROPPED, _IS_WATCHED = range(5)
+# A tally is an array, so that the compiled loop can update it. These are its places.
+EXPERT = 0
+_FIRST_DAY_WATCHED = 1
+_DAYS_WATCHED = 2
+_TIMES_DROPPED = 3
+_WAS_WATCHED = 4
+
+NO_EXPERT = -1
+_NEVER = -1
 
 
 def require_trackable(source: LossSource, comparator: Comparator) -> None:
+    """Refuse `track_best` where no single best expert is known before the run."""
     if isinstance(source, AdaptiveSource):
         raise InputError(
             f"track_best must know the best expert before the run, and {type(source).__name__} is adaptive, so that "
@@ -28,21 +37,31 @@ def require_trackable(source: LossSource, comparator: Comparator) -> None:
 
 
 def new_tally(expert: int) -> Ids:
-    """The counts for one expert. The compiled loop takes the expert -1 for none."""
-    return np.array([expert, -1, 0, 0, 0])
+    """Return an empty tally for `expert`, which is `NO_EXPERT` in a run that tracks nobody."""
+    tally = np.zeros(5, np.int64)
+    tally[EXPERT] = expert
+    tally[_FIRST_DAY_WATCHED] = _NEVER
+    return tally
 
 
 @kernel
 def count_watching(tally: Ids, query: Ids, first_day: int, days: int) -> None:
-    """Count some days that have this query."""
+    """Add to the tally `days` days, from `first_day`, on all of which the agent watched `query`."""
     is_watched = is_among(tally[EXPERT], query)
-    if is_watched and tally[_FOUND] < 0:
-        tally[_FOUND] = first_day
-    tally[_HELD] += days * is_watched
-    tally[_DROPPED] += tally[_IS_WATCHED] > is_watched
-    tally[_IS_WATCHED] = is_watched
+    if is_watched:
+        tally[_DAYS_WATCHED] += days
+        if tally[_FIRST_DAY_WATCHED] == _NEVER:
+            tally[_FIRST_DAY_WATCHED] = first_day
+    elif tally[_WAS_WATCHED]:
+        tally[_TIMES_DROPPED] += 1
+    tally[_WAS_WATCHED] = is_watched
 
 
-def columns_of(tally: Ids, days: int) -> dict[str, float]:
-    found = math.nan if tally[_FOUND] < 0 else float(tally[_FOUND])
-    return {"best_found": found, "best_held": tally.item(_HELD) / days, "best_dropped": tally.item(_DROPPED)}
+def tally_columns(tally: Ids, days: int) -> dict[str, float]:
+    """The columns of the results, for a run of `days` days."""
+    first_day = tally.item(_FIRST_DAY_WATCHED)
+    return {
+        "best_found": math.nan if first_day == _NEVER else float(first_day),
+        "best_held": tally.item(_DAYS_WATCHED) / days,
+        "best_dropped": tally.item(_TIMES_DROPPED),
+    }
