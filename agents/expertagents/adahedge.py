@@ -1,4 +1,4 @@
-"""AdaHedge: de Rooij, van Erven, Grünwald and Koolen (2014)."""
+"""AdaHedge, of de Rooij, van Erven, Grünwald and Koolen (2014): multiplicative weights that tune their own rate."""
 
 import math
 from typing import Any
@@ -10,8 +10,8 @@ from expertagents.shared.before_reset import needs_reset_until_it_has
 from expertagents.shared.weights import add_losses, pick
 from expertenv import Floats, Ids, Task, kernel, random_fraction
 
-_NEGLIGIBLE = 60.0
-"""Weights below e^−60 of the leader's add up to less than a float64 can tell. They are skipped, never lost."""
+_NEGLIGIBLE_EXPONENT = 60.0
+"""Weights below e^−60 of the leader's vanish in a float64 sum, so they are skipped. Their totals are still kept."""
 
 
 @needs_reset_until_it_has("gap")
@@ -49,17 +49,20 @@ class AdaHedge(AllExperts):
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         self.start("adahedge", task, rng)
-        self.gap = 0.0
+        self.gap = 0.0  # Δ, the cumulative mixability gap
 
     def probabilities(self) -> Floats:
         """Today's chance of playing each entry of the query."""
-        weights, rate = np.empty(len(self.totals)), _rate(len(self.totals), self.gap)
-        return weights / _weigh(self.totals, self.query(), rate, weights)[1]
+        weights = np.empty(len(self.totals))
+        rate = _rate(len(self.totals), self.gap)
+        _, weight_sum = _fill_weights(self.totals, self.query(), rate, weights)
+        return weights / weight_sum
 
     def play(self, advice: Any = None) -> int:
-        # A day's play does not depend on that day's losses, so try a day of zeros on a copy.
-        blank = self.checked(np.zeros((1, len(self.totals))))
-        return int(_play_days(self.totals.copy(), self.gap, self.key, self.day, blank)[0][0])
+        # A day's play does not depend on that day's losses, so play a day of zeros on a copy of the totals.
+        zeros = self.checked(np.zeros((1, len(self.totals))))
+        plays, _ = _play_days(self.totals.copy(), self.gap, self.key, self.day, zeros)
+        return int(plays[0])
 
     def play_block(self, losses: Any, advice: Any = None) -> Ids:
         losses = self.checked(losses)
@@ -70,41 +73,55 @@ class AdaHedge(AllExperts):
 
 @kernel
 def _rate(n_experts: int, gap: float) -> float:
+    """Return η = ln n / Δ. While Δ is 0 the rate is infinite, which means following the leader."""
     return math.log(n_experts) / gap if gap > 0 else math.inf
 
 
 @kernel
-def _weigh(totals: Floats, contenders: Ids, rate: float, weights: Floats) -> tuple[float, float]:
-    """Fill in the contenders' weights, relative to the leader's. Returns the least total and their sum."""
-    least = math.inf
+def _fill_weights(totals: Floats, contenders: Ids, rate: float, weights: Floats) -> tuple[float, float]:
+    """Write the contenders' weights, relative to the leader's. Return the leader's total loss and the weights' sum."""
+    least_total = math.inf
     for expert in contenders:
-        least = min(least, totals[expert])
+        least_total = min(least_total, totals[expert])
     weight_sum = 0.0
     for i, expert in enumerate(contenders):
-        weights[i] = 1.0 if totals[expert] == least else math.exp(rate * (least - totals[expert]))
+        if totals[expert] == least_total:
+            weights[i] = 1.0  # the formula would give NaN at an infinite rate
+        else:
+            weights[i] = math.exp(rate * (least_total - totals[expert]))
         weight_sum += weights[i]
-    return least, weight_sum
+    return least_total, weight_sum
 
 
 @kernel
 def _play_days(totals: Floats, gap: float, key: int, first_day: int, losses: Floats) -> tuple[Ids, float]:
-    plays, ids, scratch = np.empty(len(losses), np.int64), np.empty(len(totals), np.int64), np.empty(len(totals))
-    least = totals.min()
+    """Play a block of days, updating `totals`. Return each day's play, and the new gap."""
+    plays = np.empty(len(losses), np.int64)
+    contender_buffer = np.empty(len(totals), np.int64)
+    weight_buffer = np.empty(len(totals))
+    least_total = totals.min()
     for row in range(len(losses)):
-        rate, count = _rate(len(totals), gap), 0
-        reach = least + 1.0 + _NEGLIGIBLE / rate  # plus 1, since today's losses may close a gap of 1
+        rate = _rate(len(totals), gap)
+
+        # The contenders are the experts whose weight matters, before or after today. A day can close a distance of 1.
+        cutoff = least_total + 1.0 + _NEGLIGIBLE_EXPONENT / rate
+        n_contenders = 0
         for expert in range(len(totals)):
-            if totals[expert] <= reach:
-                ids[count] = expert
-                count += 1
-        contenders, weights = ids[:count], scratch[:count]
-        before, sum_before = _weigh(totals, contenders, rate, weights)
-        plays[row] = contenders[pick(weights, sum_before * random_fraction(key, first_day + row))]
-        expected = 0.0
+            if totals[expert] <= cutoff:
+                contender_buffer[n_contenders] = expert
+                n_contenders += 1
+        contenders = contender_buffer[:n_contenders]
+        weights = weight_buffer[:n_contenders]
+
+        least_before, sum_before = _fill_weights(totals, contenders, rate, weights)
+        target = sum_before * random_fraction(key, first_day + row)
+        plays[row] = contenders[pick(weights, target)]
+        expected_loss = 0.0
         for i, expert in enumerate(contenders):
-            expected += weights[i] * losses[row, expert] / sum_before
+            expected_loss += weights[i] * losses[row, expert] / sum_before
+
         add_losses(totals, losses[row])
-        least, sum_after = _weigh(totals, contenders, rate, weights)
-        mix_loss = least - before - math.log(sum_after / sum_before) / rate
-        gap += max(0.0, expected - mix_loss)
+        least_total, sum_after = _fill_weights(totals, contenders, rate, weights)
+        mix_loss = least_total - least_before - math.log(sum_after / sum_before) / rate
+        gap += max(0.0, expected_loss - mix_loss)  # only rounding can make the difference negative
     return plays, gap

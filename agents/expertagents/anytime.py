@@ -1,14 +1,15 @@
-"""An unknown horizon: the remark in section 7 of the paper, on a fixed budget."""
+"""An agent for an unknown horizon. It follows the remark in section 7 of the paper, but within a fixed budget."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from expertagents.mixture import Mixture
-from expertagents.shared.parts import own_horizon
+from expertagents.shared.parts import ignore_short_horizon
 from expertenv import AgentLike, BudgetTooSmall, Task, TooFewQueries, whole_number
 
 _LONGEST_HORIZON = 10**15
+"""The longest horizon that a copy is given."""
 
 
 class Anytime(Mixture):
@@ -64,34 +65,46 @@ class Anytime(Mixture):
     def __init__(
         self, base: AgentLike = "hierarchical", copies: int = 2, first_guess: int = 1024, growth: int = 4
     ) -> None:
-        super().__init__(*[base] * whole_number("copies", copies, most=64))
+        agents = [base] * whole_number("copies", copies, most=64)
+        super().__init__(*agents)
+        # A mixture needs the horizon if its parts do. This agent gives them guesses instead, so it drops that trait.
         vars(self).pop("needs_horizon", None)
         self.first_guess = whole_number("first_guess", first_guess)
         self.growth = whole_number("growth", growth, least=2, most=1000)
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
+        # Each copy's guess of T, which is the day on which that copy is replaced.
         self.guesses = [min(self.first_guess * self.growth**i, _LONGEST_HORIZON) for i in range(len(self.parts))]
         super().reset(task, rng)
 
     def start_part(self, index: int) -> None:
+        """Reset one copy, with the days that are left until its guess as its horizon."""
         part = self.parts[index]
-        last_horizon = part.task.horizon if self.day else None
-        with own_horizon():
+        rng = self.streams[index]
+        previous_horizon = part.task.horizon if self.day > 0 else None
+        horizon = self.guesses[index] - self.day
+        with ignore_short_horizon():
             try:
-                part.reset(replace(self.part_task, horizon=self.guesses[index] - self.day), self.streams[index])
+                part.reset(replace(self.part_task, horizon=horizon), rng)
             except (BudgetTooSmall, TooFewQueries):
-                if last_horizon is None:
+                if previous_horizon is None:
                     raise
-                # Some agents need more words for a longer horizon. Repeat the last one that fitted.
-                self.guesses[index], self.past_overflows = self.day + last_horizon, self.past_overflows + 1
-                part.reset(replace(self.part_task, horizon=last_horizon), self.streams[index])
+                # Some agents need more words for a longer horizon. Repeat the last horizon that fitted.
+                self.guesses[index] = self.day + previous_horizon
+                self.past_overflows += 1
+                part.reset(replace(self.part_task, horizon=previous_horizon), rng)
 
     def hold(self) -> int | None:
         hold = super().hold()
-        return None if hold is None else min(hold, min(self.guesses) - self.day)
+        if hold is None:
+            return None
+        days_until_restart = min(self.guesses) - self.day
+        return min(hold, days_until_restart)
 
     def after_days(self) -> None:
+        """Replace every copy whose guess has run out."""
         while self.day in self.guesses:
             index = self.guesses.index(self.day)
-            self.guesses[index] = min(max(self.guesses) * self.growth, self.day + _LONGEST_HORIZON)
+            next_guess = max(self.guesses) * self.growth
+            self.guesses[index] = min(next_guess, self.day + _LONGEST_HORIZON)
             self.restart_part(index)

@@ -1,4 +1,4 @@
-"""Theorem 1 of the paper: `Bootstrap`, applied as often as the horizon needs."""
+"""Theorem 1 of the paper: the step of `bootstrap.py`, applied as often as the horizon needs."""
 
 import copy
 import math
@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from expertagents.bootstrap import Bootstrap, regret_bound
+from expertagents.bootstrap import Bootstrap, capped_regret_bound
 from expertagents.shared.before_reset import needs_reset_until_it_has
-from expertagents.shared.parts import inherit, own_horizon, share_of, start_or_name_least
+from expertagents.shared.parts import ignore_short_horizon, inherit_traits, share_task, start_or_report_least
 from expertagents.shared.sampling import MAX_SAMPLES, SamplingAgent
 from expertenv import (
     Agent,
@@ -106,10 +106,12 @@ class Bootstrapped(BlockAgent):
         inner_regret: float | None = None,
     ) -> None:
         self.base: Any = copy.deepcopy(make_agent(base))
-        self.outer, self.inner = (None if part is None else copy.deepcopy(make_agent(part)) for part in (outer, inner))
+        self.outer = None if outer is None else copy.deepcopy(make_agent(outer))
+        self.inner = None if inner is None else copy.deepcopy(make_agent(inner))
         self.delta = None if delta is None else real_number("delta", delta, most=1)
         self.episode_days = None if episode_days is None else whole_number("episode_days", episode_days)
         self.inner_regret = None if inner_regret is None else real_number("inner_regret", inner_regret, least=1e-9)
+
         if not isinstance(self.base, SamplingAgent):
             raise InputError(f"base={base!r}: give hierarchical or peng-zhang. Other agents go in outer= and inner=.")
         if self.delta is not None and self.base.m is not None:
@@ -118,8 +120,10 @@ class Bootstrapped(BlockAgent):
             raise InputError(f"delta={delta} sets the base's m, and no base is used. Give outer and inner their own m.")
         if self.outer is not None and self.outer.needs_advice:
             raise InputError(f"outer={outer!r} needs advice, and episodes have none. Make it the inner agent.")
-        inherit(self, filter(None, (self.outer, self.inner)), ("full_memory", "needs_advice"))
-        self.whole: Any = None
+
+        given_parts = [part for part in (self.outer, self.inner) if part]
+        inherit_traits(self, given_parts, ("full_memory", "needs_advice"))
+        self.whole: Any = None  # the agent that `reset` builds, to which every call is passed on
 
     @property
     def overflows(self) -> int:  # type: ignore[override]
@@ -132,46 +136,73 @@ class Bootstrapped(BlockAgent):
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         horizon = task.known_horizon("bootstrapped")
         if self.delta is not None:
-            self.base.m = whole_number("m = n^delta", max(1, round(task.n_experts**self.delta)), most=MAX_SAMPLES)
-        self.whole = None
+            sample_size = max(1, round(task.n_experts**self.delta))
+            self.base.m = whole_number("m = n^delta", sample_size, most=MAX_SAMPLES)
+        self.whole = None  # the agent of an earlier run must not count as overhead
         overhead = count_words(self) - count_words([self.base, self.outer, self.inner])
+        is_single_step = self.outer is not None or self.inner is not None or self.episode_days is not None
+        is_base_unused = self.outer is not None and self.inner is not None
 
-        def start(budgeted: Task) -> None:
-            single_step = any(given is not None for given in (self.outer, self.inner, self.episode_days))
-            idle = count_words(self.base) if self.outer is not None and self.inner is not None else 0
-            rest = share_of(budgeted, overhead + idle, 1, 1)
-            self.whole = self._single_step(horizon) if single_step else self._theorem_1(rest, horizon)
-            self.whole.reset(rest, rng)
+        def start(whole_task: Task) -> None:
+            unused_words = count_words(self.base) if is_base_unused else 0
+            remaining_task = share_task(whole_task, overhead + unused_words, memory_fraction=1, query_fraction=1)
+            if is_single_step:
+                self.whole = self._build_single_step(horizon)
+            else:
+                self.whole = self._build_stack(remaining_task, horizon)
+            self.whole.reset(remaining_task, rng)
 
-        start_or_name_least("bootstrapped", start, task)
+        start_or_report_least("bootstrapped", start, task)
 
-    def _single_step(self, horizon: int) -> Agent:
+    def _build_single_step(self, horizon: int) -> Agent:
+        """Build the agent of Lemma 1. The base stands in for an outer or inner agent that was not given."""
         outer = self.base if self.outer is None else self.outer
-        inner = self.inner or (copy.deepcopy(self.base) if self.outer is None else self.base)
-        return Bootstrap(outer, inner, min(self.episode_days or math.isqrt(horizon), horizon), self.inner_regret)
+        if self.inner:
+            inner = self.inner
+        elif self.outer is None:
+            inner = copy.deepcopy(self.base)  # the base itself is already the outer agent
+        else:
+            inner = self.base
+        episode_days = math.isqrt(horizon) if self.episode_days is None else self.episode_days
+        return Bootstrap(outer, inner, episode_days=min(episode_days, horizon), inner_regret=self.inner_regret)
 
-    def _theorem_1(self, task: Task, horizon: int) -> Agent:
-        depth, span = self._depth(task, horizon)
-        whole = self.base
+    def _build_stack(self, task: Task, horizon: int) -> Agent:
+        """Build the agent of Theorem 1. Each level puts a new copy of the base around the levels below it."""
+        depth, span = self._depth_and_span(task, horizon)
+        stack = self.base
         for level in range(1, depth):
-            whole = Bootstrap(copy.deepcopy(self.base), whole, span**level, self.inner_regret, 2 * level - 1)
-        return whole
+            stack = Bootstrap(
+                outer=copy.deepcopy(self.base),
+                inner=stack,
+                episode_days=span**level,
+                inner_regret=self.inner_regret,
+                inner_parts=2 * level - 1,
+            )
+        return stack
 
-    def _depth(self, task: Task, horizon: int) -> tuple[int, int]:
-        """The least i with span^i ≥ T, and the span: nm, or n√m, for the m that fits at that depth."""
+    def _depth_and_span(self, task: Task, horizon: int) -> tuple[int, int]:
+        """Return the least depth i with span^i ≥ T, and that span.
+
+        The span is the horizon that suits one copy of the base: nm, or n√m for `peng-zhang`. It depends on the depth,
+        because more copies leave each of them room for a smaller m.
+        """
         depth = 1
         while True:
-            share, span = share_of(task, 0, 1 / (2 * depth - 1), 1 / depth), horizon
-            for _ in range(2):  # the m that fits depends on the horizon, and the innermost agent's is the span
-                with own_horizon():
-                    self.base.reset(replace(share, horizon=min(span, horizon)), np.random.default_rng(0))
+            copy_task = share_task(task, overhead=0, memory_fraction=1 / (2 * depth - 1), query_fraction=1 / depth)
+            # The m that fits depends on a copy's horizon, which is the span itself. So estimate the span on the whole
+            # horizon, and then once more on that estimate.
+            span = horizon
+            for _ in range(2):
+                with ignore_short_horizon():
+                    self.base.reset(replace(copy_task, horizon=min(span, horizon)), np.random.default_rng(0))
                 span = max(2, round(self.base.balanced_horizon()))
             if span**depth >= horizon:
                 return depth, span
             depth += 1
 
     def regret_bound(self) -> float:
-        return regret_bound(self.whole, self.whole.task.horizon)
+        """Return the paper's bound on this task, with constants taken as 1, but at most the number of days."""
+        return capped_regret_bound(self.whole, self.whole.task.horizon)
 
     def query(self) -> Ids:
         return self.whole.query()

@@ -1,4 +1,4 @@
-"""Exp3: Auer, Cesa-Bianchi, Freund and Schapire (2002), with the extra queries of Seldin et al. (2014)."""
+"""Exp3, of Auer, Cesa-Bianchi, Freund and Schapire (2002), with the extra queries of Seldin et al. (2014)."""
 
 import math
 
@@ -46,7 +46,7 @@ class Exp3(FewQueries):
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         self.start("exp3", task, rng)
-        self.chances = np.empty(len(self.watched))  # of being seen today
+        self.chances = np.empty(len(self.watched))  # the chance that each watched expert had of being watched today
         self.choose()
 
     def probabilities(self) -> Floats:
@@ -54,47 +54,60 @@ class Exp3(FewQueries):
         return _probabilities(self.totals, len(self.watched), self.day)
 
     def choose(self) -> None:
-        _choose(self.totals, self.watched, self.chances, self.key, self.day)
+        _draw_query(self.totals, self.watched, self.chances, self.key, self.day)
 
     def learn(self, losses: Floats) -> None:
-        _learn(losses, self.watched, self.totals, self.chances)
+        _add_estimates(losses, self.watched, self.totals, self.chances)
 
     @staticmethod
     @kernel
     def update_step(today: Today, losses: Floats, watched: Ids, totals: Floats, chances: Floats) -> None:
-        _learn(losses, watched, totals, chances)
-        _choose(totals, watched, chances, today.key, today.day + 1)
+        _add_estimates(losses, watched, totals, chances)
+        _draw_query(totals, watched, chances, today.key, today.day + 1)
 
 
 @kernel
-def _learn(losses: Floats, watched: Ids, totals: Floats, chances: Floats) -> None:
+def _add_estimates(losses: Floats, watched: Ids, totals: Floats, chances: Floats) -> None:
+    """Add the importance-weighted loss of each watched expert to its estimated total."""
     for i in range(len(watched)):
         totals[watched[i]] += losses[i] / chances[i]
 
 
 @kernel
-def _probabilities(totals: Floats, queries: int, day: int) -> Floats:
-    rate, least = math.sqrt(queries * math.log(len(totals)) / (len(totals) * (day + 1))), least_of(totals)
-    weights, total = np.empty(len(totals)), 0.0
-    for i in range(len(totals)):
-        weights[i] = math.exp(rate * (least - totals[i]))
-        total += weights[i]
-    for i in range(len(totals)):
-        weights[i] /= total
+def _probabilities(totals: Floats, n_watched: int, day: int) -> Floats:
+    """Return each expert's chance of being played on `day`, which counts from 0."""
+    n_experts = len(totals)
+    rate = math.sqrt(n_watched * math.log(n_experts) / (n_experts * (day + 1)))
+    least_total = least_of(totals)
+    weights = np.empty(n_experts)
+    weight_sum = 0.0
+    for i in range(n_experts):
+        weights[i] = math.exp(rate * (least_total - totals[i]))
+        weight_sum += weights[i]
+    for i in range(n_experts):
+        weights[i] /= weight_sum
     return weights
 
 
 @kernel
-def _choose(totals: Floats, watched: Ids, chances: Floats, key: int, day: int) -> None:
-    n_experts, queries, key = len(totals), len(watched), random_bits(key, day)
-    probabilities = _probabilities(totals, queries, day)
-    watched[0] = pick(probabilities, random_fraction(key, 0))
-    if queries > 1:  # the start of a shuffle, whose first place has gone to the play
-        order = np.arange(n_experts)
-        order[watched[0]] = 0
-        for i in range(1, queries):
-            place = i + random_bits(key, i) % (n_experts - i)
-            watched[i], order[place] = order[place], order[i]
-    for i in range(queries):
-        own = probabilities[watched[i]]
-        chances[i] = own + (1 - own) * (queries - 1) / max(n_experts - 1, 1)
+def _draw_query(totals: Floats, watched: Ids, chances: Floats, key: int, day: int) -> None:
+    """Fill `watched` with the play for `day` and further random experts, and `chances` with their chances of that."""
+    n_experts = len(totals)
+    n_watched = len(watched)
+    day_key = random_bits(key, day)
+    probabilities = _probabilities(totals, n_watched, day)
+    watched[0] = pick(probabilities, random_fraction(day_key, 0))
+
+    # The others are drawn by the first steps of a Fisher-Yates shuffle. Before step i, `undrawn[i:]` holds the experts
+    # that have not been drawn.
+    if n_watched > 1:
+        undrawn = np.arange(n_experts)
+        undrawn[watched[0]] = 0
+        for i in range(1, n_watched):
+            index = i + random_bits(day_key, i) % (n_experts - i)
+            watched[i] = undrawn[index]
+            undrawn[index] = undrawn[i]
+
+    for i in range(n_watched):
+        play_chance = probabilities[watched[i]]
+        chances[i] = play_chance + (1 - play_chance) * (n_watched - 1) / max(n_experts - 1, 1)

@@ -1,4 +1,4 @@
-"""The simple rule over slots: the yardstick for a trained policy."""
+"""A simple greedy rule over `expertenv.Slots`. It is the baseline for policies trained on `MemExpertsSlots-v0`."""
 
 import numpy as np
 
@@ -54,29 +54,40 @@ class GreedySlots(SlotAgent, CompiledAgent):
     (27.0, 27)
     """
 
-    frozen = ("size",)  # costs no word, so that a budget fits as many slots here as for a trained policy
+    # As a frozen attribute `size` costs no word, so a budget fits as many slots here as for a trained policy.
+    frozen = ("size",)
     state = ("slots.experts", "slots.total", "slots.age")
     methods_match_steps = True
-    __getattribute__ = object.__getattribute__  # the slots keep the task and the day, so `reset` needs no help
+    # `CompiledAgent` intercepts `reset` to store the task and the day on the agent. Here the slots hold both, so the
+    # ordinary attribute lookup is restored, and `today` and `count_days` use the slots.
+    __getattribute__ = object.__getattribute__
 
     def __init__(self, slots: int | None = None) -> None:
         self.size = None if slots is None else whole_number("slots", slots, most=Slots.MOST)
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         size = Slots.fitting_task("greedy-slots", task, self.size)
-        self.slots = Slots(size if self.size else min(size, task.n_experts), task, rng)
+        if self.size is None:
+            size = min(size, task.n_experts)
+        self.slots = Slots(size, task, rng)
         self.decide()
 
     def decide(self) -> None:
         self.slots.choose_greedily()
 
     def today(self) -> Today:
-        return Today(self.slots.day, self.slots.key, self.slots.task.n_experts, 0, 0, 0)
+        # The kernels below do not read the horizon, the budget or the cap on queries.
+        slots = self.slots
+        return Today(day=slots.day, key=slots.key, n_experts=slots.task.n_experts, horizon=0, memory=0, queries=0)
 
     def count_days(self, days: int) -> None:
+        """Bring the slots up to date after `update_step` has run on so many days. It changes only their arrays."""
+        if days == 0:
+            return
         slots = self.slots
-        if days:
-            slots.day, slots.playing = slots.day + days, slots.experts.item(_best_before_refill(slots.total, slots.age))
+        slots.day += days
+        best = _best_before_refill(slots.total, slots.age)
+        slots.playing = slots.experts.item(best)
 
     @staticmethod
     @kernel
@@ -93,10 +104,12 @@ class GreedySlots(SlotAgent, CompiledAgent):
 
 @kernel
 def _best_before_refill(total: Floats, age: Ids) -> int:
-    """The refilled slot has no age, and was the worst."""
-    best, lowest = 0, np.inf
+    """Return the slot that was best before the last refill. The refilled slot, of age 0, was the worst."""
+    best = 0
+    least_mean = np.inf
     for i in range(len(total)):
         mean = slot_mean(total[i], age[i])
-        if age[i] and mean < lowest:
-            best, lowest = i, mean
+        if age[i] > 0 and mean < least_mean:
+            best = i
+            least_mean = mean
     return best

@@ -1,4 +1,4 @@
-"""Ours: the practice of `racing` with the guarantee of `hierarchical`."""
+"""Guarded, an earlier agent of ours: a mixture of `racing`, for low regret, and `hierarchical`, for its guarantee."""
 
 from expertagents.hierarchical import Hierarchical
 from expertagents.mixture import Mixture
@@ -8,11 +8,13 @@ from expertenv import AgentLike
 class Guarded(Mixture):
     """`racing` and `hierarchical` on half the budget each. Over T days it is never more than O(√T) behind the better.
 
+    This is an earlier agent of ours. We recommend `sieve`.
+
     It is a `Mixture` of the two, which follows one of them each day and favours the one that has lost less. So it does
     nearly as well as `racing` where that does well, and keeps the guarantee of `hierarchical`. Like that agent, it
     needs the horizon, and warns if the horizon is too short to sample every expert.
 
-    `fast` is the agent to take in the place of `racing`, such as "anchored". It comes first in `part_loss`, which has
+    `fast` is the agent to take in the place of `racing`, such as "sieve". It comes first in `part_loss`, which has
     the total losses of the two parts' own plays since `reset`.
 
     Notes

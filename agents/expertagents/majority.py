@@ -1,4 +1,4 @@
-"""Majority of a sampled pool: Srinivas, Woodruff, Xu and Zhou (2022)."""
+"""The majority vote of a sampled pool, after Srinivas, Woodruff, Xu and Zhou (2022)."""
 
 import math
 from typing import Any
@@ -9,7 +9,9 @@ from expertagents.shared.before_reset import needs_reset_until_it_has
 from expertagents.shared.sampling import MAX_SAMPLES, pool_size
 from expertenv import BlockAgent, Floats, Ids, InputError, Task, kernel, real_number, whole_number
 
-_SCALARS = 3
+_SCALAR_WORDS = 3
+_DROPPED = math.inf
+"""The entry of `mistakes` for an expert that has been dropped."""
 
 
 @needs_reset_until_it_has("pool")
@@ -60,64 +62,78 @@ class Majority(BlockAgent):
         self.threshold = real_number("threshold", threshold, least=0.001, most=1)
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
-        self.task, self.rng = task, rng
-        self._sample(pool_size("majority", task, self.m, _SCALARS))
+        self.task = task
+        self.rng = rng
+        size = pool_size("majority", task, self.m, _SCALAR_WORDS)
+        self._sample_pool(size)
 
-    def _sample(self, size: int) -> None:
+    def _sample_pool(self, size: int) -> None:
         self.pool = self.rng.choice(self.task.n_experts, size, replace=False)
-        self.mistakes, self.age = np.zeros(size), 0  # infinite for a dropped expert
+        self.mistakes = np.zeros(size)  # each expert's total loss since the pool was sampled
+        self.age = 0  # the days since the pool was sampled
 
     def query(self) -> Ids:
         return self.pool
 
     def hold(self) -> int:
         # The pool lasts at least as long as its best expert would if it erred every day from now on.
-        return max(1, int(((1 - self.threshold) * self.age - self.mistakes.min()) / self.threshold))
-
-    def _checked(self, advice: Any, shape: tuple[int, ...]) -> Floats:
-        if advice is None:
-            raise InputError("majority needs advice. Pass the predictions of the experts in query().")
-        shown = np.array(advice, dtype=np.float64)
-        if shown.shape != shape or not np.isfinite(shown).all():
-            raise InputError(f"Got advice of shape {shown.shape}. Give finite predictions of shape {shape}.")
-        return shown
+        spare_mistakes = (1 - self.threshold) * self.age - self.mistakes.min()
+        return max(1, int(spare_mistakes / self.threshold))
 
     def play(self, advice: Any = None) -> int:
-        return int(self.pool[_vote(self.mistakes, self._checked(advice, self.pool.shape))])
+        predictions = _validate_advice(advice, self.pool.shape)
+        slot = _vote(self.mistakes, predictions)
+        return int(self.pool[slot])
 
     def update(self, losses: Any) -> None:
-        row = np.asarray(losses)[None]
-        self.play_block(row, np.zeros(row.shape))  # what it learns does not depend on the advice
+        # What the agent learns does not depend on the advice, so zeros can stand in for it.
+        block = np.asarray(losses)[None]
+        self.play_block(block, np.zeros(block.shape))
 
     def play_block(self, losses: Any, advice: Any = None) -> Ids:
         block = self.checked(losses)
-        plays = self.pool[
-            _play_days(self.mistakes, self.age, self.threshold, block, self._checked(advice, block.shape))
-        ]
+        predictions = _validate_advice(advice, block.shape)
+        played_slots = _play_days(self.mistakes, self.age, self.threshold, block, predictions)
+        plays = self.pool[played_slots]
         self.age += len(block)
-        if self.mistakes.min() == math.inf:
-            self._sample(len(self.pool))
+        if self.mistakes.min() == _DROPPED:
+            self._sample_pool(len(self.pool))
         return plays
+
+
+def _validate_advice(advice: Any, shape: tuple[int, ...]) -> Floats:
+    """Return `advice` as an array of floats. Raise `InputError` unless it is finite and has this shape."""
+    if advice is None:
+        raise InputError("majority needs advice. Pass the predictions of the experts in query().")
+    predictions = np.array(advice, dtype=np.float64)
+    if predictions.shape != shape or not np.isfinite(predictions).all():
+        raise InputError(f"Got advice of shape {predictions.shape}. Give finite predictions of shape {shape}.")
+    return predictions
 
 
 @kernel
 def _vote(mistakes: Floats, advice: Floats) -> int:
-    """Of the remaining experts that make the median prediction, the one with the fewest mistakes."""
-    votes = np.sort(advice[mistakes < math.inf])
-    median, chosen, fewest = votes[(len(votes) - 1) // 2], 0, math.inf
+    """Return the slot to play: of the remaining experts with the median prediction, that with the fewest mistakes."""
+    votes = np.sort(advice[mistakes < _DROPPED])
+    median = votes[(len(votes) - 1) // 2]
+    chosen = 0
+    fewest_mistakes = math.inf
     for i in range(len(advice)):
-        if advice[i] == median and mistakes[i] < fewest:
-            chosen, fewest = i, mistakes[i]
+        if advice[i] == median and mistakes[i] < fewest_mistakes:
+            chosen = i
+            fewest_mistakes = mistakes[i]
     return chosen
 
 
 @kernel
 def _play_days(mistakes: Floats, age: int, threshold: float, losses: Floats, advice: Floats) -> Ids:
-    played = np.empty(len(losses), np.int64)
+    """Play a block of days, updating `mistakes` and dropping inaccurate experts. Return each day's slot."""
+    played_slots = np.empty(len(losses), np.int64)
     for row in range(len(losses)):
-        played[row] = _vote(mistakes, advice[row])
+        played_slots[row] = _vote(mistakes, advice[row])
         days = age + row + 1
         for i in range(len(mistakes)):
             total = mistakes[i] + losses[row, i]
-            mistakes[i] = total if (days - total) / days >= threshold else math.inf
-    return played
+            accuracy = (days - total) / days
+            mistakes[i] = total if accuracy >= threshold else _DROPPED
+    return played_slots

@@ -1,4 +1,4 @@
-"""MWU over agents, at a falling rate."""
+"""Multiplicative weights over whole agents, at a falling learning rate. `anytime` and `guarded` are subclasses."""
 
 import copy
 import math
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from expertagents.shared.before_reset import needs_reset_until_it_has
-from expertagents.shared.parts import Part, columns, inherit, share_of, start_or_name_least
+from expertagents.shared.parts import Part, inherit_traits, share_task, slice_columns, start_or_report_least
 from expertagents.shared.weights import add_losses, draw, draw_on
 from expertenv import (
     AgentLike,
@@ -23,6 +23,9 @@ from expertenv import (
     random_bits,
     random_key,
 )
+
+_NOT_PLAYED = -1
+"""The first entry of `picks` until the parts have played today."""
 
 
 @needs_reset_until_it_has("part_task")
@@ -75,13 +78,14 @@ class Mixture(BlockAgent):
     [2063.0, 2493.0]
     """
 
-    name = "a mixture"
+    name = "a mixture"  # what error messages call the agent
 
     def __init__(self, *agents: AgentLike) -> None:
         if not agents:
             raise InputError("A mixture needs agents to mix. Give at least one.")
         self.parts = [copy.deepcopy(Part(agent)) for agent in agents]
-        inherit(self, (part.agent for part in self.parts), ("full_memory", "needs_advice", "needs_horizon"))
+        inner_agents = [part.agent for part in self.parts]
+        inherit_traits(self, inner_agents, ("full_memory", "needs_advice", "needs_horizon"))
 
     @property
     def overflows(self) -> int:  # type: ignore[override]
@@ -92,18 +96,21 @@ class Mixture(BlockAgent):
         return any(part.agent.full_queries for part in self.parts)
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
-        self.key, self.day, self.past_overflows = random_key(rng), 0, 0
-        self.streams = rng.spawn(len(self.parts))
-        self.part_loss = np.zeros(len(self.parts))
-        self.picks = np.full(len(self.parts), -1)  # each part's play today, as a position in the whole query
+        n_parts = len(self.parts)
+        self.key = random_key(rng)
+        self.day = 0
+        self.past_overflows = 0  # those of parts that have since been restarted
+        self.streams = rng.spawn(n_parts)  # a random generator for each part
+        self.part_loss = np.zeros(n_parts)
+        self.picks = np.full(n_parts, _NOT_PLAYED)  # each part's play today, as a position in the whole query
         overhead = count_words(self) - count_words(self.parts)
 
-        def start(budgeted: Task) -> None:
-            self.part_task = share_of(budgeted, overhead, 1 / len(self.parts), 1 / len(self.parts))
-            for index in range(len(self.parts)):
+        def start(whole_task: Task) -> None:
+            self.part_task = share_task(whole_task, overhead, memory_fraction=1 / n_parts, query_fraction=1 / n_parts)
+            for index in range(n_parts):
                 self.start_part(index)
 
-        start_or_name_least(self.name, start, task)
+        start_or_report_least(self.name, start, task)
 
     def start_part(self, index: int) -> None:
         """Reset one part."""
@@ -114,13 +121,18 @@ class Mixture(BlockAgent):
         self.past_overflows += self.parts[index].agent.overflows
         self.start_part(index)
         if len(self.parts) > 1:
-            others, rate = np.delete(self.part_loss, index), falling_rate(len(self.parts), self.day)
-            self.part_loss[index] = others.min() - np.log(np.exp(-rate * (others - others.min())).mean()) / rate
+            # Give the part the total loss at which its weight is the mean of the other parts' weights.
+            other_losses = np.delete(self.part_loss, index)
+            rate = falling_rate(len(self.parts), self.day)
+            least_loss = other_losses.min()
+            mean_weight = np.exp(-rate * (other_losses - least_loss)).mean()
+            self.part_loss[index] = least_loss - np.log(mean_weight) / rate
 
     def after_days(self) -> None:
-        """Called after each day or block."""
+        """A hook for subclasses, which is called after each day or block."""
 
-    def _spans(self) -> Iterator[tuple[Part, int, int]]:
+    def _column_ranges(self) -> Iterator[tuple[Part, int, int]]:
+        """Yield each part, with the start and the stop of its columns in the whole query."""
         start = 0
         for part in self.parts:
             stop = start + len(part.query())
@@ -131,51 +143,73 @@ class Mixture(BlockAgent):
         return np.concatenate([part.query() for part in self.parts])
 
     def hold(self) -> int | None:
-        holds = [hold for part in self.parts if (hold := part.hold()) is not None]
-        return min(holds) if len(holds) == len(self.parts) else None
+        holds = []
+        for part in self.parts:
+            hold = part.hold()
+            if hold is not None:
+                holds.append(hold)
+        if len(holds) < len(self.parts):
+            return None  # some part takes single days, so the mixture must too
+        return min(holds)
 
     def play(self, advice: Any = None) -> int:
-        self.picks[:] = [start + part.play(columns(advice, start, stop)) for part, start, stop in self._spans()]
-        followed = draw_on(self.day, self.part_loss, falling_rate(len(self.parts), self.day), self.key)
+        picks = []
+        for part, start, stop in self._column_ranges():
+            position_in_part = part.play(slice_columns(advice, start, stop))
+            picks.append(start + position_in_part)
+        self.picks[:] = picks
+        rate = falling_rate(len(self.parts), self.day)
+        followed = draw_on(self.day, self.part_loss, rate, self.key)
         return int(self.query()[self.picks[followed]])
 
     def update(self, losses: Any) -> None:
-        spans = list(self._spans())
-        (row,) = checked_block(np.asarray(losses)[None], spans[-1][2], 1)
-        if self.picks[0] < 0:
-            self.play()
-        for part, start, stop in spans:
+        ranges = list(self._column_ranges())
+        _, _, query_length = ranges[-1]
+        row = checked_block(np.asarray(losses)[None], query_length, 1)[0]
+        if self.picks[0] == _NOT_PLAYED:
+            self.play()  # a part's loss is that of its play, so the parts must play even if the caller did not ask
+        for part, start, stop in ranges:
             part.update(row[start:stop])
-        self._mix(row[None, self.picks])
+        self._record_days(row[None, self.picks])
 
     def play_block(self, losses: Any, advice: Any = None) -> Ids:
-        spans = list(self._spans())
-        block = checked_block(losses, spans[-1][2], self.hold() or 0)
-        plays, taken = zip(
-            *(part.play_block(block[:, start:stop], columns(advice, start, stop)) for part, start, stop in spans),
-            strict=True,
-        )
-        return np.array(plays)[self._mix(np.column_stack(taken)), np.arange(len(block))]
+        ranges = list(self._column_ranges())
+        _, _, query_length = ranges[-1]
+        hold = self.hold()
+        most_days = 0 if hold is None else hold  # while a part takes single days, every block is refused
+        block = checked_block(losses, query_length, most_days)
 
-    def _mix(self, taken: Floats) -> Ids:
-        followed = _follow(self.part_loss, np.ascontiguousarray(taken), self.key, self.day)
-        self.day += len(taken)
-        self.picks[0] = -1
+        plays_by_part = []
+        losses_by_part = []
+        for part, start, stop in ranges:
+            plays, played_losses = part.play_block(block[:, start:stop], slice_columns(advice, start, stop))
+            plays_by_part.append(plays)
+            losses_by_part.append(played_losses)
+        followed = self._record_days(np.column_stack(losses_by_part))
+        return np.array(plays_by_part)[followed, np.arange(len(block))]
+
+    def _record_days(self, part_losses: Floats) -> Ids:
+        """Record the losses of the parts' plays (days × parts). Return the part that was followed on each day."""
+        followed = _follow_parts(self.part_loss, np.ascontiguousarray(part_losses), self.key, self.day)
+        self.day += len(part_losses)
+        self.picks[0] = _NOT_PLAYED
         self.after_days()
         return followed
 
 
 @kernel
 def falling_rate(options: int, days_finished: int) -> float:
-    """η_t = 2√(ln K / t), the rate with the least bound."""
+    """Return η_t = 2√(ln K / t) for K options on day t, counted from 1. The factor 2 gives the least regret bound."""
     return 2 * math.sqrt(math.log(options) / (days_finished + 1))
 
 
 @kernel
-def _follow(totals: Floats, losses: Floats, key: int, first_day: int) -> Ids:
+def _follow_parts(totals: Floats, losses: Floats, key: int, first_day: int) -> Ids:
+    """Run MWU at the falling rate over a block of days, updating `totals`. Return the part drawn on each day."""
     followed = np.empty(len(losses), np.int64)
     for row in range(len(losses)):
         day = first_day + row
-        followed[row] = draw(totals, falling_rate(len(totals), day), random_bits(key, day))
+        rate = falling_rate(len(totals), day)
+        followed[row] = draw(totals, rate, random_bits(key, day))
         add_losses(totals, losses[row])
     return followed

@@ -1,4 +1,4 @@
-"""Resampling: after the talks of Srinivas, Woodruff, Xu and Zhou (2022). It is not checked against their text."""
+"""Resampling, after the talks of Srinivas, Woodruff, Xu and Zhou (2022). It is not checked against their paper."""
 
 import math
 from typing import Any
@@ -10,7 +10,7 @@ from expertagents.shared.sampling import MAX_SAMPLES, pool_size
 from expertagents.shared.weights import draw_on, follow
 from expertenv import BlockAgent, Ids, Task, random_key, real_number, whole_number
 
-_SCALARS = 9
+_SCALAR_WORDS = 9
 
 
 @needs_reset_until_it_has("pool")
@@ -61,59 +61,92 @@ class Resampling(BlockAgent):
         self.m = None if m is None else whole_number("m", m, most=MAX_SAMPLES)
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
-        horizon, size = task.known_horizon("resampling"), pool_size("resampling", task, self.m, _SCALARS)
-        self.task, self.rng, self.key, self.day = task, rng, random_key(rng), 0
-        self.rate = min(1.0, math.sqrt(task.n_experts * math.log(max(task.n_experts, 2)) / (size * horizon)))
-        self.low, self.high = (0.0, 1.0) if self.best_mean is None else (self.best_mean, self.best_mean)
-        self.epoch_loss = 0.0
-        self._sample(size)
+        horizon = task.known_horizon("resampling")
+        size = pool_size("resampling", task, self.m, _SCALAR_WORDS)
+        self.task = task
+        self.rng = rng
+        self.key = random_key(rng)
+        self.day = 0
+        log_experts = math.log(max(task.n_experts, 2))
+        self.rate = min(1.0, math.sqrt(task.n_experts * log_experts / (size * horizon)))  # δ
 
-    def _sample(self, size: int) -> None:
+        # `low` and `high` are the ends of the interval in which the agent searches for μ.
+        if self.best_mean is None:
+            self.low = 0.0
+            self.high = 1.0
+        else:
+            self.low = self.best_mean
+            self.high = self.best_mean
+        self.epoch_loss = 0.0  # the agent's own loss in the present half of an epoch
+        self._sample_pool(size)
+
+    def _sample_pool(self, size: int) -> None:
         self.pool = self.rng.choice(self.task.n_experts, size, replace=False)
-        self.totals, self.sampled_on = np.zeros(size), self.day
+        self.totals = np.zeros(size)
+        self.sampled_on = self.day
 
-    def _half_epoch(self) -> int:
-        """The days in half an epoch of the search for μ, or 0 once the search has narrowed μ to within δ."""
+    def _half_epoch_days(self) -> int:
+        """Return the days in half an epoch of the search for μ, or 0 once the search has narrowed μ to within δ."""
         if self.high - self.low <= self.rate:
             return 0
-        return math.ceil(self.rate * self.task.known_horizon("resampling") / (2 * math.ceil(-math.log2(self.rate))))
+        n_epochs = math.ceil(-math.log2(self.rate))
+        search_days = self.rate * self.task.known_horizon("resampling")
+        return math.ceil(search_days / (2 * n_epochs))
 
-    def _guess(self) -> float:
-        return (self.low + self.high) / 2 if self._half_epoch() else self.high
+    def _guessed_mean(self) -> float:
+        """Return the present guess of μ: the middle of the interval during the search, and then its upper end."""
+        if self._half_epoch_days() > 0:
+            return (self.low + self.high) / 2
+        return self.high
 
     def _slack(self) -> float:
-        """How much more the pool's best member could lose before the pool is dropped."""
-        days, horizon = self.day - self.sampled_on, self.task.known_horizon("resampling")
-        return days * self._guess() + math.sqrt(days * math.log(horizon) / 2) - self.totals.min()
+        """Return how much more the pool's best member could lose before the pool is replaced."""
+        pool_age = self.day - self.sampled_on
+        horizon = self.task.known_horizon("resampling")
+        allowed_loss = pool_age * self._guessed_mean() + math.sqrt(pool_age * math.log(horizon) / 2)
+        return allowed_loss - self.totals.min()
 
     def query(self) -> Ids:
         return self.pool
 
     def hold(self) -> int:
-        safe, half = 1 + int(self._slack()), self._half_epoch()  # a day costs at most 1
-        return min(safe, half - self.day % half) if half else safe
+        # A day uses up at most 1 of the slack, so the pool cannot be replaced any sooner than this.
+        days_pool_lasts = 1 + int(self._slack())
+        half_epoch = self._half_epoch_days()
+        if half_epoch == 0:
+            return days_pool_lasts
+        return min(days_pool_lasts, half_epoch - self.day % half_epoch)
 
     def play(self, advice: Any = None) -> int:
-        return int(self.pool[draw_on(self.day, self.totals, self.rate, self.key)])
+        slot = draw_on(self.day, self.totals, self.rate, self.key)
+        return int(self.pool[slot])
 
     def play_block(self, losses: Any, advice: Any = None) -> Ids:
         losses = self.checked(losses)
-        slots = follow(self.totals, losses, self.rate, self.key, self.day)
-        plays, self.day = self.pool[slots], self.day + len(losses)
-        if half := self._half_epoch():
-            for taken in losses[np.arange(len(slots)), slots].tolist():  # in order, so any blocks give the same sum
-                self.epoch_loss += taken
-            if self.day % half == 0:
-                self._end_half_epoch(half)
+        played_slots = follow(self.totals, losses, self.rate, self.key, self.day)
+        plays = self.pool[played_slots]
+        self.day += len(losses)
+
+        half_epoch = self._half_epoch_days()
+        if half_epoch > 0:
+            # The losses are added one by one, so that rounding does not depend on how the days are cut into blocks.
+            played_losses = losses[np.arange(len(played_slots)), played_slots]
+            for loss in played_losses.tolist():
+                self.epoch_loss += loss
+            if self.day % half_epoch == 0:
+                self._end_half_epoch(half_epoch)
+
         if self._slack() < 0:
-            self._sample(len(self.pool))
+            self._sample_pool(len(self.pool))
         return plays
 
-    def _end_half_epoch(self, half: int) -> None:
-        # The first half does not count: it goes to finding a pool, and to learning its best member.
-        if self.day % (2 * half) == 0:
-            if self.epoch_loss / half <= self._guess() + 2 * self.rate:
-                self.high = self._guess()
+    def _end_half_epoch(self, half_epoch: int) -> None:
+        """Start a new half of an epoch. If a whole epoch has ended, first halve the interval for μ."""
+        # Only an epoch's second half is judged. The first is spent on finding a pool and learning its best member.
+        if self.day % (2 * half_epoch) == 0:
+            guess = self._guessed_mean()
+            if self.epoch_loss / half_epoch <= guess + 2 * self.rate:
+                self.high = guess
             else:
-                self.low = self._guess()
+                self.low = guess
         self.epoch_loss = 0.0

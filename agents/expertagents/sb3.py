@@ -1,4 +1,4 @@
-"""A policy that stable-baselines3 trained on `MemExpertsSlots-v0`, as an agent."""
+"""An agent that plays by a policy which stable-baselines3 trained on `MemExpertsSlots-v0`."""
 
 from typing import Any
 
@@ -63,16 +63,19 @@ class SB3Agent(SlotAgent):
     def __init__(self, path: Any, normalize: Any = None, sample: bool = False) -> None:
         self.sample = flag("sample", sample)
         self.policy = SlotPolicy(path, normalize)
-        self.needs_horizon = self.policy.clock
+        self.needs_horizon = self.policy.clock  # whether the policy observes how much of the horizon has passed
         if self.sample and not self.policy.stochastic:
             raise InputError("A DQN model gives no probabilities to sample from. Leave sample out.")
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         if self.needs_horizon:
-            task.known_horizon("sb3")
-        self.slots = Slots(Slots.fitting_task("sb3", task, self.policy.slots), task, rng)
-        self.rng = rng if self.sample else None
+            task.known_horizon("sb3")  # raises if the horizon is hidden
+        size = Slots.fitting_task("sb3", task, self.policy.slots)
+        self.slots = Slots(size, task, rng)
+        self.rng = rng if self.sample else None  # without a generator, the policy takes its likeliest action
         self.decide()
 
     def decide(self) -> None:
-        self.slots.choose(*self.policy.act(self.slots.observation(self.policy.clock), self.rng))
+        observation = self.slots.observation(self.policy.clock)
+        play, refill = self.policy.act(observation, self.rng)
+        self.slots.choose(play, refill)

@@ -1,12 +1,15 @@
-"""Sieve: ours, with no proved bound. It reviews its pool often, and keeps the experts that it would miss."""
+"""Sieve, the agent that we recommend. It reviews its pool often, and keeps the experts that it would miss.
+
+Its weights are in `shared/leads.py`, and the cycle from which it refills its pool is in `shared/cycle.py`.
+"""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from expertagents.shared.cycle import random_cycle, refill, skip_ahead
-from expertagents.shared.leads import add_steps, dot, pick_by_strides, sum_of, weight_of
+from expertagents.shared.cycle import EMPTY, random_cycle, refill, skip_ahead
+from expertagents.shared.leads import add_steps, pick_by_chunks, shifted_dot, slot_weight, sum_range
 from expertagents.shared.sampling import MAX_SAMPLES, slots_that_fit
 from expertagents.shared.selection import kth_least
 from expertenv import (
@@ -22,40 +25,54 @@ from expertenv import (
     whole_number,
 )
 
+# The entries of the arrays `cycle` and `scale`.
 _CURSOR, _STRIDE = range(2)
 _SQUARED_STEPS, _LEAST_LOSS, _GREATEST_LOSS = range(3)
+# The rows of a review's scores: one for each of the four rules, in their order, and one of scratch space.
+_CHAMPION_RULE, _STEADY_RULE, _DAILY_WORTH_RULE, _WEIGHT_RULE, _SCRATCH_ROW = range(5)
 
-# Chosen on generated losses.
-_PERIOD, _JITTER = 6, 3
-"""There is a review in each period, on a random one of its first days, so that no cycle of losses keeps in step."""
-_SHARES = (0.12, 0.25, 0.12, 0.25)
+# The constants below are tuned on generated losses. No proof fixes their values.
+_REVIEW_PERIOD = 6
+"""There is one review in each period of this many days."""
+_REVIEW_JITTER = 3
+"""The review falls at random on one of this many first days of its period, so periodic losses cannot keep in step."""
+_RULE_SHARES = (0.12, 0.25, 0.12, 0.25)
 """The share of the pool that each of the four rules may keep."""
-_SPARE = len(_SHARES)
-_LEAST_REFILLED = 0.25
-_WORTH_HAVING = 0.4
+_MIN_REFILLED_SHARE = 0.25
+"""The share of the pool that every review refills."""
+_MIN_WORTH_FACTOR = 0.4
 """A slot must gain this × (range of the losses) / √day a day. Less would not add up to the noise of a whole run."""
-_FIRST_DAYS, _LAP_DOUBT = 16, 1 / 128
+_PRIOR_OFFSET_DAYS = 16
+"""A slot's prior weight falls as 1 / (day of arrival + this)."""
+_PRIOR_LAP_PENALTY = 1 / 128
+"""How much faster the prior weight falls once the search has gone through all experts many times."""
 
 
 class Sieve(CompiledAgent):
     """Tries many experts for a few days each, and keeps those that it would miss. It suits far more experts than slots.
 
-    It plays with the weights of `racing`. Beside the lead, a slot has a **worth**: what the agent would have lost
-    without it, less the expert's own loss, since it arrived. A lead stops growing once its expert has all the weight,
-    and worth does not. About every six days it keeps the heaviest slot, and then lets four rules choose in turn among
-    the slots whose worth is large enough to matter:
+    This is the agent that we recommend. Each slot of its pool holds an expert, with two measures of it since it
+    arrived:
+
+    - Its **lead** is the agent's expected loss less the expert's. Each day the agent draws its play from the pool, with
+      weights that grow quickly as a lead outruns its own noise.
+    - Its **worth** is what the agent would have lost without that slot, less the expert's own loss. A lead stops
+      growing once its expert has all the weight, and worth does not.
+
+    About every six days the agent reviews its pool. It keeps the slot with the most weight, and then lets four rules
+    choose in turn among the slots whose worth is large enough to matter:
 
     1. The champions, up to 12% of the pool. In each class of age, from 6·2^j to 6·2^(j+1) days, that is the slot with
        the most worth a day. This is the paper's survivor on each time scale. It saves a rare winner from a flood of
-       like newcomers.
+       similar newcomers.
     2. The quarter with the most worth / age^(3/8), which keeps a small, steady edge.
     3. The 12% with the most worth a day, which gives a newcomer its second look.
     4. The quarter with the most weight.
 
     In a small pool each rule may keep one slot. But a quarter of the pool, and at least one slot, is always refilled,
-    from a random cycle through all experts. With room for all, the same ones come back with their records cleared, so
-    that it can still follow a change. It needs no horizon, has nothing to tune, and ignores the scale of the
-    losses.
+    from a random cycle through all experts. If the pool has room for all experts, the same ones come back with their
+    records cleared, so that the agent can still follow a change. It needs no horizon, has nothing to tune, and ignores
+    the scale of the losses.
 
     Parameters
     ----------
@@ -78,7 +95,7 @@ class Sieve(CompiledAgent):
 
     Examples
     --------
-    One of 10,000 experts turns good halfway, and it has 24 slots to find it with:
+    One of 10,000 experts turns good halfway, and the agent has 24 slots to find it with:
 
     >>> import gymnasium as gym
     >>> import expertenv
@@ -96,10 +113,19 @@ class Sieve(CompiledAgent):
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         size = slots_that_fit("sieve", task, self.slots, words_each=5, scalars=7, default=200)
-        self.key, (cursor, stride) = random_key(rng), random_cycle(rng, task.n_experts)
-        self.experts, self.arrival = np.full(size, -1), np.zeros(size)  # floats, since they are only divided by
-        self.lead, self.variance, self.worth = np.zeros(size), np.zeros(size), np.zeros(size)
-        self.cycle = np.array([refill(self.experts, cursor, stride, task.n_experts), stride])
+        self.key = random_key(rng)
+        cursor, stride = random_cycle(rng, task.n_experts)
+
+        self.experts = np.full(size, EMPTY)
+        self.arrival = np.zeros(size)  # the day on which each expert arrived, as a float because it is used as one
+        self.lead = np.zeros(size)
+        self.variance = np.zeros(size)
+        self.worth = np.zeros(size)
+
+        cursor = refill(self.experts, cursor, stride, task.n_experts)
+        self.cycle = np.array([cursor, stride])
+        # The scale of the losses: the sum over days of the pool's mean squared step, and the least and the greatest
+        # loss that the heaviest slot has had. The last two start as an empty range.
         self.scale = np.array([0.0, 1.0, 0.0])
 
     def probabilities(self) -> Floats:
@@ -111,135 +137,218 @@ class Sieve(CompiledAgent):
     @staticmethod
     @kernel
     def play_step(
-        today: Today, advice: Floats,
-        experts: Ids, arrival: Floats, lead: Floats, variance: Floats, worth: Floats, cycle: Ids, scale: Floats,
-    ) -> int:  # fmt: skip
+        today: Today,
+        advice: Floats,
+        experts: Ids,
+        arrival: Floats,
+        lead: Floats,
+        variance: Floats,
+        worth: Floats,
+        cycle: Ids,
+        scale: Floats,
+    ) -> int:
         weights = _weights(today.day, today.n_experts, arrival, lead, variance, scale)
-        return pick_by_strides(weights, sum_of(weights, 0, len(weights)) * random_fraction(today.key, today.day))
+        target = sum_range(weights, 0, len(weights)) * random_fraction(today.key, today.day)
+        return pick_by_chunks(weights, target)
 
     @staticmethod
     @kernel
     def update_step(
-        today: Today, losses: Floats,
-        experts: Ids, arrival: Floats, lead: Floats, variance: Floats, worth: Floats, cycle: Ids, scale: Floats,
-    ) -> None:  # fmt: skip
-        weights, day = _weights(today.day, today.n_experts, arrival, lead, variance, scale), today.day + 1
-        key = random_bits(today.key, -1 - day // _PERIOD)
-        reviews = day >= _PERIOD and day % _PERIOD == key % _JITTER
-        scratch = np.empty(len(weights)) if reviews else weights  # a new array costs as much as the sums
-        heaviest = _learn(losses, weights, lead, variance, worth, scale, scratch)
-        if reviews:
-            least = _WORTH_HAVING * (scale[_GREATEST_LOSS] - scale[_LEAST_LOSS]) / math.sqrt(day)
-            stays = _review(day, arrival, lead, worth, weights, heaviest, least)
+        today: Today,
+        losses: Floats,
+        experts: Ids,
+        arrival: Floats,
+        lead: Floats,
+        variance: Floats,
+        worth: Floats,
+        cycle: Ids,
+        scale: Floats,
+    ) -> None:
+        weights = _weights(today.day, today.n_experts, arrival, lead, variance, scale)
+        day = today.day + 1  # the days finished, today included
+
+        # Periods have negative counters, so their random bits are independent of those of the daily plays.
+        period_key = random_bits(today.key, -1 - day // _REVIEW_PERIOD)
+        is_review_day = day >= _REVIEW_PERIOD and day % _REVIEW_PERIOD == period_key % _REVIEW_JITTER
+
+        # Only a review needs the weights again. On other days they serve as scratch space, because allocating an array
+        # costs as much as the day's sums.
+        scratch = np.empty(len(weights)) if is_review_day else weights
+        heaviest = _record_day(losses, weights, lead, variance, worth, scale, scratch)
+
+        if is_review_day:
+            loss_range = scale[_GREATEST_LOSS] - scale[_LEAST_LOSS]
+            min_daily_worth = _MIN_WORTH_FACTOR * loss_range / math.sqrt(day)
+            stays = _review(day, arrival, lead, worth, weights, heaviest, min_daily_worth)
             for i in range(len(experts)):
-                experts[i], arrival[i] = experts[i] if stays[i] else -1, arrival[i] if stays[i] else day
-                lead[i], variance[i], worth[i] = stays[i] * lead[i], stays[i] * variance[i], stays[i] * worth[i]
-            if random_fraction(key, 0) * today.n_experts < len(experts) / 2:  # about once in a lap
-                cycle[_CURSOR] = skip_ahead(cycle[_CURSOR], cycle[_STRIDE], today.n_experts, random_bits(key, 1))
+                if not stays[i]:
+                    experts[i] = EMPTY
+                    arrival[i] = day
+                    lead[i] = 0.0
+                    variance[i] = 0.0
+                    worth[i] = 0.0
+
+            # A review refills roughly half of the pool, so this chance gives about one skip in each lap of the cycle.
+            if random_fraction(period_key, 0) * today.n_experts < len(experts) / 2:
+                skip_bits = random_bits(period_key, 1)
+                cycle[_CURSOR] = skip_ahead(cycle[_CURSOR], cycle[_STRIDE], today.n_experts, skip_bits)
             cycle[_CURSOR] = refill(experts, cycle[_CURSOR], cycle[_STRIDE], today.n_experts)
 
 
 @kernel
 def _weights(day: int, n_experts: int, arrival: Floats, lead: Floats, variance: Floats, scale: Floats) -> Floats:
-    """A later arrival has to prove more, as in `racing`, and more still once every expert has had many tries."""
-    weights, doubt, squared_steps = np.empty(len(lead)), _LAP_DOUBT * len(lead) / n_experts, scale[_SQUARED_STEPS]
+    """Return the weight of each slot.
+
+    A later arrival has a smaller prior, since more experts have had the chance to be lucky by then. The prior falls
+    faster still once every expert has been tried many times.
+    """
+    weights = np.empty(len(lead))
+    penalty_per_day = _PRIOR_LAP_PENALTY * len(lead) / n_experts
+    squared_steps = scale[_SQUARED_STEPS]
     for i in range(len(lead)):
-        prior = _inverse((arrival[i] + _FIRST_DAYS) * (1.0 + doubt * arrival[i]))
-        weights[i] = weight_of(prior, lead[i], variance[i], squared_steps, day)
+        prior = _fast_reciprocal((arrival[i] + _PRIOR_OFFSET_DAYS) * (1.0 + penalty_per_day * arrival[i]))
+        weights[i] = slot_weight(prior, lead[i], variance[i], squared_steps, day)
     return weights
 
 
 @kernel
-def _inverse(value: float) -> Any:
-    return np.float32(1) / np.float32(value)  # single precision will do, and divides several times as fast
+def _fast_reciprocal(value: float) -> Any:
+    """Return 1 / `value` in single precision, which is accurate enough here and several times as fast."""
+    return np.float32(1) / np.float32(value)
 
 
 @kernel
-def _learn(
+def _record_day(
     losses: Floats, weights: Floats, lead: Floats, variance: Floats, worth: Floats, scale: Floats, scratch: Floats
 ) -> int:
-    """Add a day to every slot. Returns the heaviest, whose weight is left as 0. `scratch` may be `weights`."""
-    heaviest = _place_of_greatest(weights)
-    greatest, base, weights[heaviest] = weights[heaviest], losses[heaviest], 0.0
-    # The others are summed apart, or their share would cancel to nothing beside the heaviest.
-    others, excess = sum_of(weights, 0, len(weights)), dot(weights, losses, base)
-    total, worth_of_heaviest = others + greatest, worth[heaviest] + (excess / others if others > 0 else 0.0)
+    """Add today's losses to `lead`, `variance`, `worth` and `scale`. Return the slot with the most weight.
+
+    That slot's entry of `weights` is left as 0. `scratch` is overwritten, and may be the same array as `weights`.
+    """
+    heaviest = _fast_argmax(weights)
+    heaviest_weight = weights[heaviest]
+    base_loss = losses[heaviest]  # an "excess" below is a loss less this one
+
+    # The other slots are summed without the heaviest. Beside it, their share could be lost to rounding.
+    weights[heaviest] = 0.0
+    other_weight = sum_range(weights, 0, len(weights))
+    weighted_excess = shifted_dot(weights, losses, base_loss)
+    total_weight = other_weight + heaviest_weight
+    expected_excess = weighted_excess / total_weight
+
+    # A slot that is played with chance p gains its step / (1 − p) in worth. For the heaviest, 1 − p may round to 0, so
+    # its gain is computed directly, as the mean excess of the others.
+    heaviest_gain = weighted_excess / other_weight if other_weight > 0 else 0.0
+    heaviest_worth = worth[heaviest] + heaviest_gain
     for i in range(len(worth)):
-        worth[i] += (excess / total - (losses[i] - base)) * _inverse(1.0 - weights[i] * (1.0 / total))
-    worth[heaviest] = worth_of_heaviest
-    scale[_SQUARED_STEPS] += add_steps(lead, variance, losses, base, excess / total, scratch)
-    scale[_LEAST_LOSS], scale[_GREATEST_LOSS] = min(scale[_LEAST_LOSS], base), max(scale[_GREATEST_LOSS], base)
+        step = expected_excess - (losses[i] - base_loss)
+        chance = weights[i] * (1.0 / total_weight)  # the division is done once, outside the compiled loop
+        worth[i] += step * _fast_reciprocal(1.0 - chance)
+    worth[heaviest] = heaviest_worth
+
+    scale[_SQUARED_STEPS] += add_steps(lead, variance, losses, base_loss, expected_excess, scratch)
+    scale[_LEAST_LOSS] = min(scale[_LEAST_LOSS], base_loss)
+    scale[_GREATEST_LOSS] = max(scale[_GREATEST_LOSS], base_loss)
     return heaviest
 
 
 @kernel
-def _place_of_greatest(weights: Floats) -> int:
-    bits, greatest, place = weights.view(np.int64), 0, 0  # positive floats are ordered as their bits, which vectorise
+def _fast_argmax(weights: Floats) -> int:
+    """Return the index of the greatest of `weights`, which are positive. In a tie it is the last such index."""
+    # Positive floats have the same order as their bits read as integers, and a maximum of integers vectorises.
+    bits = weights.view(np.int64)
+    greatest = 0
     for i in range(len(bits)):
         greatest = max(greatest, bits[i])
+    index = 0
     for i in range(len(bits)):
-        place = max(place, i if bits[i] == greatest else 0)
-    return place
+        index = max(index, i if bits[i] == greatest else 0)
+    return index
 
 
 @kernel
 def _review(
-    day: int, arrival: Floats, lead: Floats, worth: Floats, weights: Floats, heaviest: int, least: float
+    day: int, arrival: Floats, lead: Floats, worth: Floats, weights: Floats, heaviest: int, min_daily_worth: float
 ) -> np.ndarray:
-    """Which slots stay. Only the heaviest, and those with a worth of over `least` a day, can.
+    """Return a mask of the slots that stay: the heaviest, and those that the four rules choose."""
+    size = len(worth)
 
-    `scores` has a row for each rule and a spare one, and a column for each of those `slots`.
-    """
-    size, count = len(worth), 0
-    slots = np.empty(size, np.int64)
+    # The candidates are the slots with enough worth a day. To avoid an unpredictable branch, every slot is written to
+    # the list, and the count moves on only past a candidate.
+    candidates = np.empty(size, np.int64)
+    n_candidates = 0
     for slot in range(size):
-        slots[count] = slot
-        count += worth[slot] > least * (day - arrival[slot])
-    scores, best = np.zeros((_SPARE + 1, count)), np.full(64, -1)  # the best of each class of age
-    for i in range(count):
-        slot, age = slots[i], day - arrival[slots[i]]
-        root = np.sqrt(np.float32(age))
-        scores[1, i] = worth[slot] * _inverse(np.sqrt(root * np.sqrt(root)))
-        scores[2, i] = worth[slot] * _inverse(age)
-        scores[3, i] = weights[slot] * (lead[slot] > 0)
-        age_class = (np.float64(age / _PERIOD).view(np.int64) >> 52) - 1020  # log₂, read from the exponent
-        if best[age_class] < 0 or scores[2, i] > scores[2, best[age_class]]:
-            best[age_class] = i
-    for i in best:
-        if i >= 0:
-            scores[0, i] = scores[1, i]
+        candidates[n_candidates] = slot
+        n_candidates += worth[slot] > min_daily_worth * (day - arrival[slot])
 
-    chosen, room = np.empty(count, np.bool_), size - 1 - max(1, int(_LEAST_REFILLED * size + 0.5))
-    for i in range(count):
-        chosen[i] = slots[i] == heaviest
-    for rule, share in enumerate(_SHARES):
-        room -= _choose(scores, rule, min(room, max(1, int(share * size))), chosen)
+    # Score each candidate under each rule. A rule never keeps a candidate whose score is 0.
+    scores = np.zeros((_SCRATCH_ROW + 1, n_candidates))
+    champions = np.full(64, -1)  # for each class of age, the candidate with the most worth a day, or -1
+    for i in range(n_candidates):
+        slot = candidates[i]
+        age = day - arrival[slot]
+        root_age = np.sqrt(np.float32(age))
+        age_to_three_eighths = np.sqrt(root_age * np.sqrt(root_age))
+        scores[_STEADY_RULE, i] = worth[slot] * _fast_reciprocal(age_to_three_eighths)
+        scores[_DAILY_WORTH_RULE, i] = worth[slot] * _fast_reciprocal(age)
+        scores[_WEIGHT_RULE, i] = weights[slot] * (lead[slot] > 0)  # 0 without a lead, with no branch
+
+        # This is floor(log₂(age / period)) + 3, read from the float's exponent bits, which is faster than `log2`.
+        age_class = (np.float64(age / _REVIEW_PERIOD).view(np.int64) >> 52) - 1020
+        champion = champions[age_class]
+        if champion < 0 or scores[_DAILY_WORTH_RULE, i] > scores[_DAILY_WORTH_RULE, champion]:
+            champions[age_class] = i
+    for champion in champions:
+        if champion >= 0:
+            scores[_CHAMPION_RULE, champion] = scores[_STEADY_RULE, champion]
+
+    # The rules choose in turn, within the room that the heaviest slot and the slots to refill leave.
+    chosen = np.empty(n_candidates, np.bool_)
+    for i in range(n_candidates):
+        chosen[i] = candidates[i] == heaviest
+    min_refilled = max(1, int(_MIN_REFILLED_SHARE * size + 0.5))
+    room = size - 1 - min_refilled
+    for rule, share in enumerate(_RULE_SHARES):
+        quota = max(1, int(share * size))
+        room -= _choose_best(scores, rule, min(room, quota), chosen)
+
     stays = np.zeros(size, np.bool_)
-    for i in range(count):
-        stays[slots[i]] = chosen[i]
+    for i in range(n_candidates):
+        stays[candidates[i]] = chosen[i]
     stays[heaviest] = True
     return stays
 
 
 @kernel
-def _choose(scores: Floats, rule: int, most: int, chosen: np.ndarray) -> int:
-    """Mark up to `most` further columns as `chosen`: those of greatest positive score. Returns how many."""
-    count = 0
+def _choose_best(scores: Floats, rule: int, quota: int, chosen: np.ndarray) -> int:
+    """Mark up to `quota` further candidates as `chosen`: those with the greatest positive scores under `rule`.
+
+    Return how many were marked. Comparisons are added to counters, to avoid unpredictable branches.
+    """
+    n_eligible = 0
     for i in range(len(chosen)):
-        scores[rule, i] = score = 0.0 if chosen[i] else scores[rule, i]
-        count += score > 0
-    kept, bar = min(most, count), 0.0
-    if kept <= 0:
+        score = 0.0 if chosen[i] else scores[rule, i]
+        scores[rule, i] = score
+        n_eligible += score > 0
+    n_to_choose = min(quota, n_eligible)
+    if n_to_choose <= 0:
         return 0
-    if kept < count:
+
+    # If not all of the eligible fit, the threshold is the least score that is still chosen.
+    threshold = 0.0
+    if n_to_choose < n_eligible:
         for i in range(len(chosen)):
-            scores[_SPARE, i] = -scores[rule, i]
-        bar = -kth_least(scores[_SPARE], kept)
-    ties = kept
+            scores[_SCRATCH_ROW, i] = -scores[rule, i]
+        threshold = -kth_least(scores[_SCRATCH_ROW], n_to_choose)
+
+    # Scores above the threshold come first. Scores that tie with it get only the places that are left.
+    places_left = n_to_choose
     for i in range(len(chosen)):
-        chosen[i] |= scores[rule, i] > bar
-        ties -= scores[rule, i] > bar
-    for i in range(len(chosen)):  # ties get only what is left, so that they displace no higher score
-        if ties > 0 and scores[rule, i] == bar:
-            chosen[i], ties = True, ties - 1
-    return kept
+        is_above = scores[rule, i] > threshold
+        chosen[i] |= is_above
+        places_left -= is_above
+    for i in range(len(chosen)):
+        if places_left > 0 and scores[rule, i] == threshold:
+            chosen[i] = True
+            places_left -= 1
+    return n_to_choose

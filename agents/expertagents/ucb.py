@@ -1,4 +1,4 @@
-"""UCB1: Auer, Cesa-Bianchi and Fischer (2002), for losses and for several queries a day."""
+"""UCB1, of Auer, Cesa-Bianchi and Fischer (2002), adapted to losses and to several queries a day."""
 
 import math
 
@@ -46,49 +46,64 @@ class UCB(FewQueries):
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         self.start("ucb", task, rng)
-        self.counts = np.zeros(task.n_experts)
+        self.counts = np.zeros(task.n_experts)  # the number of days on which each expert was watched
         self.choose()
 
     def choose(self) -> None:
-        _choose(self.watched, self.totals, self.counts, self.key, self.day)
+        _choose_query(self.watched, self.totals, self.counts, self.key, self.day)
 
     def learn(self, losses: Floats) -> None:
-        _learn(losses, self.watched, self.totals, self.counts)
+        _record_losses(losses, self.watched, self.totals, self.counts)
 
     @staticmethod
     @kernel
     def update_step(today: Today, losses: Floats, watched: Ids, totals: Floats, counts: Floats) -> None:
-        _learn(losses, watched, totals, counts)
-        _choose(watched, totals, counts, today.key, today.day + 1)
+        _record_losses(losses, watched, totals, counts)
+        _choose_query(watched, totals, counts, today.key, today.day + 1)
 
 
 @kernel
-def _learn(losses: Floats, watched: Ids, totals: Floats, counts: Floats) -> None:
+def _record_losses(losses: Floats, watched: Ids, totals: Floats, counts: Floats) -> None:
     for i in range(len(watched)):
         totals[watched[i]] += losses[i]
         counts[watched[i]] += 1
 
 
 @kernel
-def _choose(watched: Ids, totals: Floats, counts: Floats, key: int, day: int) -> None:
-    indexes, width = np.empty(len(totals)), 2 * math.log(max(day, 1))
+def _choose_query(watched: Ids, totals: Floats, counts: Floats, key: int, day: int) -> None:
+    """Fill `watched` with the experts whose mean loss has the least lower confidence bound (their UCB index)."""
+    bounds = np.empty(len(totals))
+    exploration = 2 * math.log(max(day, 1))
     for i in range(len(totals)):
-        index = totals[i] / counts[i] - math.sqrt(width / counts[i])
-        indexes[i] = index if counts[i] else -math.inf
-    _take_least(indexes, kth_least(indexes.copy(), len(watched)), watched, key)
+        # The bound is computed even for a count of 0, and then discarded, so that the loop has no branch.
+        bound = totals[i] / counts[i] - math.sqrt(exploration / counts[i])
+        bounds[i] = bound if counts[i] else -math.inf
+    threshold = kth_least(bounds.copy(), len(watched))
+    _take_least(bounds, threshold, watched, key)
 
 
 @kernel
-def _take_least(indexes: Floats, bar: float, watched: Ids, key: int) -> None:
-    """Fill `watched` with the experts whose index is below `bar`, and then those at it. The least index comes first."""
-    ties, count, start = len(watched), 0, random_bits(key, 0) % len(indexes)
-    for i in range(len(indexes)):
-        ties -= indexes[i] < bar
-    for step in range(len(indexes)):
-        expert = start + step if start + step < len(indexes) else start + step - len(indexes)
-        if indexes[expert] < bar or (indexes[expert] == bar and ties > 0):
-            ties -= indexes[expert] == bar
-            watched[count] = expert
-            if indexes[expert] < indexes[watched[0]]:
-                watched[0], watched[count] = expert, watched[0]
-            count += 1
+def _take_least(bounds: Floats, threshold: float, watched: Ids, key: int) -> None:
+    """Fill `watched` with all experts whose bound is below `threshold`, and as many as fit of those that tie with it.
+
+    The expert with the least bound comes first. Ties go by id, in a cycle from a starting id that `key` fixes.
+    """
+    n_experts = len(bounds)
+    places_for_ties = len(watched)
+    for expert in range(n_experts):
+        places_for_ties -= bounds[expert] < threshold  # counting without a branch vectorises
+
+    first_expert = random_bits(key, 0) % n_experts
+    n_taken = 0
+    for offset in range(n_experts):
+        expert = first_expert + offset
+        if expert >= n_experts:
+            expert -= n_experts
+        bound = bounds[expert]
+        if bound < threshold or (bound == threshold and places_for_ties > 0):
+            if bound == threshold:
+                places_for_ties -= 1
+            watched[n_taken] = expert
+            if bound < bounds[watched[0]]:
+                watched[0], watched[n_taken] = watched[n_taken], watched[0]
+            n_taken += 1

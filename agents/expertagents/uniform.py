@@ -1,4 +1,4 @@
-"""The yardstick that learns nothing."""
+"""Uniformly random play: the baseline that learns nothing."""
 
 from typing import Any
 
@@ -7,8 +7,8 @@ import numpy as np
 from expertagents.shared.before_reset import needs_reset_until_it_has
 from expertenv import BlockAgent, Ids, Task, kernel, random_bits, random_key
 
-_DAYS_AHEAD = 64
-_WORDS = 2
+_MAX_DAYS_PER_QUERY = 64
+_STATE_WORDS = 2
 
 
 @needs_reset_until_it_has("task")
@@ -44,30 +44,42 @@ class Uniform(BlockAgent):
     """
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
-        task.require_words("uniform", _WORDS)
-        self.task, self.key, self.day = task, random_key(rng), 0
+        task.require_words("uniform", _STATE_WORDS)
+        self.task = task
+        self.key = random_key(rng)
+        self.day = 0
 
-    def _span(self) -> int:
-        return min(_DAYS_AHEAD, self.task.memory or _DAYS_AHEAD, self.task.query_cap or _DAYS_AHEAD)
+    def _days_per_query(self) -> int:
+        """Return how many days' plays are queried together. The query must fit the budget and the cap on queries."""
+        days = _MAX_DAYS_PER_QUERY
+        for limit in (self.task.memory, self.task.query_cap):
+            if limit is not None and limit < days:
+                days = limit
+        return days
 
     def query(self) -> Ids:
-        return _plays(self.key, self.day - self.day % self._span(), self._span(), self.task.n_experts)
+        days = self._days_per_query()
+        first_day = self.day - self.day % days
+        return _random_plays(self.key, first_day, days, self.task.n_experts)
 
     def hold(self) -> int:
-        return self._span() - self.day % self._span()
+        days = self._days_per_query()
+        return days - self.day % days
 
     def play(self, advice: Any = None) -> int:
-        return int(_plays(self.key, self.day, 1, self.task.n_experts)[0])
+        plays = _random_plays(self.key, self.day, 1, self.task.n_experts)
+        return int(plays[0])
 
     def play_block(self, losses: Any, advice: Any = None) -> Ids:
         losses = self.checked(losses)
-        plays = _plays(self.key, self.day, len(losses), self.task.n_experts)
+        plays = _random_plays(self.key, self.day, len(losses), self.task.n_experts)
         self.day += len(losses)
         return plays
 
 
 @kernel
-def _plays(key: int, first_day: int, days: int, n_experts: int) -> Ids:
+def _random_plays(key: int, first_day: int, days: int, n_experts: int) -> Ids:
+    """Return the plays of so many days from `first_day` on. A play depends only on `key` and on its day."""
     plays = np.empty(days, np.int64)
     for i in range(days):
         plays[i] = random_bits(key, first_day + i) % n_experts

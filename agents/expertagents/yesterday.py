@@ -1,4 +1,4 @@
-"""Yesterday: ours. It searches anew every day, and remembers nothing."""
+"""Yesterday, a baseline of ours. It searches anew every day, and remembers only the last day's best expert."""
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class Yesterday(CompiledAgent):
     True
     """
 
-    state = ("experts",)  # the first is played
+    state = ("experts",)  # the expert to play, followed by today's fresh experts
     frozen = ("slots",)
 
     def __init__(self, slots: int | None = None) -> None:
@@ -47,7 +47,8 @@ class Yesterday(CompiledAgent):
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         size = slots_that_fit("yesterday", task, self.slots, words_each=1, scalars=2, default=200)
-        self.experts, self.key = rng.integers(task.n_experts, size=size), random_key(rng)
+        self.experts = rng.integers(task.n_experts, size=size)
+        self.key = random_key(rng)
 
     @staticmethod
     @kernel
@@ -57,8 +58,11 @@ class Yesterday(CompiledAgent):
     @staticmethod
     @kernel
     def update_step(today: Today, losses: Floats, experts: Ids) -> None:
-        key, least = random_bits(today.key, today.day), np.inf
+        # Move the fresh expert that lost least to the front, and draw new experts for all the other slots.
+        day_key = random_bits(today.key, today.day)
+        least_loss = np.inf
         for i in range(1, len(experts)):
-            if losses[i] < least:
-                experts[0], least = experts[i], losses[i]
-            experts[i] = random_bits(key, i) % today.n_experts
+            if losses[i] < least_loss:
+                experts[0] = experts[i]
+                least_loss = losses[i]
+            experts[i] = random_bits(day_key, i) % today.n_experts

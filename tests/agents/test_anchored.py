@@ -38,7 +38,8 @@ def test_the_rule_against_the_table_itself(seed, slots, experts, steady):
         assert all(edge(anchor) > -1e-9 for anchor in after)
         newcomer = (int(fresh[table[start:day, fresh].sum(axis=0).argmin()]), start)
         assert set(after) <= {*before, newcomer}
-        for expert, since in (gone := {*before, newcomer} - set(after)):
+        gone = {*before, newcomer} - set(after)
+        for expert, since in gone:
             matched = edge((expert, since)) < 1e-9
             written_off = table[since:day, expert].sum() - sum(paid[since:]) > 4 * 16 * experts / len(pool)
             # The younger ones were judged with this one still among their elders.

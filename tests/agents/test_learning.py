@@ -56,8 +56,8 @@ CASES = {
     "guesses never grow": Case(
         "anytime:first_guess=64", "anytime._LONGEST_HORIZON", lambda _: 64, 0.6, n_experts=100, horizon=10_000
     ),
-    "one pool of voters": Case("majority:m=2", "majority.Majority._sample", only_once, 0.2, "binary", 40, 2000),
-    "one pool": Case("resampling:best_mean=0.1,m=20", "resampling.Resampling._sample", only_once, 0.2),
+    "one pool of voters": Case("majority:m=2", "majority.Majority._sample_pool", only_once, 0.2, "binary", 40, 2000),
+    "one pool": Case("resampling:best_mean=0.1,m=20", "resampling.Resampling._sample_pool", only_once, 0.2),
     "no refills": Case(
         "greedy-slots:slots=4", "greedy_slots.GreedySlots.decide", lambda _: nothing, 0.4, "spread", 200, 2000
     ),
@@ -71,9 +71,9 @@ CASES = {
         "yesterday", "yesterday.Yesterday.update_step",
         lambda f: staticmethod(lambda today, losses, experts: f(today, 1 - losses, experts)), 0.3, "grudge", 2000, 1000,
     ),
-    "no anchors": Case("anchored", "anchored._places", lambda _: lambda _: 0, 0.1, horizon=60_000, **AMBUSH),
+    "no anchors": Case("anchored", "anchored._max_anchors", lambda _: lambda _: 0, 0.1, horizon=60_000, **AMBUSH),
     "hierarchical is ignored": Case(
-        "guarded", "mixture._follow", lambda f: lambda *given: 0 * f(*given), 0.6, horizon=200_000, **AMBUSH
+        "guarded", "mixture._follow_parts", lambda f: lambda *given: 0 * f(*given), 0.6, horizon=200_000, **AMBUSH
     ),
 }  # fmt: skip
 

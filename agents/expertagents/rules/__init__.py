@@ -1,1 +1,1 @@
-"""Rules that combine forecasts."""
+"""The built-in rules that combine forecasts, for `expertenv.combine` and `expertenv.Combiner`."""

@@ -1,4 +1,4 @@
-"""Blend: ours. `mlpol` over a pool that changes."""
+"""Blend, a rule of ours: `mlpol` over a changing pool of the forecasters, so that it fits a memory budget."""
 
 import math
 
@@ -6,13 +6,24 @@ import numpy as np
 
 from expertagents.racing import SLOTS_PER_TURNOVER, trial_days
 from expertagents.rules.mlpol import MLPol
-from expertagents.shared.cycle import random_cycle, refill
+from expertagents.shared.cycle import EMPTY, random_cycle, refill
 from expertagents.shared.sampling import MAX_SAMPLES
 from expertenv import BoundedRule, Floats, Ids, Task, kernel, whole_number
 
 DEFAULT_SLOTS = 64
-_WORDS_PER_SLOT, _SCALARS = 4, 5
-_learn = MLPol.learn
+"""The size of the pool when there is no budget."""
+
+_MIN_SLOTS = 2
+_WORDS_PER_SLOT = 4
+_SCALAR_WORDS = 5
+_CLIP_WORDS = 3
+_HALF_LIFE_WORDS = 1
+
+_PRESENT = len(MLPol.record)
+"""The row of `records`, after those of `mlpol`, that is 1 if the forecaster has been present since the last review."""
+
+# A kernel can call another kernel by a global name, but not as an attribute of a class.
+_mlpol_learn = MLPol.learn
 
 
 class Blend(MLPol, BoundedRule):
@@ -46,21 +57,32 @@ class Blend(MLPol, BoundedRule):
     True
     """
 
-    record = (*MLPol.record, 0.0)  # and whether it has been present since the last review
+    record = (*MLPol.record, 0.0)
 
     def __init__(self, slots: int | None = None, clip: float | None = None, half_life: float | None = None) -> None:
         super().__init__(clip, half_life)
-        self.slots = None if slots is None else whole_number("slots", slots, least=2, most=MAX_SAMPLES)
+        self.slots = None if slots is None else whole_number("slots", slots, least=_MIN_SLOTS, most=MAX_SAMPLES)
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
-        name = f"blend with slots={self.slots}" if self.slots else "blend"
-        scalars = _SCALARS + 3 * (self.gain_clip != math.inf) + (self.record_half_life is not None)
-        task.require_words(name, scalars + _WORDS_PER_SLOT * (self.slots or 2))
-        fitting = DEFAULT_SLOTS if task.memory is None else (task.memory - scalars) // _WORDS_PER_SLOT
-        self.room = self.slots or min(fitting, MAX_SAMPLES)
+        self.room = self._max_pool_size(task)  # the pool is smaller while there are fewer forecasters than this
         self.cursor, self.stride = random_cycle(rng, task.n_experts)
         self.pool = np.empty(0, np.int64)
-        self._fill(task.n_experts)
+        self._refill(task.n_experts)
+
+    def _max_pool_size(self, task: Task) -> int:
+        """Return the most slots that the pool may have. Raise if the budget is too small."""
+        scalar_words = _SCALAR_WORDS
+        if self.gain_clip != math.inf:
+            scalar_words += _CLIP_WORDS
+        if self.record_half_life is not None:
+            scalar_words += _HALF_LIFE_WORDS
+
+        if self.slots is not None:
+            task.require_words(f"blend with slots={self.slots}", scalar_words + _WORDS_PER_SLOT * self.slots)
+            return self.slots
+        task.require_words("blend", scalar_words + _WORDS_PER_SLOT * _MIN_SLOTS)
+        fitting = DEFAULT_SLOTS if task.memory is None else (task.memory - scalar_words) // _WORDS_PER_SLOT
+        return min(fitting, MAX_SAMPLES)
 
     def query(self) -> Ids:
         return self.pool
@@ -71,24 +93,33 @@ class Blend(MLPol, BoundedRule):
     @staticmethod
     @kernel
     def learn(records: Floats, shared: Floats, gains: Floats, forecasts: Floats, outcome: float) -> None:
-        _learn(records, shared, gains, forecasts, outcome)
+        _mlpol_learn(records, shared, gains, forecasts, outcome)
         for i in range(len(forecasts)):
             if not math.isnan(forecasts[i]):
-                records[2, i] = 1.0
+                records[_PRESENT, i] = 1.0
 
     def review(self, records: Floats, shared: Floats, n_forecasters: int) -> None:
-        (lead, variance, present), weights = records, np.zeros(len(self.pool))
+        lead, variance, present = records
+        weights = np.zeros(len(self.pool))
+        # `mlpol` does not read the forecasts when it weighs, so any array can stand in for them.
         self.weigh(records, shared, weights, weights)
         merit = np.divide(lead, np.sqrt(variance), out=np.zeros(len(lead)), where=variance > 0)
-        waiting = n_forecasters - min(self.room, n_forecasters)
-        if len(self.pool) == self.room:
-            leaving = min(max(1, len(self.pool) // SLOTS_PER_TURNOVER), waiting)
-            self.pool[np.lexsort((merit, weights, present > 0))[:leaving]] = -1
-        present[:] = 0
-        self._fill(n_forecasters)
 
-    def _fill(self, n_forecasters: int) -> None:
-        self.pool = np.append(self.pool, np.full(min(self.room, n_forecasters) - len(self.pool), -1))
-        while math.gcd(self.stride, n_forecasters) != 1:  # forecasters have joined, and the cycle must reach all
+        if len(self.pool) == self.room:
+            n_outside_pool = max(0, n_forecasters - self.room)
+            turnover = max(1, len(self.pool) // SLOTS_PER_TURNOVER)
+            n_leaving = min(turnover, n_outside_pool)
+            # `lexsort` sorts by its last key first: by presence, then by weight, and then by merit.
+            least_useful_first = np.lexsort((merit, weights, present > 0))
+            self.pool[least_useful_first[:n_leaving]] = EMPTY
+        present[:] = 0
+        self._refill(n_forecasters)
+
+    def _refill(self, n_forecasters: int) -> None:
+        """Grow the pool as far as there are room and forecasters, and fill its empty slots from the cycle."""
+        n_new_slots = min(self.room, n_forecasters) - len(self.pool)
+        self.pool = np.append(self.pool, np.full(n_new_slots, EMPTY))
+        # Forecasters may have joined. The stride must stay coprime to their number, or the cycle would miss some.
+        while math.gcd(self.stride, n_forecasters) != 1:
             self.stride += 1
         self.cursor = refill(self.pool, self.cursor, self.stride, n_forecasters)

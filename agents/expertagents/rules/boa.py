@@ -1,11 +1,14 @@
-"""Bernstein online aggregation."""
+"""BOA, or Bernstein online aggregation: exponential weights with a second-order correction."""
 
 import math
 
 from expertenv import CombiningRule, Floats, kernel, real_number
 
-_CAUTION = 2.2
-"""The factor on the variance in R's opera."""
+# The rows of `records`, which the docstring of `BOA` calls Q and V.
+_CORRECTED_LEAD, _VARIANCE = range(2)
+
+_VARIANCE_FACTOR = 2.2
+"""The factor on the sum of squared gains, as in the R package opera."""
 
 
 class BOA(CombiningRule):
@@ -42,30 +45,40 @@ class BOA(CombiningRule):
     gain_clip = math.inf
 
     def __init__(self, clip: float | None = None) -> None:
-        if clip is not None:
+        if clip is not None:  # the default stays a class attribute, where it costs no words
             self.gain_clip = real_number("clip", clip, least=1)
 
     @staticmethod
     @kernel
     def weigh(records: Floats, shared: Floats, forecasts: Floats, weights: Floats) -> None:
-        tried, highest, total = 0, -math.inf, 0.0
+        # A forecaster is rated if it is present and has V > 0. The largest exponent among those is subtracted from
+        # all of theirs, so that `exp` cannot overflow.
+        n_rated = 0
+        max_exponent = -math.inf
         for i in range(len(weights)):
-            if records[1, i] > 0 and not math.isnan(forecasts[i]):
-                tried, highest = tried + 1, max(highest, records[0, i] / math.sqrt(records[1, i]))
+            if records[_VARIANCE, i] > 0 and not math.isnan(forecasts[i]):
+                n_rated += 1
+                exponent = records[_CORRECTED_LEAD, i] / math.sqrt(records[_VARIANCE, i])
+                max_exponent = max(max_exponent, exponent)
+
+        total_weight = 0.0
         for i in range(len(weights)):
-            if records[1, i] > 0 and not math.isnan(forecasts[i]):
-                spread = math.sqrt(records[1, i])
-                weights[i] = math.exp(records[0, i] / spread - highest) / spread
-                total += weights[i]
+            if records[_VARIANCE, i] > 0 and not math.isnan(forecasts[i]):
+                inverse_rate = math.sqrt(records[_VARIANCE, i])
+                exponent = records[_CORRECTED_LEAD, i] / inverse_rate
+                weights[i] = math.exp(exponent - max_exponent) / inverse_rate
+                total_weight += weights[i]
+
+        # A forecaster with V = 0 has no learning rate yet, and gets the mean weight of the rated ones.
         for i in range(len(weights)):
-            if records[1, i] == 0 and tried:
-                weights[i] = total / tried
+            if records[_VARIANCE, i] == 0 and n_rated > 0:
+                weights[i] = total_weight / n_rated
 
     @staticmethod
     @kernel
     def learn(records: Floats, shared: Floats, gains: Floats, forecasts: Floats, outcome: float) -> None:
         for i in range(len(gains)):
-            square = gains[i] * gains[i]
-            if square > 0:
-                records[1, i] += _CAUTION * square
-                records[0, i] += gains[i] - square / math.sqrt(records[1, i])
+            squared_gain = gains[i] * gains[i]
+            if squared_gain > 0:
+                records[_VARIANCE, i] += _VARIANCE_FACTOR * squared_gain
+                records[_CORRECTED_LEAD, i] += gains[i] - squared_gain / math.sqrt(records[_VARIANCE, i])

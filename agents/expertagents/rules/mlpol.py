@@ -4,6 +4,11 @@ import math
 
 from expertenv import CombiningRule, Floats, kernel, real_number
 
+# The rows of `records`, which the docstring of `MLPol` calls R and V.
+_LEAD, _VARIANCE = range(2)
+# The only entry of `shared`, which that docstring calls B.
+_MAX_SQUARED_GAIN = 0
+
 
 class MLPol(CombiningRule):
     """Weighs each forecaster by how far it has beaten the mix, over how noisy that lead is. Nothing to tune.
@@ -42,7 +47,8 @@ class MLPol(CombiningRule):
     gain_clip = math.inf
 
     def __init__(self, clip: float | None = None, half_life: float | None = None) -> None:
-        if clip is not None:  # the defaults stay on the class, where they cost no words
+        # The defaults stay class attributes, where they cost no words.
+        if clip is not None:
             self.gain_clip = real_number("clip", clip, least=1)
         if half_life is not None:
             self.record_half_life = real_number("half_life", half_life, least=1)
@@ -50,17 +56,19 @@ class MLPol(CombiningRule):
     @staticmethod
     @kernel
     def weigh(records: Floats, shared: Floats, forecasts: Floats, weights: Floats) -> None:
-        largest = shared[0]
-        if largest > 0:
+        max_squared_gain = shared[_MAX_SQUARED_GAIN]
+        # Until some gain has differed from 0 the weights stay 0, and the caller then makes them equal.
+        if max_squared_gain > 0:
             for i in range(len(weights)):
-                weights[i] = max(records[0, i], 0.0) / (largest + records[1, i])
+                weights[i] = max(records[_LEAD, i], 0.0) / (max_squared_gain + records[_VARIANCE, i])
 
     @staticmethod
     @kernel
     def learn(records: Floats, shared: Floats, gains: Floats, forecasts: Floats, outcome: float) -> None:
-        largest = shared[0]
+        max_squared_gain = shared[_MAX_SQUARED_GAIN]
         for i in range(len(gains)):
-            records[0, i] += gains[i]
-            records[1, i] += gains[i] * gains[i]
-            largest = max(largest, gains[i] * gains[i])
-        shared[0] = largest
+            squared_gain = gains[i] * gains[i]
+            records[_LEAD, i] += gains[i]
+            records[_VARIANCE, i] += squared_gain
+            max_squared_gain = max(max_squared_gain, squared_gain)
+        shared[_MAX_SQUARED_GAIN] = max_squared_gain

@@ -1,4 +1,4 @@
-"""The rules that learn nothing."""
+"""The mean and the median: the baseline rules, which learn nothing."""
 
 import math
 
@@ -43,8 +43,13 @@ class Median(CombiningRule):
     @staticmethod
     @kernel
     def weigh(records: Floats, shared: Floats, forecasts: Floats, weights: Floats) -> None:
-        present = 0
+        n_present = 0
         for forecast in forecasts:
-            present += not math.isnan(forecast)
-        order = np.argsort(forecasts, kind="mergesort")  # NaN comes last
-        weights[order[(present - 1) // 2]] = weights[order[present // 2]] = 1.0
+            if not math.isnan(forecast):
+                n_present += 1
+        order = np.argsort(forecasts, kind="mergesort")  # absent forecasts are NaN, which sorts last
+        # For an odd number of forecasts, the two middle ones are the same.
+        lower_middle = order[(n_present - 1) // 2]
+        upper_middle = order[n_present // 2]
+        weights[lower_middle] = 1.0
+        weights[upper_middle] = 1.0

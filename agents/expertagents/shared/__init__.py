@@ -1,1 +1,1 @@
-"""The pieces that the algorithms are built from."""
+"""Base classes and kernels that several of the built-in agents use."""

@@ -1,4 +1,4 @@
-"""The base of agents that keep numbers for every expert, but watch only a few."""
+"""The base class of `exp3` and `ucb`, which keep numbers for every expert but watch only a few experts a day."""
 
 from abc import abstractmethod
 from typing import Any
@@ -14,29 +14,37 @@ from expertenv import BlockAgent, CompiledAgent, Floats, Ids, Task, Today, kerne
 class FewQueries(BlockAgent, CompiledAgent):
     """Watches k = `task.queries` experts a day, or one if there is no cap, and plays the first of them.
 
-    By hand it takes a day through `learn` and `choose`, which call the kernels that `update_step` calls.
+    A compiled run ends each day with the subclass's `update_step`. Any other caller ends it with `learn` and then
+    `choose`. Both ways must call the same kernels, so that the plays are the same.
     """
 
     full_memory = True
-    watched: Ids
-    __getattribute__ = object.__getattribute__  # `start` keeps the task and the day, so `reset` needs no help
+    watched: Ids  # today's query
+    # `CompiledAgent` intercepts `reset` to store the task and the day, which slows every attribute lookup. Here `start`
+    # stores them, so the ordinary lookup is restored.
+    __getattribute__ = object.__getattribute__
 
     def start(self, name: str, task: Task, rng: np.random.Generator) -> None:
+        """Set up the state that all subclasses have. `name` is the agent's name, for error messages."""
         require_all_fit(name, task)
-        self.task, self.totals, self.key, self.day = task, np.zeros(task.n_experts), random_key(rng), 0
-        self.watched = np.empty(min(task.queries or 1, task.n_experts), np.int64)
+        self.task = task
+        self.totals = np.zeros(task.n_experts)
+        self.key = random_key(rng)
+        self.day = 0
+        n_watched = 1 if task.queries is None else min(task.queries, task.n_experts)
+        self.watched = np.empty(n_watched, np.int64)
 
     @abstractmethod
     def choose(self) -> None:
-        """Fill `watched` for today."""
+        """Write today's query into `watched`, with the expert to play first."""
 
     @abstractmethod
     def learn(self, losses: Floats) -> None:
-        """Take in today's losses of `watched`."""
+        """Record today's losses of the experts in `watched`."""
 
     @staticmethod
     @kernel
-    def play_step(today: Today, advice: Floats, watched: Ids, totals: Floats, own: Floats) -> int:
+    def play_step(today: Today, advice: Floats, watched: Ids, totals: Floats, subclass_state: Floats) -> int:
         return 0
 
     def query(self) -> Ids:
@@ -49,8 +57,9 @@ class FewQueries(BlockAgent, CompiledAgent):
         return self.watched.item(0)
 
     def play_block(self, losses: Any, advice: Any = None) -> Ids:
-        played = self.watched[:1].copy()
-        self.learn(self.checked(losses)[0])
+        plays = self.watched[:1].copy()
+        block = self.checked(losses)  # a single row, since `hold` is 1
+        self.learn(block[0])
         self.day += 1
         self.choose()
-        return played
+        return plays

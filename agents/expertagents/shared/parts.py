@@ -1,4 +1,4 @@
-"""Agents inside other agents."""
+"""Tools for agents that hold other agents, which are called their parts. `Mixture` and `Bootstrap` use them."""
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -23,20 +23,22 @@ from expertenv import (
 )
 
 _LARGEST_BUDGET = 10**15
+"""The search for the least budget that works stops here."""
 
 
 class Part(Player):
     """An agent inside another, whose words count towards the outer agent's budget.
 
-    An agent that offers blocks can be asked for its query again, so no copy is kept. For any other agent a copy is
-    kept, and half of its share of the budget is set aside for that.
+    An agent that offers blocks can be asked for its query again, so the part keeps no copy of that query. For any
+    other agent the part keeps a copy, and sets aside half of the agent's share of the budget for it.
     """
 
     def __init__(self, agent: AgentLike) -> None:
         super().__init__(make_agent(agent))
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
-        self.task, self.asked = task, None
+        self.task = task
+        self.asked = None  # the copy of today's query
         if task.memory is not None and not offers_blocks(self.agent):
             task = replace(task, memory=max(1, task.memory // 2))
         self.agent.reset(task, rng)
@@ -50,16 +52,22 @@ class Part(Player):
         return super().hold() if offers_blocks(self.agent) else None
 
     def update(self, losses: Floats) -> None:
+        # The agent may keep or change the array, so it must not be a view of the outer agent's losses.
         super().update(losses.copy())
 
 
-def columns(values: Any, start: int, stop: int) -> Any:
-    """A part's share of a day's or a block's losses or advice."""
-    return None if values is None else np.asarray(values)[..., start:stop]
+def slice_columns(values: Any, start: int, stop: int) -> Any:
+    """Return one part's columns of the losses or advice of a day or a block, or None if `values` is None."""
+    if values is None:
+        return None
+    return np.asarray(values)[..., start:stop]
 
 
-def inherit(whole: Agent, parts: Iterable[Agent], traits: Iterable[str]) -> None:
-    """Set each trait that some part has on `whole` too. The others stay class attributes, which cost no words."""
+def inherit_traits(whole: Agent, parts: Iterable[Agent], traits: Iterable[str]) -> None:
+    """Set each of `traits`, such as "needs_advice", on `whole` if any of its parts has that trait.
+
+    A trait that no part has is left as a class attribute, where it costs no words.
+    """
     parts = list(parts)
     for trait in traits:
         if any(getattr(part, trait) for part in parts):
@@ -67,44 +75,72 @@ def inherit(whole: Agent, parts: Iterable[Agent], traits: Iterable[str]) -> None
 
 
 @contextmanager
-def own_horizon() -> Iterator[None]:
-    """For resetting a part on a horizon that is not the user's, where a warning about it would mislead."""
+def ignore_short_horizon() -> Iterator[None]:
+    """Silence `ShortHorizonWarning`. It would mislead when a part is reset on a horizon that the user did not give."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ShortHorizonWarning)
         yield
 
 
-def share_of(task: Task, overhead: int, fraction: float, query_fraction: float) -> Task:
-    """A part's task: a `fraction` of the words that the whole's own `overhead` leaves, and a share of the queries."""
-    memory = None if task.memory is None else int((task.memory - overhead) * fraction)
-    queries = task.queries if task.query_cap is None else int(task.query_cap * query_fraction + 1e-9)
-    if task.memory is not None and (memory or 0) < 1:
-        raise BudgetTooSmall("a part", task.memory, task.memory + 1)
-    if task.query_cap is not None and not queries:
-        raise TooFewQueries("a part", task.query_cap, task.query_cap + 1)
+def share_task(task: Task, overhead: int, memory_fraction: float, query_fraction: float) -> Task:
+    """Return the task of a part, with its fractions of the words and of the queries.
+
+    `overhead` is the number of words that the outer agent needs for itself, which is subtracted first. If the part
+    would get nothing, the error's least amount is a placeholder, which `start_or_report_least` replaces.
+    """
+    memory = None
+    if task.memory is not None:
+        memory = int((task.memory - overhead) * memory_fraction)
+        if memory < 1:
+            raise BudgetTooSmall("a part", task.memory, task.memory + 1)
+
+    queries = task.queries
+    if task.query_cap is not None:
+        queries = int(task.query_cap * query_fraction + 1e-9)  # 1e-9 keeps rounding from losing a whole query
+        if queries == 0:
+            raise TooFewQueries("a part", task.query_cap, task.query_cap + 1)
+
     return replace(task, memory=memory, queries=queries)
 
 
-def start_or_name_least(name: str, start: Callable[[Task], None], task: Task) -> None:
-    """Call `start(task)`. If some part finds its share too small, say what the whole needs."""
-    try:
-        return start(task)
-    except (BudgetTooSmall, TooFewQueries) as error:
-        refusal, limit = type(error), "memory" if isinstance(error, BudgetTooSmall) else "queries"
+def start_or_report_least(name: str, start: Callable[[Task], None], task: Task) -> None:
+    """Call `start(task)`, which resets the parts of the agent called `name`.
 
-    def works(amount: int) -> bool:
+    If a part refuses its share of the words or of the queries, raise the same kind of error for the whole agent, with
+    the least amount on which `start` succeeds.
+    """
+    try:
+        start(task)
+        return
+    except (BudgetTooSmall, TooFewQueries) as error:
+        error_type = type(error)
+        limit = "memory" if isinstance(error, BudgetTooSmall) else "queries"
+
+    def is_enough(amount: int) -> bool:
         try:
             start(replace(task, **{limit: amount}))
         except (BudgetTooSmall, TooFewQueries) as error:
-            return not isinstance(error, refusal)
+            # An error about the other limit means that this limit is no longer the obstacle.
+            return not isinstance(error, error_type)
         return True
 
-    with own_horizon():
-        failing = given = getattr(task, limit)
-        enough = min(2 * given, _LARGEST_BUDGET)
-        while enough < _LARGEST_BUDGET and not works(enough):
-            failing, enough = enough, min(2 * enough, _LARGEST_BUDGET)
-        while enough - failing > 1:
-            middle = (failing + enough) // 2
-            failing, enough = (failing, middle) if works(middle) else (middle, enough)
-    raise refusal(name, given, enough)
+    given = getattr(task, limit)
+    with ignore_short_horizon():
+        least = _search_least(is_enough, too_small=given)
+    raise error_type(name, given, least)
+
+
+def _search_least(is_enough: Callable[[int], bool], too_small: int) -> int:
+    """Find the least amount above `too_small` that is enough, by doubling and then by bisection."""
+    enough = min(2 * too_small, _LARGEST_BUDGET)
+    while enough < _LARGEST_BUDGET and not is_enough(enough):
+        too_small = enough
+        enough = min(2 * enough, _LARGEST_BUDGET)
+
+    while enough - too_small > 1:
+        middle = (too_small + enough) // 2
+        if is_enough(middle):
+            enough = middle
+        else:
+            too_small = middle
+    return enough

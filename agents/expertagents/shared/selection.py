@@ -1,13 +1,14 @@
-"""Selection in a kernel. numba's own `np.partition` takes seconds to compile."""
+"""Finding the k-th least value inside a kernel. numba's own `np.partition` takes seconds to compile."""
 
 from expertenv import Floats, kernel
 
 
 @kernel
 def kth_least(values: Floats, k: int) -> float:
-    """The k-th least, from 1, of `values`, which it overwrites. None may be NaN.
+    """Return the k-th least of `values`, where k = 1 is the minimum. `values` is overwritten, and must have no NaN.
 
-    This is quickselect with no branch on a value, since no processor could predict one.
+    This is quickselect. It adds comparisons to counters in place of branching on them, since a processor cannot
+    predict such branches.
     """
     count = len(values)
     if k == 1:
@@ -15,15 +16,25 @@ def kth_least(values: Floats, k: int) -> float:
         for i in range(count):
             least = min(least, values[i])
         return least
+
     while True:
-        pivot, below, equal = values[count // 2], 0, 0
+        pivot = values[count // 2]
+        n_below = 0
+        n_equal = 0
         for i in range(count):
-            below += values[i] < pivot
-            equal += values[i] == pivot
-        if below < k <= below + equal:
+            n_below += values[i] < pivot
+            n_equal += values[i] == pivot
+        if n_below < k <= n_below + n_equal:
             return pivot
-        is_below, left = k <= below, 0
+
+        # Move the values on the answer's side of the pivot to the front, and go on with those alone.
+        answer_is_below = k <= n_below
+        n_kept = 0
         for i in range(count):
-            values[left] = value = values[i]
-            left += value < pivot if is_below else value > pivot
-        count, k = left, k if is_below else k - below - equal
+            value = values[i]
+            values[n_kept] = value
+            is_kept = value < pivot if answer_is_below else value > pivot
+            n_kept += is_kept
+        count = n_kept
+        if not answer_is_below:
+            k -= n_below + n_equal

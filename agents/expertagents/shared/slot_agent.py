@@ -1,4 +1,4 @@
-"""The base of agents whose whole state is `Slots`."""
+"""The base class of `greedy-slots` and `sb3`, whose whole state is an `expertenv.Slots`."""
 
 from abc import abstractmethod
 from typing import Any
@@ -11,7 +11,10 @@ from expertenv import BlockAgent, Ids, Slots
 
 @needs_reset_until_it_has("slots")
 class SlotAgent(BlockAgent):
-    """Decides for tomorrow as soon as today is recorded, since a refill changes the query."""
+    """An agent that chooses each day which of its slots to play and which to refill.
+
+    A refill changes the query, so the agent makes tomorrow's choice as soon as it has recorded today's losses.
+    """
 
     slots: Slots
 
@@ -20,7 +23,8 @@ class SlotAgent(BlockAgent):
         """Choose the slot to play, and the one to refill."""
 
     def query(self) -> Ids:
-        return self.slots.experts.copy()  # a caller may still need it after the next refill
+        # Return a copy, since the caller may still need this query after the next refill.
+        return self.slots.experts.copy()
 
     def hold(self) -> int:
         return 1
