@@ -1,6 +1,7 @@
 """Multiplicative weights over all experts: Lemma 2 of Aamand, Chen, Nguyễn and Silwal (2023).
 
-This is the fast version. To read the algorithm, start with `expertagents/reference/mwu.py`.
+This is the fast version. To read the algorithm, start with `expertagents/reference/mwu.py`. In place of each
+weight exp(−η·L), it stores the expert's total loss L. `shared/weights.py` draws from those weights.
 """
 
 from typing import Any
@@ -52,7 +53,8 @@ class MWU(AllExperts):
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         self.start("mwu", task, rng)
-        self.task, self.rate = task, learning_rate(task.n_experts, task.known_horizon("mwu"))
+        self.task = task
+        self.rate = learning_rate(task.n_experts, task.known_horizon("mwu"))
 
     def regret_bound(self) -> float:
         return theory.mwu_regret(self.task.n_experts, self.task.known_horizon("mwu"))
@@ -66,6 +68,7 @@ class MWU(AllExperts):
 
     def play_block(self, losses: Any, advice: Any = None) -> Ids:
         losses = self.checked(losses)
+        # `follow` makes each day's draw. It then adds the day's losses to `totals`, which is the multiplicative update.
         plays = follow(self.totals, losses, self.rate, self.key, self.day)
         self.day += len(losses)
         return plays

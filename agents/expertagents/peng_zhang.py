@@ -1,6 +1,10 @@
 """The baseline of Peng and Zhang (2023), as section 2.1 of Aamand, Chen, Nguyễn and Silwal (2023) describes it.
 
 This is the fast version. To read the algorithm, start with `expertagents/reference/peng_zhang.py`.
+
+`PengZhang.play_block` plays the days of a block, and `PengZhang._end_block` runs when the block ends. Experts are
+evicted by the rule in `_evict_dominated`. That rule needs the loss of each member of the pool since each newer member
+arrived. These losses form a triangular table, which is stored as a flat array and indexed by `_table_index`.
 """
 
 import math
@@ -22,8 +26,9 @@ from expertagents.shared.sampling import (
 from expertagents.shared.weights import draw_on, follow, learning_rate, probabilities
 from expertenv import Floats, Ids, Task, kernel, random_key, theory
 
-_SCALARS = 10
-_USUAL_POOL = 6
+_SCALAR_WORDS = 10
+"""The words set aside for the agent's single numbers, such as the day."""
+_USUAL_POOL_SIZE = 6
 """The largest pool measured on `needle` and `spread`."""
 
 
@@ -84,32 +89,53 @@ class PengZhang(SamplingAgent):
     """
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
-        self.task, self.rng = task, rng
+        self.task = task
+        self.rng = rng
         horizon = task.known_horizon("peng-zhang")
         self.samples = self._choose_samples(horizon)
         self.epsilon = self._epsilon(self.samples)
-        self.block_days = max(1, round(theory.block_sizes(task.n_experts, horizon, self.samples)[0]))
+        block_size = theory.block_sizes(task.n_experts, horizon, self.samples)[0]
+        self.block_days = max(1, round(block_size))
         warn_if_short("peng-zhang", task, horizon, self.samples)
-        self.key, self.day, self.overflows = random_key(rng), 0, 0
-        self._start_block(np.empty(0, np.int64), np.empty(0), self.samples)
+        self.key = random_key(rng)  # with the day, this fixes every draw of MWU
+        self.day = 0
+        self.overflows = 0
+        self._start_block(pool=np.empty(0, np.int64), table=np.empty(0), samples=self.samples)
 
     def _epsilon(self, samples: int) -> float:
-        return self.tolerance or 1 / math.sqrt(samples)
+        """Return the tolerance that was given, or else the default for this sample size."""
+        if self.tolerance is not None:
+            return self.tolerance
+        return 1 / math.sqrt(samples)
 
     def _choose_samples(self, horizon: int) -> int:
+        """Return the sample size m, or raise an error if the budget or the cap on queries is too small for it."""
         if not is_limited(self.task):
-            return self.m or DEFAULT_SAMPLES
+            return DEFAULT_SAMPLES if self.m is None else self.m
+        if self.m is not None:
+            self._require_room(f"peng-zhang with m={self.m}", self.m, horizon)
+            return self.m
+        self._require_room("peng-zhang", 1, horizon)
+        samples = largest_fitting(lambda samples: self._planned_size(samples, horizon), self.task, horizon)
+        return max(1, samples)
 
-        def size(samples: int) -> tuple[int, int]:
-            most = most_survivors(self._epsilon(samples), horizon)
-            pool = most if self.worst_case else min(most, _USUAL_POOL, 1 + samples // 3)
-            return _words(pool, samples), pool + samples
+    def _planned_size(self, samples: int, horizon: int) -> tuple[int, int]:
+        """Return the words and the entries to leave room for: with the usual pool, or the largest if `worst_case`."""
+        pool_size = most_survivors(self._epsilon(samples), horizon)
+        if not self.worst_case:
+            pool_size = min(pool_size, _USUAL_POOL_SIZE, 1 + samples // 3)
+        return _state_words(pool_size, samples), pool_size + samples
 
-        name, fewest = f"peng-zhang with m={self.m}" if self.m else "peng-zhang", self.m or 1
-        words, entries = size(fewest) if self.worst_case else (_words(1, fewest), 1 + fewest)
+    def _require_room(self, name: str, samples: int, horizon: int) -> None:
+        """Raise `BudgetTooSmall` or `TooFewQueries` if the agent cannot run with this sample size."""
+        if self.worst_case:
+            words, entries = self._planned_size(samples, horizon)
+        else:
+            # An overflow can always cut the pool down to one member.
+            words = _state_words(1, samples)
+            entries = 1 + samples
         self.task.require_words(name, words)
         self.task.require_queries(name, entries)
-        return self.m or max(1, largest_fitting(size, self.task, horizon))
 
     def balanced_horizon(self) -> float:
         return theory.peng_zhang_horizon(self.task.n_experts, self.samples)
@@ -123,82 +149,108 @@ class PengZhang(SamplingAgent):
     def hold(self) -> int:
         return self.block_days - self.day % self.block_days
 
-    def _rate(self) -> float:
+    def _learning_rate(self) -> float:
         return learning_rate(len(self.experts), self.block_days)
 
     def probabilities(self) -> Floats:
         """Today's chance of playing each entry of the query."""
-        return probabilities(self.block_loss, self._rate())
+        return probabilities(self.block_loss, self._learning_rate())
 
     def play(self, advice: Any = None) -> int:
-        return int(self.experts[draw_on(self.day, self.block_loss, self._rate(), self.key)])
+        entry = draw_on(self.day, self.block_loss, self._learning_rate(), self.key)
+        return int(self.experts[entry])
 
     def play_block(self, losses: Any, advice: Any = None) -> Ids:
         losses = self.checked(losses)
-        plays = self.experts[follow(self.block_loss, losses, self._rate(), self.key, self.day)]
+        # `follow` makes each day's draw, and adds the day's losses to `block_loss`.
+        entries = follow(self.block_loss, losses, self._learning_rate(), self.key, self.day)
+        plays = self.experts[entries]
         self.day += len(losses)
         if self.day % self.block_days == 0:
             self._end_block()
         return plays
 
     def _end_block(self) -> None:
-        entries = np.arange(self.pool_size + 1)  # the pool, and the block's best sample
-        entries[-1] += self.block_loss[self.pool_size :].argmin()
-        pool, table = self.experts[entries], _admit_best_sample(self.block_loss[entries], self.table)
-        floor = 1 / self.task.known_horizon("peng-zhang")
-        for attempt, epsilon in enumerate((*harsher_tolerances(self.epsilon), math.inf)):
-            kept, their_table = _evict(len(pool), table, epsilon, floor)
+        """Admit the block's best sample to the pool, evict, and start the next block."""
+        # The positions in the query of the pool's members, and last that of the best sample.
+        entries = np.arange(self.pool_size + 1)
+        entries[-1] = self.pool_size + self.block_loss[self.pool_size :].argmin()
+        pool = self.experts[entries]
+        table = _extend_table(self.block_loss[entries], self.table)
+
+        # Evict. If the survivors leave room for less than half of the samples, repeat with a larger tolerance.
+        loss_floor = 1 / self.task.known_horizon("peng-zhang")
+        tolerances = (*harsher_tolerances(self.epsilon), math.inf)
+        for attempt, epsilon in enumerate(tolerances):
+            kept, survivors_table = _evict_dominated(len(pool), table, epsilon, loss_floor)
             survivors = pool[kept]
-            samples = room_for_samples(self.task, self.samples, _words(len(survivors), 0), len(survivors))
+            pool_words = _state_words(len(survivors), samples=0)
+            samples = room_for_samples(self.task, self.samples, words=pool_words, entries=len(survivors))
             if attempt == 0 and samples < self.samples:
                 self.overflows += 1
             if 2 * samples >= self.samples:
                 break
-        self._start_block(survivors, their_table, samples)
+        self._start_block(survivors, survivors_table, samples)
 
     def _start_block(self, pool: Ids, table: Floats, samples: int) -> None:
-        self.pool_size, self.table = len(pool), table
-        self.experts = np.concatenate((pool, self.rng.integers(self.task.n_experts, size=samples)))
-        self.block_loss = np.zeros(len(self.experts))
+        """Watch `pool` and a new random sample, all with equal weights."""
+        self.pool_size = len(pool)
+        self.table = table
+        sampled = self.rng.integers(self.task.n_experts, size=samples)
+        self.experts = np.concatenate((pool, sampled))
+        self.block_loss = np.zeros(len(self.experts))  # an entry's weight is exp(−η · its loss in this block)
 
 
-def _words(pool_size: int, samples: int) -> int:
-    """An id and a block loss for each entry, and the pool's triangular table."""
-    return _SCALARS + 2 * (pool_size + samples) + pool_size * (pool_size + 1) // 2
+def _state_words(pool_size: int, samples: int) -> int:
+    """Return the words that the agent holds: an id and a block loss for each entry, and the pool's table."""
+    table_words = pool_size * (pool_size + 1) // 2
+    return _SCALAR_WORDS + 2 * (pool_size + samples) + table_words
 
 
 @kernel
-def _cell(older: int, newer: int) -> int:
-    """Where the table holds the loss of pool entry `older` since `newer` arrived, for older ≤ newer."""
+def _table_index(older: int, newer: int) -> int:
+    """Return where the table holds the loss of pool member `older` since `newer` arrived, for older ≤ newer."""
     return newer * (newer + 1) // 2 + older
 
 
 @kernel
-def _admit_best_sample(block_loss: Floats, table: Floats) -> Floats:
-    """The table with the block's losses added. `block_loss` has the pool's, and last that of the sample that joins."""
-    size = len(block_loss) - 1
-    grown = np.empty(_cell(size, size) + 1)
-    for newer in range(size + 1):
+def _extend_table(block_loss: Floats, table: Floats) -> Floats:
+    """Return the table with a block's losses added, and with a row for the sample that joins the pool.
+
+    `block_loss` has the loss in that block of each member, and last that of the sample.
+    """
+    newcomer = len(block_loss) - 1
+    extended = np.empty(_table_index(newcomer, newcomer) + 1)
+    for newer in range(newcomer + 1):
         for older in range(newer + 1):
-            before = table[_cell(older, newer)] if newer < size else 0.0
-            grown[_cell(older, newer)] = before + block_loss[older]
-    return grown
+            index = _table_index(older, newer)
+            earlier_loss = table[index] if newer < newcomer else 0.0
+            extended[index] = earlier_loss + block_loss[older]
+    return extended
 
 
 @kernel
-def _evict(size: int, table: Floats, epsilon: float, floor: float) -> tuple[Ids, Floats]:
-    """Drop each entry that an older survivor has matched, within 1 + ε, since it arrived. Returns the rest."""
-    kept, count = np.empty(size, np.int64), 0
-    for entry in range(size):
-        bar = (1 + epsilon) * max(table[_cell(entry, entry)], floor)
-        dominated = False
+def _evict_dominated(pool_size: int, table: Floats, epsilon: float, loss_floor: float) -> tuple[Ids, Floats]:
+    """Apply the eviction rule to the pool. Return the positions of the survivors, and their table.
+
+    A member is evicted if, since it arrived, an older survivor has lost at most 1 + ε times as much as it has.
+    """
+    kept = np.empty(pool_size, np.int64)
+    count = 0
+    for member in range(pool_size):
+        own_loss = table[_table_index(member, member)]
+        threshold = (1 + epsilon) * max(own_loss, loss_floor)
+        is_dominated = False
         for older in range(count):
-            dominated |= table[_cell(kept[older], entry)] <= bar
-        if not dominated:
-            kept[count] = entry
-            count += 1
-    smaller = np.empty(_cell(0, count))
+            if table[_table_index(kept[older], member)] <= threshold:
+                is_dominated = True
+        if is_dominated:
+            continue  # the member is evicted
+        kept[count] = member
+        count += 1
+
+    survivors_table = np.empty(count * (count + 1) // 2)
     for newer in range(count):
         for older in range(newer + 1):
-            smaller[_cell(older, newer)] = table[_cell(kept[older], kept[newer])]
-    return kept[:count], smaller
+            survivors_table[_table_index(older, newer)] = table[_table_index(kept[older], kept[newer])]
+    return kept[:count], survivors_table
