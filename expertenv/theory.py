@@ -24,9 +24,15 @@ from expertenv.core import real_number, whole_number
 _MAX_LEVELS = 64
 
 
-def _sizes(**sizes: float) -> None:
+def _validate_sizes(**sizes: float) -> None:
+    """Raise `InputError` unless every argument is a finite number of at least 1."""
     for name, size in sizes.items():
         real_number(name, size, least=1)
+
+
+def _validate_levels(levels: int) -> int:
+    """Return `levels` as an int, or raise `InputError` if it is out of range."""
+    return whole_number("levels", levels, most=_MAX_LEVELS)
 
 
 def mwu_regret(n_experts: float, horizon: float) -> float:
@@ -40,7 +46,7 @@ def mwu_regret(n_experts: float, horizon: float) -> float:
     >>> round(theory.mwu_regret(n_experts=1000, horizon=10**6))
     2628
     """
-    _sizes(n_experts=n_experts, horizon=horizon)
+    _validate_sizes(n_experts=n_experts, horizon=horizon)
     return math.sqrt(horizon * math.log(n_experts))
 
 
@@ -56,7 +62,7 @@ def fixed_size_exponent(levels: int = 1) -> float:
     >>> [round(theory.fixed_size_exponent(levels), 3) for levels in (1, 2, 3)]
     [0.667, 0.571, 0.533]
     """
-    return 2 ** whole_number("levels", levels, most=_MAX_LEVELS) / (2 ** (levels + 1) - 1)
+    return 2 ** _validate_levels(levels) / (2 ** (levels + 1) - 1)
 
 
 def block_sizes(n_experts: float, horizon: float, m: float, levels: int = 1) -> list[float]:
@@ -71,15 +77,16 @@ def block_sizes(n_experts: float, horizon: float, m: float, levels: int = 1) -> 
     >>> [round(days) for days in theory.block_sizes(n_experts=1000, horizon=10**6, m=100, levels=3)]
     [464, 10000, 46416]
     """
-    _sizes(n_experts=n_experts, horizon=horizon, m=m)
-    first = (horizon * m / n_experts) ** fixed_size_exponent(levels)
-    return [first ** (2 - 0.5**level) for level in range(int(levels))]
+    _validate_sizes(n_experts=n_experts, horizon=horizon, m=m)
+    lowest_size = (horizon * m / n_experts) ** fixed_size_exponent(levels)
+    return [lowest_size ** (2 - 0.5**level) for level in range(int(levels))]
 
 
 def _block_terms(n_experts: float, horizon: float, m: float, levels: int) -> float:
+    """Return the terms of Theorem 2 that depend on the block sizes: `T/√T_{k−1} + (n/m)(T_0 + T_1/√T_0 + ...)`."""
     sizes = block_sizes(n_experts, horizon, m, levels)
-    searching = sum(size / math.sqrt(below) for below, size in pairwise([1.0, *sizes]))
-    return horizon / math.sqrt(sizes[-1]) + n_experts / m * searching
+    sum_over_levels = sum(size / math.sqrt(size_below) for size_below, size in pairwise([1.0, *sizes]))
+    return horizon / math.sqrt(sizes[-1]) + n_experts / m * sum_over_levels
 
 
 def peng_zhang_regret(n_experts: float, horizon: float, m: float) -> float:
@@ -93,7 +100,7 @@ def peng_zhang_regret(n_experts: float, horizon: float, m: float) -> float:
     >>> round(theory.peng_zhang_regret(n_experts=1000, horizon=10**6, m=100))
     143089
     """
-    return _block_terms(n_experts, horizon, m, 1) + horizon / math.sqrt(m)
+    return _block_terms(n_experts, horizon, m, levels=1) + horizon / math.sqrt(m)
 
 
 def hierarchical_regret(n_experts: float, horizon: float, m: float, levels: int | None = None) -> float:
@@ -108,7 +115,7 @@ def hierarchical_regret(n_experts: float, horizon: float, m: float, levels: int 
     >>> [round(theory.hierarchical_regret(1000, 10**6, m=100, levels=levels)) for levels in (1, 2, None)]
     [53089, 31591, 13162]
     """
-    _sizes(n_experts=n_experts, horizon=horizon, m=m)
+    _validate_sizes(n_experts=n_experts, horizon=horizon, m=m)
     if levels is None:
         return horizon / m + math.sqrt(horizon * n_experts / m)
     return horizon / m + _block_terms(n_experts, horizon, m, levels)
@@ -128,7 +135,7 @@ def bootstrap_regret(outer_regret: float, inner_regret: float, episodes: float, 
     >>> theory.bootstrap_regret(outer_regret=30, inner_regret=200, episodes=100, episode_days=10_000)
     16000.0
     """
-    _sizes(episodes=episodes, episode_days=episode_days)
+    _validate_sizes(episodes=episodes, episode_days=episode_days)
     product = real_number("outer_regret", outer_regret) * real_number("inner_regret", inner_regret)
     return product + episodes * math.sqrt(episode_days)
 
@@ -145,7 +152,7 @@ def main_regret(n_experts: float, horizon: float, delta: float) -> float:
     >>> f"{theory.main_regret(n_experts=100, horizon=1e15, delta=0.5):.1e}"
     '1.0e+14'
     """
-    _sizes(n_experts=n_experts, horizon=horizon)
+    _validate_sizes(n_experts=n_experts, horizon=horizon)
     return n_experts**2 * horizon ** hierarchical_exponent(delta)
 
 
@@ -160,7 +167,7 @@ def peng_zhang_space(m: float) -> float:
     >>> theory.peng_zhang_space(m=100)
     210.0
     """
-    _sizes(m=m)
+    _validate_sizes(m=m)
     return 2 * m + math.sqrt(m)
 
 
@@ -175,12 +182,15 @@ def hierarchical_space(m: float, levels: int) -> float:
     >>> theory.hierarchical_space(m=100, levels=2)
     800
     """
-    _sizes(m=m)
-    return whole_number("levels", levels, most=_MAX_LEVELS) ** 3 * m
+    _validate_sizes(m=m)
+    return _validate_levels(levels) ** 3 * m
 
 
 def _power_of_m(levels: int | None) -> float:
-    return 1.0 if levels is None else 2 ** whole_number("levels", levels, most=_MAX_LEVELS) / (2**levels - 1)
+    """Return the power of m in `hierarchical_horizon`: `2^k / (2^k − 1)`, or its limit 1 if `levels` is None."""
+    if levels is None:
+        return 1.0
+    return 2 ** _validate_levels(levels) / (2**levels - 1)
 
 
 def peng_zhang_horizon(n_experts: float, m: float) -> float:
@@ -192,7 +202,7 @@ def peng_zhang_horizon(n_experts: float, m: float) -> float:
     >>> theory.peng_zhang_horizon(n_experts=1000, m=100)
     10000.0
     """
-    _sizes(n_experts=n_experts, m=m)
+    _validate_sizes(n_experts=n_experts, m=m)
     return n_experts * math.sqrt(m)
 
 
@@ -208,7 +218,7 @@ def hierarchical_horizon(n_experts: float, m: float, levels: int | None = None) 
     >>> [round(theory.hierarchical_horizon(n_experts=1000, m=8, levels=levels)) for levels in (1, 2, None)]
     [64000, 16000, 8000]
     """
-    _sizes(n_experts=n_experts, m=m)
+    _validate_sizes(n_experts=n_experts, m=m)
     return n_experts * m ** _power_of_m(levels)
 
 
@@ -238,5 +248,6 @@ def hierarchical_exponent(delta: float, levels: int | None = None) -> float:
     >>> [round(theory.hierarchical_exponent(delta=0.5, levels=levels), 3) for levels in (1, 2, None)]
     [0.75, 0.7, 0.667]
     """
-    delta, power = real_number("delta", delta, most=1), _power_of_m(levels)
+    delta = real_number("delta", delta, most=1)
+    power = _power_of_m(levels)
     return (1 + (power - 1) * delta) / (1 + power * delta)

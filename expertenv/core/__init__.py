@@ -1,4 +1,11 @@
-"""What every layer builds on. Only names that need no numba are imported here, which keeps `--help` quick."""
+"""The base classes, errors and argument checks that the rest of the package builds on.
+
+Start with `agent.py`, which defines `Agent` and `Task`. `blocks.py` and `compiled_agent.py` define two faster kinds of
+agent, and `player.py` calls any agent and validates its answers. `combining_rule.py` has the base classes for
+combining forecasts.
+
+Only names that do not need numba are imported here. numba is slow to import, and `expertenv --help` should be quick.
+"""
 
 # ruff: noqa: F401
 from expertenv.core.agent import Agent, Task, agent_rng

@@ -1,4 +1,8 @@
-"""The contract between an agent and whatever runs it."""
+"""`Agent`, the base class of every algorithm, and `Task`, the problem that an agent is given.
+
+An agent sees nothing but its task, its random generator, and the losses and advice of the experts that it queries.
+It does not declare how much memory it uses: `expertenv.memory` measures that.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -9,7 +13,8 @@ import numpy as np
 from expertenv.core.errors import BudgetTooSmall, InputError, TooFewQueries
 from expertenv.core.validate import whole_number
 
-_AGENT_STREAM = 0xA6E27
+_AGENT_SPAWN_KEY = 0xA6E27
+"""An arbitrary number that separates the agent's random stream from the other streams of the same seed."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,22 +47,29 @@ class Task:
     queries: int | None = None
 
     def __post_init__(self) -> None:
+        # The dataclass is frozen, so the validated values can only be stored through `object.__setattr__`.
         object.__setattr__(self, "n_experts", whole_number("n_experts", self.n_experts))
         for name in ("horizon", "memory", "queries"):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, whole_number(name, getattr(self, name)))
+            value = getattr(self, name)
+            if value is not None:
+                object.__setattr__(self, name, whole_number(name, value))
 
     def __getstate__(self) -> list[int | None]:
+        state = [self.n_experts, self.horizon, self.memory]
         # A `queries` of None is left out, so that such a task keeps the fingerprint that earlier releases gave it.
-        return [self.n_experts, self.horizon, self.memory, *filter(None, [self.queries])]
+        if self.queries is not None:
+            state.append(self.queries)
+        return state
 
     def __setstate__(self, state: list[Any]) -> None:
         Task.__init__(self, *state)
 
     @property
     def query_cap(self) -> int | None:
-        """`queries` if that is below `n_experts`, and else None, since such a cap limits nothing."""
-        return self.queries if self.queries is not None and self.queries < self.n_experts else None
+        """The cap on queries, or None if there is no cap or it is so high that every expert may be watched."""
+        if self.queries is None or self.queries >= self.n_experts:
+            return None
+        return self.queries
 
     def known_horizon(self, agent: str) -> int:
         """Return the horizon. If it is unknown, raise an `InputError` that names `agent` as needing it."""
@@ -69,12 +81,12 @@ class Task:
         return self.horizon
 
     def require_words(self, agent: str, least: int) -> None:
-        """Raise `BudgetTooSmall`, with the name `agent`, if there is a budget and it is below `least` words."""
+        """Raise `BudgetTooSmall` if there is a budget and it is below `least` words. The error names `agent`."""
         if self.memory is not None and self.memory < least:
             raise BudgetTooSmall(agent, self.memory, least)
 
     def require_queries(self, agent: str, least: int) -> None:
-        """Raise `TooFewQueries`, with the name `agent`, if there is a `query_cap` and it is below `least`."""
+        """Raise `TooFewQueries` if there is a `query_cap` and it is below `least`. The error names `agent`."""
         if self.query_cap is not None and self.query_cap < least:
             raise TooFewQueries(agent, self.query_cap, min(least, self.n_experts))
 
@@ -158,5 +170,9 @@ class Agent(ABC):
 
 
 def agent_rng(seed: int) -> np.random.Generator:
-    """An agent's generator. It is independent of the one that `env.reset(seed=seed)` draws the losses from."""
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_AGENT_STREAM,)))
+    """Return the random generator that an agent receives in a run with this seed.
+
+    It is independent of the generator that `env.reset(seed=seed)` draws the losses from.
+    """
+    seed_sequence = np.random.SeedSequence(seed, spawn_key=(_AGENT_SPAWN_KEY,))
+    return np.random.default_rng(seed_sequence)

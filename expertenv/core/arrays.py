@@ -1,4 +1,4 @@
-"""Names for the two kinds of array that everything here passes around."""
+"""Type aliases for the two kinds of array that the package passes around."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,4 +1,4 @@
-"""Writing a file so that it is either whole or as it was before."""
+"""Atomic writes: if writing fails or is interrupted, no partly written file is left at the destination."""
 
 import os
 import tempfile
@@ -11,11 +11,12 @@ from typing import BinaryIO
 from expertenv.core.errors import InputError
 
 UNFINISHED = ".unfinished"
+"""The suffix of the temporary files and folders that are still being written."""
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Yields a file that takes the place of `path` once it is complete and on disk."""
+    """Yield a temporary file to write to. It replaces `path` once it is complete and flushed to disk."""
     if not path.parent.is_dir() or path.is_dir():
         raise InputError(f"Cannot write {str(path)!r}. Give the name of a file in a folder that exists.")
     unfinished = path.with_name(f".{uuid.uuid4().hex}{UNFINISHED}")
@@ -31,10 +32,14 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 @contextmanager
 def replacing_together(folder: Path) -> Iterator[Path]:
-    """Yields a folder to write files in. They then move to `folder`, once all of their namesakes there are gone."""
-    with tempfile.TemporaryDirectory(UNFINISHED, ".", folder) as name:
-        yield Path(name)
-        files = sorted(Path(name).iterdir())
+    """Yield a temporary folder to write files in, and then move those files to `folder`.
+
+    All the files that they replace are deleted first, so that an interruption cannot leave old and new files mixed.
+    """
+    with tempfile.TemporaryDirectory(suffix=UNFINISHED, prefix=".", dir=folder) as name:
+        temporary_folder = Path(name)
+        yield temporary_folder
+        files = sorted(temporary_folder.iterdir())
         for file in files:
             (folder / file.name).unlink(missing_ok=True)
         for file in files:
@@ -42,6 +47,6 @@ def replacing_together(folder: Path) -> Iterator[Path]:
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """Replace `path` by a file of `content`."""
+    """Write `content` to `path` atomically."""
     with replacing(path) as file:
         file.write(content)

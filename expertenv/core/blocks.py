@@ -1,4 +1,7 @@
-"""Many days in one call: the block protocol, and the checks on a block of losses (days × experts)."""
+"""`BlockAgent`, which plays many days in one call, and helpers for blocks of losses.
+
+A block of losses is an array with a row for each day and a column for each queried expert.
+"""
 
 import weakref
 from abc import abstractmethod
@@ -13,7 +16,7 @@ from expertenv.core.errors import InputError
 from expertenv.jit import kernel
 
 BLOCK_CELLS = 2**17
-"""Losses handled at once: a megabyte, which stays in the processor's cache."""
+"""The number of losses to process at once. They take a megabyte, which fits in the processor's cache."""
 
 
 class BlockAgent(Agent):
@@ -96,11 +99,15 @@ class BlockAgent(Agent):
 
         It calls `query` and `hold`, so those must change nothing. While `hold()` is None, a block is one day.
         """
-        return checked_block(losses, len(self.query()), self.hold() or 1)
+        width = len(self.query())
+        most_days = self.hold()
+        if not most_days:
+            most_days = 1
+        return checked_block(losses, width, most_days)
 
     def update(self, losses: Any) -> None:
         """End a single day, by handing its losses to `play_block` as a block of one row, with no advice."""
-        self.play_block(np.asarray(losses)[None])
+        self.play_block(np.asarray(losses)[np.newaxis])
 
 
 def offers_blocks(agent: Agent) -> TypeGuard[BlockAgent]:
@@ -123,6 +130,7 @@ def offers_blocks(agent: Agent) -> TypeGuard[BlockAgent]:
     """
     if not (hasattr(agent, "hold") and hasattr(agent, "play_block")):
         return False
+    # The most derived class that defines any of the three methods decides.
     for cls in type(agent).__mro__:
         if "play_block" in vars(cls):
             return True
@@ -132,21 +140,26 @@ def offers_blocks(agent: Agent) -> TypeGuard[BlockAgent]:
 
 
 def as_block(values: Any) -> Floats:
-    """`values` in the one layout that kernels are compiled for: read-only, contiguous float64."""
+    """Convert `values` to the one layout that kernels are compiled for: a read-only, contiguous float64 array."""
+    # The flag is set on a view, so that the caller's own array stays writable.
     block = np.ascontiguousarray(values, dtype=np.float64).view()
     block.setflags(write=False)
     return block
 
 
-class _LastChecked:
-    """The block last found to lie in [0, 1], so that each layer of an agent need not scan its values again."""
+class _LastValidated:
+    """Holds a weak reference to the latest block whose values are known to lie in [0, 1].
+
+    A block passes through every layer of a nested agent, and each layer calls `checked_block`. With this reference,
+    none of them has to scan the values again.
+    """
 
     block: Callable[[], Floats | None] = staticmethod(lambda: None)
 
 
 def in_range(block: Floats) -> Floats:
-    """Mark a result of `as_block` as lying in [0, 1], so that `checked_block` does not scan it. Returns the block."""
-    _LastChecked.block = weakref.ref(block)
+    """Record that a result of `as_block` lies in [0, 1], so that `checked_block` does not scan it. Return the block."""
+    _LastValidated.block = weakref.ref(block)
     return block
 
 
@@ -170,9 +183,10 @@ def checked_block(losses: Any, width: int, most_days: int) -> Floats:
     ...     print(error)
     The loss in row 0, column 1 is 1.5. Losses must be numbers in [0, 1].
     """
-    last = _LastChecked.block()
-    known = last is not None and losses is last and not last.flags.writeable
-    block = losses if known else as_block(losses)
+    last_validated = _LastValidated.block()
+    is_validated = last_validated is not None and losses is last_validated and not last_validated.flags.writeable
+    block = losses if is_validated else as_block(losses)
+
     if block.ndim != 2 or block.shape[1] != width:
         raise InputError(
             f"Got losses of shape {block.shape} for a query of {width} experts. "
@@ -180,28 +194,34 @@ def checked_block(losses: Any, width: int, most_days: int) -> Floats:
         )
     if not 1 <= len(block) <= most_days:
         raise InputError(f"Got a block of {len(block)} days. Give from 1 to hold() = {most_days}.")
-    if not known and (bad := first_outside(block)):
-        raise InputError(
-            f"The loss in row {bad[0]}, column {bad[1]} is {block[bad]}. Losses must be numbers in [0, 1]."
-        )
+    if not is_validated:
+        bad_cell = first_outside(block)
+        if bad_cell is not None:
+            row, column = bad_cell
+            raise InputError(
+                f"The loss in row {row}, column {column} is {block[row, column]}. Losses must be numbers in [0, 1]."
+            )
     return block
 
 
 def first_outside(block: Floats) -> tuple[int, int] | None:
-    """The row and column of the first value that is NaN or outside [0, 1]."""
+    """Return the row and column of the first value that is NaN or outside [0, 1], or None if there is none."""
     if surely_inside(block):
         return None
-    row, column = np.argwhere(~((block >= 0) & (block <= 1)))[0].tolist()
+    is_valid = (block >= 0) & (block <= 1)
+    row, column = np.argwhere(~is_valid)[0].tolist()
     return row, column
 
 
 @kernel
 def surely_inside(block: Floats) -> bool:
-    inside: Any = 0
-    for i in range(block.size):  # a count vectorises, where an early return would not
+    """Return whether every value lies in [0, 1]. NaN does not."""
+    # Counting the valid values lets the compiler vectorise the loop. An early return would prevent that.
+    n_valid: Any = 0
+    for i in range(block.size):
         value = block.flat[i]
-        inside += (value >= 0) & (value <= 1)
-    return inside == block.size
+        n_valid += (value >= 0) & (value <= 1)
+    return n_valid == block.size
 
 
 @kernel
@@ -213,6 +233,10 @@ def add_in_order(total: float, values: Floats) -> float:
 
 
 def blocks_of(table: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    """Yield a table in blocks, each as its first row's number and its rows. The table may be mapped from disk."""
-    rows = max(1, BLOCK_CELLS // table.shape[1])
-    return ((start, table[start : start + rows]) for start in range(0, len(table), rows))
+    """Split a table into blocks of rows, and yield the index of each block's first row together with the block.
+
+    The blocks are views, so a table that is memory-mapped from disk is never loaded whole.
+    """
+    rows_per_block = max(1, BLOCK_CELLS // table.shape[1])
+    starts = range(0, len(table), rows_per_block)
+    return ((start, table[start : start + rows_per_block]) for start in starts)

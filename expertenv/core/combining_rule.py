@@ -1,4 +1,7 @@
-"""The contract of a rule that combines forecasts."""
+"""The base classes of the rules that `combine` and `Combiner` use to weigh forecasters.
+
+An `Agent` follows one expert each day. A rule gives a weight to each forecaster, and the forecast is the weighted mean.
+"""
 
 from abc import ABC, abstractmethod
 
@@ -12,26 +15,28 @@ from expertenv.jit import kernel
 class CombiningRule(ABC):
     """The base class of a rule that weighs forecasters, for `combine` and `Combiner`.
 
-    A rule is two functions, `weigh` and `learn`, of numbers that are kept for it. So forecasters can come and go, and
-    the rule can be measured and saved, with no code of its own for that. If both functions are made by `kernel`, the
-    whole loop over the rows is compiled. To evaluate only some of the forecasters, see `BoundedRule`.
+    A rule consists of two functions, `weigh` and `learn`. The caller stores the rule's numbers and passes them in, so
+    the rule needs no code to add or remove forecasters, or to be measured and saved. If both functions are made by
+    `kernel`, the whole loop over the rows is compiled. To evaluate only some of the forecasters, see `BoundedRule`.
 
     Attributes
     ----------
     record : tuple of float
-        The numbers kept for each forecaster, as they start. The functions get them as `records`, an array with a row
-        for each of these numbers and a column for each forecaster.
+        The initial values of the numbers that are kept for each forecaster. The functions receive the current values
+        as `records`, an array with a row for each of these numbers and a column for each forecaster.
     shared : tuple of float
-        The numbers kept once for all, as they start. The functions get them as an array. Put parameters here.
+        The initial values of the numbers that all forecasters share. The functions receive the current values as an
+        array. Put the rule's parameters here.
     ignores_absent : bool
         Whether a forecaster that is absent from a row plays no part in it, and keeps its record. `combine` may then
         leave it out of the arrays, which is faster where forecasters come and go. It is not inherited.
     gain_clip : float or None
-        With c, from the 11th row that is learned on, a row's gains are scaled down so that the largest is at most c
-        times the usual: the root mean square of the earlier rows' largest gains, as clipped. That costs two words.
-        Infinity clips nothing, but has a gain of over 1,000 times the usual give a `GrossErrorWarning`.
+        If this is a number c, a row's gains are scaled down so that the largest is at most c times the usual gain.
+        The usual gain is the root mean square of the earlier rows' largest gains, after clipping. Clipping starts
+        with the 11th row that is learned from, and costs two words. Infinity clips nothing, but a gain of over 1,000
+        times the usual then gives a `GrossErrorWarning`.
     record_half_life : float or None
-        With h, all the records and shared numbers are multiplied by 2^(−1/h) before each `learn`.
+        If this is a number h, all the records and shared numbers are multiplied by 2^(−1/h) before each `learn`.
 
     Examples
     --------
@@ -66,7 +71,7 @@ class CombiningRule(ABC):
         Parameters
         ----------
         forecasts
-            One for each forecaster, and NaN for those that are absent. At least one is present.
+            The row's forecasts, with NaN for the forecasters that are absent. At least one is present.
         weights
             Zeros, to overwrite with finite numbers from 0 up. The caller scales those of the forecasters present to a
             sum of 1, and makes them equal if all are 0.
@@ -83,7 +88,7 @@ class CombiningRule(ABC):
             For each forecaster, how much better than the mix it did, to first order: ℓ′(ŷ) · (ŷ − x), for the loss ℓ,
             the combined forecast ŷ and its own forecast x. It is 0 for those that were absent.
         forecasts
-            Those of that row, with NaN for the absent.
+            The row's forecasts, with NaN for the forecasters that were absent.
         """
         return
 
@@ -134,5 +139,6 @@ class BoundedRule(CombiningRule):
     def review(self, records: Floats, shared: Floats, n_forecasters: int) -> None:
         """Choose the next pool. Forecasters that stay must keep their slots, and the pool may grow but not shrink.
 
-        It may change `records` and `shared`. `n_forecasters` is their number by now, which can grow in a `Combiner`.
+        It may change `records` and `shared`. `n_forecasters` is the current number of forecasters, which can grow in a
+        `Combiner`.
         """

@@ -1,4 +1,8 @@
-"""An agent that is two kernels over fixed arrays."""
+"""`CompiledAgent`, an agent that is written as two kernels over arrays of fixed size.
+
+A kernel is a function that numba compiles: see `expertenv.kernel`. The second half of this module validates a subclass,
+because mistakes in a kernel would otherwise give wrong numbers or an obscure error from numba.
+"""
 
 import inspect
 from abc import abstractmethod
@@ -14,12 +18,16 @@ from expertenv.core.errors import InputError
 from expertenv.jit import is_jitted, refresh_kernels
 
 LOST_RESULT = "update_step returned something, which would be lost. Write into the arrays instead."
+"""The error message for an `update_step` that returns a value."""
+_N_LEADING_PARAMETERS = 2
+"""Before the state arrays, a step takes `today` and either `advice` or `losses`."""
 
 
 class Today(NamedTuple):
-    """What the kernels of a `CompiledAgent` are told, as ints.
+    """The day and the task as plain ints, which the kernels of a `CompiledAgent` receive as their first argument.
 
-    `day` counts from 0, and `key` is the agent's own. The others are those of its `Task`, with 0 in place of None.
+    `day` counts from 0, and `key` is the agent's random key. The other fields are those of the agent's `Task`, with 0
+    in place of None.
 
     Examples
     --------
@@ -109,126 +117,163 @@ class CompiledAgent(Agent):
         """Learn from today's `losses`, by writing into the arrays. It may rewrite the query for tomorrow."""
 
     def __getattribute__(self, name: str) -> Any:
-        # Wrapping `reset` in each subclass would put our code into users' classes, which are copied and fingerprinted.
-        found = object.__getattribute__(self, name)
-        return partial(_start, self, found) if name == "reset" else found
+        # A subclass's `reset` need not call `super().reset`, so it is wrapped here, each time that it is looked up.
+        # Wrapping it once in each subclass would put our code into users' classes, which are copied and fingerprinted.
+        attribute = object.__getattribute__(self, name)
+        if name == "reset":
+            return partial(_reset_and_validate, self, attribute)
+        return attribute
 
     def today(self) -> Today:
-        """What the kernels are told today."""
+        """Return the `Today` that the kernels receive on the current day."""
         if not hasattr(self, "day"):
             raise InputError(
                 f"{type(self).__name__} has no task yet. First call agent.reset(expertenv.Task(n_experts), rng)."
             )
-        task, key = self.task, self.key
+        task = self.task
+        key = self.key
         if not isinstance(key, int | np.integer) or not -(2**63) <= key < 2**63:
             raise InputError(
                 f"key is {key!r:.40}. Set it to expertenv.random_key(rng), or give the attribute another name."
             )
-        return Today(self.day, int(key), task.n_experts, task.horizon or 0, task.memory or 0, task.queries or 0)
+        horizon = 0 if task.horizon is None else task.horizon
+        memory = 0 if task.memory is None else task.memory
+        queries = 0 if task.queries is None else task.queries
+        return Today(self.day, int(key), task.n_experts, horizon, memory, queries)
 
     def count_days(self, days: int) -> None:
-        """Hear that `update_step` has run on so many further days."""
+        """Record that `update_step` has run for `days` more days."""
         self.day += days
 
     def query(self) -> Ids:
-        """A copy of the first array of `state`."""
+        """Return the ids to watch today, which are a copy of the first array of `state`."""
         return arrays_of(self)[0].copy()
 
     def play(self, advice: Any = None) -> int:
-        """The id at the position that `play_step` gives."""
+        """Call `play_step`, and return the id at the position in the query that it gives."""
         arrays = arrays_of(self)
-        shown = np.empty(0) if advice is None else _one_for_each(advice, "prediction", arrays[0])
-        position = self.play_step(self.today(), shown, *arrays)
-        if not isinstance(position, int | np.integer | np.bool_) or not 0 <= position < len(arrays[0]):
+        query = arrays[0]
+        advice_row = np.empty(0) if advice is None else _as_row_for_query(advice, "prediction", query)
+        position = self.play_step(self.today(), advice_row, *arrays)
+        if not isinstance(position, int | np.integer | np.bool_) or not 0 <= position < len(query):
             raise InputError(
-                f"play_step returned {position!r}. Return a position in the query, from 0 to {len(arrays[0]) - 1}, and "
+                f"play_step returned {position!r}. Return a position in the query, from 0 to {len(query) - 1}, and "
                 "not an expert's id."
             )
-        return arrays[0].item(int(position))
+        return query.item(int(position))
 
     def update(self, losses: Any) -> None:
-        """Check the losses, hand them to `update_step`, and count the day."""
+        """Validate the losses, pass them to `update_step`, and count the day."""
         arrays = arrays_of(self)
-        checked_block((row := _one_for_each(losses, "loss", arrays[0]))[None], len(row), 1)
-        if self.update_step(self.today(), row, *arrays) is not None:
+        loss_row = _as_row_for_query(losses, "loss", arrays[0])
+        checked_block(loss_row[np.newaxis], width=len(loss_row), most_days=1)
+        result = self.update_step(self.today(), loss_row, *arrays)
+        if result is not None:
             raise InputError(LOST_RESULT)
         self.count_days(1)
 
 
-def _one_for_each(values: Any, each: str, query: Ids) -> Floats:
-    row = np.array(values, np.float64)
-    if row.shape != query.shape:
-        raise InputError(f"Got the shape {row.shape} for a query of {len(query)} experts. Give one {each} for each.")
-    return row
+def is_its_steps(agent: Agent) -> TypeGuard[CompiledAgent]:
+    """Return whether a runner may call the agent's two steps directly, in place of `query`, `play` and `update`."""
+    if not isinstance(agent, CompiledAgent):
+        return False
+    if vars(type(agent)).get("methods_match_steps"):  # read from the class itself, since it is not inherited
+        return True
+    for name in ("query", "play", "update"):
+        function = getattr(getattr(agent, name), "__func__", None)
+        if function is not vars(CompiledAgent)[name]:
+            return False
+    return True
 
 
-def _start(agent: CompiledAgent, reset: Any, task: Task, *arguments: Any, **named: Any) -> None:
-    refresh_kernels(only_reassigned=True)
-    agent.task, agent.day = task, 0
-    reset(task, *arguments, **named)
-    for name in ("play_step", "update_step"):
-        _require_fitting(agent, name)
-
-
-def _require_fitting(agent: CompiledAgent, name: str) -> None:
-    """Refuse the slips in a step that would give wrong numbers in silence, or an error of numba's that hides them."""
-    step, owner, state = getattr(agent, name), f"{type(agent).__name__}.{name}", agent.state
-    if inspect.ismethod(step):
-        raise InputError(f"{owner} is a method. Put @staticmethod above @expertenv.kernel, and leave out self.")
-    plain = getattr(step, "py_func", step)
-    if not inspect.isfunction(plain) or isinstance(state, str) or plain.__code__.co_flags & inspect.CO_VARARGS:
-        return
-    taken = plain.__code__.co_varnames[: plain.__code__.co_argcount]
-    is_misplaced = any(given in state and given != held for given, held in zip(taken[2:], state, strict=False))
-    if state and (len(taken) != 2 + len(state) or is_misplaced):
-        second = "advice" if name == "play_step" else "losses"
-        raise InputError(
-            f"{owner} takes ({', '.join(taken)}), but is handed the arrays in the order of state. Make it take "
-            f"(today, {second}, {', '.join(state)})."
-        )
-    if "key" in plain.__code__.co_names and not agent.key and "key" not in vars(agent):
-        raise InputError(
-            f"{owner} reads today.key, which would be the same for every seed. In reset, set "
-            "self.key = expertenv.random_key(rng)."
-        )
+def runs_compiled(agent: Agent) -> TypeGuard[CompiledAgent]:
+    """Return whether the agent's steps can be built into a compiled loop, for which both must be kernels."""
+    return is_its_steps(agent) and is_jitted(agent.play_step) and is_jitted(agent.update_step)
 
 
 def arrays_of(agent: CompiledAgent) -> tuple[np.ndarray, ...]:
-    """The arrays that `state` names, checked."""
+    """Return the arrays that `agent.state` names. Raise `InputError` if one is missing, or the first is no query."""
     names = agent.state
     if isinstance(names, str) or not names:
         raise InputError(
             f"{type(agent).__name__}.state is {names!r}. Give a tuple of the arrays' names, the query first: ('pool',)."
         )
+
     arrays = []
     for name in names:
         array: Any = agent
-        for part in name.split("."):
-            array = getattr(array, part, None)
+        for attribute in name.split("."):
+            array = getattr(array, attribute, None)
         if not isinstance(array, np.ndarray):
-            agent.today()  # before `reset`, that says so
+            agent.today()  # raises a more helpful error if the cause is that `reset` was never called
             raise InputError(
                 f"{type(agent).__name__}.{name} is {array!r:.40}, and state names it. Make it a NumPy array in reset: "
                 "np.zeros(1) for a single number."
             )
         arrays.append(array)
-    if arrays[0].dtype.kind not in "iu" or arrays[0].ndim != 1 or not len(arrays[0]):
+
+    query = arrays[0]
+    if query.dtype.kind not in "iu" or query.ndim != 1 or len(query) == 0:
         raise InputError(
-            f"{type(agent).__name__}.{names[0]} comes first in state, so it is the query, but it is {arrays[0].dtype} "
-            f"of shape {arrays[0].shape}. Give a flat array of one or more ints."
+            f"{type(agent).__name__}.{names[0]} comes first in state, so it is the query, but it is {query.dtype} "
+            f"of shape {query.shape}. Give a flat array of one or more ints."
         )
     return tuple(arrays)
 
 
-def is_its_steps(agent: Agent) -> TypeGuard[CompiledAgent]:
-    """Whether the agent's two steps do all that its methods would."""
-    if not isinstance(agent, CompiledAgent):
+def _as_row_for_query(values: Any, noun: str, query: Ids) -> Floats:
+    """Copy `values` to a float array with one entry for each queried expert. An error calls an entry `noun`."""
+    row = np.array(values, np.float64)
+    if row.shape != query.shape:
+        raise InputError(f"Got the shape {row.shape} for a query of {len(query)} experts. Give one {noun} for each.")
+    return row
+
+
+def _reset_and_validate(agent: CompiledAgent, reset: Any, task: Task, *args: Any, **kwargs: Any) -> None:
+    """Set `task` and `day`, call the subclass's own `reset`, and then validate its two steps."""
+    refresh_kernels(only_reassigned=True)
+    agent.task = task
+    agent.day = 0
+    reset(task, *args, **kwargs)
+    _validate_step(agent, "play_step")
+    _validate_step(agent, "update_step")
+
+
+def _validate_step(agent: CompiledAgent, step_name: str) -> None:
+    """Raise `InputError` if a step takes `self`, takes the wrong arrays, or reads a key that was never set."""
+    step = getattr(agent, step_name)
+    full_name = f"{type(agent).__name__}.{step_name}"
+    if inspect.ismethod(step):
+        raise InputError(f"{full_name} is a method. Put @staticmethod above @expertenv.kernel, and leave out self.")
+
+    function = getattr(step, "py_func", step)
+    if not inspect.isfunction(function) or isinstance(agent.state, str):
+        return  # there is no code to inspect, or `state` is malformed, which is reported when the arrays are read
+    code = function.__code__
+    if code.co_flags & inspect.CO_VARARGS:
+        return
+
+    parameters = code.co_varnames[: code.co_argcount]
+    if agent.state and not _parameters_match_state(parameters, agent.state):
+        second_parameter = "advice" if step_name == "play_step" else "losses"
+        raise InputError(
+            f"{full_name} takes ({', '.join(parameters)}), but is handed the arrays in the order of state. "
+            f"Make it take (today, {second_parameter}, {', '.join(agent.state)})."
+        )
+
+    if "key" in code.co_names and not agent.key and "key" not in vars(agent):
+        raise InputError(
+            f"{full_name} reads today.key, which would be the same for every seed. In reset, set "
+            "self.key = expertenv.random_key(rng)."
+        )
+
+
+def _parameters_match_state(parameters: tuple[str, ...], state: tuple[str, ...]) -> bool:
+    """Return whether a step has a parameter for each array, and none is named after an array in another position."""
+    array_parameters = parameters[_N_LEADING_PARAMETERS:]
+    if len(array_parameters) != len(state):
         return False
-    if vars(type(agent)).get("methods_match_steps"):
-        return True
-    methods = ("query", "play", "update")
-    return all(getattr(getattr(agent, name), "__func__", None) is vars(CompiledAgent)[name] for name in methods)
-
-
-def runs_compiled(agent: Agent) -> TypeGuard[CompiledAgent]:
-    return is_its_steps(agent) and is_jitted(agent.play_step) and is_jitted(agent.update_step)
+    for parameter, array_name in zip(array_parameters, state, strict=True):
+        if parameter in state and parameter != array_name:
+            return False
+    return True

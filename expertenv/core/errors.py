@@ -1,11 +1,12 @@
-"""The errors and warnings that users meet."""
+"""The package's exceptions and warnings, and helpers for raising them."""
 
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_NO_CALLERS = ("expertenv", "gymnasium", "contextlib")
+_INTERNAL_PACKAGES = ("expertenv", "gymnasium", "contextlib")
+"""The packages whose stack frames a warning skips, so that it points at the user's own line."""
 
 
 class InputError(ValueError):
@@ -43,7 +44,9 @@ class BudgetTooSmall(InputError):
 
     def __init__(self, agent: str, budget: int, least: int) -> None:
         super().__init__(agent, budget, least)
-        self.agent, self.budget, self.least = agent, budget, least
+        self.agent = agent
+        self.budget = budget
+        self.least = least
 
     def __str__(self) -> str:
         return f"memory={self.budget} is too small for {self.agent}: the least that works is {self.least} words."
@@ -66,14 +69,16 @@ class TooFewQueries(InputError):
 
     def __init__(self, agent: str, queries: int, least: int) -> None:
         super().__init__(agent, queries, least)
-        self.agent, self.queries, self.least = agent, queries, least
+        self.agent = agent
+        self.queries = queries
+        self.least = least
 
     def __str__(self) -> str:
         return f"queries={self.queries} is too few for {self.agent}: the least that works is {self.least}."
 
 
 class Uncountable(InputError):
-    """The meter met an object that it cannot look into."""
+    """`count_words` reached an object whose contents it cannot inspect, such as a lock."""
 
 
 class MemoryBudgetExceeded(RuntimeError):
@@ -162,12 +167,11 @@ class AgentCheckError(AssertionError):
 
     def __init__(self, agent: str, faults: dict[str, str]) -> None:
         super().__init__(agent, faults)
-        self.agent, self.faults = agent, faults
+        self.agent = agent
+        self.faults = faults
 
     def __str__(self) -> str:
-        return "\n".join(
-            [f"{self.agent} breaks the contract:", *(f"- {rule}: {fix}" for rule, fix in self.faults.items())]
-        )
+        return _describe_faults(self.agent, self.faults)
 
 
 class SourceCheckError(AssertionError):
@@ -186,16 +190,26 @@ class SourceCheckError(AssertionError):
 
     def __init__(self, source: str, faults: dict[str, str]) -> None:
         super().__init__(source, faults)
-        self.source, self.faults = source, faults
+        self.source = source
+        self.faults = faults
 
     def __str__(self) -> str:
-        return str(AgentCheckError(self.source, self.faults))
+        return _describe_faults(self.source, self.faults)
+
+
+def _describe_faults(name: str, faults: dict[str, str]) -> str:
+    """Return the message of a failed check, with a line for each broken rule."""
+    lines = [f"{name} breaks the contract:"]
+    for rule, fix in faults.items():
+        lines.append(f"- {rule}: {fix}")
+    return "\n".join(lines)
 
 
 class SourceWarning(UserWarning):
     """A source of your own broke its contract in a run, so the regret is not to be trusted. `check_source` says more.
 
-    It gave another loss when it was asked again, or an expert that was watched clearly beat the planted one.
+    Either the source returned different losses for the same day and expert, or a watched expert clearly beat the one
+    that the source names as its best (the planted expert).
 
     Examples
     --------
@@ -327,27 +341,42 @@ class TableWarning(UserWarning):
 
 
 def warn_caller(message: str, category: type[Warning]) -> None:
-    """Warn at the line that called into this package."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and str(frame.f_globals.get("__name__")).partition(".")[0] in _NO_CALLERS:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    """Issue a warning that points at the user's line that called into this package."""
+    frame = sys._getframe()
+    stack_level = 1
+    while frame.f_back is not None:
+        module = str(frame.f_globals.get("__name__"))
+        if module.partition(".")[0] not in _INTERNAL_PACKAGES:
+            break
+        frame = frame.f_back
+        stack_level += 1
+    warnings.warn(message, category, stacklevel=stack_level)
 
 
 def cause_of(error: BaseException) -> str:
-    """The text of an error, to end a message with. The name of its class comes first, except for an `InputError`."""
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    """Describe an error, for the end of another message.
+
+    The name of the error's class comes first, except for an `InputError`, whose text is complete without it.
+    """
+    if isinstance(error, InputError):
+        return str(error)
+    return f"{type(error).__name__}: {error}"
 
 
 @contextmanager
 def keeping_interrupts() -> Iterator[None]:
-    """Raise Ctrl-C as itself. From a kernel it can come out inside a `SystemError`, and would pass for a failure."""
+    """Re-raise as `KeyboardInterrupt` any exception that Ctrl-C caused.
+
+    If Ctrl-C arrives during a kernel, numba may wrap it in a `SystemError`. That would be recorded as a failure of the
+    agent, and the program would go on.
+    """
     try:
         yield
     except Exception as error:
-        cause, seen = error.__cause__, set()
-        while isinstance(cause, Exception) and id(cause) not in seen:
-            seen.add(id(cause))
+        cause = error.__cause__
+        seen_ids = set()  # a chain of causes may be circular
+        while isinstance(cause, Exception) and id(cause) not in seen_ids:
+            seen_ids.add(id(cause))
             cause = cause.__cause__
         if isinstance(cause, KeyboardInterrupt):
             raise KeyboardInterrupt from None

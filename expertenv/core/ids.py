@@ -1,4 +1,7 @@
-"""Expert ids: checking those that users give, and finding plays among the queried ones."""
+"""Helpers for expert ids: validating them, finding them in a query, and counting the different ones.
+
+The validators take a `role`, such as "play" or "query()", which is what their error messages call the value.
+"""
 
 from typing import Any
 
@@ -8,22 +11,24 @@ from expertenv.core.arrays import Floats, Ids
 from expertenv.core.errors import InputError
 from expertenv.jit import kernel, scramble
 
+# These two are built once, because ids are validated on every day.
 _INT64 = np.dtype(np.int64)
-_JUST_INT = {int}
+_ONLY_INT_TYPE = {int}
 
 
 def as_id(value: Any, n_experts: int, role: str = "play") -> int:
-    """Check one id, and return it as a Python int. An error calls it `role`."""
+    """Validate one id, and return it as a Python int."""
     if type(value) is not int:
         if not isinstance(value, np.integer):
-            value = _scalar(value, role)
+            value = _unwrap_int(value, role)
         value = int(value)
     if not 0 <= value < n_experts:
         raise InputError(f"{role}: there is no expert {value}. Ids run from 0 to {n_experts - 1}.")
     return value
 
 
-def _scalar(value: Any, role: str) -> Any:
+def _unwrap_int(value: Any, role: str) -> int:
+    """Return the int that `value` is, or that it holds as an array or tensor of no dimensions. A bool is refused."""
     number = value.item() if getattr(value, "ndim", None) == 0 else value
     if isinstance(number, bool) or not isinstance(number, int):
         raise InputError(f"{role}: {value!r} is a {type(number).__name__}. An expert's id must be an int.")
@@ -31,13 +36,14 @@ def _scalar(value: Any, role: str) -> Any:
 
 
 def as_ids(values: Any, n_experts: int, role: str = "observe") -> Ids:
-    """Check ids, and return them as a new int64 array. An error calls them `role`."""
+    """Validate a sequence of ids, and return them as a new int64 array."""
     if type(values) is np.ndarray and values.dtype == _INT64 and values.ndim == 1:
         ids = values.copy()
     else:
-        ids = _convert(values, n_experts, role)
-    if not _all_below(ids, n_experts):
-        as_id(ids[(ids < 0) | (ids >= n_experts)][0], n_experts, role)
+        ids = _to_int64_array(values, n_experts, role)
+    if not _all_ids_exist(ids, n_experts):
+        invalid_ids = ids[(ids < 0) | (ids >= n_experts)]
+        as_id(invalid_ids[0], n_experts, role)  # raises the error for that id
     return ids
 
 
@@ -59,12 +65,13 @@ def checked_query(values: Any, n_experts: int, role: str = "query()") -> Ids:
     query(): there is no expert 10. Ids run from 0 to 9.
     """
     ids = as_ids(values, n_experts, role)
-    if not len(ids):
+    if len(ids) == 0:
         raise InputError(f"{role} is empty. Return at least the expert to play.")
     return ids
 
 
-def _convert(values: Any, n_experts: int, role: str) -> Ids:
+def _to_int64_array(values: Any, n_experts: int, role: str) -> Ids:
+    """Convert a flat sequence of ints to an array. The caller must still check that the ids are in range."""
     if not isinstance(values, (list, tuple, range)):
         array = np.asarray(values)
         if array.ndim != 1:
@@ -72,21 +79,21 @@ def _convert(values: Any, n_experts: int, role: str) -> Ids:
         if array.dtype.kind in "iu" and np.can_cast(array.dtype, np.int64):
             return array.astype(np.int64)
         values = array.tolist()
-    # NumPy would turn [1, True] into integers, so look at the types first.
-    if set(map(type, values)) == _JUST_INT:
+    # NumPy would silently turn [1, True] into integers, so the types are checked first.
+    if set(map(type, values)) == _ONLY_INT_TYPE:
         try:
             return np.fromiter(values, np.int64, len(values))
         except OverflowError:
-            pass
+            pass  # the slow conversion below names the id that is too large
     return np.array([as_id(value, n_experts, role) for value in values], dtype=np.int64)
 
 
 @kernel
-def _all_below(ids: Ids, bound: int) -> bool:
-    inside = True
-    for i in range(len(ids)):
-        inside &= (ids[i] >= 0) & (ids[i] < bound)
-    return inside
+def _all_ids_exist(ids: Ids, n_experts: int) -> bool:
+    all_exist = True
+    for i in range(len(ids)):  # with no branch and no early return, the loop vectorises
+        all_exist &= (ids[i] >= 0) & (ids[i] < n_experts)
+    return all_exist
 
 
 @kernel
@@ -104,15 +111,16 @@ def is_among(expert: int, experts: Ids) -> bool:
     (True, False)
     """
     found = False
-    for i in range(len(experts)):
+    for i in range(len(experts)):  # with no branch and no early return, the loop vectorises
         found |= experts[i] == expert
     return found
 
 
 @kernel
 def column_of(expert: int, query: Ids) -> int:
-    """A position of `expert` in `query`, or -1."""
-    if 0 <= expert < len(query) and query[expert] == expert:  # a query of all experts, in order
+    """Return a position of `expert` in `query`, or -1 if it is not there."""
+    # If the query lists all experts in order, an id is its own position, and no search is needed.
+    if 0 <= expert < len(query) and query[expert] == expert:
         return expert
     for column in range(len(query)):
         if query[column] == expert:
@@ -121,14 +129,15 @@ def column_of(expert: int, query: Ids) -> int:
 
 
 @kernel
-def _pick(plays: Ids, query: Ids, losses: Floats, picked: Floats) -> int:
+def _fill_played_losses(plays: Ids, query: Ids, losses: Floats, out: Floats) -> int:
+    """Write the loss of each day's play to `out`. Return the first day whose play is not in `query`, or -1."""
     column = -1
     for day in range(len(plays)):
-        if column < 0 or query[column] != plays[day]:
+        if column < 0 or query[column] != plays[day]:  # search only when the play changes
             column = column_of(plays[day], query)
         if column < 0:
             return day
-        picked[day] = losses[day, column]
+        out[day] = losses[day, column]
     return -1
 
 
@@ -151,15 +160,15 @@ def played_losses(plays: Ids, query: Ids, losses: Floats) -> Floats:
             f"Got {len(plays)} plays among {len(query)} experts for losses of shape {losses.shape}. "
             "A block needs one play for each of its days."
         )
-    picked = np.empty(len(plays))
-    stray = _pick(plays, query, losses, picked)
-    if stray >= 0:
-        raise not_queried(plays[stray])
-    return picked
+    result = np.empty(len(plays))
+    invalid_day = _fill_played_losses(plays, query, losses, result)
+    if invalid_day >= 0:
+        raise not_queried_error(plays[invalid_day])
+    return result
 
 
-def not_queried(expert: int) -> InputError:
-    """The error for a play from outside the agent's query."""
+def not_queried_error(expert: int) -> InputError:
+    """Return the error for an agent that played an expert outside its query."""
     return InputError(
         f"It played expert {expert}, which is not in its query(). "
         "Play one of the ids that query() returned, not a position among them."
@@ -167,25 +176,29 @@ def not_queried(expert: int) -> InputError:
 
 
 def count_different(ids: Ids) -> int:
-    """How many different ids there are, in time linear in their number."""
+    """Count the different ids, in time linear in `len(ids)`."""
     return count_in_table(ids, table_for(len(ids)))
 
 
 def table_for(count: int) -> Ids:
-    """Room for a hash table of so many ids. Its size is a power of two."""
+    """Allocate a hash table for `count` ids. Its size is a power of two, and it will be less than half full."""
     return np.empty(2 << count.bit_length(), np.int64)
 
 
 @kernel
 def count_in_table(ids: Ids, table: Ids) -> int:
-    """Count the different ids, by entering each, plus 1, in an emptied `table_for` them."""
+    """Count the different ids, with `table` as the scratch space of a hash table with linear probing.
+
+    The size of `table` must be a power of two above `len(ids)`. An entry holds an id plus 1, so that 0 means empty.
+    """
     for i in range(len(table)):
         table[i] = 0
-    count, last = 0, len(table) - 1
+    n_different = 0
+    index_mask = len(table) - 1  # `x & index_mask` is a fast `x % len(table)`
     for expert in ids:
-        place = np.int64(scramble(np.uint64(expert))) & last
-        while table[place] and table[place] != expert + 1:
-            place = (place + 1) & last
-        count += table[place] == 0
-        table[place] = expert + 1
-    return count
+        index = np.int64(scramble(np.uint64(expert))) & index_mask
+        while table[index] != 0 and table[index] != expert + 1:
+            index = (index + 1) & index_mask
+        n_different += table[index] == 0  # adding the bool avoids a branch
+        table[index] = expert + 1
+    return n_different

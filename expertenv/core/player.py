@@ -1,4 +1,4 @@
-"""Calling an agent, and checking its answers."""
+"""`Player`, which calls an agent and validates its answers."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import numpy as np
 from expertenv.core.agent import Agent, Task
 from expertenv.core.arrays import Floats, Ids
 from expertenv.core.errors import InputError
-from expertenv.core.ids import as_id, as_ids, checked_query, column_of, not_queried, played_losses
+from expertenv.core.ids import as_id, as_ids, checked_query, column_of, not_queried_error, played_losses
 from expertenv.core.validate import whole_number
 
 
@@ -55,13 +55,16 @@ class Player:
 
     def reset(self, task: Task, rng: np.random.Generator) -> None:
         """Start the agent on `task`. For an agent inside another, `task.memory` should be its share of the budget."""
-        self.task, self.asked = task, None
+        self.task = task
+        self.asked = None
         self.agent.reset(task, rng)
 
     def hold(self) -> int | None:
         """Return the most days in the agent's next block, or None for a single day. The agent must offer blocks."""
-        hold = self.agent.hold()
-        return hold if hold is None or (type(hold) is int and hold > 0) else whole_number("hold()", hold, 1, 2**63)
+        days = self.agent.hold()
+        if days is None or (type(days) is int and days > 0):  # the usual answers skip the slower, general check
+            return days
+        return whole_number("hold()", days, least=1, most=2**63)
 
     def query(self) -> Ids:
         """Return today's query as an array. The agent is asked once a day or block, since each call may draw anew."""
@@ -73,14 +76,17 @@ class Player:
 
     def play(self, advice: Any = None) -> int:
         """Return today's play as a position in the query, not as an id. The id is `query()[position]`."""
-        if self.asked is None:
+        if self.asked is None:  # an agent may rely on `query` being called before `play`
             self.query()
-        return self._position_of(self.agent.play() if advice is None else self.agent.play(advice))
+        expert = self.agent.play() if advice is None else self.agent.play(advice)
+        return self._position_of(expert)
 
     def _position_of(self, play: Any) -> int:
-        play = as_id(play, self.task.n_experts, "play()")
-        if (position := column_of(play, self.query())) < 0:
-            raise not_queried(play)
+        """Validate the id that the agent played, and return its position in today's query."""
+        expert = as_id(play, self.task.n_experts, "play()")
+        position = column_of(expert, self.query())
+        if position < 0:
+            raise not_queried_error(expert)
         return position
 
     def update(self, losses: Floats) -> None:
@@ -93,12 +99,17 @@ class Player:
 
         The plays are ids, not positions. `losses` and `advice` are as for `BlockAgent.play_block`.
         """
-        query, self.asked = self.query(), None
+        query = self.query()
+        self.asked = None
         answer = self.agent.play_block(losses) if advice is None else self.agent.play_block(losses, advice)
+
+        # Fast path: if the answer is an int64 array whose plays are all in the query, they are valid ids.
         if type(answer) is np.ndarray and answer.dtype == query.dtype and answer.ndim == 1:
-            try:  # plays that are all in the query need no other check
-                return (plays := answer.copy()), played_losses(plays, query, losses)
+            plays = answer.copy()
+            try:
+                return plays, played_losses(plays, query, losses)
             except InputError:
-                pass
+                pass  # the full validation below gives the more precise error
+
         plays = as_ids(answer, self.task.n_experts, "play_block()")
         return plays, played_losses(plays, query, losses)

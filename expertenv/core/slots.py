@@ -1,4 +1,7 @@
-"""A fixed number of slots, each with an expert and its record: the state of the slots view and of its agents."""
+"""`Slots`, a fixed number of experts with their running statistics, and the kernels that work on its arrays.
+
+The environment `MemExpertsSlots-v0` and the agents that play in it share this code, so they behave alike.
+"""
 
 import math
 from typing import Any
@@ -15,11 +18,16 @@ from expertenv.jit import kernel, random_bits, random_key
 
 DEFAULT_SLOTS = 8
 MAX_SLOTS = 10**7
-_PER_SLOT, _SCALARS = 3, 3
-_MOST_COUNTED = 64
-"""Up to this many slots, `rank` is faster than sorting."""
+_WORDS_PER_SLOT = 3
+"""A slot holds an entry of `experts`, of `total` and of `age`."""
+_FIXED_WORDS = 3
+"""The words of `key`, `day` and `playing`."""
+_MAX_SLOTS_RANKED_BY_COUNTING = 64
+"""Up to this many slots, comparing every pair in a kernel is faster than NumPy's sort."""
 _PRIOR_DAYS = 4.0
 """A mean is shrunk as if its expert had begun with this many losses of 0.5. `greedy-slots` does best near 4."""
+_MAX_REJECTIONS = 32
+"""The most random experts that a refill draws and rejects before it turns to a slower method."""
 
 
 class Slots:
@@ -67,16 +75,20 @@ class Slots:
 
     def __init__(self, size: int, task: Task, rng: np.random.Generator) -> None:
         size = whole_number("slots", size, most=MAX_SLOTS)
-        self.task, self.key, self.day = task, random_key(rng), 0
+        self.task = task
+        self.key = random_key(rng)
+        self.day = 0
         drawn = rng.choice(task.n_experts, min(size, task.n_experts), replace=False)
-        self.experts = np.resize(drawn, size).copy()  # `resize` gives a view, whose whole buffer would count as memory
-        self.total, self.age = np.zeros(size), np.zeros(size, np.int64)
+        # `resize` repeats the experts if there are too few. Without the copy, its whole buffer would count as memory.
+        self.experts = np.resize(drawn, size).copy()
+        self.total = np.zeros(size)
+        self.age = np.zeros(size, np.int64)
         self.playing = int(self.experts[0])
 
     @staticmethod
     def words(size: int) -> int:
         """Return the words of memory that `size` slots take: `3 * size + 3`."""
-        return _PER_SLOT * size + _SCALARS
+        return _WORDS_PER_SLOT * size + _FIXED_WORDS
 
     @staticmethod
     def fitting(owner: str, memory: int | None, size: int | None = None, most: int = MAX_SLOTS) -> int:
@@ -85,24 +97,34 @@ class Slots:
         With neither a size nor a budget the result is 8. It is never above `most`, and a larger `size` is refused. If
         `size` slots do not fit, or not even one does, it raises `BudgetTooSmall` with the name `owner`.
         """
-        size = None if size is None else whole_number("slots", size, most=most)
+        if size is not None:
+            size = whole_number("slots", size, most=most)
+        if memory is not None:
+            words_needed = Slots.words(1 if size is None else size)
+            if memory < words_needed:
+                raise BudgetTooSmall(owner, memory, words_needed)
+
+        if size is not None:
+            return size
         if memory is None:
-            return size or min(DEFAULT_SLOTS, most)
-        if memory < (least := Slots.words(size or 1)):
-            raise BudgetTooSmall(owner, memory, least)
-        return size or min((memory - _SCALARS) // _PER_SLOT, most)
+            return min(DEFAULT_SLOTS, most)
+        return min((memory - _FIXED_WORDS) // _WORDS_PER_SLOT, most)
 
     @staticmethod
     def fitting_task(owner: str, task: Task, size: int | None = None, most: int = MAX_SLOTS) -> int:
-        """Do as `fitting` does, within both the budget and the cap on queries of `task`.
+        """Return a number of slots as `fitting` does, but within both the budget and the cap on queries of `task`.
 
         With no `size` and neither limit the result is 8. A `size` over `task.query_cap` raises `TooFewQueries`.
         """
-        fitting = Slots.fitting(owner, task.memory, size, most)
-        if size is not None or task.queries is None:
-            task.require_queries(owner, fitting if size else 1)
-            return fitting
-        return min(task.queries, most if task.memory is None else fitting)
+        size_within_budget = Slots.fitting(owner, task.memory, size, most)
+        if size is not None:
+            task.require_queries(owner, size_within_budget)
+            return size_within_budget
+        if task.queries is None:
+            return size_within_budget
+        if task.memory is None:
+            return min(task.queries, most)
+        return min(task.queries, size_within_budget)
 
     def __len__(self) -> int:
         return len(self.experts)
@@ -113,13 +135,13 @@ class Slots:
         That shrinks it towards 0.5, so that a short record counts for less. This suits losses of around 0.5. Where all
         are far below that, a newcomer ranks last at first.
         """
-        return _means(self.total, self.age)
+        return _compute_means(self.total, self.age)
 
     def ranking(self) -> Ids:
         """Return the slots' positions in `experts`, lowest of the `means` first. A tie goes to the earlier position."""
-        if len(self.total) > _MOST_COUNTED:
+        if len(self.total) > _MAX_SLOTS_RANKED_BY_COUNTING:
             return self.means().argsort(kind="stable")
-        return _ranking(self.total, self.age)
+        return _compute_ranking(self.total, self.age)
 
     def observation(self, clock: bool) -> np.ndarray:
         """Return the float32 array that `MemExpertsSlots-v0` shows a policy.
@@ -127,11 +149,15 @@ class Slots:
         It holds the `means`, best first, and then 1/√(age + 1) in that order. With `clock` it ends with the fraction of
         the days gone, so the task must have a horizon.
         """
-        shown = np.empty(2 * len(self.total) + clock, np.float32)
-        describe(self.means(), self.age, self.ranking(), shown)
+        length = 2 * len(self.total)
         if clock:
-            shown[-1] = min(1.0, self.day / self.task.known_horizon("A policy that sees the days gone"))
-        return shown
+            length += 1
+        observation = np.empty(length, np.float32)
+        describe(self.means(), self.age, self.ranking(), observation)
+        if clock:
+            horizon = self.task.known_horizon("A policy that sees the days gone")
+            observation[-1] = min(1.0, self.day / horizon)
+        return observation
 
     def choose(self, play: int, refill: int) -> None:
         """Start a day: refill the slot of rank `refill`, and set `playing` to the expert in the slot of rank `play`.
@@ -140,34 +166,42 @@ class Slots:
         if they are equal the newcomer is played. The newcomer is a uniform draw from the experts that hold no slot. If
         there are none, the slot's own expert starts afresh.
         """
-        play, refill = whole_number("play", play, 0, len(self) - 1), whole_number("refill", refill, 0, len(self))
+        play = whole_number("play", play, least=0, most=len(self) - 1)
+        refill = whole_number("refill", refill, least=0, most=len(self))
         self._choose_ranks(play, refill)
 
     def _choose_ranks(self, play: int, refill: int) -> None:
+        """Do the work of `choose`, for ranks that are already validated."""
         ranking = self.ranking()
-        self._choose(ranking.item(play), ranking.item(refill) if refill < len(ranking) else None)
+        played_slot = ranking.item(play)
+        refilled_slot = ranking.item(refill) if refill < len(ranking) else None
+        self._choose_slots(played_slot, refilled_slot)
 
     def choose_greedily(self) -> None:
         """Follow the best slot and refill the worst. This is `choose(0, size - 1)`, without sorting."""
-        self._choose(*best_and_worst_slot(self.total, self.age))
+        best_slot, worst_slot = best_and_worst_slot(self.total, self.age)
+        self._choose_slots(best_slot, worst_slot)
 
-    def _choose(self, played: int, refilled: int | None) -> None:
-        if refilled is not None:
-            refill_slot(self.experts, self.total, self.age, refilled, self.task.n_experts, self.key, self.day)
-        self.playing = self.experts.item(played)
+    def _choose_slots(self, played_slot: int, refilled_slot: int | None) -> None:
+        """Start a day, with the slots given by their positions in `experts` and not by rank."""
+        if refilled_slot is not None:
+            refill_slot(self.experts, self.total, self.age, refilled_slot, self.task.n_experts, self.key, self.day)
+        self.playing = self.experts.item(played_slot)
 
     def record(self, losses: Any) -> None:
         """End the day, and add its `losses`: numbers in [0, 1] of shape `(1, size)`, in the order of `experts`."""
-        self._add(checked_block(losses, len(self.experts), 1)[0].copy())
+        block = checked_block(losses, width=len(self.experts), most_days=1)
+        self._add(block[0].copy())  # numba would compile the kernel a second time for a read-only row
 
     def _add(self, losses: Floats) -> None:
+        """Do the work of `record`, for a row of losses that is already validated."""
         add_to_slots(self.total, self.age, losses)
         self.day += 1
 
 
 @kernel
 def slot_mean(total: float, age: int) -> float:
-    """One of `Slots.means`, from a slot's total loss and its age. It is a kernel, for kernels to call.
+    """Return one slot's entry of `Slots.means`, from its total loss and its age. Other kernels can call this one.
 
     Examples
     --------
@@ -180,45 +214,53 @@ def slot_mean(total: float, age: int) -> float:
 
 @kernel
 def shrink(total: Floats, age: Ids, means: Floats) -> None:
-    for i in range(len(total)):
-        means[i] = slot_mean(total[i], age[i])
+    """Write `Slots.means` into `means`."""
+    for slot in range(len(total)):
+        means[slot] = slot_mean(total[slot], age[slot])
 
 
 @kernel
 def rank(means: Floats, ranking: Ids) -> None:
-    """A stable sort with no branch to mispredict: each slot's rank is the number of those ahead of it."""
+    """Write `Slots.ranking` into `ranking`.
+
+    A slot's rank is the number of slots ahead of it: those with a lower mean, or an equal mean and an earlier
+    position. Counting them takes quadratic time but has no branch to mispredict, so for few slots it beats sorting.
+    """
     for slot in range(len(means)):
-        own, ahead = means[slot], 0
+        mean = means[slot]
+        n_ahead = 0
         for other in range(len(means)):
-            ahead += (means[other] < own) | ((means[other] == own) & (other < slot))
-        ranking[ahead] = slot
+            n_ahead += (means[other] < mean) | ((means[other] == mean) & (other < slot))
+        ranking[n_ahead] = slot
 
 
 @kernel
-def describe(means: Floats, age: Ids, ranking: Ids, shown: np.ndarray) -> None:
-    """Fill `shown` as `Slots.observation` does, except for the fraction of the days gone."""
-    for place in range(len(ranking)):
-        shown[place] = means[ranking[place]]
-        shown[len(ranking) + place] = 1.0 / math.sqrt(age[ranking[place]] + 1.0)
+def describe(means: Floats, age: Ids, ranking: Ids, observation: np.ndarray) -> None:
+    """Write `Slots.observation` into `observation`, except for the fraction of the days gone."""
+    n_slots = len(ranking)
+    for position in range(n_slots):
+        slot = ranking[position]
+        observation[position] = means[slot]
+        observation[n_slots + position] = 1.0 / math.sqrt(age[slot] + 1.0)
 
 
 @kernel
-def _means(total: Floats, age: Ids) -> Floats:
+def _compute_means(total: Floats, age: Ids) -> Floats:
     means = np.empty(len(total))
     shrink(total, age, means)
     return means
 
 
 @kernel
-def _ranking(total: Floats, age: Ids) -> Ids:
+def _compute_ranking(total: Floats, age: Ids) -> Ids:
     ranking = np.zeros(len(total), np.int64)
-    rank(_means(total, age), ranking)
+    rank(_compute_means(total, age), ranking)
     return ranking
 
 
 @kernel
 def best_and_worst_slot(total: Floats, age: Ids) -> tuple[int, int]:
-    """The first and the last of `Slots.ranking`, from the arrays of `Slots`. It is a kernel, for kernels to call.
+    """Return the first and the last of `Slots.ranking`, from the arrays of `Slots`. Other kernels can call this one.
 
     Examples
     --------
@@ -227,14 +269,19 @@ def best_and_worst_slot(total: Floats, age: Ids) -> tuple[int, int]:
     >>> expertenv.best_and_worst_slot(np.array([3.0, 1.0, 5.0]), np.array([6, 6, 6]))
     (1, 2)
     """
-    best, worst, lowest, highest = 0, 0, math.inf, -math.inf
-    for i in range(len(total)):
-        mean = slot_mean(total[i], age[i])
-        if mean < lowest:
-            best, lowest = i, mean
-        if mean >= highest:
-            worst, highest = i, mean
-    return best, worst
+    best_slot = 0
+    worst_slot = 0
+    lowest_mean = math.inf
+    highest_mean = -math.inf
+    for slot in range(len(total)):
+        mean = slot_mean(total[slot], age[slot])
+        if mean < lowest_mean:
+            best_slot = slot
+            lowest_mean = mean
+        if mean >= highest_mean:  # among equal means the last slot is the worst, as in a stable sort
+            worst_slot = slot
+            highest_mean = mean
+    return best_slot, worst_slot
 
 
 @kernel
@@ -250,22 +297,23 @@ def add_to_slots(total: Floats, age: Ids, losses: Floats) -> None:
     >>> total.tolist(), age.tolist()
     ([0.25, 1.0], [1, 1])
     """
-    for i in range(len(total)):
-        total[i] += losses[i]
-        age[i] += 1
+    for slot in range(len(total)):
+        total[slot] += losses[slot]
+        age[slot] += 1
 
 
 @kernel
-def _outsider(experts: Ids, n_experts: int, key: int) -> int:
-    """A uniform draw from the experts that hold no slot. There must be one."""
-    for attempt in range(32):
+def _draw_expert_without_slot(experts: Ids, n_experts: int, key: int) -> int:
+    """Draw uniformly from the experts that hold no slot. There must be at least one."""
+    for attempt in range(_MAX_REJECTIONS):
         drawn = random_bits(key, attempt) % n_experts
         if not is_among(drawn, experts):
             return drawn
-    # Nearly all experts hold a slot, so count up to a free one.
-    drawn = random_bits(key, 32) % (n_experts - len(experts))
-    for held in np.sort(experts):
-        drawn += held <= drawn
+    # Nearly all experts hold a slot. Draw an index among the others, and turn it into an id by skipping the taken ids.
+    drawn = random_bits(key, _MAX_REJECTIONS) % (n_experts - len(experts))
+    for taken in np.sort(experts):
+        if taken <= drawn:
+            drawn += 1
     return drawn
 
 
@@ -284,6 +332,8 @@ def refill_slot(experts: Ids, total: Floats, age: Ids, slot: int, n_experts: int
     >>> experts.tolist(), age.tolist()
     ([1, 2], [0, 5])
     """
-    if n_experts > len(experts):  # or else nobody is waiting, and the slot's own expert starts afresh
-        experts[slot] = _outsider(experts, n_experts, random_bits(key, day))
-    total[slot], age[slot] = 0.0, 0
+    # If every expert already holds a slot, the slot keeps its expert and only the statistics start afresh.
+    if n_experts > len(experts):
+        experts[slot] = _draw_expert_without_slot(experts, n_experts, random_bits(key, day))
+    total[slot] = 0.0
+    age[slot] = 0

@@ -1,4 +1,4 @@
-"""Checks of the numbers and names that users give."""
+"""Validation of the numbers, flags and names that users pass as arguments."""
 
 import difflib
 import math
@@ -11,6 +11,9 @@ from expertenv.core.errors import InputError
 
 MAX_SIZE = 10**15
 """The most experts, days or words. Whole numbers up to here are exact in a float64."""
+_MAX_FLOAT_BITS = 1023
+"""`float()` may overflow on an int with more bits than this."""
+_MAX_CHOICES_SHOWN = 20
 
 
 def whole_number(name: str, value: object, least: int = 1, most: int = MAX_SIZE) -> int:
@@ -54,7 +57,8 @@ def real_number(name: str, value: object, least: float = 0.0, most: float = math
     rate must be a finite number from 0 to 1, not nan.
     """
     if isinstance(value, Real) and not isinstance(value, bool):
-        number = math.inf if isinstance(value, int) and value.bit_length() > 1023 else float(value)
+        would_overflow = isinstance(value, int) and value.bit_length() > _MAX_FLOAT_BITS
+        number = math.inf if would_overflow else float(value)
         if math.isfinite(number) and least <= number <= most:
             return number
     bounds = f"of at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
@@ -83,18 +87,28 @@ def flag(name: str, value: object) -> bool:
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the nearest one that is."""
+    """Return the error for a name that is not among `known`. It suggests the closest match, and lists the choices.
+
+    `kind` says what the name should have named, such as "agent".
+    """
     names = list(known)
-    by_lower = {known_name.lower(): known_name for known_name in names}
-    nearest = [by_lower[match] for match in difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.4)]
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    shown = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
-    choices = f" Choose from: {shown}." if names else " There are none to choose from."
-    return InputError(f"Unknown {kind} {name!r}.{hint}{choices}")
+    message = f"Unknown {kind} {name!r}."
+    if not names:
+        return InputError(f"{message} There are none to choose from.")
+
+    by_lower_case = {known_name.lower(): known_name for known_name in names}
+    matches = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.4)
+    if matches:
+        message += f" Did you mean {by_lower_case[matches[0]]!r}?"
+
+    choices = ", ".join(names[:_MAX_CHOICES_SHOWN])
+    if len(names) > _MAX_CHOICES_SHOWN:
+        choices += ", ..."
+    return InputError(f"{message} Choose from: {choices}.")
 
 
 def one_of(kind: str, name: object, known: Iterable[str]) -> str:
-    """`name`, if it is among `known`."""
+    """Return `name` if it is among `known`. If not, raise an `InputError` that lists the choices."""
     names = list(known)
     if not isinstance(name, str) or name not in names:
         raise unknown(kind, name, names)

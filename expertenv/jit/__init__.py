@@ -1,17 +1,35 @@
-"""All that knows numba: kernels, their cache on disk, and the randomness that they share."""
+"""Just-in-time compilation. This is the only package that imports numba.
+
+- `kernels.py` has `kernel`, the decorator that compiles a function. Such a function is called a kernel.
+- `cache.py` keeps the machine code on disk, and notices when it is out of date.
+- `randomness.py` has random numbers that kernels can draw without keeping any state.
+- `numba_internals.py` has the code that depends on numba's private or undocumented names.
+"""
 
 from numba import NumbaError
 from numba.extending import is_jitted
 
-from expertenv.jit.borrowing import borrowed
-from expertenv.jit.bounds import with_bounds_checks
 from expertenv.jit.cache import plain_name, recompile_stale
-from expertenv.jit.kernels import kernel, refresh_kernels
-from expertenv.jit.numba_internals import compile_timer, declared_signatures, how_to_compile, options_of
+from expertenv.jit.kernels import kernel, refresh_kernels, with_bounds_checks
+from expertenv.jit.numba_internals import borrowed, compile_timer, declared_signatures, how_to_compile, options_of
 from expertenv.jit.randomness import random_bits, random_fraction, random_key, scramble, stir
 
 __all__ = [
-    "NumbaError", "borrowed", "compile_timer", "declared_signatures", "how_to_compile", "is_jitted", "kernel",
-    "options_of", "plain_name", "random_bits", "random_fraction", "random_key", "recompile_stale", "refresh_kernels",
-    "scramble", "stir", "with_bounds_checks",
-]  # fmt: skip
+    "NumbaError",
+    "borrowed",
+    "compile_timer",
+    "declared_signatures",
+    "how_to_compile",
+    "is_jitted",
+    "kernel",
+    "options_of",
+    "plain_name",
+    "random_bits",
+    "random_fraction",
+    "random_key",
+    "recompile_stale",
+    "refresh_kernels",
+    "scramble",
+    "stir",
+    "with_bounds_checks",
+]

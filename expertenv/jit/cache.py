@@ -1,7 +1,8 @@
-"""Keeping machine code on disk without ever running a stale copy.
+"""The cache that keeps kernels' machine code on disk, and never runs a stale copy.
 
-numba builds globals into the machine code as constants, but notices edits to a kernel's own file only. So each
-entry here is named after a digest of all that went into it.
+numba builds globals into the machine code as constants, but its own cache only notices edits to the kernel's own file.
+So each entry here is named after a digest of everything that the machine code depends on: the kernel's code, the
+globals that it reads, and the same for every function that it calls.
 """
 
 import enum
@@ -17,146 +18,181 @@ import numpy as np
 from numba import NumbaError
 from numba.extending import is_jitted
 
-from expertenv.jit.numba_internals import declared_signatures, files_for
+from expertenv.jit.numba_internals import DiskCache, declared_signatures, has_machine_code
 from expertenv.user_code import codes_in, enclosed_by, is_users
 
-_SUFFIX = re.compile(r"_[0-9a-f]{16}$")
-_PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes, frozenset, slice, np.generic, np.dtype)
+_DIGEST_LENGTH = 16
+_DIGEST_SUFFIX = re.compile(rf"_[0-9a-f]{{{_DIGEST_LENGTH}}}$")
+_HASHED_BY_REPR = (type(None), type(...), bool, int, float, complex, str, bytes, slice, np.dtype)
+
+_GlobalBinding = tuple[dict[str, Any], str, Any]
+"""A global that a kernel reads: its namespace, its name, and the value that it had when the digest was computed."""
 
 
-class KernelCache:
-    """Takes the place of numba's cache. A file that is damaged or cannot be written only costs a compile."""
-
-    cache_path = None
+class KernelCache(DiskCache):
+    """The cache of one kernel. `kernel` installs it in place of numba's, and stores it as `kernel_cache`."""
 
     def __init__(self, function: Any, reorder_sums: bool) -> None:
-        self.function, self.reorder_sums = function, reorder_sums
-        self.files: Any = None
-        self.compiled_with: set[str] = set()
+        super().__init__(function)
+        self.reorder_sums = reorder_sums
+        self.compiled_digests: set[str] = set()
         """The digests under which this process has compiled or loaded the kernel."""
-        self.globals: list[tuple[dict[str, Any], str, Any]] | None = None
-        """The globals that went into the latest digest, as `Ingredients.globals` lists them."""
+        self.globals: list[_GlobalBinding] | None = None
+        """The globals that went into the latest digest, or None before the first digest."""
 
-    def ingredients(self) -> "Ingredients":
-        found = Ingredients(self)
-        self.globals = found.globals
-        return found
+    def find_dependencies(self) -> "KernelDependencies":
+        """Examine the kernel and the current values of its globals."""
+        dependencies = KernelDependencies(self)
+        self.globals = dependencies.globals
+        return dependencies
 
     def has_reassigned_global(self) -> bool:
-        return self.globals is None or any(space.get(name) is not value for space, name, value in self.globals)
+        """Return whether a global may have been bound to another object since the latest digest."""
+        if self.globals is None:
+            return True
+        return any(namespace.get(name) is not value for namespace, name, value in self.globals)
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        ingredients = self.ingredients()
-        recompile_stale(ingredients.kernels)  # their machine code becomes part of this one's
-        self.compiled_with.add(ingredients.digest)
-        # numba names the machine code after this, and two versions of it in one process must not clash.
-        self.function.__qualname__ = f"{plain_name(self.function)}_{ingredients.digest}"
-        self.files = files_for(self.function) if ingredients.all_known else None
-        if self.files is None:
-            return None
-        try:
-            return self.files.load_overload(signature, context)
-        except Exception:
-            with suppress(OSError, AttributeError):
-                self.files.flush()
-            return None
+    def prepare_to_compile(self) -> bool:
+        dependencies = self.find_dependencies()
+        recompile_stale(dependencies.kernels)  # their machine code becomes part of this kernel's
+        self.compiled_digests.add(dependencies.digest)
+        # numba names both the cache files and the machine code after `__qualname__`. With the digest in that name,
+        # two versions of a kernel clash neither on disk nor in one process.
+        self.function.__qualname__ = f"{plain_name(self.function)}_{dependencies.digest}"
+        return dependencies.is_complete
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        if self.files is not None:
-            with suppress(OSError, AttributeError):
-                self.files.save_overload(signature, compiled)
-
-    def flush(self) -> None:
-        self.compiled_with.clear()
+    def forget_compilations(self) -> None:
+        self.compiled_digests.clear()
 
 
 def recompile_stale(kernels: Iterable[Any]) -> None:
-    """Compile again those of `kernels` whose constants may have changed since this process compiled them."""
+    """Recompile those of `kernels` whose globals may have changed since this process compiled them.
+
+    A function that numba compiled without `kernel` has no digest to compare, so it is always recompiled.
+    """
     for kernel in kernels:
-        if not kernel.signatures or declared_signatures(kernel):
+        if not has_machine_code(kernel) or declared_signatures(kernel):
             continue
         if hasattr(kernel, "kernel_cache"):
-            ingredients = kernel.kernel_cache.ingredients()
-            if kernel.kernel_cache.compiled_with == {ingredients.digest}:
+            dependencies = kernel.kernel_cache.find_dependencies()
+            if kernel.kernel_cache.compiled_digests == {dependencies.digest}:
                 continue
-            recompile_stale(ingredients.kernels)
-        with suppress(NumbaError):  # a global may be gone. That concerns its own next call, and no other run
+            recompile_stale(dependencies.kernels)
+        # Compiling fails if a global was deleted. Only a call of that kernel should fail then, not an unrelated run.
+        with suppress(NumbaError):
             kernel.recompile()
 
 
 def plain_name(function: Any) -> str:
-    """A function's qualified name, without the digest that a kernel's ends in."""
-    return _SUFFIX.sub("", function.__qualname__)
+    """Return a function's qualified name, without the digest that the cache appends to a kernel's name."""
+    return _DIGEST_SUFFIX.sub("", function.__qualname__)
 
 
-class Ingredients:
-    """A digest of a kernel's code and of the constants that it names, and those of every function that it calls."""
+class KernelDependencies:
+    """Everything that a kernel's machine code depends on, found by following the names in its code.
+
+    The private methods pass around `names`, the global and attribute names that the current function uses. They
+    select which members of a module are hashed.
+
+    Attributes
+    ----------
+    digest
+        A hash of the code and the globals of the kernel, and of every function that it calls.
+    is_complete
+        Whether the digest is sure to cover all that numba builds in. If not, the disk cache must not be used.
+    kernels
+        The compiled functions that the kernel calls, each listed after those that it calls itself.
+    globals
+        The globals that these functions read.
+    """
 
     def __init__(self, cache: KernelCache) -> None:
-        self.all_known = True
+        self.is_complete = True
         self.kernels: list[Any] = []
-        """The kernels that it calls, each after its own callees."""
-        self.globals: list[tuple[dict[str, Any], str, Any]] = []
-        """The namespace, the name and the value of each global that it reads."""
+        self.globals: list[_GlobalBinding] = []
         self._hash = hashlib.sha256()
-        self._met: dict[Any, Any] = {id(cache.function): cache}
+        # The keys are made of ids. The values keep those objects alive, so that no id is reused.
+        self._visited: dict[Any, Any] = {id(cache.function): cache}
         self._add_function(cache.function, cache.reorder_sums)
-        self.digest = self._hash.hexdigest()[:16]
+        self.digest = self._hash.hexdigest()[:_DIGEST_LENGTH]
 
     def _add_function(self, function: Any, reorder_sums: bool = False) -> None:
-        names = dict.fromkeys(name for code in codes_in(function.__code__) for name in code.co_names)
-        self._add((function.__code__, function.__defaults__, reorder_sums), names)
-        self._add(tuple(enclosed_by(function).values()), names)
-        self._add_named(function.__globals__, names)
+        """Hash a plain function's code, default arguments, closure and globals."""
+        names: dict[str, None] = {}  # a set that keeps its order
+        for code in codes_in(function.__code__):
+            names.update(dict.fromkeys(code.co_names))
+        self._add_value((function.__code__, function.__defaults__, reorder_sums), names)
+        self._add_value(tuple(enclosed_by(function).values()), names)
+        self._add_namespace(function.__globals__, names)
 
-    def _add_named(self, namespace: dict[str, Any], names: dict[str, None]) -> None:
-        named = tuple((name, namespace[name]) for name in names if name in namespace)
-        self.globals += [(namespace, name, value) for name, value in named]
-        self._add(named, names)
+    def _add_namespace(self, namespace: dict[str, Any], names: dict[str, None]) -> None:
+        """Hash the members of a module's namespace that are among `names`."""
+        members = tuple((name, namespace[name]) for name in names if name in namespace)
+        for name, value in members:
+            self.globals.append((namespace, name, value))
+        self._add_value(members, names)
 
-    def _add(self, value: Any, names: dict[str, None]) -> None:
+    def _add_value(self, value: Any, names: dict[str, None]) -> None:
+        """Hash the type and the contents of any value."""
         self._hash.update(f"<{type(value).__qualname__}>".encode())
         if isinstance(value, enum.Enum):
-            self._add((value.name, value.value), names)
+            self._add_value((value.name, value.value), names)
         elif isinstance(value, np.ndarray | np.generic):
             self._hash.update(f"{value.dtype}{value.shape}".encode() + value.tobytes())
-        elif isinstance(value, _PLAIN):
-            self._hash.update(ascii(sorted(map(repr, value)) if isinstance(value, frozenset) else value).encode())
+        elif isinstance(value, frozenset):
+            self._hash.update(ascii(sorted(map(repr, value))).encode())  # its order differs between processes
+        elif isinstance(value, _HASHED_BY_REPR):
+            self._hash.update(ascii(value).encode())
         elif isinstance(value, tuple):
-            self._hash.update(f"{len(value)}{getattr(value, '_fields', '')}".encode())
-            for part in value:
-                self._add(part, names)
+            field_names = getattr(value, "_fields", "")
+            self._hash.update(f"{len(value)}{field_names}".encode())
+            for item in value:
+                self._add_value(item, names)
         elif isinstance(value, types.CodeType):
-            self._add((value.co_code, value.co_consts, value.co_names, value.co_varnames), names)
+            self._add_value((value.co_code, value.co_consts, value.co_names, value.co_varnames), names)
         elif isinstance(value, types.ModuleType):
-            if (visit := (id(value), id(names))) not in self._met:
-                self._met[visit] = names
-                self._add_named(vars(value), names)
+            # Each function uses other members of a module, so the module is visited once for each set of names.
+            visit = (id(value), id(names))
+            if visit not in self._visited:
+                self._visited[visit] = names
+                self._add_namespace(vars(value), names)
         else:
             self._add_callable(value, names)
 
     def _add_callable(self, value: Any, names: dict[str, None]) -> None:
+        """Hash a function, a class or any other object. One that a library defines is hashed by its name alone."""
         function = value.py_func if is_jitted(value) else value
-        module = getattr(function, "__module__", None) or type(function).__module__
-        self._add((module, getattr(function, "__name__", None)), names)
-        if id(function) in self._met:
+        module = getattr(function, "__module__", None)
+        if not module:
+            module = type(function).__module__
+        self._add_value((module, getattr(function, "__name__", None)), names)
+        if id(function) in self._visited:
             return
-        self._met[id(function)] = function
+        self._visited[id(function)] = function
+
         if is_jitted(value) and hasattr(value, "kernel_cache"):
             self._add_function(function, value.kernel_cache.reorder_sums)
             self.kernels.append(value)
-        elif isinstance(value, type) and issubclass(value, enum.Enum | tuple):
-            self._add(tuple(value) if issubclass(value, enum.Enum) else getattr(value, "_fields", ()), names)
-        elif is_users(module) or not _is_part_of(module, value):
-            # Compiled by numba alone, which keeps no record of the globals that it built in.
-            self.all_known = False
+        elif isinstance(value, type) and issubclass(value, enum.Enum):
+            self._add_value(tuple(value), names)
+        elif isinstance(value, type) and issubclass(value, tuple):
+            self._add_value(getattr(value, "_fields", ()), names)
+        elif is_users(module) or not _is_defined_by_library(module, value):
+            # numba compiles this without `kernel`, and keeps no record of the globals that it built in.
+            self.is_complete = False
             if isinstance(function, types.FunctionType):
                 self._add_function(function)
             if is_jitted(value) and is_users(module):
                 self.kernels.append(value)
 
 
-def _is_part_of(module: str, value: Any) -> bool:
-    """Whether `value` is a library's own function or type, and not something that the library made for a user."""
-    name = getattr(value, "__name__", None) or str(value)
-    return any(vars(sys.modules.get(home, sys)).get(name) is value for home in (module, "numpy", "numba"))
+def _is_defined_by_library(module_name: str, value: Any) -> bool:
+    """Return whether `value` is a library's own function or type, and not one that the library made for a user."""
+    name = getattr(value, "__name__", None)
+    if not name:
+        name = str(value)  # numba's types, such as `float64`, have no `__name__`
+    for candidate in (module_name, "numpy", "numba"):
+        module = sys.modules.get(candidate)
+        if module is not None and vars(module).get(name) is value:
+            return True
+    return False

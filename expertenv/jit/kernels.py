@@ -1,7 +1,9 @@
-"""The decorator that compiles a function."""
+"""`kernel`, the decorator that compiles a function with numba, and ways to recompile the kernels that it has made."""
 
 import threading
+import types
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, TypeVar, cast
 from weakref import WeakSet
 
@@ -10,13 +12,14 @@ import numpy as np
 from numba.extending import is_jitted
 
 from expertenv.jit.cache import KernelCache, recompile_stale
-from expertenv.jit.numba_internals import compile_faster, use_cache
-from expertenv.user_code import is_ours
+from expertenv.jit.numba_internals import compile_despite_disabled_jit, compile_faster, is_jit_disabled, use_cache
+from expertenv.user_code import codes_in, is_ours, is_users
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _USERS_KERNELS: WeakSet[Any] = WeakSet()
-_LOCK = threading.Lock()  # the threads of a cluster's worker share `_USERS_KERNELS`
+"""The kernels that are defined outside this project, whose globals may change while the program runs."""
+_USERS_KERNELS_LOCK = threading.Lock()  # a cluster's worker may run several threads
 
 
 def kernel(function: Function, reorder_sums: bool = False) -> Function:
@@ -48,39 +51,90 @@ def kernel(function: Function, reorder_sums: bool = False) -> Function:
     2
     """
     options = {"error_model": "numpy", "fastmath": {"reassoc"} if reorder_sums else False}
-    if numba.config.DISABLE_JIT and is_ours(function.__module__):
-        return cast(Function, _for_debugging(function, options))
+    if is_jit_disabled() and is_ours(function.__module__):
+        return cast(Function, _kernel_for_debugging(function, options))
+
     compiled = numba.njit(**options)(function)
-    if is_jitted(compiled):  # NUMBA_DISABLE_JIT leaves it a plain function
-        compiled.kernel_cache = KernelCache(function, reorder_sums)
-        use_cache(compiled, compiled.kernel_cache)
-        if is_ours(function.__module__):
-            compile_faster(compiled)
-        else:
-            with _LOCK:
-                _USERS_KERNELS.add(compiled)
+    if not is_jitted(compiled):  # under NUMBA_DISABLE_JIT, numba returns the plain function
+        return cast(Function, compiled)
+
+    compiled.kernel_cache = KernelCache(function, reorder_sums)
+    use_cache(compiled, compiled.kernel_cache)
+    if is_ours(function.__module__):
+        compile_faster(compiled)
+    else:
+        with _USERS_KERNELS_LOCK:
+            _USERS_KERNELS.add(compiled)
     return cast(Function, compiled)
 
 
-def _for_debugging(function: Any, options: dict[str, Any]) -> Any:
-    """One of our kernels under NUMBA_DISABLE_JIT, with the same numbers as when it is compiled."""
-    from unittest.mock import patch
-
-    if not options["fastmath"]:
-        return np.errstate(all="ignore")(function)  # as compiled code does. Hashes overflow on purpose
-    # The order of a sum decides ties, and only the compiler knows it. So these few stay compiled.
-    with_jit = patch.object(numba.config, "DISABLE_JIT", 0)
-    return with_jit(with_jit(numba.njit(**options))(function))
+def _kernel_for_debugging(function: Any, options: dict[str, Any]) -> Any:
+    """Return a version of one of our kernels that gives the same numbers under NUMBA_DISABLE_JIT as without it."""
+    if options["fastmath"]:
+        # The order of a sum decides ties, and only the compiler knows that order. So these few kernels stay compiled.
+        return compile_despite_disabled_jit(function, options)
+    # Compiled code gives no warnings about arithmetic, and the hash functions overflow on purpose.
+    return np.errstate(all="ignore")(function)
 
 
 def refresh_kernels(only_reassigned: bool = False) -> None:
-    """Bring users' kernels up to date with their globals, so that this process runs what a fresh one would.
+    """Recompile the users' kernels whose globals have changed, so that this process runs what a fresh one would.
 
-    `only_reassigned` notices only a global that is bound to a new object. That spares hashing large arrays, but
-    overlooks changes inside them.
+    With `only_reassigned`, only a global that is bound to a new object is noticed. That avoids hashing large arrays,
+    but overlooks changes inside them.
     """
-    with _LOCK:
+    with _USERS_KERNELS_LOCK:
         kernels = list(_USERS_KERNELS)
     if only_reassigned:
-        kernels = [one for one in kernels if one.kernel_cache.has_reassigned_global()]
+        kernels = [compiled for compiled in kernels if compiled.kernel_cache.has_reassigned_global()]
     recompile_stale(kernels)
+
+
+def with_bounds_checks(function: Any) -> Any:
+    """Return a copy of a kernel that raises `IndexError` for an index out of bounds.
+
+    The kernels that it calls by a global name are replaced by such copies too. A plain function is returned unchanged,
+    since Python checks indices itself.
+    """
+    if not is_jitted(function):
+        return function
+    digest = None
+    if hasattr(function, "kernel_cache"):
+        digest = function.kernel_cache.find_dependencies().digest
+    return _compile_with_bounds_checks(function, digest)
+
+
+@lru_cache(maxsize=256)
+def _compile_with_bounds_checks(compiled: Any, digest: str | None) -> Any:
+    """Make the copy. `digest` is only a key for `lru_cache`, so that a change of globals gives a new copy."""
+    original = compiled.py_func
+    names: set[str] = set()
+    for code in codes_in(original.__code__):
+        names.update(code.co_names)
+    copy = types.FunctionType(
+        code=original.__code__,
+        globals=_namespace_with_bounds_checks(original.__globals__, names, caller=original),
+        name=original.__name__,
+        argdefs=original.__defaults__,
+        closure=original.__closure__,
+    )
+    return numba.njit(boundscheck=True, error_model="numpy")(copy)
+
+
+def _namespace_with_bounds_checks(namespace: dict[str, Any], names: set[str], caller: Any) -> dict[str, Any]:
+    """Copy a namespace, and replace the kernels among `names` by copies that check bounds.
+
+    A module of ours or of the user's is replaced in the same way, for calls such as `helpers.step(...)`. The kernel of
+    `caller` itself is kept, or a recursive kernel would be copied without end.
+    """
+    namespace = dict(namespace)
+    for name in names & namespace.keys():
+        value = namespace[name]
+        if is_jitted(value) and value.py_func is not caller:
+            namespace[name] = with_bounds_checks(value)
+        elif isinstance(value, types.ModuleType) and (is_ours(value.__name__) or is_users(value.__name__)):
+            members = {member: getattr(value, member) for member in names if hasattr(value, member)}
+            module_copy = types.ModuleType(value.__name__)
+            vars(module_copy).update(_namespace_with_bounds_checks(members, names - {name}, caller))
+            namespace[name] = module_copy
+    return namespace

@@ -1,101 +1,246 @@
-"""Every use of numba's private names. If one is missing, compiling takes longer, but results stay the same."""
+"""The code that depends on numba's private or undocumented names. Look here first if a new numba breaks something.
+
+The disk cache, the compile timer and the faster compilation are optional: if numba lacks a class or an option that
+they need, compiling takes longer, but results stay the same.
+
+In numba's terms, a dispatcher is the object that `numba.njit` returns. It compiles the function once for each
+signature, which is a tuple of argument types. The arguments called `compiled` here are dispatchers.
+"""
 
 import gc
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cached_property, partial
 from pkgutil import resolve_name
 from typing import Any
 
 import numba
+from numba.extending import intrinsic
 
-_NO_C_WRAPPER, _NO_PYTHON_WRAPPER = "no_cfunc_wrapper", "no_cpython_wrapper"
+# The names of two compiler options. Each omits a wrapper, through which C or Python would call the machine code.
+_NO_C_WRAPPER = "no_cfunc_wrapper"
+_NO_PYTHON_WRAPPER = "no_cpython_wrapper"
 
 
-def _if_present(path: str) -> Any:
+def _find_private(path: str) -> Any:
+    """Return the object at "module:name" in `numba.core`, or None if this version of numba lacks it."""
     try:
         return resolve_name(f"numba.core.{path}")
     except (ImportError, AttributeError):
         return None
 
 
-_FunctionCache = _if_present("caching:FunctionCache")
-_install_timer = _if_present("event:install_timer")
-_Dispatcher = _if_present("registry:CPUDispatcher")
-_HAS_OPTIONS = all(_if_present(f"cpu:CPUTargetOptions.{name}") for name in (_NO_C_WRAPPER, _NO_PYTHON_WRAPPER))
+_FunctionCache = _find_private("caching:FunctionCache")
+_install_timer = _find_private("event:install_timer")
+_Dispatcher = _find_private("registry:CPUDispatcher")
+_HAS_WRAPPER_OPTIONS = all(
+    _find_private(f"cpu:CPUTargetOptions.{option}") for option in (_NO_C_WRAPPER, _NO_PYTHON_WRAPPER)
+)
 
 
-def use_cache(compiled: Any, cache: Any) -> None:
-    """Have numba ask `cache` before it compiles, and tell it afterwards."""
-    compiled._cache = cache
+# Configuration and timing
 
 
-def files_for(function: Any) -> Any:
-    """numba's own store of machine code for a function, or None if no folder is writable."""
+def is_jit_disabled() -> bool:
+    """Return whether NUMBA_DISABLE_JIT is set, which makes numba leave functions as plain Python."""
+    return bool(numba.config.DISABLE_JIT)
+
+
+def compile_despite_disabled_jit(function: Any, options: dict[str, Any]) -> Any:
+    """Compile `function` with these options of `numba.njit`, although NUMBA_DISABLE_JIT is set."""
+    from unittest.mock import patch
+
+    # numba reads the setting when it decorates the function, and again when a call makes it compile.
+    with_jit_enabled = patch.object(numba.config, "DISABLE_JIT", 0)
+    decorate = with_jit_enabled(numba.njit(**options))
+    return with_jit_enabled(decorate(function))
+
+
+def compile_timer(report: Callable[[float], None]) -> AbstractContextManager[Any]:
+    """Return a context that, on exit, calls `report` with the seconds spent compiling and loading code, if any."""
+    if _install_timer is None:
+        return nullcontext()
+    return _install_timer("numba:compiler_lock", report)
+
+
+# Inspecting a dispatcher
+
+
+def has_machine_code(compiled: Any) -> bool:
+    """Return whether this process has compiled or loaded the function for at least one signature."""
+    return bool(compiled.signatures)
+
+
+def declared_signatures(compiled: Any) -> list[Any]:
+    """Return the signatures that the function's decorator lists. If there are none, it compiles for any arguments."""
+    if getattr(compiled, "_can_compile", True):
+        return []
+    return list(compiled.nopython_signatures)
+
+
+def options_of(compiled: Any) -> dict[str, Any]:
+    """Return the compiler options that decide what the function computes."""
+    options = getattr(compiled, "targetoptions", {})
+    return {name: value for name, value in options.items() if name != _NO_C_WRAPPER}
+
+
+def how_to_compile(compiled: Any) -> Callable[[Any], Any]:
+    """Return a decorator that compiles a plain function in the same way as `compiled`. It can be pickled."""
+    if not (hasattr(compiled, "_can_compile") and hasattr(compiled, "targetoptions")):
+        raise TypeError("this version of numba does not tell how a function was compiled")
+    return partial(_compile, declared_signatures(compiled), options_of(compiled), compiled.locals)
+
+
+def _compile(signatures: Any, options: dict[str, Any], local_types: dict[str, Any], function: Any) -> Any:
+    if not signatures:
+        signatures = None  # numba would take an empty list to mean that no arguments are accepted
+    return numba.jit(signatures, locals=local_types, **options)(function)
+
+
+# The disk cache
+
+
+class DiskCache(ABC):
+    """The interface that a dispatcher expects of its cache. A subclass decides when the files on disk may be used.
+
+    numba calls `load_overload` before it compiles a signature, `save_overload` afterwards, and `flush` when it
+    recompiles. A file that is damaged or cannot be written only costs a compilation.
+    """
+
+    cache_path = None  # numba reads this for a dispatcher's statistics
+
+    def __init__(self, function: Any) -> None:
+        self.function = function
+        self._files: Any = None
+
+    @abstractmethod
+    def prepare_to_compile(self) -> bool:
+        """Prepare for numba to load or compile the function. Return whether the files on disk may be used."""
+
+    @abstractmethod
+    def forget_compilations(self) -> None:
+        """Record that numba has discarded the function's machine code in this process."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        may_use_files = self.prepare_to_compile()
+        self._files = _open_cache_files(self.function) if may_use_files else None
+        if self._files is None:
+            return None
+        try:
+            return self._files.load_overload(signature, context)
+        except Exception:
+            # A damaged file can raise any error. Empty the index, so that the new machine code can be saved.
+            with suppress(OSError, AttributeError):
+                self._files.flush()
+            return None
+
+    def save_overload(self, signature: Any, compile_result: Any) -> None:
+        if self._files is not None:
+            with suppress(OSError, AttributeError):
+                self._files.save_overload(signature, compile_result)
+
+    def flush(self) -> None:
+        self.forget_compilations()
+
+
+def _open_cache_files(function: Any) -> Any:
+    """Return numba's own store of machine code for a function, or None if no folder is writable."""
+    if _FunctionCache is None:
+        return None
     try:
-        return _FunctionCache and _FunctionCache(function)
+        return _FunctionCache(function)
     except (RuntimeError, OSError):
         return None
 
 
-def compile_timer(report: Callable[[float], None]) -> AbstractContextManager[Any]:
-    """A context that, on exit, calls `report` with the seconds spent compiling and loading machine code, if any."""
-    return _install_timer("numba:compiler_lock", report) if _install_timer else nullcontext()
+def use_cache(compiled: Any, cache: DiskCache) -> None:
+    """Replace the dispatcher's own cache by `cache`."""
+    compiled._cache = cache
 
 
-def declared_signatures(compiled: Any) -> list[Any]:
-    """The signatures that a function was declared with. One with none is compiled for whatever it is given."""
-    return [] if getattr(compiled, "_can_compile", True) else list(compiled.nopython_signatures)
-
-
-def options_of(compiled: Any) -> dict[str, Any]:
-    """The options that decide what a compiled function computes."""
-    return {name: value for name, value in getattr(compiled, "targetoptions", {}).items() if name != _NO_C_WRAPPER}
-
-
-def how_to_compile(compiled: Any) -> Callable[[Any], Any]:
-    """A decorator that compiles a plain function as `compiled` was. It can be pickled."""
-    if not (hasattr(compiled, "_can_compile") and hasattr(compiled, "targetoptions")):
-        raise TypeError("this version of numba does not tell how a function was compiled")
-    return partial(_compile, declared_signatures(compiled) or None, options_of(compiled), compiled.locals)
-
-
-def _compile(signatures: Any, options: dict[str, Any], local_types: dict[str, Any], function: Any) -> Any:
-    return numba.jit(signatures, locals=local_types, **options)(function)
+# Faster compilation. A pickled kernel names its dispatcher's class, so these classes must keep their names.
 
 
 class _QuickDispatcher(_Dispatcher or object):  # type: ignore[misc]
+    """A dispatcher that compiles fewer signatures, and pauses the garbage collector while it compiles."""
+
     def compile(self, signature: Any) -> Any:
-        if isinstance(signature, tuple):  # or it would be compiled again for each constant that it is given
+        if isinstance(signature, tuple):
+            # numba gives each constant argument a "literal" type of its own, and would compile again for each.
             signature = tuple(map(numba.types.unliteral, signature))
-        collecting = gc.isenabled()
+        was_collecting = gc.isenabled()
         gc.disable()  # the compiler makes many objects, and collecting them takes a sixth of its time
         try:
             return super().compile(signature)
         finally:
-            if collecting:
+            if was_collecting:
                 gc.enable()
 
 
 class _DispatcherWithTwin(_QuickDispatcher):
-    """Other kernels call a twin with no wrapper for Python. That wrapper is half the work of compiling a small one.
+    """A dispatcher that serves calls from Python itself, and passes calls from other kernels to a second dispatcher.
 
-    The twin is always inlined. Across a real call numba must count references to arrays, which is slow.
+    That twin has no wrapper for Python, which is half the work of compiling a small kernel. It is also always inlined,
+    because across a real call numba must count references to arrays, which is slow.
     """
 
     @cached_property
     def twin(self) -> Any:
-        twin = numba.jit(**self.targetoptions, forceinline=True, **{_NO_PYTHON_WRAPPER: True})(self.py_func)
+        decorate = numba.jit(**self.targetoptions, forceinline=True, **{_NO_PYTHON_WRAPPER: True})
+        twin = decorate(self.py_func)
         twin.__class__ = _QuickDispatcher
         return twin
 
     @property
     def _numba_type_(self) -> Any:
+        # numba reads this property when it compiles a kernel that refers to this one.
         return numba.types.Dispatcher(self.twin)
 
 
 def compile_faster(compiled: Any) -> None:
-    """Compile this kernel with no wrapper for C. Only for our own kernels, which are never passed as values."""
-    if _HAS_OPTIONS and type(compiled) is _Dispatcher and hasattr(compiled, "targetoptions"):
+    """Make a dispatcher compile faster, by omitting wrappers that it does not need.
+
+    This is only for the project's own kernels. They are never passed as values, which would need the wrapper for C.
+    """
+    if _HAS_WRAPPER_OPTIONS and type(compiled) is _Dispatcher and hasattr(compiled, "targetoptions"):
         compiled.targetoptions[_NO_C_WRAPPER] = True
         compiled.__class__ = _DispatcherWithTwin
+
+
+# Arrays without reference counts
+
+
+def _intrinsic_or_identity(definition: Any) -> Any:
+    """Make `definition` a numba intrinsic. Under NUMBA_DISABLE_JIT, replace it by the identity function."""
+    if is_jit_disabled():
+        return lambda value: value
+    return intrinsic(definition)
+
+
+@_intrinsic_or_identity
+def borrowed(typing_context: Any, value_type: Any) -> Any:
+    """In a kernel, `borrowed(value)` returns an array, or a tuple of them, as views that have no reference count.
+
+    numba counts references to arrays with atomic operations, which can take most of the time of a short day. The
+    views do not own their data, so the caller must keep `value` alive for as long as they are used.
+
+    As an intrinsic, this function runs at compile time. It returns a signature, and a function that generates code.
+    """
+
+    def generate_code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def remove_owners(numba_type: Any, value: Any) -> Any:
+            if isinstance(numba_type, numba.types.Array):
+                array = context.make_array(numba_type)(context, builder, value)
+                array.meminfo = array.meminfo.type(None)  # a null pointer in place of the reference count
+                return array._getvalue()
+            if isinstance(numba_type, numba.types.BaseTuple):
+                for index, item_type in enumerate(numba_type):
+                    item = remove_owners(item_type, builder.extract_value(value, index))
+                    value = builder.insert_value(value, item, index)
+            return value
+
+        return remove_owners(value_type, arguments[0])
+
+    same_type_signature = value_type(value_type)  # numba writes a signature as return_type(argument_type)
+    return same_type_signature, generate_code

@@ -1,4 +1,8 @@
-"""Random numbers that depend on a key and a counter alone, so that they need no state."""
+"""Counter-based random numbers: each is a hash of a key and a counter, so there is no state to keep or advance.
+
+Agents and sources use the day as the counter. They then draw the same numbers in whatever order, and in whatever
+blocks, the days are computed. The hash is that of the generator SplitMix64.
+"""
 
 from functools import wraps
 from typing import Any
@@ -11,51 +15,65 @@ from expertenv.jit.kernels import kernel
 
 @kernel
 def stir(bits: np.uint64) -> np.uint64:
-    """`scramble` without its last step. The top 31 bits are the same, since that step does not change them."""
+    """Apply the finaliser of SplitMix64, except for its last step.
+
+    That step does not change the top 31 bits, so a caller that needs no others can skip it.
+    """
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     return (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
 
 
 @kernel
 def scramble(bits: np.uint64) -> np.uint64:
-    """The finaliser of SplitMix64: a bijection in which each input bit flips about half the output bits."""
+    """Apply the finaliser of SplitMix64: a bijection in which each input bit flips about half the output bits."""
     bits = stir(bits)
     return bits ^ (bits >> np.uint64(31))
 
 
-def _over_arrays(compiled: Any, key: Any, counter: Any) -> np.ndarray:
+def _draw_for_arrays(draw: Any, key: Any, counter: Any) -> np.ndarray:
+    """Compute `draw`, which is `random_bits` or `random_fraction`, for arrays of keys and counters that broadcast."""
     keys, counters = np.broadcast_arrays(np.asarray(key), np.asarray(counter))
-    if keys.size and not (keys.dtype.kind in "iub" and counters.dtype.kind in "iub"):
+    are_integers = keys.dtype.kind in "iub" and counters.dtype.kind in "iub"
+    if keys.size > 0 and not are_integers:  # NumPy makes an empty list an array of floats
         raise TypeError(
             f"Got keys of {keys.dtype} and counters of {counters.dtype}. Give ints, such as those of random_bits."
         )
     bits = np.empty(keys.shape, np.int64)
     _fill_bits(keys.astype(np.int64).ravel(), counters.astype(np.int64).ravel(), bits.reshape(-1))
-    return bits if compiled.__name__ == "random_bits" else (bits >> 10) * 2.0**-53
+    if draw.__name__ == "random_bits":
+        return bits
+    return (bits >> 10) * 2.0**-53  # as in `random_fraction`
 
 
-class _TakingArrays(type(stir) if is_jitted(stir) else object):  # type: ignore[misc]
+# The class of our kernels. Under NUMBA_DISABLE_JIT they are plain functions, and the subclass below is not used.
+_KernelClass: Any = type(stir) if is_jitted(stir) else object
+
+
+class _TakingArrays(_KernelClass):
+    """A kernel that also accepts arrays when Python calls it. Pickles name this class, so it must keep its name."""
+
     def __call__(self, key: Any, counter: Any) -> Any:
         if hasattr(key, "__len__") or hasattr(counter, "__len__"):
-            return _over_arrays(self, key, counter)
+            return _draw_for_arrays(self, key, counter)
         return super().__call__(key, counter)
 
 
-def _taking_arrays(compiled: Any) -> Any:
-    """Let Python, though not a kernel, call a kernel of a key and a counter with arrays of them."""
-    if is_jitted(compiled):
-        compiled.__class__ = _TakingArrays
-        return compiled
+def _also_accept_arrays(draw: Any) -> Any:
+    """Decorate a kernel of a key and a counter, so that Python may pass it arrays. Other kernels must pass ints."""
+    if is_jitted(draw):
+        draw.__class__ = _TakingArrays  # other kernels could not call a wrapper in plain Python
+        return draw
 
-    @wraps(compiled)
+    @wraps(draw)
     def uncompiled(key: Any, counter: Any) -> Any:
-        is_several = hasattr(key, "__len__") or hasattr(counter, "__len__")
-        return _over_arrays(uncompiled, key, counter) if is_several else compiled(key, counter)
+        if hasattr(key, "__len__") or hasattr(counter, "__len__"):
+            return _draw_for_arrays(uncompiled, key, counter)
+        return draw(key, counter)
 
     return uncompiled
 
 
-@_taking_arrays
+@_also_accept_arrays
 @kernel
 def random_bits(key: int, counter: int) -> int:
     """Return a uniform int from 0 to 2^63 − 1 that depends on `key` and `counter` alone.
@@ -78,8 +96,9 @@ def random_bits(key: int, counter: int) -> int:
     >>> expertenv.random_bits(42, 3) % 100
     83
     """
-    step = np.uint64(np.int64(counter)) + np.uint64(1)  # via int64: plain NumPy refuses a negative uint64
-    state = scramble(np.uint64(key)) + step * np.uint64(0x9E3779B97F4A7C15)
+    # SplitMix64 adds a fixed increment to its state for each draw, so a multiplication jumps straight to any draw.
+    n_steps = np.uint64(np.int64(counter)) + np.uint64(1)  # uncompiled, `np.uint64` refuses a negative Python int
+    state = scramble(np.uint64(key)) + n_steps * np.uint64(0x9E3779B97F4A7C15)
     return int(np.int64(scramble(state) >> np.uint64(1)))
 
 
@@ -89,7 +108,7 @@ def _fill_bits(keys: np.ndarray, counters: np.ndarray, bits: np.ndarray) -> None
         bits[i] = random_bits(keys[i], counters[i])
 
 
-@_taking_arrays
+@_also_accept_arrays
 @kernel
 def random_fraction(key: int, counter: int) -> float:
     """Return a uniform number in [0, 1) that depends on `key` and `counter` alone.
@@ -109,7 +128,7 @@ def random_fraction(key: int, counter: int) -> float:
     >>> expertenv.random_fraction(expertenv.random_bits(42, days)[:, None], experts).shape
     (3, 2)
     """
-    return (random_bits(key, counter) >> 10) * 2.0**-53
+    return (random_bits(key, counter) >> 10) * 2.0**-53  # a float64 holds 53 of the 63 bits exactly
 
 
 def random_key(rng: np.random.Generator) -> int:

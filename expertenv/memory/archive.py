@@ -1,4 +1,8 @@
-"""The file that holds a saved state: a zip archive of one JSON index and raw buffers."""
+"""The file format of saved agents and combiners: an uncompressed zip archive.
+
+One member, such as `agent.json`, is the index. It has the format's name and version, and the state as `state.py`
+encodes it. The other members, named 0, 1, 2 and so on, are the raw bytes of the arrays.
+"""
 
 import io
 import json
@@ -17,12 +21,24 @@ from expertenv.memory.state import Decoder, Encoder
 
 Content = TypeVar("Content")
 Place = str | os.PathLike[str] | IO[bytes]
+"""A path, or a file that is open in binary mode."""
 _READERS = {"agent": "load_agent", "combiner": "Combiner.load"}
+"""The public function that loads each kind of file, for error messages."""
 
 
 @dataclass(frozen=True)
 class Archive:
-    """One kind of saved file. `version` is its latest, and `writer` names the function that users save it with."""
+    """Reads and writes one kind of saved file.
+
+    Attributes
+    ----------
+    kind
+        What the file holds, such as "agent".
+    version
+        The format version that is written, which is also the latest that can be read.
+    writer
+        The public function that saves such a file, for error messages.
+    """
 
     kind: str
     version: int
@@ -31,62 +47,102 @@ class Archive:
     def write(self, content: Any, path: Place) -> None:
         """Save `content`. If that fails, a file already at `path` is left as it was."""
         encoder = Encoder(content)
-        index = {"format": f"expertenv {self.kind}", "version": self.version, "written_by": version("expertenv")}
-        with _writing(path) as file, zipfile.ZipFile(file, "w") as archive:
-            archive.writestr(f"{self.kind}.json", json.dumps(index | {self.kind: encoder.tree}))
+        index = {
+            "format": f"expertenv {self.kind}",
+            "version": self.version,
+            "written_by": version("expertenv"),
+            self.kind: encoder.tree,
+        }
+        with _open_for_writing(path) as file, zipfile.ZipFile(file, "w") as archive:
+            archive.writestr(f"{self.kind}.json", json.dumps(index))
             for number, buffer in enumerate(encoder.buffers):
                 archive.writestr(str(number), buffer)
 
     def read(self, path: Place, classes: Iterable[type], check: Callable[[Any], Content]) -> Content:
-        """Load the content and pass it through `check`, whose errors count as damage. No code from the file runs."""
-        source: Any = Path(path).expanduser() if isinstance(path, str | os.PathLike) else _binary(path, "read")
-        name = repr(os.fspath(path)) if isinstance(path, str | os.PathLike) else "That file"
+        """Load a file, and return `check(content)`. No code from the file runs.
+
+        `classes` are the user's classes that the file may hold. If `check` raises an error other than `InputError`,
+        the file is reported as damaged.
+        """
+        source: Any
+        if isinstance(path, str | os.PathLike):
+            source = Path(path).expanduser()
+            file_name = repr(os.fspath(path))
+        else:
+            _require_binary_file(path, "read")
+            source = path
+            file_name = "That file"
+
         try:
-            if not isinstance(source, Path) and not getattr(source, "seekable", bool)():  # such as a download
-                source = io.BytesIO(source.read())
-            with zipfile.ZipFile(source) as archive:
-                # Nothing is compressed, so a file cannot take more memory than its size.
-                if any(member.compress_type != zipfile.ZIP_STORED for member in archive.infolist()):
-                    raise ValueError("it is compressed")
-                if f"{self.kind}.json" not in (members := archive.namelist()):
-                    for kind, reader in _READERS.items():
-                        if f"{kind}.json" in members:
-                            raise InputError(f"{name} is a saved {kind}. Open it with expertenv.{reader}.")
-                index = json.loads(archive.read(f"{self.kind}.json"))
-                if index["format"] != f"expertenv {self.kind}":
-                    raise ValueError("it is of another format")
-                if index["version"] > self.version:
-                    raise InputError(
-                        f"{name} has format version {index['version']}, and this expertenv reads up to {self.version}. "
-                        "Upgrade expertenv."
-                    )
-                decoder = Decoder(lambda number: archive.read(str(number)), classes, _READERS[self.kind])
+            with _open_zip(source) as archive:
+                index = self._read_index(archive, file_name)
+                decoder = Decoder(
+                    read_buffer=lambda number: archive.read(str(number)),
+                    classes=classes,
+                    reader=_READERS[self.kind],
+                )
                 return check(decoder.decode(index[self.kind]))
         except InputError:
             raise
         except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
-            raise InputError(f"Cannot open {name}: {error.strerror}. Give the path that {self.writer} wrote.") from None
+            raise InputError(
+                f"Cannot open {file_name}: {error.strerror}. Give the path that {self.writer} wrote."
+            ) from None
         except Exception as error:
             raise InputError(
-                f"{name} is truncated, damaged, or not a saved {self.kind} ({error}). "
+                f"{file_name} is truncated, damaged, or not a saved {self.kind} ({error}). "
                 "Restore it from a copy, or save it again."
             ) from error
 
+    def _read_index(self, archive: zipfile.ZipFile, file_name: str) -> dict[str, Any]:
+        """Return the archive's index, after checking that the file is of this kind and of a version that we read."""
+        # Compressed files are refused, so that a small file cannot expand to fill the memory.
+        if any(member.compress_type != zipfile.ZIP_STORED for member in archive.infolist()):
+            raise ValueError("it is compressed")
+
+        members = archive.namelist()
+        if f"{self.kind}.json" not in members:
+            for other_kind, reader in _READERS.items():
+                if f"{other_kind}.json" in members:
+                    raise InputError(f"{file_name} is a saved {other_kind}. Open it with expertenv.{reader}.")
+
+        index = json.loads(archive.read(f"{self.kind}.json"))
+        if index["format"] != f"expertenv {self.kind}":
+            raise ValueError("it is of another format")
+        if index["version"] > self.version:
+            raise InputError(
+                f"{file_name} has format version {index['version']}, and this expertenv reads up to {self.version}. "
+                "Upgrade expertenv."
+            )
+        return index
+
+
+def _open_zip(source: Any) -> zipfile.ZipFile:
+    """Open a `Path` or a binary file as a zip. A stream that cannot seek, such as a download, is read whole first."""
+    if not isinstance(source, Path):
+        can_seek = hasattr(source, "seekable") and source.seekable()
+        if not can_seek:
+            source = io.BytesIO(source.read())
+    return zipfile.ZipFile(source)
+
 
 @contextmanager
-def _writing(place: Place) -> Iterator[IO[bytes]]:
-    if isinstance(place, str | os.PathLike):
-        with replacing(Path(place).expanduser()) as file:
+def _open_for_writing(destination: Place) -> Iterator[IO[bytes]]:
+    """Yield a file to write to. Its content reaches `destination` only if the writing succeeds."""
+    if isinstance(destination, str | os.PathLike):
+        with replacing(Path(destination).expanduser()) as file:
             yield file
-    else:  # in one write, since the file may not be able to seek
-        write = _binary(place, "write").write
-        yield (whole := io.BytesIO())
-        write(whole.getvalue())
+    else:
+        # The user's file may not be able to seek, so the archive is built in memory and written in one call.
+        _require_binary_file(destination, "write")
+        buffer = io.BytesIO()
+        yield buffer
+        destination.write(buffer.getvalue())
 
 
-def _binary(file: Any, method: str) -> Any:
+def _require_binary_file(file: Any, method: str) -> None:
+    """Raise `InputError` unless `file` is a binary file that has `method`, which is "read" or "write"."""
     if isinstance(file, io.TextIOBase) or not hasattr(file, method):
         raise InputError(
             f"Cannot {method} a {type(file).__name__}. Give a path, a file open in binary mode, or an io.BytesIO."
         )
-    return file

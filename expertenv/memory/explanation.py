@@ -1,16 +1,22 @@
-"""Where an object's words are."""
+"""`explain_words`, which breaks the meter's count down by attribute."""
 
 from collections.abc import Iterator
 from numbers import Number
 from typing import TYPE_CHECKING, Any
 
 from expertenv.core import InputError
-from expertenv.memory.meter import Meter, counted_attributes
+from expertenv.memory.meter import Meter
+from expertenv.memory.type_rules import counted_attributes, holds_only_attributes, is_code
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_ITEMS, _DEEPEST = 20, 12
+_MAX_ITEMS_LISTED = 20
+"""A container with more items than this gets a single row."""
+_MAX_DEPTH = 12
+"""The most steps in a path."""
+_KEYS_STEP = " (keys)"
+"""The last step of the path to a dict's keys, which share one row."""
 
 
 def explain_words(agent: object) -> "pd.DataFrame":
@@ -32,29 +38,47 @@ def explain_words(agent: object) -> "pd.DataFrame":
 
     if isinstance(agent, str | type):
         raise InputError(f"{agent!r:.60} holds nothing yet. Give an agent that has been reset, or has played a run.")
-    rows = [(path.removeprefix("."), words) for path, words in _rows(agent, "", Meter(), 0) if words]
-    return pd.DataFrame(sorted(rows, key=lambda row: -row[1]), columns=["path", "words"])
+    rows = []
+    for path, words in _count_by_path(agent, path="", meter=Meter(), depth=0):
+        if words > 0:
+            rows.append((path.removeprefix("."), words))
+    rows.sort(key=lambda row: row[1], reverse=True)
+    return pd.DataFrame(rows, columns=["path", "words"])
 
 
-def _rows(value: Any, path: str, meter: Meter, depth: int) -> Iterator[tuple[str, int]]:
-    parts = _parts(value, meter) if id(value) not in meter.met and depth < _DEEPEST else None
-    if parts is None:
+def _count_by_path(value: Any, path: str, meter: Meter, depth: int) -> Iterator[tuple[str, int]]:
+    """Yield a path and its words for each part of `value`. All parts share one meter, so nothing counts twice."""
+    children = None
+    if id(value) not in meter.met and depth < _MAX_DEPTH:
+        children = _children_of(value, meter)
+    if children is None:
         meter.words = 0
         yield path, meter.over(value).words
         return
+
     meter.remember(value)
-    for step, part in parts:
-        yield from _rows(part, path + step, meter, depth + 1 if step != " (keys)" else _DEEPEST)
+    for step, child in children:
+        child_depth = _MAX_DEPTH if step == _KEYS_STEP else depth + 1  # the keys are not broken down further
+        yield from _count_by_path(child, path + step, meter, child_depth)
 
 
-def _parts(value: Any, meter: Meter) -> list[tuple[str, Any]] | None:
-    """The steps of a path into `value`, each with what it leads to. None if it is shown whole."""
-    if type(value) not in (list, tuple, dict):
-        held = counted_attributes(value, meter)
-        return None if held is None else [(f".{name}", part) for name, part in held.items()]
-    items = value.items() if type(value) is dict else enumerate(value)
-    if len(value) > _MOST_ITEMS or all(isinstance(part, Number) for _, part in items):
+def _children_of(value: Any, meter: Meter) -> list[tuple[str, Any]] | None:
+    """Return the parts of `value`, each with its step in a path, such as ".pool". Return None to show it as one row."""
+    if type(value) in (list, tuple, dict):
+        return _items_of(value)
+    if (callable(value) and is_code(value)) or not holds_only_attributes(type(value)):
         return None
-    if type(value) is dict:
-        return [(" (keys)", list(value)), *((f"[{key!r:.40}]", part) for key, part in value.items())]
-    return [(f"[{place}]", part) for place, part in enumerate(value)]
+    return [(f".{name}", child) for name, child in counted_attributes(value, meter).items()]
+
+
+def _items_of(container: Any) -> list[tuple[str, Any]] | None:
+    """Return the items of a list, tuple or dict with their steps, or None if it is long or holds only numbers."""
+    items = container.values() if type(container) is dict else container
+    if len(items) > _MAX_ITEMS_LISTED or all(isinstance(item, Number) for item in items):
+        return None
+    if type(container) is not dict:
+        return [(f"[{index}]", item) for index, item in enumerate(container)]
+    children: list[tuple[str, Any]] = [(_KEYS_STEP, list(container))]
+    for key, item in container.items():
+        children.append((f"[{key!r:.40}]", item))
+    return children

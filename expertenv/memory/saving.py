@@ -6,8 +6,7 @@ from collections.abc import Iterable
 from expertenv.core import Agent, InputError
 from expertenv.memory.archive import Archive
 
-FORMAT, VERSION = "expertenv agent", 1
-AGENT_FILE = Archive("agent", VERSION, "save_agent")
+_AGENT_FILE = Archive(kind="agent", version=1, writer="save_agent")
 
 
 def save_agent(agent: Agent, path: str | os.PathLike[str]) -> None:
@@ -32,7 +31,7 @@ def save_agent(agent: Agent, path: str | os.PathLike[str]) -> None:
     """
     if not isinstance(agent, Agent):
         raise InputError(f"{agent!r:.80} is not an agent. Call save_agent(agent, path).")
-    AGENT_FILE.write(agent, path)
+    _AGENT_FILE.write(agent, path)
 
 
 def load_agent(path: str | os.PathLike[str], cls: type[Agent] | Iterable[type[Agent]] = ()) -> Agent:
@@ -61,12 +60,13 @@ def load_agent(path: str | os.PathLike[str], cls: type[Agent] | Iterable[type[Ag
     (85, 85)
     """
     classes = [cls] if isinstance(cls, type) else list(cls)
-    if not all(isinstance(one, type) and issubclass(one, Agent) for one in classes):
-        raise InputError(f"cls={cls!r:.80}: give subclasses of expertenv.Agent, not instances or names.")
-    return AGENT_FILE.read(path, classes, _an_agent)
+    for agent_class in classes:
+        if not (isinstance(agent_class, type) and issubclass(agent_class, Agent)):
+            raise InputError(f"cls={cls!r:.80}: give subclasses of expertenv.Agent, not instances or names.")
+    return _AGENT_FILE.read(path, classes, check=_require_agent)
 
 
-def _an_agent(content: object) -> Agent:
+def _require_agent(content: object) -> Agent:
     if not isinstance(content, Agent):
         raise ValueError("it holds no agent")
     return content

@@ -1,4 +1,7 @@
-"""The walk over an object graph that the meter, saving, fingerprints and `check_agent` each subclass."""
+"""A traversal of an object graph, and helpers that list what an object refers to.
+
+The meter, the encoder of saved agents, fingerprints and `check_agent` each subclass `Walk`.
+"""
 
 import gc
 import types
@@ -8,26 +11,37 @@ from functools import lru_cache
 from typing import Any, Self
 
 CACHED_FUNCTION: Any = type(lru_cache(len))
+"""The type of a function under `functools.cache` or `lru_cache`, which has no public name."""
+_PICKLE_PROTOCOL = 4
 
 
 class Walk(ABC):
-    """Visits objects depth first. It keeps its own stack, so a long chain cannot overflow Python's."""
+    """A depth-first traversal of objects. It keeps its own stack, so a long chain cannot overflow Python's.
+
+    A subclass defines what a visit does, which objects it leads to, and which objects to `remember`.
+    """
 
     def __init__(self) -> None:
         self.pending: list[Any] = []
+        """The stack of objects that are still to be visited."""
         self.met: dict[Any, Any] = {}
-        """The number and the object for each remembered id. Holding the object keeps its id from being reused."""
+        """Maps the id of each remembered object to (its number, the object). Holding it keeps its id from reuse."""
 
     def over(self, root: Any) -> Self:
-        """Visit `root`, and everything that the visits lead to."""
-        pending, met, enter = self.pending, self.met, self.enter
+        """Visit `root` and everything that the visits lead to. Return this walk, so that its results can be read."""
+        # The loop reads local names faster than attributes.
+        pending = self.pending
+        remembered = self.met
+        visit_new = self.enter
+
         pending.append(root)
         while pending:
             value = pending.pop()
-            if id(value) in met:
-                self.again(met[id(value)][0])
+            if id(value) in remembered:
+                number, _ = remembered[id(value)]
+                self.again(number)
             else:
-                enter(value)
+                visit_new(value)
         return self
 
     @abstractmethod
@@ -35,43 +49,78 @@ class Walk(ABC):
         """Visit a value that has not been remembered."""
 
     def again(self, number: int) -> None:  # noqa: B027
-        """Called in place of `enter` for the value that was remembered under `number`."""
+        """Handle another reference to the value that was remembered under `number`. By default it is ignored."""
 
     def remember(self, value: Any) -> int:
-        """Send later visits of `value` to `again`, which also ends cycles. Returns its number, counting from 0."""
-        return self.met.setdefault(id(value), (len(self.met), value))[0]
+        """Mark `value` so that it is not visited twice, which also ends cycles. Return its number, counting from 0."""
+        number, _ = self.met.setdefault(id(value), (len(self.met), value))
+        return number
 
     def go_to(self, parts: Reversible[Any]) -> None:
-        """Visit `parts` next, in their order."""
-        self.pending += reversed(parts)
+        """Schedule `parts` to be visited next, in their order."""
+        self.pending.extend(reversed(parts))
 
 
 def attributes_of(obj: object) -> dict[str, Any]:
-    """Every attribute that `obj` holds, in its dict or in slots."""
+    """Return every attribute that `obj` holds, in `__dict__` or in `__slots__`. Do not modify the result."""
     cls: Any = type(obj)
-    held, slots = getattr(obj, "__dict__", {}), slots_of(cls)
-    return held | {name: getattr(obj, name) for name in slots if hasattr(obj, name)} if slots else held
+    in_dict = getattr(obj, "__dict__", {})
+    slot_names = slots_of(cls)
+    if not slot_names:
+        return in_dict
+    in_slots = {name: getattr(obj, name) for name in slot_names if hasattr(obj, name)}
+    return in_dict | in_slots
 
 
 @lru_cache(maxsize=1024)
 def slots_of(cls: type) -> tuple[str, ...]:
-    """The names of the attributes that instances keep in `__slots__`."""
-    members = (item for base in cls.__mro__ if "__slots__" in vars(base) for item in vars(base).items())
-    return tuple({name: None for name, member in members if isinstance(member, types.MemberDescriptorType)})
+    """Return the names of the attributes that instances keep in `__slots__`, including those of base classes."""
+    names = []
+    for base in cls.__mro__:
+        if "__slots__" not in vars(base):
+            continue
+        # The descriptors have the real names. `__slots__` itself lists a private name without its class's prefix.
+        for name, member in vars(base).items():
+            if isinstance(member, types.MemberDescriptorType) and name not in names:
+                names.append(name)
+    return tuple(names)
 
 
 def as_pickled(obj: object) -> list[Any] | str:
-    """What `obj` shows to pickle: its maker, the maker's arguments, its state and its items; or a bare name."""
-    recipe = obj.__reduce_ex__(4)
-    return recipe if isinstance(recipe, str) else [*recipe[:3], *(list(items or ()) for items in recipe[3:5])]
+    """Return what pickle would save of `obj`.
+
+    That is either a global name, or a list of a constructor, its arguments, and optionally the object's state, its list
+    items and its dict items.
+    """
+    reduced = obj.__reduce_ex__(_PICKLE_PROTOCOL)
+    if isinstance(reduced, str):
+        return reduced
+    parts = list(reduced[:3])  # the constructor, its arguments and the state
+    for items in reduced[3:5]:  # iterators over the list items and the dict items
+        parts.append(list(items) if items else [])
+    return parts
 
 
 def cache_entries(function: Any) -> list[Any]:
-    """The keys and the values in the cache of a function under `functools.cache` or `lru_cache`."""
-    own = (function.__dict__, function.__wrapped__)
-    parts = [part for part in gc.get_referents(function) if not any(part is one for one in own)]
-    parts = [part for part in parts if type(part) is not object and not isinstance(part, type)]  # its own markers
+    """Return the keys and the values in the cache of a function under `functools.cache` or `lru_cache`."""
+    # The cache has no public interface, but the garbage collector sees it. Drop what the wrapper holds besides.
+    referents = []
+    for part in gc.get_referents(function):
+        is_wrapper_data = part is function.__dict__ or part is function.__wrapped__
+        is_marker_or_class = type(part) is object or isinstance(part, type)
+        if not is_wrapper_data and not is_marker_or_class:
+            referents.append(part)
+
     if function.cache_info().maxsize is None:
-        return [part for table in parts if type(table) is dict for item in table.items() for part in item]
-    # A bounded cache shows each key and value itself, and then the dict that holds them again.
-    return parts[:-1] if parts and type(parts[-1]) is dict else parts
+        # An unbounded cache is a plain dict.
+        entries: list[Any] = []
+        for part in referents:
+            if type(part) is dict:
+                for key_and_value in part.items():
+                    entries.extend(key_and_value)
+        return entries
+
+    # A bounded cache refers to each key and value directly, and last to a dict that holds them a second time.
+    if referents and type(referents[-1]) is dict:
+        return referents[:-1]
+    return referents

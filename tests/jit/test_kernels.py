@@ -126,7 +126,7 @@ def test_a_reset_reads_no_array_and_a_run_notices_a_change_inside_one(monkeypatc
     names["TABLE"][0] = 1
     with monkeypatch.context() as patch:
         env.reset()
-        patch.setattr("expertenv.jit.cache.Ingredients", None)
+        patch.setattr("expertenv.jit.cache.KernelDependencies", None)
         env.reset()
     expertenv.run("uniform", env)
     assert first() == 1
