@@ -358,7 +358,7 @@ _VALUE_RULES: list[tuple[Any, CountFunction]] = [
 ]
 """Immutable values, which count once for every reference. Whether Python shares equal values must not matter."""
 
-_DICT_VIEW_TYPES = (type({}.keys()), type({}.values()), type({}.items()))
+_DICT_VIEW_TYPES: tuple[type, ...] = (type({}.keys()), type({}.values()), type({}.items()))
 _CONTAINER_RULES: list[tuple[Any, CountFunction]] = [
     ((np.ndarray, np.void), _count_array),
     (dict, _count_dict),
