@@ -8,8 +8,8 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo quick coverage test test-manual test-versions lint docs browser notebooks bench scale policies
 
 demo: $(VENV)/.installed
-	$(BIN)/expertenv compare --n-experts 1000 --horizon 1e5 --memory 512 --out out/demo \
-		--agent mwu --agent peng-zhang --agent hierarchical --agent racing --agent sieve
+	$(BIN)/expertenv compare --losses needle --n-experts 1000 --horizon 1e5 --memory 512 --out out/demo \
+		--agent hierarchical --agent peng-zhang --agent mwu --agent adahedge --agent sieve
 
 test: $(VENV)/.installed-dev browser
 	$(BIN)/pytest -n 2 --dist worksteal -q --ignore tests/test_manual.py

@@ -1,5 +1,6 @@
 """Every example in the README and the manual runs, page by page, in an empty folder."""
 
+import ast
 import re
 import runpy
 import shlex
@@ -107,8 +108,37 @@ def test_a_notebook_runs_has_a_plot_and_uses_public_names(path, tmp_path):
     assert not re.search(r"from expert(env\.|agents)|import expert(env\.|agents)|\._[a-z]", code)
 
 
-def test_the_readme_shows_what_its_first_example_prints(capsys):
-    _, (_, code), (_, shown), *_ = examples(ROOT / "README.md")
+def readme_comparison():
+    """The code of the README's comparison, and the output that the README shows for it."""
+    blocks = list(examples(ROOT / "README.md"))
+    output = [language for language, _ in blocks].index("text")
+    return blocks[output - 1][1], blocks[output][1]
+
+
+def prose_words(markdown):
+    """Count the words outside code blocks. Table cells and link texts count, but addresses and markup do not."""
+    text = re.sub(r"^```.*?^```", "", markdown, flags=re.DOTALL | re.MULTILINE)
+    text = re.sub(r"\]\([^)]*\)|<img [^>]*>", "", text)
+    return sum(bool(re.search(r"\w", word)) for word in text.replace("|", " ").split())
+
+
+def test_prose_words_counts_cells_and_link_texts_but_no_code():
+    page = "# One\n\n```sh\nmake it\n```\n\n|two|3,000|\n|---|--:|\n\n- [four `five`](a.md) <img src='b.png'>\n"
+    assert prose_words(page) == 5
+
+
+def test_the_readme_has_at_most_800_words():
+    assert prose_words((ROOT / "README.md").read_text()) <= 800
+
+
+def test_the_demo_compares_the_readmes_agents():
+    recipe = re.search(r"^demo:.*?\n\n", (ROOT / "Makefile").read_text(), re.DOTALL | re.MULTILINE)[0]
+    code, _ = readme_comparison()
+    assert re.findall(r"--agent (\S+)", recipe) == ast.literal_eval(re.search(r"agents = (.*)", code)[1])
+
+
+def test_the_readme_shows_what_its_comparison_prints(capsys):
+    code, shown = readme_comparison()
     exec(code, {})
     seconds = re.compile(r" +\d+\.\d{3}$", re.MULTILINE)
     assert seconds.sub("", capsys.readouterr().out) == seconds.sub("", shown)
