@@ -1,4 +1,8 @@
-"""The module paths of earlier releases. Programs and stored files name them, so they still import."""
+"""Keeps the module paths of earlier releases importable, because programs and stored files still name them.
+
+Importing this module installs an import hook. For each former path, the hook creates a module that forwards every name
+to the place where it is defined today.
+"""
 
 import sys
 from collections.abc import Callable
@@ -8,8 +12,9 @@ from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 from typing import Any
 
-# Both tables go from a former path straight to the present one, under the last release that had the former path.
-# Older releases come first, since the first path that leads to a name is the one that fingerprints use.
+# Both tables map a former path directly to the present one, so moving a module again means updating its older entries.
+# An entry is listed under the last release that had the former path. Keep older releases first: fingerprints use the
+# first former path that leads to a name.
 MOVED_MODULES = {
     # 0.1.0
     "expertenv.advice_env": "expertenv.envs.advice",
@@ -76,6 +81,7 @@ MOVED_MODULES = {
     "expertenv.tables.schedule": "expertenv.data.tables.schedule",
     "expertenv.tables.table_plan": "expertenv.data.tables.table_plan",
 }
+# Classes and functions that were renamed, or that did not move with the rest of their module, as "module:name".
 MOVED_NAMES = {
     # 0.1.0
     "expertenv.agent:offers_blocks": "expertenv.core.blocks:offers_blocks",
@@ -90,54 +96,85 @@ MOVED_NAMES = {
     "expertenv.core.lean:_Outer": "expertenv.jit.numba_internals:_DispatcherWithTwin",
     "expertenv.losses.generated:Generated": "expertenv.losses.generated.base:Generated",
 }
-_FIRST_PATH = {present: former for former, present in reversed([*MOVED_MODULES.items(), *MOVED_NAMES.items()])}
+
+
+def _map_to_earliest_paths() -> dict[str, str]:
+    """Invert both tables, so that each present path maps to the earliest of its former paths."""
+    earliest: dict[str, str] = {}
+    for former, present in [*MOVED_MODULES.items(), *MOVED_NAMES.items()]:
+        earliest.setdefault(present, former)
+    return earliest
+
+
+_EARLIEST_PATHS = _map_to_earliest_paths()
 
 
 def first_released_as(module: str, name: str) -> tuple[str, str]:
-    """Where a class or function was first released. Fingerprints and saved agents go on calling it that."""
-    if path := _FIRST_PATH.get(f"{module}:{name}"):
-        module, _, name = path.partition(":")
-        return module, name
-    return _FIRST_PATH.get(module, module), name
+    """Return the module and the name under which a class or function was first released.
+
+    Fingerprints and saved agents identify it by these, so that moving it does not invalidate stored files.
+    """
+    earliest_path = _EARLIEST_PATHS.get(f"{module}:{name}")
+    if earliest_path is None:
+        return _EARLIEST_PATHS.get(module, module), name
+    earliest_module, _, earliest_name = earliest_path.partition(":")
+    return earliest_module, earliest_name
 
 
 def former_submodules(package: str) -> Callable[[str], ModuleType]:
-    """A package's `__getattr__`, so that `package.former` needs no import of its own, as it needed none before."""
+    """Make a `__getattr__` for `package` that imports its former submodules on first access.
 
-    def submodule(name: str) -> ModuleType:
-        if f"{package}.{name}" not in MOVED_MODULES:
+    In earlier releases, `expertenv.losses.hard` and the like could be used after a plain `import expertenv`.
+    """
+
+    def import_former_submodule(name: str) -> ModuleType:
+        path = f"{package}.{name}"
+        if path not in MOVED_MODULES:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return import_module(f"{package}.{name}")
+        return import_module(path)
 
-    return submodule
+    return import_former_submodule
 
 
-class _Forwarder(MetaPathFinder, Loader):
-    """Answers the import of a former path with a module that forwards each name."""
+class _FormerPathImporter(MetaPathFinder, Loader):
+    """The import hook that answers a former path with a module that forwards each name to its present place."""
 
     def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         if fullname not in MOVED_MODULES:
             return None
-        real = PathFinder.find_spec(fullname, path)
-        if real is not None and real.has_location:  # it became a package. A leftover folder has no location
-            return real
-        return ModuleSpec(fullname, self, is_package=True)
+        # A former module may be a real package today, which is then imported as usual. A folder that is only left
+        # over from an earlier installation has no `__init__.py`, and so its spec has no location.
+        real_spec = PathFinder.find_spec(fullname, path)
+        if real_spec is not None and real_spec.has_location:
+            return real_spec
+        return ModuleSpec(fullname, self, is_package=True)  # as a package, it can have former submodules
 
     def exec_module(self, module: ModuleType) -> None:
-        former = module.__name__
-        present = import_module(MOVED_MODULES[former])
-        moved = {path.partition(":")[2]: now for path, now in MOVED_NAMES.items() if path.startswith(f"{former}:")}
+        former_path = module.__name__
+        present_module = import_module(MOVED_MODULES[former_path])
+        moved_names = _names_moved_from(former_path)
 
         def forward(name: str) -> Any:
-            if f"{former}.{name}" in MOVED_MODULES:
-                return import_module(f"{former}.{name}")
-            if name in moved:
-                home, _, name = moved[name].partition(":")
-                return getattr(import_module(home), name)
-            return getattr(present, name)
+            submodule_path = f"{former_path}.{name}"
+            if submodule_path in MOVED_MODULES:
+                return import_module(submodule_path)
+            if name in moved_names:
+                module_path, _, present_name = moved_names[name].partition(":")
+                return getattr(import_module(module_path), present_name)
+            return getattr(present_module, name)
 
-        public = [name for name in (*dir(present), *moved) if not name.startswith("_")]
-        vars(module).update(__getattr__=forward, __all__=public, __dir__=public.copy)
+        public_names = [name for name in (*dir(present_module), *moved_names) if not name.startswith("_")]
+        vars(module).update(__getattr__=forward, __all__=public_names, __dir__=public_names.copy)
 
 
-sys.meta_path.insert(0, _Forwarder())
+def _names_moved_from(former_module: str) -> dict[str, str]:
+    """Map each name that `MOVED_NAMES` lists for a former module to its present "module:name"."""
+    moved_names = {}
+    for former, present in MOVED_NAMES.items():
+        module, _, name = former.partition(":")
+        if module == former_module:
+            moved_names[name] = present
+    return moved_names
+
+
+sys.meta_path.insert(0, _FormerPathImporter())

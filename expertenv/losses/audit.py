@@ -1,10 +1,14 @@
-"""Cheap checks, after a run, that a user's source kept its contract. `check_source` is the thorough one."""
+"""Cheap checks, made after a run, that a user's source kept the contract of `LossSource`.
+
+Each check returns the text of a warning, or None if it finds nothing wrong. `check_source` is the thorough test.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 
+from expertenv.core import Floats, Ids
 from expertenv.core.blocks import BLOCK_CELLS
 from expertenv.losses.adaptive import AdaptiveSource
 from expertenv.losses.comparators import Best
@@ -14,52 +18,79 @@ from expertenv.losses.source import LossSource
 from expertenv.user_code import is_ours
 
 ROUNDING = 1e-6
-"""How far two answers may be apart, since a library may sum in another order for another shape."""
-_ASKED_AGAIN, _RIVALS, _CLEARLY = 6, 16, 5.0
-_ADVICE = "Its regret is not to be trusted. Run expertenv.check_source on it."
+"""The most by which two readings of a loss may differ. A library may sum in another order for another shape."""
+
+_MAX_LOSSES_RECHECKED = 6
+_MAX_RIVALS = 16
+_SIGNIFICANT_DEVIATIONS = 5.0  # a lead of more standard deviations than this is not put down to luck
+_WHAT_TO_DO = "Its regret is not to be trusted. Run expertenv.check_source on it."
 
 
 def is_audited(source: LossSource) -> bool:
-    """Whether it is an oblivious source whose losses come from a user's code."""
-    is_users = isinstance(source, OnDemand) or not is_ours(type(source).__module__)
-    return is_users and not isinstance(source, AdaptiveSource)
+    """Whether `source` is an oblivious source whose losses come from a user's code."""
+    runs_users_code = isinstance(source, OnDemand) or not is_ours(type(source).__module__)
+    return runs_users_code and not isinstance(source, AdaptiveSource)
 
 
 def changed_loss(sequence: LossSequence, read: Sequence[tuple[int, int, float]], only_read: bool) -> str | None:
-    """Ask again, in another shape, for a few of the (day, expert, loss) that were `read`. Says if one differs.
+    """Read a few of a run's losses again, and return a warning if one of them has changed.
 
-    Unless `only_read`, it asks for the day before along with each. A source that is `fixed` is asked with another key.
+    `read` holds (day, expert, loss) triples from the run. The new requests have another shape than the run's, to expose
+    a source whose losses depend on what else is requested. So each names the expert twice, and includes the previous
+    day unless `only_read` forbids evaluating any loss that the run did not.
     """
-    source, hint = sequence.source, ""
+    source = sequence.source
+    hint = ""
     if source.fixed:
-        sequence, hint = LossSequence(source, sequence.key ^ 1), " Or else it is marked `fixed`, yet reads the key."
-    with suppress(Exception):  # the run itself went well
-        for day, expert, loss in read[:: -max(1, len(read) // _ASKED_AGAIN)][:_ASKED_AGAIN]:
-            days = range(day if only_read else max(day - 1, 0), day + 1)
-            for again in sequence.losses(days, np.array([expert, expert]))[-1].tolist():
-                if abs(again - loss) > ROUNDING:
+        # A fixed source must give the same losses under any key.
+        other_key = sequence.key ^ 1
+        sequence = LossSequence(source, other_key)
+        hint = " Or else it is marked `fixed`, yet reads the key."
+
+    spacing = max(1, len(read) // _MAX_LOSSES_RECHECKED)
+    samples = read[::-spacing][:_MAX_LOSSES_RECHECKED]  # evenly spaced, from the last one backwards
+    # The run itself succeeded, so a source that raises on these extra requests must not make it fail.
+    with suppress(Exception):
+        for day, expert, loss in samples:
+            first_day = day if only_read else max(day - 1, 0)
+            block = sequence.losses(range(first_day, day + 1), np.array([expert, expert]))
+            for new_loss in block[-1].tolist():
+                if abs(new_loss - loss) > ROUNDING:
                     return (
                         f"{type(source).__name__} gave two different losses for one key, day and expert: "
-                        f"{loss:g} and then {again:g}, for expert {expert} on day {day}, counting from 0.{hint} "
-                        f"{_ADVICE}"
+                        f"{loss:g} and then {new_loss:g}, for expert {expert} on day {day}, counting from 0.{hint} "
+                        f"{_WHAT_TO_DO}"
                     )
     return None
 
 
 def beaten_planted(sequence: LossSequence, best: Best, days: int, watched: Sequence[int]) -> str | None:
-    """Says if one of the first few `watched` lost less than the planted expert, by far more than luck would."""
+    """Return a warning if one of the first few `watched` experts beat the planted one by far more than luck would."""
     if best.comparator != "planted":
         return None
-    experts = np.array(list(dict.fromkeys([best.expert, *watched]))[: 1 + _RIVALS])
-    leads, squares, rows = np.zeros(len(experts)), np.zeros(len(experts)), BLOCK_CELLS // len(experts)
-    for start in range(0, days, rows):
-        losses = sequence.losses(range(start, min(start + rows, days)), experts.copy())
-        steps = losses[:, :1] - losses
-        leads, squares = leads + steps.sum(axis=0), squares + (steps**2).sum(axis=0)
-    clear = leads * (leads > _CLEARLY * np.sqrt(squares) + ROUNDING * days)
-    if not clear.any():
+    distinct_experts = list(dict.fromkeys([best.expert, *watched]))
+    experts = np.array(distinct_experts[: 1 + _MAX_RIVALS])
+    leads, deviations = _leads_over_first(sequence, experts, days)
+
+    is_significant = leads > _SIGNIFICANT_DEVIATIONS * deviations + ROUNDING * days
+    if not is_significant.any():
         return None
+    winner = np.where(is_significant, leads, 0.0).argmax()
     return (
         f"{type(sequence.source).__name__}.planted_best names expert {best.expert}, but expert "
-        f"{experts[clear.argmax()]} lost {clear.max():,.6g} less. {_ADVICE} The comparator 'scan' finds the true best."
+        f"{experts[winner]} lost {leads[winner]:,.6g} less. {_WHAT_TO_DO} The comparator 'scan' finds the true best."
     )
+
+
+def _leads_over_first(sequence: LossSequence, experts: Ids, days: int) -> tuple[Floats, Floats]:
+    """Return how much less each expert lost than `experts[0]`, and that lead's standard deviation if it were luck."""
+    leads = np.zeros(len(experts))
+    sums_of_squares = np.zeros(len(experts))
+    block_days = BLOCK_CELLS // len(experts)
+    for start in range(0, days, block_days):
+        stop = min(start + block_days, days)
+        losses = sequence.losses(range(start, stop), experts.copy())
+        daily_leads = losses[:, :1] - losses
+        leads += daily_leads.sum(axis=0)
+        sums_of_squares += (daily_leads**2).sum(axis=0)
+    return leads, np.sqrt(sums_of_squares)

@@ -1,5 +1,9 @@
-"""What regret is measured against."""
+"""Comparators: the ways to find the best expert in hindsight, which regret is measured against.
 
+Two more are in `shifting` and `interval`. `expertenv.registry.comparators` looks all of them up by name.
+"""
+
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -11,19 +15,19 @@ from expertenv.losses.scan import running_loss, scan_totals
 from expertenv.losses.sequence import LossSequence
 
 PLANTED_RISK = 1e-9
-"""The planted expert stands for the best when the chance that it is not is at most this."""
+"""The comparator "auto" takes the planted expert if the chance that another expert beats it is at most this."""
 
 
 @dataclass(frozen=True)
 class Best:
-    """The expert that regret is measured against, and the `comparator` that found it."""
+    """The expert that regret is measured against, its name and total loss, and the comparator that found it."""
 
     expert: int
     name: str
     loss: float
     comparator: str
     days: range | None = None
-    """The days on which it is the best, if not all."""
+    """The days over which the expert is the best. None means all the days of the episode."""
 
 
 @dataclass(frozen=True)
@@ -34,56 +38,70 @@ class Comparator(ABC):
 
     @abstractmethod
     def best(self, sequence: LossSequence, days: int) -> Best:
-        """The best expert over the first `days` days."""
+        """Find the best expert over the first `days` days."""
 
     def measure(self, sequence: LossSequence, days: Ids) -> tuple[Best, Floats]:
-        """The best expert up to the last of `days`, which ascend, and its `curve` on those days."""
+        """Find the best expert up to the last of the ascending `days`, and return it with its `curve` on those days."""
         best = self.best(sequence, int(days[-1]))
         return best, self.curve(sequence, best, days)
 
     def curve(self, sequence: LossSequence, best: Best, days: Ids) -> Floats:
-        """The total loss of `best` after each of `days`. The agent's loss less this is the regret curve."""
+        """Return the total loss of `best` after each of `days`. The agent's loss minus this is the regret curve."""
         return running_loss(sequence, best.expert, days)
 
 
 class Scan(Comparator):
-    """Reads every loss."""
+    """Finds the best expert exactly, by reading every loss. A tie goes to the lowest id."""
 
-    def best(self, sequence: LossSequence, days: int, patient: bool = True) -> Best:
-        chunks = scan_totals(sequence, days, patient) if days else [(np.zeros(1, np.int64), np.zeros(1))]
-        _, expert = min((totals.min(), experts.item(totals.argmin())) for experts, totals in chunks)
-        return _measured(sequence, days, expert, "scan")
+    def best(self, sequence: LossSequence, days: int, refuse_if_slow: bool = False) -> Best:
+        best_expert = 0  # before the first day, all experts tie
+        least_loss = math.inf
+        if days > 0:
+            for experts, totals in scan_totals(sequence, days, refuse_if_slow=refuse_if_slow):
+                index = totals.argmin()
+                if totals[index] < least_loss:
+                    least_loss = totals[index]
+                    best_expert = experts.item(index)
+        return _make_best(sequence, days, best_expert, found_by="scan")
 
 
 class Planted(Comparator):
-    """Takes the expert that the source was made to favour, who may not be the best."""
-
-    def best(self, sequence: LossSequence, days: int) -> Best:
-        if (planted := sequence.source.planted_best(sequence.key)) is None:
-            raise InputError(f"{type(sequence.source).__name__} has no planted expert. Use the comparator 'scan'.")
-        return _measured(sequence, days, as_id(planted, sequence.source.n_experts, "planted_best"), "planted")
-
-
-class Auto(Comparator):
-    """Takes the planted expert where that is safe, and otherwise scans unless that would take too long."""
+    """Takes the planted expert, which the source was made to favour. By chance, another expert may have lost less."""
 
     def best(self, sequence: LossSequence, days: int) -> Best:
         source = sequence.source
-        if days and source.planted_risk(days) <= PLANTED_RISK and source.planted_best(sequence.key) is not None:
+        planted = source.planted_best(sequence.key)
+        if planted is None:
+            raise InputError(f"{type(source).__name__} has no planted expert. Use the comparator 'scan'.")
+        expert = as_id(planted, source.n_experts, "planted_best")
+        return _make_best(sequence, days, expert, found_by="planted")
+
+
+class Auto(Comparator):
+    """Takes the planted expert if it is almost surely the best. Otherwise scans, unless that would take too long."""
+
+    def best(self, sequence: LossSequence, days: int) -> Best:
+        source = sequence.source
+        is_risk_negligible = days > 0 and source.planted_risk(days) <= PLANTED_RISK
+        if is_risk_negligible and source.planted_best(sequence.key) is not None:
             return PLANTED.best(sequence, days)
-        return SCAN.best(sequence, days, patient=False)
+        return SCAN.best(sequence, days, refuse_if_slow=True)
 
 
 class Nobody(Comparator):
-    """Seeks no best expert, so that only the queried ones are ever evaluated."""
+    """The comparator "none". It finds no best expert, so only the experts that the agent queries are evaluated."""
 
     def best(self, sequence: LossSequence, days: int) -> Best:
         raise InputError("The comparator is 'none', so there is no best expert and no regret. Use 'auto' to get them.")
 
 
-AUTO, SCAN, PLANTED, NOBODY = Auto("auto"), Scan("scan"), Planted("planted"), Nobody("none")
+AUTO = Auto("auto")
+SCAN = Scan("scan")
+PLANTED = Planted("planted")
+NOBODY = Nobody("none")
 
 
-def _measured(sequence: LossSequence, days: int, expert: int, found_by: str) -> Best:
+def _make_best(sequence: LossSequence, days: int, expert: int, found_by: str) -> Best:
+    """Describe `expert` as the best. Its losses are summed in the order of the days, so they round as an agent's do."""
     loss = running_loss(sequence, expert, np.array([days]))[0]
-    return Best(expert, sequence.source.name_of(expert), float(loss), found_by)
+    return Best(expert=expert, name=sequence.source.name_of(expert), loss=float(loss), comparator=found_by)

@@ -1,4 +1,8 @@
-"""The largest regret over any run of days. It depends on the plays, so it is found as the run goes."""
+"""The comparator "interval": the largest regret over any interval of consecutive days.
+
+That regret depends on every play, so it cannot be found in hindsight from the losses alone. An `IntervalTally`
+computes it while the episode runs.
+"""
 
 from typing import Any
 
@@ -12,11 +16,15 @@ from expertenv.losses.scan import ScanClock
 from expertenv.losses.sequence import LossSequence
 
 MAX_EXPERTS = 10**7
-_EXPERT, _START, _STOP = range(3)
+
+# The entries of the array that describes the worst interval: its best expert, its first day, and the day after it.
+_EXPERT = 0
+_START = 1
+_STOP = 2
 
 
 class Interval(Comparator):
-    """Only its name is of use outside a run, since `IntervalTally` must hear each day's play."""
+    """A marker that tells a run to keep an `IntervalTally`. By itself it cannot find a best expert."""
 
     def best(self, sequence: LossSequence, days: int) -> Best:
         raise InputError("The comparator 'interval' needs each day's play. Use it in run, compare or sweep.")
@@ -26,57 +34,106 @@ INTERVAL = Interval("interval")
 
 
 class IntervalTally:
-    """For each expert, the most that the agent has lost to it over days that end today, and where those start."""
+    """Tracks the interval of days on which the agent's regret is largest.
+
+    This is Kadane's maximum-subarray algorithm, run once for each expert on the agent's daily regret to that expert.
+    `curve_days` are the days after which the largest regret so far is recorded, for the regret curve.
+    """
 
     def __init__(self, sequence: LossSequence, horizon: int, curve_days: Ids) -> None:
-        if (n_experts := sequence.source.n_experts) > MAX_EXPERTS:
+        n_experts = sequence.source.n_experts
+        if n_experts > MAX_EXPERTS:
             raise InputError(
                 f"The comparator 'interval' keeps numbers for every expert, and takes at most {MAX_EXPERTS:,}, not "
                 f"{n_experts:,}. Use fewer experts, or another comparator."
             )
-        self.sequence, self.days, self.largest = sequence, 0, 0.0
-        self._experts, self._behind, self._since = np.arange(n_experts), np.zeros(n_experts), np.zeros(n_experts, int)
-        self._worst, self._curve_days = np.zeros(3, np.int64), curve_days
+        self.sequence = sequence
+        self.days = 0
+        self.largest_regret = 0.0
+        self._experts = np.arange(n_experts)
+        # For each expert: the largest regret to it over an interval that ends today, and that interval's first day.
+        self._regrets = np.zeros(n_experts)
+        self._starts = np.zeros(n_experts, int)
+        self._worst_interval = np.zeros(3, np.int64)
+        self._curve_days = curve_days
         self._curve: list[float] = []
-        self._clock = ScanClock(sequence, n_experts * horizon, patient=True)
+        self._clock = ScanClock(sequence, n_losses=n_experts * horizon)
 
     def add(self, plays: Ids) -> None:
-        """Count the next days, on which `plays` were followed."""
-        rows = max(1, BLOCK_CELLS // len(self._experts))
-        for part in (plays[start : start + rows] for start in range(0, len(plays), rows)):
-            first, self.days, so_far = self.days, self.days + len(part), np.empty(len(part))
-            losses = self.sequence.losses(range(first, self.days), self._experts.copy())
-            _extend(self._behind, self._since, self._worst, self.largest, first, losses, part, so_far)
-            due = self._curve_days[len(self._curve) : np.searchsorted(self._curve_days, self.days, "right")]
-            self._curve += so_far[due - first - 1].tolist()
-            self.largest = so_far.item(-1)
+        """Record the next days. `plays` has the expert that was played on each."""
+        block_days = max(1, BLOCK_CELLS // len(self._experts))
+        for start in range(0, len(plays), block_days):
+            block_plays = plays[start : start + block_days]
+            first_day = self.days
+            self.days += len(block_plays)
+            losses = self.sequence.losses(range(first_day, self.days), self._experts.copy())
+
+            largest_by_day = np.empty(len(block_plays))
+            _update_regrets(
+                self._regrets,
+                self._starts,
+                self._worst_interval,
+                self.largest_regret,
+                first_day,
+                losses,
+                block_plays,
+                largest_by_day,
+            )
+            self.largest_regret = largest_by_day.item(-1)
+
+            # Add the points of the curve that fall in this block. A point at day d is taken after d days.
+            points_due = np.searchsorted(self._curve_days, self.days, "right")
+            new_curve_days = self._curve_days[len(self._curve) : points_due]
+            self._curve += largest_by_day[new_curve_days - first_day - 1].tolist()
             self._clock.advance(losses.size)
 
     def result(self, points: int) -> tuple[Best, Floats]:
-        """The best expert of the worst run of days, and the largest regret by each of so many `points` of the curve."""
-        expert, start, stop = self._worst.tolist()
+        """Return the best expert of the worst interval, and the first `points` points of the regret curve."""
+        expert, start, stop = self._worst_interval.tolist()
         loss = 0.0
-        for first in range(start, stop, BLOCK_CELLS):
-            days = range(first, min(first + BLOCK_CELLS, stop))
-            loss = add_in_order(loss, self.sequence.losses(days, np.array([expert]))[:, 0].copy())
-        best = Best(expert, self.sequence.source.name_of(expert), loss, INTERVAL.name, range(start, stop))
-        return best, np.array([*self._curve[: points - 1], self.largest])  # a wrapper may have ended the run early
+        for first_day in range(start, stop, BLOCK_CELLS):
+            days = range(first_day, min(first_day + BLOCK_CELLS, stop))
+            losses = self.sequence.losses(days, np.array([expert]))
+            loss = add_in_order(loss, losses[:, 0].copy())
+        name = self.sequence.source.name_of(expert)
+        best = Best(expert=expert, name=name, loss=loss, comparator=INTERVAL.name, days=range(start, stop))
+
+        # The last point is the present value, because a wrapper may have ended the run between two curve days.
+        curve = np.array([*self._curve[: points - 1], self.largest_regret])
+        return best, curve
 
 
 @kernel
-def _extend(
-    behind: Floats, since: Ids, worst: Ids, largest: float, first_day: int, losses: Floats, plays: Ids, so_far: Floats
+def _update_regrets(
+    regrets: Floats,
+    starts: Ids,
+    worst_interval: Ids,
+    largest_regret: float,
+    first_day: int,
+    losses: Floats,
+    plays: Ids,
+    largest_by_day: Floats,
 ) -> None:
+    """Advance the arrays of an `IntervalTally` over a block of days, and fill in the largest regret after each."""
     for row in range(len(losses)):
-        day, taken = first_day + row, losses[row, plays[row]]
-        bits: Any = 0  # floats above 0 are ordered as their bits are, and a maximum of integers vectorises
-        for i in range(len(behind)):
-            since[i] = since[i] if behind[i] > 0 else day
-            behind[i] = gap = max(0.0, behind[i] + (taken - losses[row, i]))
-            bits = max(bits, np.float64(gap).view(np.int64))
-        if np.int64(bits).view(np.float64) > largest:
+        day = first_day + row
+        agent_loss = losses[row, plays[row]]
+
+        # The day's largest regret is found among the floats' bit patterns. Non-negative floats are in the same order
+        # as their bits, and a maximum of integers vectorises where a maximum of floats does not.
+        largest_bits: Any = 0
+        for i in range(len(regrets)):
+            starts[i] = starts[i] if regrets[i] > 0 else day  # an interval with no regret starts afresh
+            regret = max(0.0, regrets[i] + (agent_loss - losses[row, i]))
+            regrets[i] = regret
+            largest_bits = max(largest_bits, np.float64(regret).view(np.int64))
+
+        if np.int64(largest_bits).view(np.float64) > largest_regret:
             expert = 0
-            while np.float64(behind[expert]).view(np.int64) != bits:
+            while np.float64(regrets[expert]).view(np.int64) != largest_bits:
                 expert += 1
-            largest, worst[_EXPERT], worst[_START], worst[_STOP] = behind[expert], expert, since[expert], day + 1
-        so_far[row] = largest
+            largest_regret = regrets[expert]
+            worst_interval[_EXPERT] = expert
+            worst_interval[_START] = starts[expert]
+            worst_interval[_STOP] = day + 1
+        largest_by_day[row] = largest_regret

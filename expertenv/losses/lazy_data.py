@@ -38,7 +38,7 @@ def plan_frame(frame: Any, named: bool) -> Any:
 
 
 def probe_sources(table: Floats) -> list[LossSource]:
-    """One source of each kind that users' data can become, made from `table`."""
+    """Make from `table` one source of each kind that users' data can become."""
     from expertenv.data.probe import sources_from
 
     return sources_from(table)

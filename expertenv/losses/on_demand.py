@@ -1,4 +1,4 @@
-"""Experts that are computed only when they are queried."""
+"""A loss source that calls a user's function, so that only the queried experts are ever evaluated."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -43,10 +43,12 @@ class OnDemand(LossSource):
             raise InputError(f"{function!r:.60} is not a function. Give one of (days, experts).")
         if names is not None and len(names) != self.n_experts:
             raise InputError(f"Got {len(names)} names for {self.n_experts} experts. Give one for each.")
-        self.function, self.names = function, names
+        self.function = function
+        self.names = names
 
     def losses(self, key: int, days: range, experts: Ids) -> Floats:
-        # Copies both ways: the function cannot alter the query, nor hand out a view that leads to later days.
+        # The experts are copied so that the function cannot alter the agent's query. The answer is copied because it
+        # may be a view of a larger table, through which an agent could reach the losses of later days.
         answer = self.function(np.arange(days.start, days.stop), np.array(experts))
         try:
             return np.array(answer, dtype=np.float64)

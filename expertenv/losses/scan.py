@@ -1,4 +1,7 @@
-"""Experts' total losses in hindsight, read in chunks."""
+"""Reading many of an episode's losses in hindsight: experts' totals, forecast errors, and excerpts for users.
+
+The full table of days × experts may not fit in memory, so everything here reads it in blocks.
+"""
 
 import math
 import time
@@ -13,58 +16,85 @@ from expertenv.core.blocks import BLOCK_CELLS, add_in_order
 from expertenv.losses.sequence import LossSequence
 from expertenv.losses.source import LossSource
 
-ANNOUNCE_SECONDS, REFUSE_SECONDS = 20.0, 600.0
-_SCAN_WIDTH, _PATH_DAYS = 4096, 2**15
-MAX_LOSSES = 10**8
+ANNOUNCE_SECONDS = 20.0
+"""A scan that is expected to take longer than this gets a warning."""
+REFUSE_SECONDS = 600.0
+"""The comparator "auto" refuses a scan that is expected to take longer than this."""
+MAX_CHOSEN_LOSSES = 10**8
+
+_EXPERTS_PER_CHUNK = 4096
+_DAYS_PER_CUMSUM = 2**15
+_TIMING_SECONDS = 1.0  # how long a scan is timed before its length is estimated
 
 
 def running_loss(sequence: LossSequence, expert: int, days: Ids) -> Floats:
-    """An expert's total after each of `days`, which ascend. It is summed in order, as an agent's is."""
-    totals, total, last = np.zeros(len(days)), 0.0, int(days[-1])
-    for start in range(0, last, _PATH_DAYS):
-        stop = min(start + _PATH_DAYS, last)
-        running = np.cumsum(np.append(total, sequence.losses(range(start, stop), np.array([expert]))))
-        inside = (start < days) & (days <= stop)
-        totals[inside], total = running[days[inside] - start], running[-1]
+    """Return an expert's total loss after each of the ascending `days`.
+
+    The losses are added in the order of the days, as an agent's are, so that both totals are rounded alike.
+    """
+    totals = np.zeros(len(days))
+    total_so_far = 0.0
+    last_day = int(days[-1])
+    for start in range(0, last_day, _DAYS_PER_CUMSUM):
+        stop = min(start + _DAYS_PER_CUMSUM, last_day)
+        losses = sequence.losses(range(start, stop), np.array([expert]))
+        running = np.cumsum(np.append(total_so_far, losses))  # running[k] is the total after start + k days
+        in_block = (start < days) & (days <= stop)
+        totals[in_block] = running[days[in_block] - start]
+        total_so_far = running[-1]
     return totals
 
 
-def scan_totals(sequence: LossSequence, days: int, patient: bool) -> Iterator[tuple[Ids, Floats]]:
-    """The total loss of every expert that may be the best, in chunks: their ids, and their totals."""
+def scan_totals(sequence: LossSequence, days: int, refuse_if_slow: bool = False) -> Iterator[tuple[Ids, Floats]]:
+    """Yield the ids and total losses of all the experts that may be the best, in chunks, in the order of the ids."""
     contenders = sequence.contenders()
-    clock = ScanClock(sequence, len(contenders) * days, patient)
-    for first in range(0, len(contenders), _SCAN_WIDTH):
-        chunk = contenders[first : first + _SCAN_WIDTH]
+    clock = ScanClock(sequence, n_losses=len(contenders) * days, refuse_if_slow=refuse_if_slow)
+    for first in range(0, len(contenders), _EXPERTS_PER_CHUNK):
+        chunk = contenders[first : first + _EXPERTS_PER_CHUNK]
         experts = np.arange(chunk.start, chunk.stop) if isinstance(chunk, range) else chunk
-        totals, rows = np.zeros(len(experts)), BLOCK_CELLS // len(experts)
-        for start in range(0, days, rows):
-            block = sequence.losses(range(start, min(start + rows, days)), experts)
+        totals = np.zeros(len(experts))
+        block_days = BLOCK_CELLS // len(experts)
+        for start in range(0, days, block_days):
+            stop = min(start + block_days, days)
+            block = sequence.losses(range(start, stop), experts)
             totals += block.sum(axis=0)
             clock.advance(block.size)
         yield experts, totals
 
 
 class ScanClock:
-    """Estimates a scan's length from its first second, and announces or refuses a long one."""
+    """Estimates from its first second how long a scan of `n_losses` losses will take, and warns if that is long.
 
-    def __init__(self, sequence: LossSequence, cells: int, patient: bool) -> None:
-        self.sequence, self.cells, self.patient = sequence, cells, patient
-        self.done, self.judged = 0, False
-        self.started: float | None = None
+    With `refuse_if_slow`, a very long scan raises `InputError` instead.
+    """
 
-    def advance(self, cells: int) -> None:
-        if self.started is None:  # the first block may include compiling
-            self.started = time.perf_counter()
+    def __init__(self, sequence: LossSequence, n_losses: int, refuse_if_slow: bool = False) -> None:
+        self.sequence = sequence
+        self.n_losses = n_losses
+        self.refuse_if_slow = refuse_if_slow
+        self.losses_timed = 0
+        self.has_estimated = False
+        self.start_time: float | None = None
+
+    def advance(self, n_losses: int) -> None:
+        """Record that the scan has read another block, of `n_losses` losses."""
+        if self.start_time is None:
+            # The first block is not timed, because it may include compiling.
+            self.start_time = time.perf_counter()
             return
-        self.done += cells
-        if not self.judged and (elapsed := time.perf_counter() - self.started) > 1.0:
-            self.judged = True
-            self._judge(elapsed * self.cells / self.done)
+        self.losses_timed += n_losses
+        if self.has_estimated:
+            return
+        elapsed = time.perf_counter() - self.start_time
+        if elapsed > _TIMING_SECONDS:
+            self.has_estimated = True
+            self._warn_or_refuse(elapsed * self.n_losses / self.losses_timed)
 
-    def _judge(self, seconds: float) -> None:
-        length = f"{seconds:.0f} seconds" if seconds < 7200 else f"{seconds / 3600:,.0f} hours"
-        cost = f"Finding the best expert means reading {self.cells:.1e} losses, about {length}."
-        if seconds > REFUSE_SECONDS and not self.patient:
+    def _warn_or_refuse(self, seconds: float) -> None:
+        """Act on the estimate that the whole scan takes `seconds`."""
+        duration = f"{seconds:.0f} seconds" if seconds < 2 * 3600 else f"{seconds / 3600:,.0f} hours"
+        cost = f"Finding the best expert means reading {self.n_losses:.1e} losses, about {duration}."
+        if self.refuse_if_slow and seconds > REFUSE_SECONDS:
             fix = "Choose the comparator 'scan' to go ahead, or 'none' in run and compare to go without regret"
             if self.sequence.source.planted_best(self.sequence.key) is not None:
                 fix += ", or 'planted' to measure against the planted expert, which may not be the best"
@@ -73,64 +103,96 @@ class ScanClock:
             warnings.warn(cost, SlowScanWarning, stacklevel=2)
 
 
-def rank_experts(source: LossSource, top: int) -> tuple[list[dict[str, Any]], float]:
-    """A row for each of the `top` experts of a fixed source, best first, and the mean total loss of all."""
-    sequence = LossSequence(source, key=0)
-    totals = np.concatenate([totals for _, totals in scan_totals(sequence, source.horizon, patient=True)])
-    rows = []
-    for expert in np.argsort(totals, kind="stable")[:top].tolist():
-        rows.append({"expert": expert, "name": source.name_of(expert), "loss": float(totals[expert])})
-        if source.has_errors:
-            tally = ErrorTally(sequence)
-            while tally.days < source.horizon:
-                tally.add(np.full(min(BLOCK_CELLS, source.horizon - tally.days), expert))
-            rows[-1] |= tally.means()
-    return rows, float(totals.mean())
-
-
 class ErrorTally:
-    """The MAE and RMSE of the forecasts followed so far, in constant memory."""
+    """Sums the errors of the forecasts that were followed, in the data's own units and in constant memory."""
 
     def __init__(self, sequence: LossSequence) -> None:
-        self.sequence, self.days, self._absolute, self._squared = sequence, 0, 0.0, 0.0
+        self.sequence = sequence
+        self.days = 0
+        self._absolute_sum = 0.0
+        self._squared_sum = 0.0
 
     def add(self, plays: Ids) -> None:
-        """Count the next days, on which `plays` were followed."""
+        """Record the next days. `plays` has the expert whose forecast was followed on each."""
         days = range(self.days, self.days + len(plays))
         errors = np.abs(self.sequence.errors(days, plays))
-        self._absolute, self._squared = add_in_order(self._absolute, errors), add_in_order(self._squared, errors**2)
+        self._absolute_sum = add_in_order(self._absolute_sum, errors)
+        self._squared_sum = add_in_order(self._squared_sum, errors**2)
         self.days = days.stop
 
     def means(self) -> dict[str, float]:
-        return {"mae": self._absolute / self.days, "rmse": math.sqrt(self._squared / self.days)}
+        """Return the mean absolute error and the root mean squared error of the days so far."""
+        return {"mae": self._absolute_sum / self.days, "rmse": math.sqrt(self._squared_sum / self.days)}
+
+
+def rank_experts(source: LossSource, top: int) -> tuple[list[dict[str, Any]], float]:
+    """Return a row for each of the `top` experts of a fixed source, best first, and all experts' mean total loss."""
+    sequence = LossSequence(source, key=0)  # a fixed source ignores the key
+    totals = np.concatenate([chunk_totals for _, chunk_totals in scan_totals(sequence, source.horizon)])
+    ranking = np.argsort(totals, kind="stable")
+    rows = []
+    for expert in ranking[:top].tolist():
+        row = {"expert": expert, "name": source.name_of(expert), "loss": float(totals[expert])}
+        if source.has_errors:
+            row.update(_mean_errors(sequence, expert))
+        rows.append(row)
+    return rows, float(totals.mean())
+
+
+def _mean_errors(sequence: LossSequence, expert: int) -> dict[str, float]:
+    """Return the MAE and RMSE of following one expert on every day."""
+    horizon = sequence.source.horizon
+    tally = ErrorTally(sequence)
+    while tally.days < horizon:
+        block_days = min(BLOCK_CELLS, horizon - tally.days)
+        tally.add(np.full(block_days, expert))
+    return tally.means()
 
 
 def chosen_losses(sequence: LossSequence, days_played: int, days: Any, experts: Any) -> Floats:
-    """None stands for all."""
+    """Return the losses of the `days` and `experts` that a user chose, as days × experts.
+
+    Each of the two is an int, a range, a list of ints in any order and with any repeats, or None for all.
+    """
     n_experts = sequence.source.n_experts
-    days, experts = _sized(days, days_played), _sized(experts, n_experts)
-    if (size := len(days) * len(experts)) > MAX_LOSSES:
-        raise InputError(f"That is {size:,} losses, and the limit is {MAX_LOSSES:,}. Give fewer days or experts.")
-    if not size:
+    days = _as_range_or_array(days, days_played)
+    experts = _as_range_or_array(experts, n_experts)
+    size = len(days) * len(experts)
+    if size > MAX_CHOSEN_LOSSES:
+        raise InputError(
+            f"That is {size:,} losses, and the limit is {MAX_CHOSEN_LOSSES:,}. Give fewer days or experts."
+        )
+    if size == 0:
         return np.empty((len(days), len(experts)))
-    different, places = np.unique(_numbers("days", days, days_played), return_inverse=True)
-    ids, rows = _numbers("experts", experts, n_experts), max(1, BLOCK_CELLS // len(experts))
-    blocks = [
-        sequence.losses(range(start, min(start + rows, run.item(-1) + 1)), ids.copy())
-        for run in np.split(different, np.flatnonzero(np.diff(different) > 1) + 1)
-        for start in range(run.item(0), run.item(-1) + 1, rows)
-    ]
-    return np.concatenate(blocks)[places]
+    day_numbers = _checked_indices("days", days, days_played)
+    expert_ids = _checked_indices("experts", experts, n_experts)
+
+    # A source takes consecutive days only. So the days are sorted, and split wherever there is a gap.
+    distinct_days, row_of_each_day = np.unique(day_numbers, return_inverse=True)
+    after_gaps = np.flatnonzero(np.diff(distinct_days) > 1) + 1
+    block_days = max(1, BLOCK_CELLS // len(experts))
+    blocks = []
+    for consecutive_days in np.split(distinct_days, after_gaps):
+        end = consecutive_days.item(-1) + 1
+        for start in range(consecutive_days.item(0), end, block_days):
+            stop = min(start + block_days, end)
+            blocks.append(sequence.losses(range(start, stop), expert_ids.copy()))
+    return np.concatenate(blocks)[row_of_each_day]
 
 
-def _sized(given: Any, count: int) -> Any:
-    if given is None:
+def _as_range_or_array(choice: Any, count: int) -> Any:
+    """Give a user's choice a length. A range stays a range, because it may be too long to store."""
+    if choice is None:
         return range(count)
-    return given if isinstance(given, range) else np.atleast_1d(given)
+    if isinstance(choice, range):
+        return choice
+    return np.atleast_1d(choice)
 
 
-def _numbers(name: str, given: Any, count: int) -> Ids:
-    numbers = np.arange(given.start, given.stop, given.step) if isinstance(given, range) else given
-    if numbers.ndim != 1 or numbers.dtype.kind not in "iu" or numbers.min() < 0 or numbers.max() >= count:
-        raise InputError(f"{name}={given!r:.60}: give a range or a list of ints from 0 to {count - 1:,}.")
-    return numbers.astype(np.int64)
+def _checked_indices(name: str, choice: Any, count: int) -> Ids:
+    """Convert a range or an array to int64 indices, and raise `InputError` unless all are from 0 to `count` - 1."""
+    indices = np.arange(choice.start, choice.stop, choice.step) if isinstance(choice, range) else choice
+    is_list_of_ints = indices.ndim == 1 and indices.dtype.kind in "iu"
+    if not is_list_of_ints or indices.min() < 0 or indices.max() >= count:
+        raise InputError(f"{name}={choice!r:.60}: give a range or a list of ints from 0 to {count - 1:,}.")
+    return indices.astype(np.int64)

@@ -1,4 +1,8 @@
-"""One episode's losses: a source with its key, read through checks."""
+"""The losses of one episode: a source together with the episode's key.
+
+Environments and comparators read losses through a `LossSequence`, which validates what the source returns. The compiled
+run loop cannot call Python, so for built-in sources the sequence also hands out kernels, as `DayKernels`.
+"""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,38 +17,46 @@ from expertenv.user_code import is_ours
 
 
 @kernel
-def ignore_play(data: Any, day: int, play: int) -> None:
+def _ignore_play(data: Any, day: int, play: int) -> None:
+    """The `react` kernel of an oblivious source."""
     return
 
 
 class DayKernels(NamedTuple):
-    """A source's `_in_kernels(key, day, width)` gives these, for queries of `width` experts from `day` on."""
+    """The kernels through which the compiled run loop reads a built-in source, one day at a time.
+
+    A source returns them from `_in_kernels(key, day, width)`, for queries of `width` experts from `day` on.
+    """
 
     losses: Any
-    """`losses(data, day, experts, changed, losses)` fills in a day, and says whether all are in [0, 1].
+    """The kernel `losses(data, day, experts, changed, losses)`.
 
-    `changed` says that `experts` differ from those of the last call, so that what it keeps of them is out of date.
+    It fills the array `losses` with the experts' losses on `day`, and returns whether all of them are in [0, 1].
+    `changed` is true if `experts` differ from those of the previous call. The kernel must then recompute whatever it
+    caches about them in `data`.
     """
     data: tuple
+    """The first argument of both kernels: the source's parameters, and any arrays that serve as caches."""
     until: int = MAX_SIZE
-    """The first day for which `data` does not hold."""
-    react: Any = ignore_play
-    """`react(data, day, play)` hears the day's play."""
+    """The first day on which `data` is no longer valid. The loop then asks the source for new kernels."""
+    react: Any = _ignore_play
+    """The kernel `react(data, day, play)`, which tells an adaptive source the day's play."""
 
 
 @dataclass(frozen=True, slots=True)
 class LossSequence:
-    """The losses that one key selects from a source."""
+    """The losses that one key selects from a source. A wrong shape or an invalid value raises `InputError`."""
 
     source: LossSource
     key: int
 
     def losses(self, days: range, experts: Ids) -> Floats:
-        """Read-only float64 losses, days × experts."""
-        return self._checked(self.source.losses(self.key, days, experts), days, experts)
+        """Return the losses as a read-only float64 array, days × experts."""
+        values = self.source.losses(self.key, days, experts)
+        return self._check_losses(values, days, experts)
 
     def day(self, day: int, experts: Ids) -> Floats:
-        """One day's losses, as a new array. Every step calls this, so it checks them with as few calls as it can."""
+        """Return one day's losses as a new array. Every step calls this, so valid losses take few function calls."""
         days = range(day, day + 1)
         values = self.source.losses(self.key, days, experts)
         if hasattr(self.source.losses, "always_in_range"):
@@ -52,61 +64,80 @@ class LossSequence:
         block = np.array(values, np.float64, order="C")
         if block.shape == (1, len(experts)) and surely_inside(block):
             return block[0]
-        return self._checked(values, days, experts)[0].copy()
+        # The quick check failed. The full one raises an error that says what is wrong.
+        return self._check_losses(values, days, experts)[0].copy()
 
     def advice(self, days: range, experts: Ids) -> Floats:
-        """Read-only float64 predictions, days × experts."""
-        block = self._shaped("advice", self.source.advice(self.key, days, experts), days, experts)
-        if not np.isfinite(block).all():
-            found = _first(~np.isfinite(block), block, days, experts)
-            raise InputError(f"{type(self.source).__name__} gave the advice {found}. Advice must be finite.")
+        """Return the experts' predictions as a read-only float64 array, days × experts."""
+        values = self.source.advice(self.key, days, experts)
+        block = self._check_shape("advice", values, days, experts)
+        is_finite = np.isfinite(block)
+        if not is_finite.all():
+            invalid = _describe_first_invalid(~is_finite, block, days, experts)
+            raise InputError(f"{type(self.source).__name__} gave the advice {invalid}. Advice must be finite.")
         return block
 
     def errors(self, days: range, plays: Ids) -> Floats:
-        """For each day, the forecast that was followed less the outcome."""
+        """Return, for each day, the forecast of the expert that was played minus the outcome."""
         return as_block(self.source.errors(self.key, days, plays))
 
     def played(self, play: int, loss: float) -> None:
-        """Hear the day's play. Only an adaptive source cares."""
+        """Record today's play and its loss. Only the sequence of an adaptive source needs them."""
 
     def played_days(self, plays: Ids, losses: Floats) -> None:
-        """Hear of days on which the kernels of `in_kernels` have reacted already."""
+        """Record days that the compiled loop has played. The source's `react` kernel has already received the plays."""
 
     def in_kernels(self, day: int, width: int) -> DayKernels | None:
-        """The kernels of a built-in source. A subclass has none, since it may change the losses."""
-        method = self._if_built_in("_in_kernels")
-        return method(self.key, day, width) if method else None
+        """Return the source's kernels for queries of `width` experts from `day` on, or None if it has none."""
+        make_kernels = self._built_in_method("_in_kernels")
+        if make_kernels is None:
+            return None
+        return make_kernels(self.key, day, width)
 
     def contenders(self) -> Ids | range:
-        """The experts that may be the best from the first day on, in order."""
-        method = self._if_built_in("_contenders")
-        return method(self.key) if method else range(self.source.n_experts)
+        """Return the ascending ids of the experts that a scan must read. A built-in source may rule some out."""
+        find_contenders = self._built_in_method("_contenders")
+        if find_contenders is None:
+            return range(self.source.n_experts)
+        return find_contenders(self.key)
 
-    def _if_built_in(self, method: str) -> Any:
-        is_built_in = is_ours(type(self.source).__module__) and "losses" not in vars(self.source)
-        return getattr(self.source, method, None) if is_built_in else None
+    def _built_in_method(self, name: str) -> Any:
+        """Return the source's method of this name, or None if it has none or is not an unmodified built-in source.
 
-    def _checked(self, losses: Any, days: range, experts: Ids) -> Floats:
-        block = self._shaped("losses", losses, days, experts)
+        These methods bypass `losses`. They would give wrong answers for a user's subclass that changes the losses, and
+        for an instance whose `losses` was replaced.
+        """
+        if not is_ours(type(self.source).__module__) or "losses" in vars(self.source):
+            return None
+        return getattr(self.source, name, None)
+
+    def _check_losses(self, values: Any, days: range, experts: Ids) -> Floats:
+        """Validate the shape and the range of what the source's `losses` returned, and convert it to a block."""
+        block = self._check_shape("losses", values, days, experts)
         if not hasattr(self.source.losses, "always_in_range") and not surely_inside(block):
-            raise outside_range(self.source, block, days, experts)
+            raise out_of_range_error(self.source, block, days, experts)
         return in_range(block)
 
-    def _shaped(self, method: str, values: Any, days: range, experts: Ids) -> Floats:
+    def _check_shape(self, method: str, values: Any, days: range, experts: Ids) -> Floats:
+        """Validate the shape of what the source's `method` returned, and convert it to a block."""
         block = as_block(values)
-        if block.shape != (len(days), len(experts)):
+        expected_shape = (len(days), len(experts))
+        if block.shape != expected_shape:
             raise InputError(
                 f"{type(self.source).__name__}.{method} returned shape {np.shape(values)}. "
-                f"Return days × experts, here {(len(days), len(experts))}."
+                f"Return days × experts, here {expected_shape}."
             )
         return block
 
 
-def outside_range(source: LossSource, block: Floats, days: range, experts: Ids) -> InputError:
-    found = _first(~((block >= 0) & (block <= 1)), block, days, experts)
-    return InputError(f"{type(source).__name__} gave the loss {found}. Losses must be numbers in [0, 1].")
+def out_of_range_error(source: LossSource, block: Floats, days: range, experts: Ids) -> InputError:
+    """Make the error for a `block` of losses that holds NaN or a value outside [0, 1]."""
+    is_valid = (block >= 0) & (block <= 1)
+    invalid = _describe_first_invalid(~is_valid, block, days, experts)
+    return InputError(f"{type(source).__name__} gave the loss {invalid}. Losses must be numbers in [0, 1].")
 
 
-def _first(faulty: np.ndarray, block: Floats, days: range, experts: Ids) -> str:
-    row, column = np.argwhere(faulty)[0]
+def _describe_first_invalid(is_invalid: np.ndarray, block: Floats, days: range, experts: Ids) -> str:
+    """Name the first invalid value of a block, with its day and expert, for an error message."""
+    row, column = np.argwhere(is_invalid)[0]
     return f"{block[row, column]} in row {days[row]}, column {experts[column]} (day and expert, counting from 0)"

@@ -1,4 +1,4 @@
-"""The contract of a loss source."""
+"""`LossSource`, the base class that defines what every source of losses must do."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -58,7 +58,7 @@ class LossSource(ABC):
     plan: Any = None
     has_errors: bool = False
     _not_defining: tuple[str, ...] = ()
-    """Attributes that change no loss, and so are no part of the fingerprint that stored runs are known by."""
+    """The attributes that affect no loss. They are left out of the fingerprint that identifies stored runs."""
 
     def __init__(self, n_experts: int, horizon: int) -> None:
         self.n_experts = whole_number("n_experts", n_experts)
@@ -81,18 +81,18 @@ class LossSource(ABC):
         raise NotImplementedError
 
     def errors(self, key: int, days: range, plays: Ids) -> Any:
-        """Return each day's forecast less its outcome, in the data's own units. Optional: see `has_errors`.
+        """Return each day's forecast minus its outcome, in the data's own units. Optional: see `has_errors`.
 
         `plays` is an int64 array that has, for each of `days`, the id of the expert whose forecast was followed.
         """
         raise NotImplementedError
 
     def full_description(self) -> str | None:
-        """`description`, with any facts that take evaluating every expert to know. By default none are added."""
+        """Return `description`, plus any facts that require evaluating every expert. By default none are added."""
         return self.description
 
     def planted_best(self, key: int) -> int | None:
-        """The id of the planted expert, the one made to be the best, or by default None. It spares a full scan."""
+        """Return the id of the planted expert, the one made to be the best, which spares a scan. By default None."""
         return None
 
     def planted_risk(self, days: int) -> float:
@@ -105,7 +105,9 @@ class LossSource(ABC):
 
     def name_of(self, expert: int) -> str:
         """An expert's name, or its id as text if the experts have no names."""
-        return str(expert if self.names is None else self.names[expert])
+        if self.names is None:
+            return str(expert)
+        return str(self.names[expert])
 
     def _was_read_from_table(self) -> bool:
         """Whether `plan` is a `TablePlan`. A user's subclass may keep something else under that name."""
@@ -120,10 +122,10 @@ class LossSource(ABC):
         return self.plan.left_out if self._was_read_from_table() else []
 
     def _described_as(self, stored_description: str) -> Self:
-        """This source, with the description that a results folder holds for it, if it was read from a table.
+        """Return a shallow copy with the description that a results folder stored, if this source is from a table.
 
-        A fingerprint covers the description. The words for one reading of a table change with the release and with the
-        options, so a folder compares sources under the description that it stored.
+        A fingerprint covers the description, but the same table may be described in other words by another release or
+        under other options. So a folder compares fingerprints under the description that it stored.
         """
         if self.description is None or not self._was_read_from_table():
             return self
@@ -137,6 +139,9 @@ class LossSource(ABC):
 
 
 def always_in_range(losses: Method) -> Method:
-    """Marks a method `losses` of ours whose results need no check. A subclass that overrides it loses the mark."""
+    """Mark a built-in `losses` method whose result is always a new, valid array, so that it is not checked again.
+
+    The mark is on the method and not on the class, so a subclass that overrides `losses` is checked as usual.
+    """
     losses.always_in_range = True  # type: ignore[attr-defined]
     return losses

@@ -1,10 +1,10 @@
-"""Agents by name."""
+"""The registry of agents, and making an agent from a spec, a class or a function."""
 
 from collections.abc import Callable
 from typing import Any
 
 from expertenv.core import Agent, InputError
-from expertenv.registry.plugins import Registry, build, check_names
+from expertenv.registry.plugins import Registry, build, check_parameter_names, factory_name
 from expertenv.registry.variants import Variant
 
 AgentLike = str | Agent | Callable[..., Agent]
@@ -40,8 +40,8 @@ def list_agents() -> list[str]:
     Examples
     --------
     >>> import expertenv
-    >>> [name for name in expertenv.list_agents() if name in ("racing", "mwu", "hierarchical")]
-    ['hierarchical', 'mwu', 'racing']
+    >>> [name for name in expertenv.list_agents() if name in ("sieve", "mwu", "hierarchical")]
+    ['hierarchical', 'mwu', 'sieve']
     """
     return AGENTS.names()
 
@@ -75,16 +75,18 @@ def make_agent(agent: AgentLike, /, **parameters: Any) -> Agent:
     if isinstance(agent, Variant):
         return make_agent(agent.base, **agent.parameters, **parameters)
     if isinstance(agent, str):
-        agent, parameters = AGENTS.resolve(agent, parameters)
-    elif callable(agent):
-        check_names(getattr(agent, "__name__", repr(agent)), agent, parameters)
-    else:
+        factory, parameters = AGENTS.resolve(agent, parameters)
+        return build(factory, parameters, Agent)
+    if not callable(agent):
         raise InputError(f"{agent!r:.80} is not an agent. Give a spec or a subclass of expertenv.Agent.")
+    check_parameter_names(factory_name(agent), agent, parameters)
     return build(agent, parameters, Agent)
 
 
 def label_of(agent: AgentLike) -> str:
-    """The spec as typed, or else the name of the class or function."""
+    """Return an agent's default label in results: its spec as typed, or else the name of its class or function."""
     if isinstance(agent, str):
-        return str(agent)
-    return type(agent).__name__ if isinstance(agent, Agent) else getattr(agent, "__name__", type(agent).__name__)
+        return str(agent)  # this turns a `Variant` into plain text
+    if isinstance(agent, Agent):
+        return type(agent).__name__
+    return getattr(agent, "__name__", type(agent).__name__)

@@ -1,4 +1,4 @@
-"""Comparators by name."""
+"""Looking up a comparator from its spec. Comparators are a fixed set, so they need no `Registry`."""
 
 from expertenv.core import InputError, one_of, whole_number
 from expertenv.losses.comparators import AUTO, NOBODY, PLANTED, SCAN, Comparator
@@ -6,17 +6,26 @@ from expertenv.losses.interval import INTERVAL
 from expertenv.losses.shifting import Shifting
 from expertenv.registry.specs import parse_parameters
 
-_PLAIN = {comparator.name: comparator for comparator in (AUTO, SCAN, PLANTED, NOBODY, INTERVAL)}
+_WITHOUT_PARAMETERS = {comparator.name: comparator for comparator in (AUTO, SCAN, PLANTED, NOBODY, INTERVAL)}
 
 
 def comparator_of(spec: str) -> Comparator:
-    """The comparator that a user named."""
-    name, _, rest = spec.partition(":") if isinstance(spec, str) else (spec, "", "")
-    name, parameters = one_of("comparator", name, [*_PLAIN, "shifting"]), parse_parameters(rest)
-    if name in _PLAIN and not parameters:
-        return _PLAIN[name]
-    if name in _PLAIN or parameters.keys() != {"switches"}:
-        right = name if name in _PLAIN else "shifting:switches=K, with the most switches allowed as K"
-        raise InputError(f"Cannot read the comparator {spec!r}. Write {right}.")
+    """Return the comparator for a user's spec, such as "scan" or "shifting:switches=3"."""
+    name = spec  # `one_of` refuses a spec that is not text
+    parameter_text = ""
+    if isinstance(spec, str):
+        name, _, parameter_text = spec.partition(":")
+    name = one_of("comparator", name, [*_WITHOUT_PARAMETERS, "shifting"])
+    parameters = parse_parameters(parameter_text)
+
+    if name in _WITHOUT_PARAMETERS:
+        if parameters:
+            raise InputError(f"Cannot read the comparator {spec!r}. Write {name}.")
+        return _WITHOUT_PARAMETERS[name]
+
+    if parameters.keys() != {"switches"}:
+        raise InputError(
+            f"Cannot read the comparator {spec!r}. Write shifting:switches=K, with the most switches allowed as K."
+        )
     switches = whole_number("switches", parameters["switches"], least=0)
-    return Shifting(f"shifting:switches={switches}", switches)
+    return Shifting(name=f"shifting:switches={switches}", switches=switches)

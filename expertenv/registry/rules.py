@@ -1,4 +1,4 @@
-"""Rules that combine forecasts, by name."""
+"""The registry of the rules that combine forecasts, and making a rule from a spec, a class or a function."""
 
 from collections.abc import Callable
 
@@ -45,16 +45,18 @@ def list_rules() -> list[str]:
 
 
 def make_rule(rule: RuleLike) -> CombiningRule:
-    """A rule from a spec, a class or a function. An instance is returned as it is."""
+    """Make a rule from a spec, a class or a function. An instance is returned as it is."""
     if isinstance(rule, CombiningRule):
         return rule
     if isinstance(rule, str):
-        if (name := rule.partition(":")[0]) in AGENTS.names() and name not in RULES.names():
+        name = rule.partition(":")[0]
+        if name in AGENTS.names() and name not in RULES.names():
             raise InputError(
                 f"{name} follows one expert a day, and combines nothing. Run it with compare, or choose a combining "
                 f"rule: {', '.join(RULES.names())}."
             )
-        return build(*RULES.resolve(rule, {}), CombiningRule)
+        factory, parameters = RULES.resolve(rule, {})
+        return build(factory, parameters, CombiningRule)
     if not callable(rule):
         raise InputError(f"{rule!r:.80} is not a rule. Give a spec or a subclass of expertenv.CombiningRule.")
     return build(rule, {}, CombiningRule)

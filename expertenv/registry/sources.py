@@ -1,4 +1,4 @@
-"""Loss sources by name, and from whatever else `losses=` accepts."""
+"""The registry of loss sources, and making a source from anything that `losses=` accepts."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -8,7 +8,7 @@ from expertenv.core import InputError, whole_number
 from expertenv.losses import lazy_data
 from expertenv.losses.source import LossSource
 from expertenv.losses.table import Table
-from expertenv.registry.plugins import Registry, build, check_names, parameters_of
+from expertenv.registry.plugins import Registry, build, check_parameter_names, factory_name, parameters_of
 from expertenv.registry.variants import Variant
 
 SOURCES = Registry("loss source", "expertenv.sources")
@@ -72,14 +72,18 @@ def make_source(losses: Any, n_experts: int | None = None, horizon: int | None =
     >>> table.n_experts, table.horizon
     (2, 3)
     """
-    given = {"n_experts": n_experts, "horizon": horizon}
-    sizes = {name: whole_number(name, size) for name, size in given.items() if size is not None}
-    source = _convert(losses, sizes)
+    sizes = {}
+    if n_experts is not None:
+        sizes["n_experts"] = whole_number("n_experts", n_experts)
+    if horizon is not None:
+        sizes["horizon"] = whole_number("horizon", horizon)
+
+    source = _as_source(losses, sizes)
     if not hasattr(source, "horizon"):
         raise InputError(f"{type(source).__name__} has no size. Call super().__init__(n_experts, horizon).")
-    if sizes.get("n_experts", source.n_experts) != source.n_experts:
+    if "n_experts" in sizes and sizes["n_experts"] != source.n_experts:
         raise InputError(f"n_experts={n_experts}, but the losses have {source.n_experts} experts. Leave n_experts out.")
-    if sizes.get("horizon", 0) > source.horizon:
+    if "horizon" in sizes and sizes["horizon"] > source.horizon:
         raise InputError(
             f"horizon={horizon}, but the losses have only {source.horizon} days. Lower it or leave it out."
         )
@@ -87,31 +91,54 @@ def make_source(losses: Any, n_experts: int | None = None, horizon: int | None =
 
 
 def sources_at(losses: Any, sizes: Iterable[tuple[int | None, int | None]]) -> Iterator[tuple[LossSource, int]]:
-    """The source for each (n_experts, horizon), and the days to play of it. Data is read once."""
-    takes_sizes = callable(losses) or (isinstance(losses, str) and not is_path(losses))
-    losses = losses if takes_sizes else _convert(losses, {})
+    """Yield, for each (n_experts, horizon) in `sizes`, a source and the number of its days to play."""
+    if not _is_spec_or_factory(losses):
+        losses = _as_source(losses, {})  # data has one size, so it is read only once
     for n_experts, horizon in sizes:
         source = make_source(losses, n_experts, horizon)
-        yield source, horizon or source.horizon
+        days = source.horizon if horizon is None else horizon
+        yield source, days
 
 
-def _convert(losses: Any, sizes: dict[str, int]) -> LossSource:
+def _is_spec_or_factory(losses: Any) -> bool:
+    if isinstance(losses, str):
+        return not is_path(losses)
+    return callable(losses)
+
+
+def _as_source(losses: Any, sizes: dict[str, int]) -> LossSource:
+    """Convert anything that `losses=` accepts to a source. Only a spec or a factory uses the `sizes`."""
     if isinstance(losses, LossSource):
         return losses
-    if isinstance(losses, os.PathLike) or (isinstance(losses, str) and is_path(losses)):
+    if isinstance(losses, os.PathLike):
         return lazy_data.read_file(losses)
-    if isinstance(losses, str) or callable(losses):
-        factory, parameters = (losses.base, losses.parameters) if isinstance(losses, Variant) else (losses, {})
-        if isinstance(factory, str):
-            factory, parameters = SOURCES.resolve(factory, parameters)
-        check_names(getattr(factory, "__name__", repr(factory)), factory, parameters)
-        taken = {name: size for name, size in sizes.items() if name in parameters_of(factory)}
-        return build(factory, taken | parameters, LossSource)
+    if _is_spec_or_factory(losses):
+        return _build_source(losses, sizes)
+    if isinstance(losses, str):
+        return lazy_data.read_file(losses)
     return Table(losses)
 
 
+def _build_source(spec_or_factory: Any, sizes: dict[str, int]) -> LossSource:
+    """Call a source's factory with its parameters, and with those of the `sizes` that it takes."""
+    factory = spec_or_factory
+    parameters = {}
+    if isinstance(spec_or_factory, Variant):
+        factory = spec_or_factory.base
+        parameters = spec_or_factory.parameters
+    if isinstance(factory, str):
+        factory, parameters = SOURCES.resolve(factory, parameters)
+    check_parameter_names(factory_name(factory), factory, parameters)
+    accepted_sizes = {name: size for name, size in sizes.items() if name in parameters_of(factory)}
+    return build(factory, accepted_sizes | parameters, LossSource)
+
+
 def is_path(text: str) -> bool:
-    """Whether `text` names a file and not a source."""
+    """Whether `text` is the path of a data file, and not the spec of a source."""
     if isinstance(text, Variant) or SOURCES.recognises(text):
         return False
-    return os.path.isfile(text) or any(mark in text.partition("=")[0] for mark in "./\\")
+    if os.path.isfile(text):
+        return True
+    # A missing file is still recognised by a dot or a slash. A parameter's value, as in gap=0.1, may have those too.
+    before_values = text.partition("=")[0]
+    return any(character in before_values for character in "./\\")

@@ -1,4 +1,4 @@
-"""An agent or a source with each combination of some parameters."""
+"""`vary`, which lists an agent or a loss source once for each combination of some parameters."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -14,24 +14,32 @@ MAX_VARIANTS = 10**5
 
 
 class Variant(str):
-    """A spec or a class, its `base`, with `parameters`. As text it is the full spec, which labels it."""
+    """An agent or a source with some parameters set. Its text is the full spec, which is its label in results.
+
+    `base` is the spec, class or function that was given to `vary`, and `parameters` are the values of this variant.
+    """
 
     base: Any
     parameters: dict[str, Any]
 
     def __new__(cls, base: Any, parameters: dict[str, Any]) -> Self:
-        name = base if isinstance(base, str) else getattr(base, "__name__", type(base).__name__)
-        listed = ",".join(f"{key}={_spelled(value)}" for key, value in parameters.items())
-        variant = super().__new__(cls, f"{name}{',' if '=' in name else ':'}{listed}" if listed else name)
-        variant.base, variant.parameters = base, parameters
+        label = base if isinstance(base, str) else getattr(base, "__name__", type(base).__name__)
+        if parameters:
+            separator = "," if "=" in label else ":"  # the base spec may have parameters already
+            assignments = ",".join(f"{key}={_format_value(value)}" for key, value in parameters.items())
+            label = f"{label}{separator}{assignments}"
+        variant = super().__new__(cls, label)
+        variant.base = base
+        variant.parameters = parameters
         return variant
 
     def __getnewargs__(self) -> Any:
         return self.base, self.parameters
 
     def without(self, name: str) -> str:
-        """The label that it shares with those that differ in this parameter alone."""
-        return str(Variant(self.base, {key: value for key, value in self.parameters.items() if key != name}))
+        """Return the label without the parameter `name`. Variants that differ in only that parameter share it."""
+        other_parameters = {key: value for key, value in self.parameters.items() if key != name}
+        return str(Variant(self.base, other_parameters))
 
 
 def vary(base: Any, /, **parameters: Any) -> list[Any]:
@@ -58,43 +66,63 @@ def vary(base: Any, /, **parameters: Any) -> list[Any]:
         return vary(base.base, **(base.parameters | parameters))
     if not (isinstance(base, str) or callable(base)):
         raise InputError(f"Cannot vary {base!r:.60}. Give one spec, class or function, and not an instance or a list.")
-    values = [_values(name, given) for name, given in parameters.items()]
-    if (count := math.prod(map(len, values))) > MAX_VARIANTS:
+    value_lists = [_distinct_values(name, given) for name, given in parameters.items()]
+    count = math.prod(len(values) for values in value_lists)
+    if count > MAX_VARIANTS:
         raise InputError(f"That is {count:,} combinations, and the limit is {MAX_VARIANTS:,}. Split it up.")
-    return [Variant(base, dict(zip(parameters, chosen, strict=True))) for chosen in product(*values)]
+    variants = []
+    for combination in product(*value_lists):
+        chosen = dict(zip(parameters, combination, strict=True))
+        variants.append(Variant(base, chosen))
+    return variants
 
 
 def flattened(items: Iterable[Any]) -> list[Any]:
-    """`items`, with any list that `vary` returned spread out."""
-    spread: list[Any] = []
+    """Replace each list that `vary` returned with its variants. Any other list stays one item: it may be a table."""
+    flat: list[Any] = []
     for item in items:
-        is_varied = isinstance(item, list) and item and all(isinstance(part, Variant) for part in item)
-        spread += item if is_varied else [item]
-    return spread
+        is_from_vary = isinstance(item, list) and len(item) > 0 and all(isinstance(part, Variant) for part in item)
+        if is_from_vary:
+            flat.extend(item)
+        else:
+            flat.append(item)
+    return flat
 
 
-def _values(name: str, given: Any) -> list[Any]:
-    is_list = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
-    values = [_plain(name, value) for value in (given if is_list else [given])]
-    if not values:
+def _distinct_values(name: str, given: Any) -> list[Any]:
+    """Validate the value or values that were given for the parameter `name`, and list them without repeats."""
+    is_collection = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+    given_values = given if is_collection else [given]
+    distinct = {}
+    for given_value in given_values:
+        value = _checked_value(name, given_value)
+        distinct[isinstance(value, bool), value] = value  # the key keeps True apart from 1, and False from 0
+    if not distinct:
         raise InputError(f"{name} is an empty list. Give at least one value, or leave it out.")
-    different = {(value is True, value is False, value): value for value in values}  # a value given twice runs once
-    return list(different.values())
+    return list(distinct.values())
 
 
-def _plain(name: str, value: Any) -> Any:
-    value = value.item() if isinstance(value, np.generic) else value
-    if value is None or isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)):
+def _checked_value(name: str, value: Any) -> Any:
+    """Return `value` as a finite number, text, a bool or None, which are what a column of results can hold."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, int):  # a bool is an int too
+        return value
+    if isinstance(value, float) and math.isfinite(value):
         return value
     if isinstance(value, str):
-        return str(value)
+        return str(value)  # this turns a `Variant` into plain text
     raise InputError(
         f"{name} has the value {value!r:.40}, which cannot stand in a column. Give finite numbers, text, bools or "
         "None. For anything else, pass a dict of instances by label."
     )
 
 
-def _spelled(value: Any) -> str:
+def _format_value(value: Any) -> str:
+    """Write a value as it would appear in a spec. Text gets brackets if it would otherwise be misread."""
     if not isinstance(value, str):
         return str(value).lower()
-    return value if value and parse_value(value) == value and not {*",=:"} & {*value} else f"[{value}]"
+    has_separator = any(character in value for character in ",=:")
+    if value == "" or has_separator or parse_value(value) != value:
+        return f"[{value}]"
+    return value

@@ -56,9 +56,9 @@ def test_a_long_scan_is_announced_and_an_endless_one_refused(monkeypatch):
     with pytest.raises(expertenv.InputError, match=r"1.0e\+14 losses, about .* hours.*'planted'"):
         _ = episode.regret
     assert -30 < expertenv.regret(env, "planted") < 60
-    clock = scan.ScanClock(episode.ledger.sequence, 10**14, patient=True)
+    clock = scan.ScanClock(episode.ledger.sequence, n_losses=10**14)
     with pytest.warns(expertenv.SlowScanWarning, match="hours"):
-        clock._judge(10_000)
+        clock._warn_or_refuse(10_000)
 
 
 @pytest.mark.parametrize(

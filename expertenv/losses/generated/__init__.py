@@ -8,6 +8,16 @@ from expertenv.losses.generated.grudge import Grudge
 from expertenv.losses.generated.tricky_flips import Decoy, Late, Seesaw, Switching
 
 __all__ = [
-    "Ambush", "Binary", "CoinFlips", "Cycles", "Decoy", "Generated", "Grudge", "Late", "Needle", "Seesaw", "Spread",
+    "Ambush",
+    "Binary",
+    "CoinFlips",
+    "Cycles",
+    "Decoy",
+    "Generated",
+    "Grudge",
+    "Late",
+    "Needle",
+    "Seesaw",
+    "Spread",
     "Switching",
-]  # fmt: skip
+]

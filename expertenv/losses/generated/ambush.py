@@ -1,4 +1,4 @@
-"""A best expert that wins rarely, timed against the reviews of `racing`."""
+"""The source `ambush`, whose best expert wins only on rare days, timed against the reviews of the agent `racing`."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from expertenv.losses.generated.spells import MAX_HORIZON, calendar_for, spell_l
 from expertenv.losses.sequence import DayKernels
 
 _CALM_LOSS = 0.002
-_CONSTANTS = 4  # which random stream of the key to use; the coin flips and their outcomes take 0 to 3
+_CROWD_LOSS_STREAM = 4  # `base` lists the random streams of a key
 
 
 class Ambush(Generated):
@@ -62,66 +62,99 @@ class Ambush(Generated):
         spell: int | None = None,
     ) -> None:
         super().__init__(n_experts, whole_number("the horizon of ambush", horizon, most=MAX_HORIZON))
-        self.period, self.slip = whole_number("period", period, least=2), whole_number("slip", slip, least=0)
+        self.period = whole_number("period", period, least=2)
+        self.slip = whole_number("slip", slip, least=0)
         self.floor = real_number("floor", floor, most=1)
         if self.floor == 1:
             raise InputError("floor=1 makes every loss 1. Give a number from 0 to below 1.")
-        if spell is not None:  # at the default, the fingerprint stays that of stored runs
+        # The default stays a class attribute. As an instance attribute it would change the fingerprint of stored runs.
+        if spell is not None:
             self.spell = whole_number("spell", spell, most=MAX_HORIZON)
 
     def losses(self, key: int, days: range, experts: Ids) -> Floats:
-        experts, losses = np.asarray(experts, dtype=np.int64), np.empty((len(days), len(experts)))
-        _fill(self._data(key, days, len(experts)), days.start, experts, losses)
+        experts = np.asarray(experts, dtype=np.int64)
+        losses = np.empty((len(days), len(experts)))
+        data = self._kernel_data(key, days, len(experts))
+        _fill_block(data, days.start, experts, losses)
         return losses
 
     def _in_kernels(self, key: int, day: int, width: int) -> DayKernels:
-        return DayKernels(_fill_day, self._data(key, range(day, day + 1), width))
+        data = self._kernel_data(key, range(day, day + 1), width)
+        return DayKernels(_fill_day, data)
 
-    def _data(self, key: int, days: range, width: int) -> tuple:
-        rules = self.planted_best(key), self.period, self.slip, self.floor, self.spell or 0
-        return key, calendar_for(days, self.horizon), *rules, np.empty(width)
+    def _kernel_data(self, key: int, days: range, width: int) -> tuple:
+        """Build the `data` that `_fill_day` unpacks, for queries of `width` experts."""
+        hidden = self.planted_best(key)
+        calendar = calendar_for(days, self.horizon)
+        fixed_length = 0 if self.spell is None else self.spell
+        crowd_losses = np.empty(width)  # a cache of the ordinary experts' losses in the current spell
+        return key, calendar, hidden, self.period, self.slip, self.floor, fixed_length, crowd_losses
 
     def planted_risk(self, days: int) -> float:
-        # No chance is involved: at best a rival loses nothing outside the storms.
         if self.spell is None:
-            stormy, slipping = _days_of_each_kind(days, self.period, self.slip)
+            storm_days, slip_days = _count_storm_and_slip_days(days, self.period, self.slip)
         else:
-            (cycles, rest), slip = divmod(days, self.period * self.spell), min(self.slip, self.spell)
-            stormy = cycles * self.spell + min(rest, self.spell)
-            slipping = cycles * slip + min(max(rest - self.spell, 0), slip)
-        return float(stormy <= slipping + _CALM_LOSS * (days - stormy - slipping))
+            full_periods, remaining_days = divmod(days, self.period * self.spell)
+            slip_length = min(self.slip, self.spell)
+            days_after_last_storm = max(remaining_days - self.spell, 0)
+            storm_days = full_periods * self.spell + min(remaining_days, self.spell)
+            slip_days = full_periods * slip_length + min(days_after_last_storm, slip_length)
+
+        # The bound involves no chance: every rival loses 1 on each day of a storm, and at best 0 on the other days.
+        least_rival_loss = storm_days
+        hidden_loss = slip_days + _CALM_LOSS * (days - storm_days - slip_days)
+        return 0.0 if hidden_loss < least_rival_loss else 1.0
 
 
 @kernel
-def _days_of_each_kind(days: int, period: int, slip: int) -> tuple[int, int]:
-    """The days of storms and of slips among the first `days`."""
-    start = number = stormy = slipping = 0
+def _count_storm_and_slip_days(days: int, period: int, slip: int) -> tuple[int, int]:
+    """Count the days of storms and the days of slips among the first `days` days, when spells grow with time."""
+    storm_days = 0
+    slip_days = 0
+    start = 0
+    spell = 0
     while start < days:
         length = min(spell_length(start), days - start)
-        if number % period == 0:
-            stormy += length
-        elif number % period == 1:
-            slipping += min(length, slip)
-        start, number = start + length, number + 1
-    return stormy, slipping
+        if spell % period == 0:
+            storm_days += length
+        elif spell % period == 1:
+            slip_days += min(length, slip)
+        start += length
+        spell += 1
+    return storm_days, slip_days
 
 
 @kernel
-def _fill(data: Any, first_day: int, experts: Ids, losses: Floats) -> None:
+def _fill_block(data: Any, first_day: int, experts: Ids, losses: Floats) -> None:
     for row in range(len(losses)):
-        _fill_day(data, first_day + row, experts, row == 0, losses[row])
+        changed = row == 0  # the first day fills the cache in `data`
+        _fill_day(data, first_day + row, experts, changed, losses[row])
 
 
 @kernel
 def _fill_day(data: Any, day: int, experts: Ids, changed: bool, losses: Floats) -> bool:
-    key, calendar, hidden, period, slip, floor, length, constants = data
-    spell, age = divmod(day, length) if length else spell_of(day, calendar)[:2]
-    stormy = spell % period == 0
-    if changed or age == 0:
-        stream = random_bits(random_bits(key, _CONSTANTS), spell)
+    """The kernel `DayKernels.losses` of `Ambush`."""
+    key, calendar, hidden, period, slip, floor, fixed_length, crowd_losses = data
+    if fixed_length > 0:
+        spell, day_in_spell = divmod(day, fixed_length)
+    else:
+        spell, day_in_spell, _ = spell_of(day, calendar)
+    is_storm = spell % period == 0
+
+    # An ordinary expert's loss is constant within a spell, so it is drawn only for a new query or a new spell.
+    if changed or day_in_spell == 0:
+        stream = random_bits(random_bits(key, _CROWD_LOSS_STREAM), spell)
         for i in range(len(experts)):
-            constants[i] = 1.0 if stormy else _CALM_LOSS * random_fraction(stream, experts[i])
-    own = 0.0 if stormy else 1.0 if spell % period == 1 and age < slip else _CALM_LOSS
+            crowd_losses[i] = 1.0 if is_storm else _CALM_LOSS * random_fraction(stream, experts[i])
+
+    if is_storm:
+        hidden_loss = 0.0
+    elif spell % period == 1 and day_in_spell < slip:
+        hidden_loss = 1.0
+    else:
+        hidden_loss = _CALM_LOSS
+
     for i in range(len(experts)):
-        losses[i] = floor + (1 - floor) * (own if experts[i] == hidden else constants[i])
+        loss = hidden_loss if experts[i] == hidden else crowd_losses[i]
+        losses[i] = floor + (1 - floor) * loss
     return True

@@ -1,4 +1,4 @@
-"""A wide family of oblivious losses, for `stress` to search."""
+"""The source `cycles`: a wide family of oblivious losses, which `stress` searches for an agent's weaknesses."""
 
 from typing import Any
 
@@ -10,7 +10,18 @@ from expertenv.losses.generated.base import DEFAULT_EXPERTS, DEFAULT_HORIZON, Ge
 from expertenv.losses.generated.spells import MAX_HORIZON, SHORTEST_SPELL, calendar_for, spell_of
 from expertenv.losses.sequence import DayKernels
 
-_EXPERTS, _DAYS, _HALVES, _DRAWS = range(5, 9)  # the key's streams, after those of the coin flips and `ambush`
+# `base` lists the random streams of a key.
+_EXPERT_STREAM = 5
+_DAY_STREAM = 6
+_SWING_STREAM = 7
+_REDRAW_STREAM = 8
+
+# The columns of `Cycles.means`, which has a row for each phase.
+_ROLES = ("hidden", "crowd", "decoy")
+_HIDDEN, _CROWD, _DECOY = range(3)
+
+# The entries of the array that records which phase and which draw the cached means belong to.
+_PHASE, _DRAW = range(2)
 
 
 class Cycles(Generated):
@@ -59,22 +70,46 @@ class Cycles(Generated):
     """
 
     def __init__(
-        self, n_experts: int = DEFAULT_EXPERTS, horizon: int = DEFAULT_HORIZON,
-        days1: int = 1, hidden1: float = 0.3, crowd1: float = 0.5, decoy1: float = 0.5,
-        days2: int = 0, hidden2: float = 0.5, crowd2: float = 0.5, decoy2: float = 0.5,
-        days3: int = 0, hidden3: float = 0.5, crowd3: float = 0.5, decoy3: float = 0.5,
-        share: float = 0.0, jitter: float = 0.0, redraw: int = 100, swing: float = 0.0, noise: float = 1.0,
+        self,
+        n_experts: int = DEFAULT_EXPERTS,
+        horizon: int = DEFAULT_HORIZON,
+        days1: int = 1,
+        hidden1: float = 0.3,
+        crowd1: float = 0.5,
+        decoy1: float = 0.5,
+        days2: int = 0,
+        hidden2: float = 0.5,
+        crowd2: float = 0.5,
+        decoy2: float = 0.5,
+        days3: int = 0,
+        hidden3: float = 0.5,
+        crowd3: float = 0.5,
+        decoy3: float = 0.5,
+        share: float = 0.0,
+        jitter: float = 0.0,
+        redraw: int = 100,
+        swing: float = 0.0,
+        noise: float = 1.0,
         stretch: bool = False,
-    ) -> None:  # fmt: skip
+    ) -> None:
         super().__init__(n_experts, whole_number("the horizon of cycles", horizon, most=MAX_HORIZON))
-        lengths = whole_number("days1", days1), whole_number("days2", days2, 0), whole_number("days3", days3, 0)
-        means = (hidden1, crowd1, decoy1), (hidden2, crowd2, decoy2), (hidden3, crowd3, decoy3)
-        self.ends, self.means = np.cumsum(lengths), np.empty((3, 3))
-        for phase, kind in np.ndindex(3, 3):
-            name = f"{('hidden', 'crowd', 'decoy')[kind]}{phase + 1}"
-            self.means[phase, kind] = real_number(name, means[phase][kind], most=1)
-        self.share, self.jitter = real_number("share", share, most=1), real_number("jitter", jitter, most=1)
-        self.swing, self.noise = real_number("swing", swing, most=1), real_number("noise", noise, most=1)
+        phase_lengths = [
+            whole_number("days1", days1),
+            whole_number("days2", days2, least=0),
+            whole_number("days3", days3, least=0),
+        ]
+        self.ends = np.cumsum(phase_lengths)  # where each phase ends within a cycle
+
+        given_means = [(hidden1, crowd1, decoy1), (hidden2, crowd2, decoy2), (hidden3, crowd3, decoy3)]
+        self.means = np.empty((3, 3))
+        for phase, phase_means in enumerate(given_means):
+            for column, role in enumerate(_ROLES):
+                self.means[phase, column] = real_number(f"{role}{phase + 1}", phase_means[column], most=1)
+
+        self.share = real_number("share", share, most=1)
+        self.jitter = real_number("jitter", jitter, most=1)
+        self.swing = real_number("swing", swing, most=1)
+        self.noise = real_number("noise", noise, most=1)
         self.redraw = whole_number("redraw", redraw)
         self.stretch = flag("stretch", stretch)
 
@@ -83,49 +118,83 @@ class Cycles(Generated):
         return super().planted_best(key)
 
     def planted_best(self, key: int) -> None:  # type: ignore[override]
-        return None
+        return None  # the hidden expert need not be the best
 
     def losses(self, key: int, days: range, experts: Ids) -> Floats:
-        experts, losses = np.asarray(experts, dtype=np.int64), np.empty((len(days), len(experts)))
-        _fill(self._data(key, days, len(experts)), days.start, experts, losses)
+        experts = np.asarray(experts, dtype=np.int64)
+        losses = np.empty((len(days), len(experts)))
+        data = self._kernel_data(key, days, len(experts))
+        _fill_block(data, days.start, experts, losses)
         return losses
 
     def _in_kernels(self, key: int, day: int, width: int) -> DayKernels:
-        return DayKernels(_fill_day, self._data(key, range(day, day + 1), width))
+        data = self._kernel_data(key, range(day, day + 1), width)
+        return DayKernels(_fill_day, data)
 
-    def _data(self, key: int, days: range, width: int) -> tuple:
-        clock = self.ends, self.redraw, self.stretch, calendar_for(days, self.horizon)
-        crowd = self.hidden(key), self.means, self.share, self.jitter, self.swing, self.noise
-        return key, clock, crowd, (np.empty(width, np.uint64), np.empty(width), np.empty(width), np.empty(2, np.int64))
+    def _kernel_data(self, key: int, days: range, width: int) -> tuple:
+        """Build the `data` that `_fill_day` unpacks, for queries of `width` experts."""
+        timing = (self.ends, self.redraw, self.stretch, calendar_for(days, self.horizon))
+        parameters = (self.hidden(key), self.means, self.share, self.jitter, self.swing, self.noise)
+
+        expert_seeds = np.empty(width, np.uint64)
+        swings = np.empty(width)  # what is added to each expert's mean on even days, and subtracted on odd days
+        base_means = np.empty(width)  # each expert's mean before its swing
+        cached_for = np.empty(2, np.int64)  # the phase and the draw of `base_means`
+        return key, timing, parameters, (expert_seeds, swings, base_means, cached_for)
 
 
 @kernel
-def _fill(data: Any, first_day: int, experts: Ids, losses: Floats) -> None:
+def _fill_block(data: Any, first_day: int, experts: Ids, losses: Floats) -> None:
     for row in range(len(losses)):
-        _fill_day(data, first_day + row, experts, row == 0, losses[row])
+        changed = row == 0  # the first day fills the caches in `data`
+        _fill_day(data, first_day + row, experts, changed, losses[row])
 
 
 @kernel
 def _fill_day(data: Any, day: int, experts: Ids, changed: bool, losses: Floats) -> bool:
-    key, (ends, redraw, stretch, calendar), (hidden, means, share, jitter, swing, noise), kept = data
-    seeds, swings, usual, made_for = kept  # `usual` was made for a phase and a draw
+    """The kernel `DayKernels.losses` of `Cycles`."""
+    key, timing, parameters, caches = data
+    ends, redraw, stretch, calendar = timing
+    hidden, means, share, jitter, swing, noise = parameters
+    expert_seeds, swings, base_means, cached_for = caches
+
+    # Cache what depends on the expert alone.
     if changed:
         for i in range(len(experts)):
-            seeds[i] = random_bits(random_bits(key, _EXPERTS), experts[i])
-            by_half = swing if random_bits(random_bits(key, _HALVES), experts[i]) & 1 else -swing
-            swings[i] = 0.0 if experts[i] == hidden else by_half
-    spell, age, length = spell_of(day, calendar)
-    time = SHORTEST_SPELL * spell + SHORTEST_SPELL * age // length if stretch else day
-    phase, draw = int(time % ends[2] >= ends[0]) + int(time % ends[2] >= ends[1]), time // redraw
-    if changed or made_for[0] != phase or made_for[1] != draw:
-        made_for[0], made_for[1], stream = phase, draw, random_bits(random_bits(key, _DRAWS), draw)
+            expert_seeds[i] = random_bits(random_bits(key, _EXPERT_STREAM), experts[i])
+            is_in_first_half = random_bits(random_bits(key, _SWING_STREAM), experts[i]) & 1
+            signed_swing = swing if is_in_first_half else -swing
+            swings[i] = 0.0 if experts[i] == hidden else signed_swing
+
+    # Find the day's phase, and the number of its draw of decoys and jitter.
+    spell, day_in_spell, length = spell_of(day, calendar)
+    time = SHORTEST_SPELL * spell + SHORTEST_SPELL * day_in_spell // length if stretch else day
+    time_in_cycle = time % ends[2]
+    if time_in_cycle < ends[0]:
+        phase = 0
+    elif time_in_cycle < ends[1]:
+        phase = 1
+    else:
+        phase = 2
+    draw = time // redraw
+
+    # Cache what depends on the expert, the phase and the draw. Each expert takes two random numbers from the stream.
+    if changed or cached_for[_PHASE] != phase or cached_for[_DRAW] != draw:
+        cached_for[_PHASE] = phase
+        cached_for[_DRAW] = draw
+        stream = random_bits(random_bits(key, _REDRAW_STREAM), draw)
         for i in range(len(experts)):
-            others = means[phase, 2] if random_fraction(stream, 2 * experts[i]) < share else means[phase, 1]
-            others -= jitter * random_fraction(stream, 2 * experts[i] + 1)
-            usual[i] = means[phase, 0] if experts[i] == hidden else others
-    day_seed, turn = np.uint64(random_bits(random_bits(key, _DAYS), day)), 1 - 2 * (day % 2)
+            is_decoy = random_fraction(stream, 2 * experts[i]) < share
+            ordinary_mean = means[phase, _DECOY] if is_decoy else means[phase, _CROWD]
+            ordinary_mean -= jitter * random_fraction(stream, 2 * experts[i] + 1)
+            base_means[i] = means[phase, _HIDDEN] if experts[i] == hidden else ordinary_mean
+
+    day_seed = np.uint64(random_bits(random_bits(key, _DAY_STREAM), day))
+    swing_sign = 1 if day % 2 == 0 else -1
     for i in range(len(experts)):
-        mean = min(1.0, max(0.0, usual[i] + turn * swings[i]))
-        coin = 1.0 if np.int64(scramble(seeds[i] + day_seed) >> np.uint64(11)) * 2.0**-53 < mean else 0.0
+        mean = min(1.0, max(0.0, base_means[i] + swing_sign * swings[i]))
+        # The top 53 bits of the hash make a uniform number in [0, 1), at the cost of one scramble for each loss.
+        uniform = np.int64(scramble(expert_seeds[i] + day_seed) >> np.uint64(11)) * 2.0**-53
+        coin = 1.0 if uniform < mean else 0.0
         losses[i] = min(1.0, (1 - noise) * mean + noise * coin)
     return True

@@ -1,4 +1,4 @@
-"""An adversary that punishes whoever is played."""
+"""The source `grudge`, an adaptive adversary that punishes each good expert for a while after it is played."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from expertenv.losses.generated.base import DEFAULT_EXPERTS, DEFAULT_HORIZON, Ge
 from expertenv.losses.sequence import DayKernels
 
 MAX_GOOD = 10**6
-_GOOD = 4  # which random stream of the key to use; the coin flips and their outcomes take 0 to 3
+_GOOD_EXPERT_STREAM = 4  # `base` lists the random streams of a key
 
 
 class Grudge(AdaptiveSource, Generated):
@@ -38,7 +38,9 @@ class Grudge(AdaptiveSource, Generated):
         self, n_experts: int = DEFAULT_EXPERTS, horizon: int = DEFAULT_HORIZON, good: int | None = None, days: int = 100
     ) -> None:
         super().__init__(n_experts, horizon)
-        self.good = whole_number("good", max(1, min(500, self.n_experts // 4)) if good is None else good, most=MAX_GOOD)
+        if good is None:
+            good = max(1, min(500, self.n_experts // 4))
+        self.good = whole_number("good", good, most=MAX_GOOD)
         self.days = whole_number("days", days)
         if self.good > self.n_experts:
             raise InputError(
@@ -46,62 +48,77 @@ class Grudge(AdaptiveSource, Generated):
             )
 
     def reset(self, key: int) -> None:
-        self.ids = _subset(key, self.n_experts, self.good)
-        self.forgiven = np.zeros(self.good, np.int64)  # the day from which each loses 0 again
+        self.ids = _draw_good_experts(key, self.n_experts, self.good)  # the good experts, in ascending order
+        self.forgiven = np.zeros(self.good, np.int64)  # for each good expert, the day from which it loses 0 again
 
     def losses(self, key: int, days: range, experts: Ids) -> Floats:
-        if len(days) != 1 or not hasattr(self, "ids"):
+        if len(days) != 1 or not hasattr(self, "ids"):  # only an episode calls `reset`, which sets `ids`
             raise InputError("grudge is adaptive: its losses exist a day at a time, in an episode. Give it as losses=.")
+        experts = np.asarray(experts, dtype=np.int64)
         losses = np.empty((1, len(experts)))
-        _fill_day(self._data(len(experts)), days.start, np.asarray(experts, dtype=np.int64), True, losses[0])
+        changed = True  # the cache in the new kernel data is empty
+        _fill_day(self._kernel_data(len(experts)), days.start, experts, changed, losses[0])
         return losses
 
     def react(self, key: int, day: int, play: int) -> None:
-        _react(self._data(0), day, play)
+        _punish_play(self._kernel_data(0), day, play)
 
     def _in_kernels(self, key: int, day: int, width: int) -> DayKernels:
-        return DayKernels(_fill_day, self._data(width), react=_react)
+        return DayKernels(_fill_day, self._kernel_data(width), react=_punish_play)
 
     def _contenders(self, key: int) -> Ids:
-        return _subset(key, self.n_experts, self.good)  # a good expert loses nothing on the first day
+        """Return the only experts that can be the best. A good one loses 0 on the first day, and the rest always 1."""
+        return _draw_good_experts(key, self.n_experts, self.good)
 
-    def _data(self, width: int) -> tuple:
-        return self.ids, self.forgiven, self.days, np.empty(width, np.uint64)
+    def _kernel_data(self, width: int) -> tuple:
+        """Build the `data` that the kernels unpack, for queries of `width` experts."""
+        positions = np.empty(width, np.uint64)  # a cache of where each queried expert is, or would be, in `ids`
+        return self.ids, self.forgiven, self.days, positions
 
     def planted_best(self, key: int) -> None:  # type: ignore[override]
-        return None
+        return None  # which expert is best depends on the plays
 
 
-def _subset(key: int, n_experts: int, size: int) -> Ids:
-    """`size` random ids, by Floyd's method. It uses our own hash, since NumPy's draws may change between releases."""
+def _draw_good_experts(key: int, n_experts: int, count: int) -> Ids:
+    """Draw `count` different ids by Floyd's sampling algorithm, and return them sorted.
+
+    The draws come from `random_bits`, because NumPy's sampling may change between its releases.
+    """
     chosen: set[int] = set()
-    stream = random_bits(key, _GOOD)
-    for top in range(n_experts - size, n_experts):
-        drawn = random_bits(stream, top) % (top + 1)
-        chosen.add(top if drawn in chosen else drawn)
+    stream = random_bits(key, _GOOD_EXPERT_STREAM)
+    for largest_id in range(n_experts - count, n_experts):
+        drawn = random_bits(stream, largest_id) % (largest_id + 1)
+        chosen.add(largest_id if drawn in chosen else drawn)
     return np.array(sorted(chosen))
 
 
 @kernel
 def _fill_day(data: Any, day: int, experts: Ids, changed: bool, losses: Floats) -> bool:
-    ids, forgiven, _, places = data
-    if changed:  # a binary search for all experts abreast, so that none waits for another's reads
+    """The kernel `DayKernels.losses` of `Grudge`."""
+    good_ids, forgiven, _, positions = data
+    if changed:
+        # For each expert, find the position of the last good id that is at most its own. All the binary searches
+        # advance together, one step at a time, so that the processor can overlap their reads from memory.
         for i in range(len(experts)):
-            places[i] = 0
-        size = len(ids)
+            positions[i] = 0
+        size = len(good_ids)
         while size > 1:
             half = np.uint64(size // 2)
             for i in range(len(experts)):
-                places[i] += half if ids[places[i] + half] <= experts[i] else np.uint64(0)
+                positions[i] += half if good_ids[positions[i] + half] <= experts[i] else np.uint64(0)
             size -= size // 2
+
     for i in range(len(experts)):
-        losses[i] = (ids[places[i]] != experts[i]) | (day < forgiven[places[i]])
+        is_bad = good_ids[positions[i]] != experts[i]
+        is_punished = day < forgiven[positions[i]]
+        losses[i] = is_bad | is_punished  # the loss is 1 if either holds; unlike `or`, `|` needs no branch
     return True
 
 
 @kernel
-def _react(data: Any, day: int, play: int) -> None:
-    ids, forgiven, days, _ = data
-    place = np.searchsorted(ids, play)
-    if place < len(ids) and ids[place] == play:
-        forgiven[place] = day + 1 + days
+def _punish_play(data: Any, day: int, play: int) -> None:
+    """The kernel `DayKernels.react` of `Grudge`. A good expert that is played loses 1 on the following days."""
+    good_ids, forgiven, punished_days, _ = data
+    position = np.searchsorted(good_ids, play)
+    if position < len(good_ids) and good_ids[position] == play:
+        forgiven[position] = day + 1 + punished_days

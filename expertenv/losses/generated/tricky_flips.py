@@ -1,4 +1,4 @@
-"""Generated sources whose best expert is hard to tell until late."""
+"""Coin-flip sources whose best expert is hard to recognise early: `switching`, `decoy`, `late` and `seesaw`."""
 
 from typing import Any
 
@@ -7,10 +7,12 @@ import numpy as np
 from expertenv.core import Floats, Ids, InputError, real_number, whole_number
 from expertenv.jit import kernel
 from expertenv.losses.generated.base import DEFAULT_EXPERTS, DEFAULT_HORIZON, hidden_experts
-from expertenv.losses.generated.coin_flips import Mix, MixedFlips, Needle, flips_of_a_day, trait
+from expertenv.losses.generated.coin_flips import Mix, MixedFlips, Needle, expert_trait, fill_flips_day
 from expertenv.losses.sequence import DayKernels
 
 MAX_PHASES = 1000
+
+_KEEP_COIN_FLIP = -1.0  # marks the hidden expert among the even-day losses of `Seesaw`
 
 
 class Switching(MixedFlips):
@@ -41,7 +43,7 @@ class Switching(MixedFlips):
     ) -> None:
         super().__init__(n_experts, horizon)
         self.gap = real_number("gap", gap, most=0.25)
-        self.phases = whole_number("phases", phases, least=3, most=MAX_PHASES)  # with two, a leader ties the best
+        self.phases = whole_number("phases", phases, least=3, most=MAX_PHASES)
         if self.n_experts <= self.phases:
             raise InputError(
                 f"switching needs a leader for each of {self.phases} phases and a best expert, but has "
@@ -50,11 +52,17 @@ class Switching(MixedFlips):
         self.turns = tuple(self.horizon * phase // self.phases for phase in range(1, self.phases))
 
     def mix(self, key: int, phase: int) -> Mix:
-        hidden = hidden_experts(key, self.n_experts, self.phases + 1)
-        return Mix(hidden[0], 0.5 - self.gap, leader=hidden[phase + 1], other=0.5 - 2 * self.gap)
+        # The first of these experts is the best one, and the rest are the leaders of the phases.
+        special_experts = hidden_experts(key, self.n_experts, self.phases + 1)
+        best = special_experts[0]
+        leader = special_experts[phase + 1]
+        return Mix(hidden=best, own=0.5 - self.gap, leader=leader, other=0.5 - 2 * self.gap)
 
     def lead(self, days: int) -> float:
-        return self.gap * (days - 2 * min(days, -(-self.horizon // self.phases)))
+        # The best expert gains `gap` a day on a leader, except in that leader's phase, where it loses `gap` a day.
+        longest_phase = (self.horizon + self.phases - 1) // self.phases
+        days_behind = min(days, longest_phase)
+        return self.gap * (days - 2 * days_behind)
 
 
 class Decoy(MixedFlips):
@@ -88,17 +96,21 @@ class Decoy(MixedFlips):
         until: float = 0.5,
     ) -> None:
         super().__init__(n_experts, horizon)
-        self.gap, self.share = real_number("gap", gap, most=0.25), real_number("share", share, most=1)
-        self.turns = (int(self.horizon * real_number("until", until, most=0.7)),)  # from 3/4 on, a decoy is best
+        self.gap = real_number("gap", gap, most=0.25)
+        self.share = real_number("share", share, most=1)
+        until = real_number("until", until, most=0.7)
+        self.turns = (int(self.horizon * until),)
 
     def mix(self, key: int, phase: int) -> Mix:
-        return Mix(
-            self.planted_best(key), 0.5 - self.gap, share=self.share, other=0.5 + (2 if phase else -2) * self.gap
-        )
+        decoy_mean = 0.5 - 2 * self.gap if phase == 0 else 0.5 + 2 * self.gap
+        return Mix(hidden=self.planted_best(key), own=0.5 - self.gap, share=self.share, other=decoy_mean)
 
     def lead(self, days: int) -> float:
-        shining = min(days, self.turns[0])
-        return self.gap * min(days, 3 * (days - shining) - shining)
+        # In units of `gap`, the best expert gains 1 a day on an ordinary expert. On a decoy it loses 1 a day in the
+        # first phase, and gains 3 a day in the second.
+        early_days = min(days, self.turns[0])
+        late_days = days - early_days
+        return self.gap * min(days, 3 * late_days - early_days)
 
 
 class Late(MixedFlips):
@@ -124,10 +136,12 @@ class Late(MixedFlips):
     ) -> None:
         super().__init__(n_experts, horizon)
         self.gap = real_number("gap", gap, most=0.5)
-        self.turns = (int(self.horizon * real_number("start", start, most=1)),)
+        start = real_number("start", start, most=1)
+        self.turns = (int(self.horizon * start),)
 
     def mix(self, key: int, phase: int) -> Mix:
-        return Mix(self.planted_best(key), 0.5 - self.gap * phase)
+        hidden_mean = 0.5 if phase == 0 else 0.5 - self.gap
+        return Mix(hidden=self.planted_best(key), own=hidden_mean)
 
     def lead(self, days: int) -> float:
         return self.gap * (days - self.turns[0])
@@ -160,43 +174,55 @@ class Seesaw(Needle):
 
     def losses(self, key: int, days: range, experts: Ids) -> Floats:
         experts = np.asarray(experts, dtype=np.int64)
+        # Start from the coin flips of `Needle`, and overwrite all but the hidden expert's.
         losses = super().losses(key, days, experts)
-        _take_turns(key, days.start, experts, self.planted_best(key), losses)
+        _alternate_block(key, days.start, experts, self.planted_best(key), losses)
         return losses
 
     def _in_kernels(self, key: int, day: int, width: int) -> DayKernels:
-        return DayKernels(_seesaw_day, (super()._in_kernels(key, day, width).data, np.empty(width)))
+        flips_data = super()._in_kernels(key, day, width).data
+        even_day_losses = np.empty(width)
+        return DayKernels(_fill_seesaw_day, (flips_data, even_day_losses))
 
     def lead(self, days: int) -> float:
+        # An ordinary expert loses on every other day, so its total is at least days / 2 − 0.5.
         return self.gap * days - 0.5
 
 
 @kernel
-def _first_turns(key: int, experts: Ids, hidden: int, even_days: Floats) -> None:
-    """Each expert's loss on an even day, or -1 for the hidden one."""
+def _fill_even_day_losses(key: int, experts: Ids, hidden: int, even_day_losses: Floats) -> None:
+    """Fill in the loss, 0 or 1, that each ordinary expert has on even days."""
     for i in range(len(experts)):
-        even_days[i] = -1.0 if experts[i] == hidden else 0.0 if trait(key, experts[i]) < 0.5 else 1.0
+        if experts[i] == hidden:
+            even_day_losses[i] = _KEEP_COIN_FLIP
+        else:
+            even_day_losses[i] = 0.0 if expert_trait(key, experts[i]) < 0.5 else 1.0
 
 
 @kernel
-def _take_turn(day: int, even_days: Floats, losses: Floats) -> None:
+def _alternate_row(day: int, even_day_losses: Floats, losses: Floats) -> None:
+    """Overwrite the ordinary experts' losses on `day`: with their even-day loss, or on an odd day with its opposite."""
     for i in range(len(losses)):
-        losses[i] = losses[i] if even_days[i] < 0 else abs(even_days[i] - day % 2)
+        is_hidden = even_day_losses[i] == _KEEP_COIN_FLIP
+        losses[i] = losses[i] if is_hidden else abs(even_day_losses[i] - day % 2)  # always storing lets it vectorise
 
 
 @kernel
-def _take_turns(key: int, first_day: int, experts: Ids, hidden: int, losses: Floats) -> None:
-    even_days = np.empty(len(experts))
-    _first_turns(key, experts, hidden, even_days)
+def _alternate_block(key: int, first_day: int, experts: Ids, hidden: int, losses: Floats) -> None:
+    """Overwrite the ordinary experts' losses on consecutive days."""
+    even_day_losses = np.empty(len(experts))
+    _fill_even_day_losses(key, experts, hidden, even_day_losses)
     for row in range(len(losses)):
-        _take_turn(first_day + row, even_days, losses[row])
+        _alternate_row(first_day + row, even_day_losses, losses[row])
 
 
 @kernel
-def _seesaw_day(data: Any, day: int, experts: Ids, changed: bool, losses: Floats) -> bool:
-    flips, even_days = data
-    flips_of_a_day(flips, day, experts, changed, losses)
+def _fill_seesaw_day(data: Any, day: int, experts: Ids, changed: bool, losses: Floats) -> bool:
+    """The kernel `DayKernels.losses` of `Seesaw`."""
+    flips_data, even_day_losses = data
+    fill_flips_day(flips_data, day, experts, changed, losses)
     if changed:
-        _first_turns(flips[0], experts, flips[2].hidden, even_days)
-    _take_turn(day, even_days, losses)
+        key, _, mix, _, _, _ = flips_data
+        _fill_even_day_losses(key, experts, mix.hidden, even_day_losses)
+    _alternate_row(day, even_day_losses, losses)
     return True
