@@ -1,4 +1,7 @@
-"""The `expertenv` command. Each command imports what it needs when it runs, which keeps `--help` quick."""
+"""The `expertenv` command. Each subcommand is the function `command` of one module in this package.
+
+A subcommand imports numba, pandas and the like only when it runs, which keeps `--help` quick.
+"""
 
 import atexit
 import errno
@@ -13,8 +16,13 @@ from typing import Annotated
 import typer
 
 from expertenv.cli import check, combine, compare, inspection, listing, reproduce, scorecard, stress, sweep, train
-from expertenv.cli.output import say
+from expertenv.cli.help_panels import CommandWithHelpPanels
+from expertenv.cli.output import print_stderr
 from expertenv.core import AgentError, InputError, MemoryBudgetExceeded
+
+_EXIT_RUN_FAILED = 1
+_EXIT_BAD_INPUT = 2
+_EXIT_INTERRUPTED = 130  # The code with which typer exits on Ctrl-C.
 
 app = typer.Typer(
     help="Learning with experts under a measured memory budget.",
@@ -23,65 +31,79 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command("compare")(compare.command)
-app.command("combine")(combine.command)
-app.command("scorecard")(scorecard.command)
-app.command("stress")(stress.command)
-app.command("inspect")(inspection.command)
-app.command("train")(train.command)
-app.command("reproduce")(reproduce.command)
-app.command("sweep")(sweep.command)
-app.command("check")(check.command)
-app.command("list")(listing.command)
+_SUBCOMMANDS = {
+    "compare": compare,
+    "combine": combine,
+    "scorecard": scorecard,
+    "stress": stress,
+    "inspect": inspection,
+    "train": train,
+    "reproduce": reproduce,
+    "sweep": sweep,
+    "check": check,
+    "list": listing,
+}
+for _name, _module in _SUBCOMMANDS.items():
+    app.command(_name, cls=CommandWithHelpPanels)(_module.command)
 
 
 @app.callback(invoke_without_command=True)
-def _options(wanted: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False) -> None:
-    if wanted:
+def _global_options(
+    show_version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
+) -> None:
+    if show_version:
         print(version("expertenv"))
         raise typer.Exit
 
 
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+def _print_warning(message: Warning | str, *_: object, **__: object) -> None:
+    """Print a warning without Python's file name and line number."""
     for line in f"Warning: {message}".split("\n"):
-        say(line)
+        print_stderr(line)
 
 
-def _what_is_kept() -> str:
+def _resume_hint() -> str:
     """A sentence on whether the command that was stopped can resume, or "" if there is nothing to say."""
-    command, *arguments = sys.argv[1:] or [""]
+    if len(sys.argv) < 2:
+        return ""
+    command, *arguments = sys.argv[1:]
     if command == "stress":
         return "The search is not stored, so the same command starts it over."
-    has_folder = any(argument.partition("=")[0] == "--out" for argument in arguments)
-    if has_folder and command in ("compare", "sweep", "scorecard", "reproduce"):
+    has_out_folder = any(argument == "--out" or argument.startswith("--out=") for argument in arguments)
+    if has_out_folder and command in ("compare", "sweep", "scorecard", "reproduce"):
         again = "the same command without --overwrite" if "--overwrite" in arguments else "the same command"
         return f"Any finished runs are stored, and {again} resumes from them."
-    if has_folder and command == "combine":
+    if has_out_folder and command == "combine":
         return "The files of this run are not all written, and none is mixed with an earlier run's. Run it again."
     return ""
 
 
 def main() -> None:
-    """Exits with 2 on bad input, and with 1 when an agent fails."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may hold letters that the terminal's encoding lacks
+    """Run the command line. It exits with 2 on bad input, and with 1 if an agent fails or the disk is full."""
+    # A name may contain letters that the terminal's encoding lacks.
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.path.append(os.getcwd())  # so that module:Class finds a module here, as it does in Python
-    warnings.showwarning = _show_warning
-    atexit.register(gc.freeze)  # or Python would search all of numba's objects for garbage, only to exit
+    # A spec such as module:Class must find a module in the current folder, as an import in Python does.
+    sys.path.append(os.getcwd())
+    warnings.showwarning = _print_warning
+    # Freezing skips the garbage collection at exit, which is slow because numba has so many objects.
+    atexit.register(gc.freeze)
+
     try:
         app(prog_name="expertenv")
     except SystemExit as stop:
-        if stop.code == 130:
-            say(f"Interrupted. {_what_is_kept()}".strip())
+        if stop.code == _EXIT_INTERRUPTED:
+            print_stderr(f"Interrupted. {_resume_hint()}".strip())
         raise
     except InputError as error:
-        say(f"Error: {error}")
-        sys.exit(2)
+        print_stderr(f"Error: {error}")
+        sys.exit(_EXIT_BAD_INPUT)
     except OSError as error:
-        say(f"Error: {error}. Check the path, its permissions and the free space. {_what_is_kept()}".strip())
-        sys.exit(1 if error.errno == errno.ENOSPC else 2)
+        print_stderr(f"Error: {error}. Check the path, its permissions and the free space. {_resume_hint()}".strip())
+        sys.exit(_EXIT_RUN_FAILED if error.errno == errno.ENOSPC else _EXIT_BAD_INPUT)
     except (AgentError, MemoryBudgetExceeded) as error:
-        for line in "".join(getattr(error, "__notes__", ())).splitlines():  # the agent's own traceback
-            say(line)
-        say(f"Error: {error}")
-        sys.exit(1)
+        agent_traceback = "".join(getattr(error, "__notes__", ()))
+        for line in agent_traceback.splitlines():
+            print_stderr(line)
+        print_stderr(f"Error: {error}")
+        sys.exit(_EXIT_RUN_FAILED)

@@ -1,4 +1,4 @@
-"""`expertenv check`."""
+"""`expertenv check`, the command line for `check_agent` and `check_source`."""
 
 import traceback
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from expertenv.cli.options import Horizon, NExperts, number_option
-from expertenv.cli.output import show
+from expertenv.cli.output import print_stdout
 from expertenv.core import InputError
 
 
@@ -25,11 +25,17 @@ def command(
         raise InputError("Give one thing to check: an agent's SPEC, or --losses SPEC.")
     if losses is None and (n_experts or horizon):
         raise InputError("--n-experts and --horizon size the source of --losses. Leave them out for an agent.")
-    failed = False
-    for rule, fault in source_outcomes(losses, n_experts, horizon) if spec is None else outcomes(spec, memory):
-        show(f"ok      {rule}" if fault is None else f"FAILED  {rule}: {fault}")
-        if fault is not None:
-            failed = True
-            if fault.__cause__ is not None and not isinstance(fault.__cause__, InputError):
-                traceback.print_exception(fault.__cause__)
-    raise typer.Exit(int(failed))
+
+    checked_rules = source_outcomes(losses, n_experts, horizon) if spec is None else outcomes(spec, memory)
+    exit_code = 0
+    for rule, fault in checked_rules:
+        if fault is None:
+            print_stdout(f"ok      {rule}")
+            continue
+        exit_code = 1
+        print_stdout(f"FAILED  {rule}: {fault}")
+        # An `InputError` explains itself. Any other exception needs its traceback to be found in the user's code.
+        cause = fault.__cause__
+        if cause is not None and not isinstance(cause, InputError):
+            traceback.print_exception(cause)
+    raise typer.Exit(exit_code)

@@ -1,11 +1,11 @@
-"""`expertenv compare`."""
+"""`expertenv compare`, which runs `expertenv.compare` on a loss source or a file."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from expertenv.cli.file_options import open_source, refuse_unused, with_file_options
+from expertenv.cli.file_options import add_file_options, open_source, refuse_options
 from expertenv.cli.options import (
     Comparator,
     Horizon,
@@ -19,11 +19,11 @@ from expertenv.cli.options import (
     Scheduler,
     number_option,
 )
-from expertenv.cli.output import finish, say
+from expertenv.cli.output import print_stderr, report_results
 from expertenv.core import InputError
 
 
-@with_file_options
+@add_file_options()
 def command(
     file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="Losses, forecasts or a series.")] = None,
     losses: Annotated[
@@ -51,7 +51,7 @@ def command(
     as_json: Json = False,
     track_best: Annotated[bool, typer.Option("--track-best", help="Say when the best expert was watched.")] = False,
     *,
-    reading: dict[str, Any],
+    read_options: dict[str, Any],
 ) -> None:
     """Compare agents on the same losses, under the same budget."""
     from expertenv.experiment.compare import compare
@@ -63,18 +63,21 @@ def command(
         file = Path(losses)
     source: Any = losses
     if file is None:
-        refuse_unused(reading, reading, "says how to read a file. Give a FILE, or leave it out")
+        refuse_options(read_options, names=read_options, reason="says how to read a file. Give a FILE, or leave it out")
     else:
-        source = open_source(file, reading)
-        say(source.description if comparator == "none" else source.full_description())
+        file_source = open_source(file, read_options)
+        # The full description may need a pass over every loss, which the comparator "none" is meant to avoid.
+        description = file_source.description if comparator == "none" else file_source.full_description()
+        print_stderr(str(description))
+        source = {str(file): file_source}
     results = compare(
-        agent or None,
-        source if file is None else {str(file): source},
-        n_experts,
-        horizon,
-        memory,
-        seeds,
-        jobs,
+        agents=agent if agent else None,
+        losses=source,
+        n_experts=n_experts,
+        horizon=horizon,
+        memory=memory,
+        seeds=seeds,
+        jobs=jobs,
         queries=queries,
         advice=advice,
         reveal_horizon=not hide_horizon,
@@ -84,4 +87,4 @@ def command(
         client=scheduler,
         track_best=track_best,
     )
-    finish(results, as_json, out)
+    report_results(results, as_json, out)

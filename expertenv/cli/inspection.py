@@ -1,54 +1,72 @@
-"""`expertenv inspect`."""
+"""`expertenv inspect`, which shows how a file is read and which of its experts are the best."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from expertenv.cli.file_options import open_source, with_file_options
+from expertenv.cli.file_options import add_file_options, open_source
 from expertenv.cli.options import Json, number_option
-from expertenv.cli.output import plan_as_object, say, show, show_json
+from expertenv.cli.output import plan_as_json_object, print_json, print_stderr, print_stdout
 from expertenv.core import aligned, measure, whole_number
 
-_NAME_WIDTH, _FLAGS_WIDTH = 60, 4000
+_MAX_NAME_LENGTH = 60
+_MAX_FLAGS_LENGTH = 4000
 
 
-@with_file_options
+@add_file_options()
 def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Losses, forecasts or a series.")],
     top: Annotated[int, number_option("K", "How many experts to list.")] = 10,
     as_json: Json = False,
     *,
-    reading: dict[str, Any],
+    read_options: dict[str, Any],
 ) -> None:
     """List the best experts of a file, the role of each column, and the flags that pin those roles."""
     from expertenv.losses.scan import rank_experts
 
     top = whole_number("--top", top)
-    source = open_source(file, reading)
-    say(str(description := source.full_description()))
-    experts, mean = rank_experts(source, top)
+    source = open_source(file, read_options)
+    description = source.full_description()
+    print_stderr(str(description))
+    experts, mean_loss = rank_experts(source, top)
     if as_json:
-        sizes = {"n_experts": source.n_experts, "horizon": source.horizon}
-        read = {"description": description, "plan": plan_as_object(source.plan)}
-        show_json({"experts": experts, **sizes, "mean_loss": mean, **read})
+        print_json(
+            {
+                "experts": experts,
+                "n_experts": source.n_experts,
+                "horizon": source.horizon,
+                "mean_loss": mean_loss,
+                "description": description,
+                "plan": plan_as_json_object(source.plan),
+            }
+        )
         return
-    errors = ["mae", "rmse"] if source.has_errors else []
-    rows = [
-        [_short(row["name"]), str(row["expert"]), f"{row['loss']:,.4f}", *(measure(row[name]) for name in errors)]
-        for row in experts
-    ]
-    for line in aligned([["name", "expert", "total loss", *map(str.upper, errors)], *rows]):
-        show(line)
-    show(f"{source.n_experts:,} experts, {source.horizon:,} days, mean total loss {mean:,.4f}.")
+
+    _print_experts(experts, source.has_errors)
+    print_stdout(f"{source.n_experts:,} experts, {source.horizon:,} days, mean total loss {mean_loss:,.4f}.")
     flags = source.plan.flags()
-    if reading.get("lagged"):
+    if read_options.get("lagged"):
         flags = f"--lagged {flags}"
+    if len(flags) > _MAX_FLAGS_LENGTH:
+        flags = "the flags are too many to print, see --json"
     print(f"\n{source.plan}\n")
-    show(
-        f"To pin this reading: {flags if len(flags) <= _FLAGS_WIDTH else 'the flags are too many to print, see --json'}"
-    )
+    print_stdout(f"To pin this reading: {flags}")
 
 
-def _short(name: str) -> str:
-    return name if len(name) <= _NAME_WIDTH else name[: _NAME_WIDTH - 3] + "..."
+def _print_experts(experts: list[dict[str, Any]], has_forecast_errors: bool) -> None:
+    error_columns = ["mae", "rmse"] if has_forecast_errors else []
+    header = ["name", "expert", "total loss"] + [name.upper() for name in error_columns]
+    rows = [header]
+    for expert in experts:
+        cells = [_truncate(expert["name"]), str(expert["expert"]), f"{expert['loss']:,.4f}"]
+        cells.extend(measure(expert[name]) for name in error_columns)
+        rows.append(cells)
+    for line in aligned(rows):
+        print_stdout(line)
+
+
+def _truncate(name: str) -> str:
+    if len(name) <= _MAX_NAME_LENGTH:
+        return name
+    return name[: _MAX_NAME_LENGTH - len("...")] + "..."

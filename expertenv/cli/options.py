@@ -1,4 +1,4 @@
-"""Options that several commands take."""
+"""The options that several commands take, as annotations for typer. `file_options` has those for reading a file."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,7 +9,7 @@ from expertenv.registry.specs import parse_value
 
 
 def number_option(metavar: str, help: str) -> Any:
-    """An option that reads 1e6 and 1_000_000 alike. Whatever takes the number checks it."""
+    """An option that reads 1e6 and 1_000_000 alike. The function that receives the value validates it."""
     return typer.Option(metavar=metavar, help=help, parser=lambda text: parse_value(str(text)))
 
 

@@ -1,4 +1,4 @@
-"""What commands print."""
+"""Printing for the commands. Results go to standard output, and progress and errors to standard error."""
 
 import json
 import math
@@ -12,54 +12,57 @@ if TYPE_CHECKING:
     from expertenv.results.results import Results
 
 
-def say(message: str) -> None:
-    """One line on standard error."""
+def print_stderr(message: str) -> None:
+    """Print one line to standard error, with any control characters escaped."""
     print(printable(message), file=sys.stderr, flush=True)
 
 
-def show(line: str) -> None:
-    """One line on standard output."""
+def print_stdout(line: str) -> None:
+    """Print one line to standard output, with any control characters escaped."""
     print(printable(line))
 
 
-def show_json(content: Any) -> None:
-    """One object on standard output."""
+def print_json(content: Any) -> None:
+    """Print one JSON object to standard output."""
     print(as_json_text(content))
 
 
 def as_json_text(content: Any) -> str:
-    """JSON has no NaN, so a missing number is null."""
-    return json.dumps(_without_nan(content), indent=2, allow_nan=False)
+    """`content` as indented JSON. NaN and infinity become null, because JSON has neither."""
+    return json.dumps(_replace_non_finite(content), indent=2, allow_nan=False)
 
 
-def plan_as_object(plan: Any) -> dict[str, Any]:
-    columns = [dict(zip(("column", "role", "reason"), row, strict=True)) for row in plan.columns]
+def _replace_non_finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _replace_non_finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_replace_non_finite(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
+def plan_as_json_object(plan: Any) -> dict[str, Any]:
+    """A `TablePlan` as `--json` prints it."""
+    columns = [{"column": column, "role": role, "reason": reason} for column, role, reason in plan.columns]
     return {"columns": columns, "notes": plan.notes, "options": plan.options, "flags": plan.flags()}
 
 
-def this_command() -> str:
-    """The command that is running, as a shell would take it."""
+def current_command_line() -> str:
+    """The command that is running, quoted so that it can be pasted into a shell."""
     return shell_command(["expertenv", *sys.argv[1:]])
 
 
-def _without_nan(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _without_nan(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_without_nan(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def finish(results: "Results", as_json: bool, out: Path | None) -> None:
-    """Print the results, write the report into `out`, and exit with 1 if a run failed."""
+def report_results(results: "Results", as_json: bool, out: Path | None) -> None:
+    """Print the results, write the report into `out` if it is given, and exit with 1 if a run failed."""
     from expertenv.results import wording
 
     if as_json:
-        show_json(wording.as_object(results.runs, results.failures))
+        print_json(wording.as_json_object(results.runs, results.failures))
     else:
         print(results)
     if out is not None:
-        page = results.report(out, this_command())
-        say(f"Saved the runs, summary.csv, the figures and {page}")
+        page = results.report(out, current_command_line())
+        print_stderr(f"Saved the runs, summary.csv, the figures and {page}")
     if results.failures:
         sys.exit(1)

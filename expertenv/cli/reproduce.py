@@ -1,4 +1,4 @@
-"""`expertenv reproduce`."""
+"""`expertenv reproduce`, which runs the experiments of `expertenv.studies.reproduce`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from expertenv.cli.options import Jobs, Overwrite
-from expertenv.cli.output import show
+from expertenv.cli.output import print_stdout
 from expertenv.core import one_of
 
 
@@ -23,6 +23,7 @@ def command(
     """Put the paper's claims to the test, and write the data and the figures."""
     from expertenv.studies.reproduce.run import EXPERIMENTS, reproduce
 
-    names = [one_of("experiment", name, EXPERIMENTS) for name in only or EXPERIMENTS]
+    requested = only if only else list(EXPERIMENTS)
+    names = [one_of("experiment", name, EXPERIMENTS) for name in requested]
     for path in reproduce(out, names, quick, jobs, overwrite):
-        show(f"Wrote {path}")
+        print_stdout(f"Wrote {path}")

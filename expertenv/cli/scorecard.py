@@ -1,4 +1,4 @@
-"""`expertenv scorecard`."""
+"""`expertenv scorecard`, the command line for `expertenv.scorecard`."""
 
 import sys
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from expertenv.cli.options import Jobs, Json, Out, Overwrite, Scheduler
-from expertenv.cli.output import say, show_json, this_command
+from expertenv.cli.output import current_command_line, print_json, print_stderr
 
 
 def command(
@@ -24,22 +24,26 @@ def command(
     """Show where agents break. Exits with 1 if a run fails, but not for linear regret."""
     from expertenv.studies.scorecard.run import scorecard
 
+    agents = list(agent)
+    if more:
+        agents.extend(more)
     card = scorecard(
-        [*agent, *(more or ())],
-        quick,
-        jobs,
-        out,
-        trials=trial or None,
+        agents,
+        quick=quick,
+        jobs=jobs,
+        out=out,
+        trials=trial if trial else None,
         overwrite=overwrite,
         client=scheduler,
         version=version,
     )
     rows = card.summary_rows()
     if as_json:
-        show_json({"version": card.version, "quick": card.quick, "seeds": card.results.seeds, "rows": rows})
+        print_json({"version": card.version, "quick": card.quick, "seeds": card.results.seeds, "rows": rows})
     else:
         print(card)
     if out is not None:
-        say(f"Saved the runs, summary.csv, scorecard.png and {card.report(out, this_command())}")
+        page = card.report(out, current_command_line())
+        print_stderr(f"Saved the runs, summary.csv, scorecard.png and {page}")
     if any(row["status"] == "failed" for row in rows):
         sys.exit(1)

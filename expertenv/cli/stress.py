@@ -1,4 +1,4 @@
-"""`expertenv stress`."""
+"""`expertenv stress`, the command line for `expertenv.stress`."""
 
 import sys
 from pathlib import Path
@@ -7,11 +7,11 @@ from typing import Annotated
 import typer
 
 from expertenv.cli.options import Jobs, Json, Overwrite, Queries, Scheduler, number_option
-from expertenv.cli.output import as_json_text, say
+from expertenv.cli.output import as_json_text, print_stderr
 
 
 def command(
-    agent: Annotated[str, typer.Option(metavar="SPEC", help="The agent, such as racing or file.py:Class.")],
+    agent: Annotated[str, typer.Option(metavar="SPEC", help="The agent, such as sieve or file.py:Class.")],
     n_experts: Annotated[int, number_option("N", "Number of experts.")] = 500,
     horizon: Annotated[int, number_option("T", "Number of days.")] = 20_000,
     memory: Annotated[int, number_option("W", "Budget in words, or none.")] = 256,
@@ -32,18 +32,35 @@ def command(
     from expertenv.results import wording
     from expertenv.studies.stress.search import stress
 
-    found = stress(
-        agent, n_experts, horizon, memory, seed,
-        trials=trials, queries=queries, jobs=jobs, out=out, overwrite=overwrite, client=scheduler,
-    )  # fmt: skip
+    result = stress(
+        agent,
+        n_experts=n_experts,
+        horizon=horizon,
+        memory=memory,
+        seed=seed,
+        trials=trials,
+        queries=queries,
+        jobs=jobs,
+        out=out,
+        overwrite=overwrite,
+        client=scheduler,
+    )
     content = {
-        name: getattr(found, name) for name in ("agent", "source", "regret", "regret_low", "regret_high", "trials")
+        "agent": result.agent,
+        "source": result.source,
+        "regret": result.regret,
+        "regret_low": result.regret_low,
+        "regret_high": result.regret_high,
+        "trials": result.trials,
+        "seed": seed,
+        "failed_on": result.failures,
+        **wording.as_json_object(result.results.runs, result.results.failures),
     }
-    content |= {"seed": seed, "failed_on": found.failures}
-    text = as_json_text(content | wording.as_object(found.results.runs, found.results.failures))
-    print(text if as_json else found)
+    json_text = as_json_text(content)
+    print(json_text if as_json else result)
     if out is not None:
-        write_whole(out / "stress.json", f"{text}\n".encode())
-        say(f"Saved stress.json, the runs, summary.csv, the figures and {found.report(out)}")
-    if found.failures or found.results.failures:
+        write_whole(out / "stress.json", f"{json_text}\n".encode())
+        page = result.report(out)
+        print_stderr(f"Saved stress.json, the runs, summary.csv, the figures and {page}")
+    if result.failures or result.results.failures:
         sys.exit(1)

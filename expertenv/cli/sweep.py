@@ -1,4 +1,4 @@
-"""`expertenv sweep`."""
+"""`expertenv sweep`, which reads the arguments of `expertenv.sweep` from a TOML file."""
 
 import inspect
 import tomllib
@@ -8,11 +8,13 @@ from typing import Annotated, Any
 
 import typer
 
+from expertenv.cli.file_options import OPTION_NAMES, open_source
 from expertenv.cli.options import Json, Out, Overwrite, Scheduler, number_option
-from expertenv.cli.output import finish
+from expertenv.cli.output import report_results
 from expertenv.core import InputError, one_of
 
-_OPTIONS_ONLY = ("out", "overwrite", "client", "metrics")
+# The arguments of `sweep` that the file cannot set. Three are command-line options, and metrics are Python functions.
+_ARGUMENTS_NOT_IN_FILE = ("out", "overwrite", "client", "metrics")
 
 
 def command(
@@ -27,58 +29,83 @@ def command(
     """Run a grid of agents, sources and sizes. The same command resumes it."""
     from expertenv.experiment.compare import sweep
 
+    grid = _read_toml(file)
+    allowed_keys = [name for name in inspect.signature(sweep).parameters if name not in _ARGUMENTS_NOT_IN_FILE]
+    for key in grid:
+        one_of(f"key in {file.name}:", key, allowed_keys)
+    if seeds is not None:
+        grid["seeds"] = seeds
+    if jobs is not None:
+        grid["jobs"] = jobs
+
+    # Paths in the file are relative to the file's own folder, but --out is relative to the current one.
+    folder = None if out is None else out.resolve()
+    with chdir(file.resolve().parent):
+        grid["agents"] = _expand_variations(grid.get("agents"), "agent")
+        losses = _expand_variations(grid.get("losses"), "losses")
+        grid["losses"] = _open_files(losses)
+        results = sweep(**grid, out=folder, overwrite=overwrite, client=scheduler)
+    report_results(results, as_json, out)
+
+
+def _read_toml(file: Path) -> dict[str, Any]:
     try:
-        grid = tomllib.loads(file.read_text(encoding="utf-8-sig"))
+        return tomllib.loads(file.read_text(encoding="utf-8-sig"))
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {str(file)!r}: {error}. Give a TOML file in UTF-8.") from None
-    for key in grid:
-        one_of(
-            f"key in {file.name}:",
-            key,
-            [name for name in inspect.signature(sweep).parameters if name not in _OPTIONS_ONLY],
-        )
-    grid |= {name: value for name, value in {"seeds": seeds, "jobs": jobs}.items() if value is not None}
-    folder = None if out is None else out.resolve()
-    with chdir(file.resolve().parent):  # paths in the file start from its own folder
-        grid["agents"] = _varied(grid.get("agents"), "agent")
-        grid["losses"] = _sources(_varied(grid.get("losses"), "losses"))
-        results = sweep(**grid, out=folder, overwrite=overwrite, client=scheduler)
-    finish(results, as_json, out)
 
 
-def _varied(entries: Any, key: str) -> Any:
-    """An entry such as { agent = "hierarchical", m = [10, 20] } stands for what `vary` makes of it."""
+def _expand_variations(entries: Any, spec_key: str) -> Any:
+    """Replace each entry such as { agent = "hierarchical", m = [10, 20] } with the specs that `vary` makes of it.
+
+    `spec_key` is the key of an entry that holds its spec: "agent" or "losses".
+    """
     from expertenv.registry.variants import vary
 
+    # A TOML table by itself may also map labels to specs. It is one entry only if it has a spec and a list of values.
+    if isinstance(entries, dict) and spec_key in entries and any(isinstance(value, list) for value in entries.values()):
+        entries = [entries]
     if not isinstance(entries, list):
-        is_varied = isinstance(entries, dict) and key in entries and list in map(type, entries.values())
-        return _varied([entries], key) if is_varied else entries
-    listed = []
+        return entries
+
+    expanded = []
     for entry in entries:
-        if isinstance(entry, dict) and key in entry:
-            listed += vary(entry[key], **{name: values for name, values in entry.items() if name != key})
-        elif isinstance(entry, dict) and key == "agent":
+        if isinstance(entry, dict) and spec_key in entry:
+            parameters = {name: values for name, values in entry.items() if name != spec_key}
+            expanded.extend(vary(entry[spec_key], **parameters))
+        elif isinstance(entry, dict) and spec_key == "agent":
             raise InputError(f'The entry {entry} names no agent. Add agent = "...".')
         else:
-            listed.append(entry)
-    return listed
+            expanded.append(entry)
+    return expanded
 
 
-def _sources(losses: Any) -> Any:
-    """An entry such as { file = "load.csv", target = "load" } is read with those options."""
-    from expertenv.cli.file_options import OPTION_NAMES, open_source
+def _open_files(losses: Any) -> Any:
+    """Read each entry such as { file = "load.csv", target = "load" } with its options.
+
+    Returns all the sources by label, or `losses` unchanged if there is no such entry.
+    """
     from expertenv.experiment.agents import numbered
 
     entries = losses if isinstance(losses, list) else [losses]
     if not any(isinstance(entry, dict) for entry in entries):
         return losses
-    labels, sources = [], []
+    labels = []
+    sources = []
     for entry in entries:
-        if isinstance(entry, dict) and not isinstance(entry.get("file"), str):
-            raise InputError(f'The losses {entry} name no file or source. Add file = "..." or losses = "...".')
-        labels.append(entry["file"] if isinstance(entry, dict) else str(entry))
         if isinstance(entry, dict):
-            reading = {one_of("option", key, OPTION_NAMES): value for key, value in entry.items() if key != "file"}
-            entry = open_source(Path(entry["file"]), reading)
-        sources.append(entry)
+            sources.append(_open_file(entry))
+            labels.append(entry["file"])
+        else:
+            sources.append(entry)
+            labels.append(str(entry))
     return dict(zip(numbered(labels), sources, strict=True))
+
+
+def _open_file(entry: dict[str, Any]) -> Any:
+    if not isinstance(entry.get("file"), str):
+        raise InputError(f'The losses {entry} name no file or source. Add file = "..." or losses = "...".')
+    read_options = {name: value for name, value in entry.items() if name != "file"}
+    for name in read_options:
+        one_of("option", name, OPTION_NAMES)
+    return open_source(Path(entry["file"]), read_options)

@@ -1,4 +1,4 @@
-"""`expertenv train`."""
+"""`expertenv train`, which trains a policy with `expertenv.rl` and writes it to a folder."""
 
 import json
 from pathlib import Path
@@ -7,11 +7,13 @@ from typing import Annotated, Any
 import typer
 
 from expertenv.cli.options import Comparator, Json, number_option
-from expertenv.cli.output import finish, say
+from expertenv.cli.output import print_stderr, report_results
 from expertenv.core import InputError, one_of, whole_number
 
-_FILES = ("model.zip", "settings.json", "curve.csv", "curve.png", "evaluation.csv")
-_SIZES = {"n_experts": 200, "horizon": 1000}
+_MODEL_FILE = "model.zip"
+_FILES_ABOUT_THE_MODEL = ("settings.json", "curve.csv", "curve.png", "evaluation.csv")
+# These sizes are smaller than the defaults of `compare`, because learning needs many episodes.
+_DEFAULT_SIZES = {"n_experts": 200, "horizon": 1000}
 
 
 def command(
@@ -41,49 +43,73 @@ def command(
     from expertenv.rl.models import require_rl, save_model
     from expertenv.rl.training import ALGORITHMS, DEFAULT_STEPS, MAX_SEED, evaluate, train, view_settings
 
-    # All that can be refused is refused before the training, and before any folder is made.
-    steps = DEFAULT_STEPS[one_of("algorithm", algorithm, ALGORITHMS)] if steps is None else steps
-    steps, seed, fresh = whole_number("steps", steps), whole_number("seed", seed, 0, MAX_SEED), seeds_of(seeds)
-    measured_against = comparator_of(comparator)
-    sizes = _sizes(losses, {"n_experts": n_experts, "horizon": horizon})
+    # All input is validated before the training starts, and before any folder is made.
+    if steps is None:
+        steps = DEFAULT_STEPS[one_of("algorithm", algorithm, ALGORITHMS)]
+    steps = whole_number("steps", steps)
+    seed = whole_number("seed", seed, 0, MAX_SEED)
+    evaluation_seeds = seeds_of(seeds)
+    evaluation_comparator = comparator_of(comparator)
+    sizes = _fill_in_sizes(losses, {"n_experts": n_experts, "horizon": horizon})
     (setting,) = settings_of(losses, **sizes, memory=memory, reveal_horizon=not hide_horizon)
     slots = SlotsView(**view_settings(setting, slots, algorithm)).size
-    if measured_against is PLANTED and setting.source.planted_best(0) is None:
+    if evaluation_comparator is PLANTED and setting.source.planted_best(0) is None:
         raise InputError(f"{losses} has no planted expert. Use the comparator 'scan'.")
-    if not overwrite and (there := [name for name in _FILES if (out / name).exists()]):
-        raise InputError(f"{str(out / there[0])!r} exists. Choose another --out, or replace it with --overwrite.")
+    if not overwrite:
+        _refuse_existing_files(out)
     require_rl("expertenv train")
     out.mkdir(parents=True, exist_ok=True)
 
-    say(f"Training {algorithm.upper()} with {slots:,} slots for {steps:,} steps")
+    print_stderr(f"Training {algorithm.upper()} with {slots:,} slots for {steps:,} steps")
     model, curve = train(setting, slots, algorithm, steps, seed)
-    save_model(model, out / "model.zip")
-    for name in _FILES[1:]:  # they describe the model that was there before
+    model_path = out / _MODEL_FILE
+    save_model(model, model_path)
+    # Any files that are left describe the model that has just been replaced.
+    for name in _FILES_ABOUT_THE_MODEL:
         (out / name).unlink(missing_ok=True)
-    trained = {"slots": slots, "reveal_horizon": not hide_horizon, "algorithm": algorithm, "steps": curve.steps}
-    (out / "settings.json").write_text(json.dumps(setting.columns() | trained | {"seed": seed}, indent=2) + "\n")
+    training_settings = {
+        **setting.columns(),
+        "slots": slots,
+        "reveal_horizon": not hide_horizon,
+        "algorithm": algorithm,
+        "steps": curve.steps,
+        "seed": seed,
+    }
+    (out / "settings.json").write_text(json.dumps(training_settings, indent=2) + "\n")
     (out / "curve.csv").write_text(curve.as_csv())
-    say(f"Saved the agent sb3:path={out / 'model.zip'}")
+    print_stderr(f"Saved the agent sb3:path={model_path}")
 
     if setting.source.fixed:
-        say("These losses are the same for every seed, so the evaluation is on the training data.")
-    results = evaluate(out / "model.zip", slots, setting, fresh, measured_against)
+        print_stderr("These losses are the same for every seed, so the evaluation is on the training data.")
+    results = evaluate(model_path, slots, setting, evaluation_seeds, evaluation_comparator)
     results.summary().to_csv(out / "evaluation.csv")
-    levels = {row["agent"]: row["loss"] / setting.horizon for row in results.summary_rows()}
-    curve.plot(f"{algorithm.upper()} on {wording.headline(results.runs)}", levels).savefig(out / "curve.png", dpi=150)
-    say(f"Saved settings.json, curve.csv, curve.png and evaluation.csv in {out}")
-    finish(results, as_json, None)
+    daily_losses = {row["agent"]: row["loss"] / setting.horizon for row in results.summary_rows()}
+    figure = curve.plot(f"{algorithm.upper()} on {wording.headline(results.runs)}", daily_losses)
+    figure.savefig(out / "curve.png", dpi=150)
+    print_stderr(f"Saved settings.json, curve.csv, curve.png and evaluation.csv in {out}")
+    report_results(results, as_json, out=None)
     if not as_json:
         print(results.versus("sb3", "greedy-slots"))
 
 
-def _sizes(losses: str, given: dict[str, Any]) -> dict[str, Any]:
-    """The sizes, with small ones for a source that leaves them open: learning needs many episodes."""
+def _refuse_existing_files(out: Path) -> None:
+    for name in (_MODEL_FILE, *_FILES_ABOUT_THE_MODEL):
+        path = out / name
+        if path.exists():
+            raise InputError(f"{str(path)!r} exists. Choose another --out, or replace it with --overwrite.")
+
+
+def _fill_in_sizes(losses: str, given_sizes: dict[str, Any]) -> dict[str, Any]:
+    """Use the default for each size that the source takes, and that neither an option nor the spec gives."""
     from expertenv.registry.plugins import parameters_of
     from expertenv.registry.sources import SOURCES, is_path
 
     if is_path(losses):
-        return given
-    factory, in_spec = SOURCES.resolve(losses, {})
-    left_open = parameters_of(factory).keys() - in_spec.keys()
-    return {name: _SIZES[name] if size is None and name in left_open else size for name, size in given.items()}
+        return given_sizes
+    factory, spec_parameters = SOURCES.resolve(losses, {})
+    unset_parameters = parameters_of(factory).keys() - spec_parameters.keys()
+    sizes = dict(given_sizes)
+    for name, default in _DEFAULT_SIZES.items():
+        if sizes[name] is None and name in unset_parameters:
+            sizes[name] = default
+    return sizes

@@ -1,4 +1,4 @@
-"""What went on in the buckets of one `hierarchical` run. It is watched from outside, so the agent is unchanged."""
+"""The result of `trace_buckets`: the contents of the buckets during one run of `hierarchical`."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -25,6 +25,7 @@ class BucketState:
 
     @property
     def sampled(self) -> int:
+        """The number of freshly sampled experts."""
         return len(self.experts) - self.survivors - self.forwarded
 
 
@@ -64,10 +65,11 @@ class BucketTrace:
         """Draw the buckets over time, and the best expert's path through them, on `ax` if given. Returns the figure."""
         from expertenv.results.plots.buckets import plot_buckets
 
-        episode, source = self.episode, self.episode.ledger.sequence.source
+        episode = self.episode
+        source = episode.ledger.sequence.source
         losses = marked(type(source).__name__.lower(), "adaptive", episode.adaptive)
         problem = f"{losses}, n = {source.n_experts:,}, seed {episode.seed}"
-        return plot_buckets(self.to_frame(), episode.days, episode.agent, problem, ax)
+        return plot_buckets(self.to_frame(), days=episode.days, agent=episode.agent, problem=problem, ax=ax)
 
     def to_frame(self) -> "pd.DataFrame":
         """A DataFrame with a row for each level and update.
@@ -77,10 +79,20 @@ class BucketTrace:
         """
         import pandas as pd
 
-        return pd.DataFrame(
-            {"level": level, "block_days": self.block_days[level]}
-            | {kind: getattr(state, kind) for kind in ("day", "survivors", "forwarded", "sampled", "evicted")}
-            | {"places_of_best": (state.experts == self.episode.best_expert).nonzero()[0]}
-            for level, states in enumerate(self.levels)
-            for state in states
-        )
+        rows = []
+        for level, states in enumerate(self.levels):
+            for state in states:
+                (places_of_best,) = (state.experts == self.episode.best_expert).nonzero()
+                rows.append(
+                    {
+                        "level": level,
+                        "block_days": self.block_days[level],
+                        "day": state.day,
+                        "survivors": state.survivors,
+                        "forwarded": state.forwarded,
+                        "sampled": state.sampled,
+                        "evicted": state.evicted,
+                        "places_of_best": places_of_best,
+                    }
+                )
+        return pd.DataFrame(rows)

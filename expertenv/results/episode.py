@@ -1,4 +1,4 @@
-"""What happened in one run."""
+"""`Episode`, which is the result of `run`. A comparison keeps a smaller `Run` of each episode instead."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,8 +20,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_ROWS = 14
-_MOST_DRAWN_EXPERTS, _MOST_DRAWN_DAYS = 100, 200
+_MAX_EXPERTS_IN_PLOT = 14
+_MAX_EXPERTS_IN_PLOT_DAYS = 100
+_MAX_DAYS_IN_PLOT_DAYS = 200
 
 
 @dataclass(eq=False, repr=False)
@@ -37,7 +38,7 @@ class Episode:
     agent, seed
         The agent's label, and the seed of the run.
     ledger
-        The environment's account of the episode, through which the best expert is found.
+        The environment's record of the episode, which is used to find the best expert.
     wanted_comparator
         The comparator that `run` was given. With "shifting:switches=K", `best_loss` is that of the best sequence of
         experts, and `best_expert` is the last in it. With "interval", they are those of `best_days`.
@@ -66,7 +67,7 @@ class Episode:
         With `track_best`: the first day, from 0, on which the best expert was in the query (NaN if never), the share of
         days on which it was, and the times that it left. Otherwise None.
     source_doubt
-        What a `SourceWarning` said of a loss that changed, or None.
+        The message of the `SourceWarning`, if the source gave two values for the same loss. Otherwise None.
 
     Examples
     --------
@@ -99,12 +100,16 @@ class Episode:
     best_held: float | None = None
     best_dropped: int | None = None
     source_doubt: str | None = None
+    # With the comparator "interval": the best expert, and the regret on each of `curve_days`. The run computes both.
     _interval: tuple[Best, Floats] | None = None
+    # Some experts that the agent watched. A planted best expert is checked against them.
     _watched: Sequence[int] = ()
 
     def __repr__(self) -> str:
-        shown = ("agent", "seed", "days", "loss", "peak_words", "overflows")  # not regret, which may need a scan
-        return f"Episode({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
+        # The regret is left out, because computing it may need a scan of every loss.
+        names = ("agent", "seed", "days", "loss", "peak_words", "overflows")
+        values = ", ".join(f"{name}={getattr(self, name)!r}" for name in names)
+        return f"Episode({values})"
 
     @property
     def days(self) -> int:
@@ -130,14 +135,19 @@ class Episode:
     def best(self) -> Best:
         """The best expert in hindsight, as a record of its `expert` id, `name`, `loss` and `comparator`."""
         if self._interval is not None:
-            return self._interval[0]
+            best, _ = self._interval
+            return best
         best = self.ledger.best(comparator_of(self.wanted_comparator))
-        if doubt := self._doubt_about(best):
+        doubt = self._doubt_about(best)
+        if doubt:
             warn_caller(doubt, SourceWarning)
         return best
 
     def _doubt_about(self, best: Best) -> str | None:
-        return beaten_planted(self.ledger.sequence, best, self.days, self._watched) if self._watched else None
+        """A warning if `best` is a planted expert and a watched expert beat it. Otherwise None."""
+        if not self._watched:
+            return None
+        return beaten_planted(self.ledger.sequence, best, self.days, self._watched)
 
     @property
     def best_days(self) -> range:
@@ -167,7 +177,10 @@ class Episode:
     @property
     def regret(self) -> float:
         """The agent's total loss less the best expert's, over `best_days`. It can be negative."""
-        return self.loss - self.best_loss if self._interval is None else self._interval[1].item(-1)
+        if self._interval is not None:
+            _, regret_curve = self._interval
+            return regret_curve.item(-1)
+        return self.loss - self.best_loss
 
     @property
     def regret_curve(self) -> Floats:
@@ -177,9 +190,11 @@ class Episode:
         largest regret so far.
         """
         if self._interval is not None:
-            return self._interval[1].copy()
+            _, regret_curve = self._interval
+            return regret_curve.copy()
         comparator = comparator_of(self.wanted_comparator)
-        return self.loss_curve - comparator.curve(self.ledger.sequence, self.best, self.curve_days)
+        best_loss_curve = comparator.curve(self.ledger.sequence, self.best, self.curve_days)
+        return self.loss_curve - best_loss_curve
 
     def losses(self, days: Any = None, experts: Any = None) -> Floats:
         """The true losses of this episode, watched or not, as a new array of `days` × `experts`.
@@ -202,46 +217,75 @@ class Episode:
 
         It draws on `ax` if given, and returns the figure. It needs `record=True`, and at most 100 experts and 200 days.
         """
-        from expertenv.results.plots.days import plot_days
+        from expertenv.results.plots.episode import plot_days
 
         source = self.ledger.sequence.source
-        if source.n_experts > _MOST_DRAWN_EXPERTS or self.ledger.horizon > _MOST_DRAWN_DAYS:
+        if source.n_experts > _MAX_EXPERTS_IN_PLOT_DAYS or self.ledger.horizon > _MAX_DAYS_IN_PLOT_DAYS:
             raise InputError(
-                f"plot_days draws at most {_MOST_DRAWN_EXPERTS} experts and {_MOST_DRAWN_DAYS} days, and this run has "
-                f"{source.n_experts:,} and {self.ledger.horizon:,}. Run a smaller one, or use plot()."
+                f"plot_days draws at most {_MAX_EXPERTS_IN_PLOT_DAYS} experts and {_MAX_DAYS_IN_PLOT_DAYS} days, and "
+                f"this run has {source.n_experts:,} and {self.ledger.horizon:,}. Run a smaller one, or use plot()."
             )
-        if self.plays is None or self.queries is None:
-            raise InputError("This episode kept no plays. Run it with record=True.")
-        watched = np.array([np.isin(np.arange(source.n_experts), query) for query in self.queries])
-        best = (self.best_expert, self.best_days) if self._has_one_best() else None
-        names = [source.name_of(expert) for expert in range(source.n_experts)]
-        return plot_days(self.losses(), watched, self.plays, best, names, f"{self.agent}, seed {self.seed}", ax)
-
-    def _has_one_best(self) -> bool:
-        return not self.wanted_comparator.startswith(("none", "shifting"))
+        plays, queries = self._recorded_plays_and_queries()
+        all_experts = np.arange(source.n_experts)
+        watched = np.array([np.isin(all_experts, query) for query in queries])
+        best = (self.best_expert, self.best_days) if self._has_one_best_expert() else None
+        return plot_days(
+            losses=self.losses(),
+            watched=watched,
+            plays=plays,
+            best=best,
+            names=[source.name_of(expert) for expert in range(source.n_experts)],
+            title=f"{self.agent}, seed {self.seed}",
+            ax=ax,
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the experts held and played over time, on `ax` if given. Returns the figure. It needs `record=True`."""
-        from expertenv.results.plots.holdings import plot_holdings
+        from expertenv.results.plots.episode import plot_holdings
 
-        run = f"seed {self.seed}, adaptive losses" if self.adaptive else f"seed {self.seed}"
-        return plot_holdings(*self._holdings(), self.agent, run, ax)
+        played, held = self._holdings_frames()
+        run_label = f"seed {self.seed}"
+        if self.adaptive:
+            run_label += ", adaptive losses"
+        return plot_holdings(played, held, agent=self.agent, run_label=run_label, ax=ax)
 
-    def _holdings(self) -> tuple["pd.DataFrame", "pd.DataFrame"]:
-        """For the best expert, the most played and all others together: the share of days played, and whether held."""
-        import pandas as pd
-
+    def _recorded_plays_and_queries(self) -> tuple[Ids, list[Ids]]:
         if self.plays is None or self.queries is None:
             raise InputError("This episode kept no plays. Run it with record=True.")
-        best = [self.best_expert] if self._has_one_best() else []
-        experts, counts = np.unique(self.plays, return_counts=True)
-        ranked = experts[np.argsort(-counts, kind="stable")].tolist()
-        rows, edges = list(dict.fromkeys([*best, *ranked[:_ROWS]]))[:_ROWS], np.append(0, self.curve_days)
-        held = list(np.array([np.isin(rows, query) for query in self.queries]).T)
-        played = [np.add.reduceat(self.plays == row, edges[:-1], dtype=np.int64) for row in rows]
-        names = [(self.ledger.sequence.source.name_of(row), " (best)" if row in best else "") for row in rows]
-        if others := len(set(ranked) - set(rows)):
-            held.append(np.zeros(len(edges) - 1, bool))
-            played.append(np.diff(edges) - sum(played))
-            names.append((f"any of {others:,} others", ""))
-        return pd.DataFrame(played / np.diff(edges), names, self.curve_days), pd.DataFrame(held, names, self.curve_days)
+        return self.plays, self.queries
+
+    def _has_one_best_expert(self) -> bool:
+        return not self.wanted_comparator.startswith(("none", "shifting"))
+
+    def _holdings_frames(self) -> tuple["pd.DataFrame", "pd.DataFrame"]:
+        """The frames of `plot_holdings`: the share of days on which each expert was played, and whether it was held.
+
+        The rows are the best expert, the most played experts, and all other experts together. There is a column for
+        each stretch of days that ends on one of `curve_days`.
+        """
+        import pandas as pd
+
+        plays, queries = self._recorded_plays_and_queries()
+        best = [self.best_expert] if self._has_one_best_expert() else []
+        experts, play_counts = np.unique(plays, return_counts=True)
+        most_played_first = experts[np.argsort(-play_counts, kind="stable")].tolist()
+        candidates = best + [expert for expert in most_played_first if expert not in best]
+        shown = candidates[:_MAX_EXPERTS_IN_PLOT]
+        n_others = len(candidates) - len(shown)
+
+        edges = np.append(0, self.curve_days)
+        stretch_starts = edges[:-1]
+        stretch_lengths = np.diff(edges)
+        is_held_by_stretch = np.array([np.isin(shown, query) for query in queries])
+        is_held = list(is_held_by_stretch.T)
+        days_played = [np.add.reduceat(plays == expert, stretch_starts, dtype=np.int64) for expert in shown]
+        source = self.ledger.sequence.source
+        labels = [(source.name_of(expert), " (best)" if expert in best else "") for expert in shown]
+        if n_others:
+            is_held.append(np.zeros(len(stretch_lengths), bool))
+            days_played.append(stretch_lengths - sum(days_played))
+            labels.append((f"any of {n_others:,} others", ""))
+
+        played = pd.DataFrame(days_played / stretch_lengths, index=labels, columns=self.curve_days)
+        held = pd.DataFrame(is_held, index=labels, columns=self.curve_days)
+        return played, held

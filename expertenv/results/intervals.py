@@ -18,11 +18,16 @@ def half_width(standard_error: Any, degrees_of_freedom: int) -> Any:
 
 
 def mean_interval(samples: Any) -> tuple[Any, Any, Any]:
-    """The mean over the first axis, and the ends of its interval. With one sample the ends are NaN."""
+    """Return the mean over the first axis and the two ends of its 95% interval. With one sample the ends are NaN."""
     values = np.asarray(samples, dtype=np.float64)
-    mean, count = values.mean(axis=0), len(values)
-    half = half_width(values.std(axis=0, ddof=1) / np.sqrt(count), count - 1) if count > 1 else np.nan
-    return mean, mean - half, mean + half
+    count = len(values)
+    mean = values.mean(axis=0)
+    if count > 1:
+        standard_error = values.std(axis=0, ddof=1) / np.sqrt(count)
+        margin = half_width(standard_error, count - 1)
+    else:
+        margin = np.nan
+    return mean, mean - margin, mean + margin
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,30 +81,49 @@ class Difference:
         return self.low > 0 or self.high < 0
 
     def __repr__(self) -> str:
-        more, low, high = ("more", self.low, self.high) if self.mean >= 0 else ("less", -self.high, -self.low)
-        head = f"{self.first} has {quantity(abs(self.mean))} {more} {self.measure} than {self.second}"
+        # The sentence gives a positive amount of "more" or "less". For "less", the interval is negated to match.
+        if self.mean >= 0:
+            direction = "more"
+            interval = f"95% interval {quantity(self.low)} to {quantity(self.high)}"
+        else:
+            direction = "less"
+            interval = f"95% interval {quantity(-self.high)} to {quantity(-self.low)}"
+        claim = f"{self.first} has {quantity(abs(self.mean))} {direction} {self.measure} than {self.second}"
         if self.adaptive:
-            head += " on adaptive losses"
+            claim += " on adaptive losses"
         if self.seeds == 1:
-            return printable(f"{head}. With one seed there is no interval.")
+            return printable(f"{claim}. With one seed there is no interval.")
         better = self.first if self.mean < 0 else self.second
         verdict = f"{better} is better." if self.significant else "These seeds do not tell them apart."
         if self.fixed_losses:
             verdict += " On a fixed table, the interval covers the agents' randomness alone."
-        interval = f"95% interval {quantity(low)} to {quantity(high)}"
-        return printable(f"{head} ({interval}, {self.seeds} paired seeds). {verdict}")
+        return printable(f"{claim} ({interval}, {self.seeds} paired seeds). {verdict}")
 
 
 def paired_difference(first: Sequence[Run], second: Sequence[Run]) -> Difference:
     """The `Difference` between two agents' runs, over the seeds that both finished."""
-    one, other = first[0], second[0]
-    measure = "loss" if one.comparator == "none" else "regret"
-    has_own_best = one.adaptive or one.comparator == "interval"
-    column = measure if has_own_best else "loss"  # or else the best expert's loss cancels, with no rounding
-    theirs = {run.seed: getattr(run, column) for run in second}
-    differences = [getattr(run, column) - theirs[run.seed] for run in first if run.seed in theirs]
+    example = first[0]
+    first_agent = example.agent
+    second_agent = second[0].agent
+    measure = "loss" if example.comparator == "none" else "regret"
+    # If both agents have the same best expert, its loss cancels. Subtracting the agents' losses then gives the
+    # difference in regret with less rounding.
+    has_own_best_expert = example.adaptive or example.comparator == "interval"
+    column = measure if has_own_best_expert else "loss"
+
+    second_by_seed = {run.seed: getattr(run, column) for run in second}
+    differences = [getattr(run, column) - second_by_seed[run.seed] for run in first if run.seed in second_by_seed]
     if not differences:
-        raise InputError(f"{one.agent} and {other.agent} finished no seed in common. See results.failures.")
-    mean, low, high = map(float, mean_interval(differences))
-    seeds = len(differences)
-    return Difference(one.agent, other.agent, mean, low, high, seeds, one.fixed_losses, measure, one.adaptive)
+        raise InputError(f"{first_agent} and {second_agent} finished no seed in common. See results.failures.")
+    mean, low, high = mean_interval(differences)
+    return Difference(
+        first=first_agent,
+        second=second_agent,
+        mean=float(mean),
+        low=float(low),
+        high=float(high),
+        seeds=len(differences),
+        fixed_losses=example.fixed_losses,
+        measure=measure,
+        adaptive=example.adaptive,
+    )

@@ -1,4 +1,7 @@
-"""HTML for notebooks, and for reports that need no network. Every text passes through `element`, which escapes it."""
+"""Building HTML for notebooks, and for reports that are one file and need no network.
+
+Users' text must pass through `element`, which escapes it.
+"""
 
 import base64
 import html
@@ -42,42 +45,62 @@ img { max-width: 100%; }
 
 
 def element(tag: str, text: str) -> str:
-    # A notebook would read dollar signs as mathematics, unless the element's class tells it not to.
+    """An HTML element that contains `text`, escaped."""
+    # The two classes stop a notebook from reading dollar signs as mathematics.
     return f'<{tag} class="tex2jax_ignore mathjax_ignore">{html.escape(printable(text))}</{tag}>'
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    head = "".join(element("th", cell) for cell in header)
-    body = "".join(f"<tr>{''.join(element('td', cell) for cell in row)}</tr>\n" for row in rows)
-    return f"<table>\n<thead><tr>{head}</tr></thead>\n<tbody>\n{body}</tbody>\n</table>"
+    """An HTML table. The text of every cell is escaped."""
+    lines = ["<table>", f"<thead>{_table_row('th', header)}</thead>", "<tbody>"]
+    lines.extend(_table_row("td", row) for row in rows)
+    lines.extend(["</tbody>", "</table>"])
+    return "\n".join(lines)
+
+
+def _table_row(cell_tag: str, cells: Sequence[str]) -> str:
+    return "<tr>" + "".join(element(cell_tag, cell) for cell in cells) + "</tr>"
 
 
 def captioned_table(headline: str, lines: Sequence[Sequence[str]], notes: Iterable[str]) -> str:
-    """A table between its headline and its notes. The first of `lines` is the header."""
-    return "\n".join([element("p", headline), table(lines[0], lines[1:]), *(element("p", note) for note in notes)])
+    """An HTML table, with a headline above it and notes below. The first of `lines` is the header."""
+    header, *rows = lines
+    parts = [element("p", headline), table(header, rows)]
+    parts.extend(element("p", note) for note in notes)
+    return "\n".join(parts)
 
 
 def page_at(path: str | os.PathLike[str]) -> tuple[Path, bool]:
-    """The HTML file for `path`, which names it or its folder, and whether `path` named the file itself."""
-    alone = (path := Path(path).expanduser()).suffix.lower() in (".html", ".htm")
-    page = path if alone else path / "report.html"
+    """Create the folder for a report at `path`, which names either the HTML file or its folder.
+
+    Returns the path of the HTML file, and whether `path` named that file itself.
+    """
+    path = Path(path).expanduser()
+    names_the_file = path.suffix.lower() in (".html", ".htm")
+    page = path if names_the_file else path / "report.html"
     page.parent.mkdir(parents=True, exist_ok=True)
-    return page, alone
+    return page, names_the_file
 
 
 def write_page(path: Path, parts: Iterable[str], versions: Mapping[str, str], command: str | None) -> Path:
-    """Write `parts`, which are HTML, then how to repeat the run and what made it."""
-    repeat = [] if command is None else [element("h2", "To repeat this run"), element("pre", command)]
-    made = element("p", "Made with " + ", ".join(f"{name} {number}" for name, number in versions.items()))
-    write_whole(path, (_HEAD + "\n".join([*parts, *repeat, made]) + "\n</html>\n").encode("utf-8"))
+    """Write a page of the HTML `parts`, followed by the `command` that repeats the run and the libraries' versions."""
+    body = list(parts)
+    if command is not None:
+        body.append(element("h2", "To repeat this run"))
+        body.append(element("pre", command))
+    libraries = ", ".join(f"{name} {version}" for name, version in versions.items())
+    body.append(element("p", f"Made with {libraries}"))
+    text = _HEAD + "\n".join(body) + "\n</html>\n"
+    write_whole(path, text.encode("utf-8"))
     return path
 
 
 def picture(figure: "Figure", title: str, path: Path | None) -> str:
-    """`figure` as an element that holds its own data. It is also written to `path`, if there is one."""
+    """An `<img>` element with `figure` embedded as a PNG. The PNG is also written to `path`, unless that is None."""
     image = io.BytesIO()
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the table beside it has the names in full
+        # The font may lack some letters of a user's label. That is harmless, as the page's table shows every label.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(image, format="png", dpi=120)
     if path is not None:
         write_whole(path, image.getvalue())

@@ -1,4 +1,7 @@
-"""What is kept of each run of a comparison."""
+"""The records that a comparison keeps: a `Run` or a `Failure` for each agent, setting and seed.
+
+Results folders and pickles store these records by the names of their fields, so those names cannot change.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -6,36 +9,47 @@ from typing import Any, NamedTuple
 from expertenv.core import Floats, Ids
 
 SETTING_COLUMNS = ("losses", "n_experts", "horizon", "memory", "queries")
-CURVES = ("curve_days", "regret_curve", "words_curve", "loss_curve")
+"""The fields that make up a setting."""
+CURVE_FIELDS = ("curve_days", "regret_curve", "words_curve", "loss_curve")
+"""The fields of `Run` that are arrays over days."""
 TRACKED = ("best_found", "best_held", "best_dropped")
+"""The fields of `Run` that `track_best` fills in."""
 
 Cell = dict[str, Any]
-"""One agent in one setting, as JSON values: all that decides its runs but the seed, fingerprints included."""
+"""One cell in the grid of agents and settings, as JSON values.
+
+It holds everything that determines the cell's runs except the seed, and that includes the fingerprints of the agent
+and the source. The manifest of a results folder lists its cells.
+"""
 
 
 class Parameter(NamedTuple):
-    """One parameter that was varied."""
+    """The value of one parameter that `vary` varied."""
 
     value: Any
     owner: str
-    """The column whose label it is part of: "agent" or "losses"."""
+    """The column whose label contains the parameter: "agent" or "losses"."""
     rest: str
-    """That label without it."""
+    """The owner's label without this parameter."""
 
 
 def parameters_in(cell: Cell) -> dict[str, Parameter] | None:
-    return {column: Parameter(*parts) for column, parts in cell.get("parameters", {}).items()} or None
+    """The varied parameters of a cell, by column, or None if it has none."""
+    stored = cell.get("parameters")
+    if not stored:
+        return None
+    return {column: Parameter(*parts) for column, parts in stored.items()}
 
 
 def place_of(record: Any) -> tuple[Any, ...]:
-    """The agent and the setting of a run, a failure or a cell."""
+    """The agent and the setting of a run, a failure or a cell. The tuple identifies the cell that it belongs to."""
     values = record if isinstance(record, dict) else vars(record)
     return tuple(values.get(name) for name in ("agent", *SETTING_COLUMNS))
 
 
 @dataclass(frozen=True, eq=False)
 class Place:
-    """Which run it is: the agent, the setting and the seed."""
+    """The fields that identify a run: the agent, the setting and the seed."""
 
     agent: str
     losses: str
@@ -48,7 +62,10 @@ class Place:
 
 @dataclass(frozen=True, eq=False)
 class Run(Place):
-    """One agent on one setting and seed. With the comparator "none", what needs the best expert is NaN or None."""
+    """A finished run of one agent on one setting and seed.
+
+    With the comparator "none", the fields that depend on the best expert are NaN or None.
+    """
 
     regret: float
     loss: float
@@ -61,6 +78,7 @@ class Run(Place):
     overflows: int
     seconds: float
     fixed_losses: bool
+    """Whether the losses are the same for every seed, as those of a table are."""
     curve_days: Ids
     regret_curve: Floats
     words_curve: Ids
@@ -75,7 +93,7 @@ class Run(Place):
     """Under a cap on queries, the limits that an uncapped agent ran without: memory, queries, or both."""
     adaptive: bool = False
     table_notes: str | None = None
-    """What the reading of the data left out, did not use or doubted, a line for each."""
+    """What the reader of the data left out, did not use or doubted, with a line for each."""
     best_found: float | None = None
     best_held: float | None = None
     best_dropped: int | None = None
@@ -83,14 +101,17 @@ class Run(Place):
     """How a user's source was seen to break its contract."""
     metric_curves: dict[str, Floats] | None = None
     parameters: dict[str, Parameter] | None = None
-    """The varied ones, by column. A folder keeps them with the cell."""
+    """The varied parameters, by column. A results folder stores them with the cell, and not with each run."""
 
     def __getattr__(self, name: str) -> Any:
-        """A parameter, or a metric's last value."""
-        if name in (vars(self).get("parameters") or ()):
-            return vars(self)["parameters"][name].value
-        if name in (vars(self).get("metric_curves") or ()):
-            return vars(self)["metric_curves"][name].item(-1)
+        """Return the value of the varied parameter `name`, or the last value of the metric `name`."""
+        # Reading `self.parameters` would call this method again while a run is being unpickled and has no fields yet.
+        parameters = vars(self).get("parameters")
+        if parameters and name in parameters:
+            return parameters[name].value
+        metric_curves = vars(self).get("metric_curves")
+        if metric_curves and name in metric_curves:
+            return metric_curves[name].item(-1)
         raise AttributeError(f"A run has no column {name!r}.")
 
 
@@ -102,8 +123,8 @@ class Failure(Place):
     traceback: str = field(repr=False)
     over_budget: bool = False
     error: Exception | None = field(default=None, repr=False, compare=False)
-    """What the source raised, or the agent refused with, in the call that made this. It is not stored."""
+    """The exception that the source raised, or with which the agent refused the task. A folder does not store it."""
 
     def fields(self) -> dict[str, Any]:
-        """What is stored and shown, as JSON values."""
+        """The fields that are stored and shown, as JSON values."""
         return {name: value for name, value in vars(self).items() if name != "error"}

@@ -1,4 +1,4 @@
-"""The outcome of a comparison."""
+"""`Results`, which is what `compare` and `sweep` return. The modules beside this one do most of its work."""
 
 import math
 import os
@@ -10,19 +10,31 @@ from typing import TYPE_CHECKING, Any
 from expertenv.core import InputError, one_of
 from expertenv.core.atomic_write import write_whole
 from expertenv.results import page, store, summary, wording
-from expertenv.results.columns import metric_columns, parameter_columns, value_in
+from expertenv.results.columns import column_value, metric_columns, parameter_columns
 from expertenv.results.exponents import exponent_rows
 from expertenv.results.intervals import Difference, paired_difference
 from expertenv.results.latex import as_latex
-from expertenv.results.records import CURVES, SETTING_COLUMNS, TRACKED, Cell, Failure, Run, parameters_in, place_of
+from expertenv.results.records import (
+    CURVE_FIELDS,
+    SETTING_COLUMNS,
+    TRACKED,
+    Cell,
+    Failure,
+    Parameter,
+    Run,
+    parameters_in,
+    place_of,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_OPTIONAL = ("mae", "rmse", "description", "table_notes", "queries", "exempt_from", "source_doubt", *TRACKED)
-_NOT_COLUMNS = (*CURVES, "metric_curves", "parameters")
+# `to_frame` leaves out each of these columns if no run has a value in it.
+_OPTIONAL_COLUMNS = ("mae", "rmse", "description", "table_notes", "queries", "exempt_from", "source_doubt", *TRACKED)
+# These fields of `Run` hold several values, so they are not columns of `to_frame`.
+_NON_SCALAR_FIELDS = (*CURVE_FIELDS, "metric_curves", "parameters")
 
 
 class Results:
@@ -38,15 +50,16 @@ class Results:
     ----------
     runs : list
         The finished runs. Each has the columns of `to_frame()` as attributes, and the arrays `curve_days`,
-        `regret_curve`, `loss_curve` and `words_curve`. With metrics, `metric_curves` has theirs by name.
+        `regret_curve`, `loss_curve` and `words_curve`. `metric_curves` has each metric's curve, by name.
     failures : list
         The runs that an agent did not finish. Each has its agent, setting and seed, a `message` and a `traceback`.
     cells : list
-        For each agent in each setting, a dict of all that decides its runs but the seed. `save` needs them.
+        For each agent in each setting, a dict of everything that determines its runs except the seed. `save` needs
+        these dicts.
     versions : dict
         The versions of Python and the libraries that made the runs, by name. The default is those now in use.
     seeds : list
-        The seeds that were asked for, finished or not, and those of `runs`, in order.
+        The sorted seeds of `runs`, together with any seeds that were asked for but did not finish.
 
     Examples
     --------
@@ -69,14 +82,18 @@ class Results:
         versions: dict[str, str] | None = None,
         seeds: Iterable[int] = (),
     ) -> None:
-        self.runs, self.failures = list(runs), list(failures)
-        self.cells, self.versions = list(cells), versions or store.current_versions()
-        self.seeds = sorted({*seeds, *(run.seed for run in self.runs)})
+        self.runs = list(runs)
+        self.failures = list(failures)
+        self.cells = list(cells)
+        self.versions = versions if versions else store.current_versions()
+        run_seeds = {run.seed for run in self.runs}
+        self.seeds = sorted(set(seeds) | run_seeds)
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
-        """Write the folder that `compare(out=folder)` would have. It is made if need be, and a report in it is removed.
+        """Write the results to `folder`, just as `compare(out=folder)` does.
 
-        Runs of the same settings that it holds on other seeds are kept. `overwrite` discards every run that it holds.
+        The folder is created if need be, and any report in it is removed. If it already holds runs of the same settings
+        on other seeds, they are kept. `overwrite` discards every run that the folder holds.
 
         Raises
         ------
@@ -84,13 +101,14 @@ class Results:
             If the runs have no record of their settings, as after `split`. If `folder` is a file, another process is
             writing to it, or, without `overwrite`, it holds runs of other settings, data or code.
         """
-        if {place_of(run) for run in self.runs} - {place_of(cell) for cell in self.cells}:
+        cell_keys = {place_of(cell) for cell in self.cells}
+        if any(place_of(run) not in cell_keys for run in self.runs):
             raise InputError("These runs have no record of their settings. Save what compare or sweep returned.")
-        with store.Store(folder, self.cells, self.seeds, self.versions, overwrite) as stored:
+        with store.Store(folder, self.cells, self.seeds, self.versions, overwrite) as writer:
             for run in self.runs:
-                stored.add(run)
+                writer.add(run)
             for failure in self.failures:
-                stored.add(failure)
+                writer.add(failure)
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> "Results":
@@ -98,7 +116,8 @@ class Results:
 
         It raises `InputError` if the folder holds no finished run, is damaged, or has the format of a later expertenv.
         """
-        results = cls(*store.load(Path(folder)))
+        runs, failures, cells, versions, seeds = store.load(Path(folder))
+        results = cls(runs, failures, cells, versions, seeds)
         if not results.runs:
             reason = f" {results.failures[0].message}" if results.failures else ""
             raise InputError(f"{os.fspath(folder)!r} holds no finished run.{reason} Run its command again.")
@@ -111,12 +130,14 @@ class Results:
         return page.captioned_table(wording.headline(self.runs), wording.table(self.runs), self.notes())
 
     def notes(self) -> list[str]:
-        """The lines under the printed table: who the best expert is, and what else it takes to read the numbers."""
-        return [*wording.notes(self.runs), *wording.missing_runs(self.runs, self.failures, self.cells, self.seeds)]
+        """The lines under the printed table: who the best expert is, and any caveats about the numbers."""
+        lines = list(wording.notes(self.runs))
+        lines.extend(wording.notes_on_missing_runs(self.runs, self.failures, self.cells, self.seeds))
+        return lines
 
     def varying(self) -> list[str]:
         """Which of "losses", "n_experts", "horizon", "memory" and "queries" differ between runs."""
-        return summary.varying(self.runs)
+        return summary.varying_settings(self.runs)
 
     def where(self, **settings: Any) -> "Results":
         """The runs and failures with all these values, such as `losses="needle"` or `agent="mwu"`.
@@ -125,40 +146,60 @@ class Results:
         `queries` and any parameter of `vary`. A run that lacks that parameter does not match. It raises
         `InputError` if no run matches.
         """
-        parameters = {place_of(cell): parameters_in(cell) for cell in self.cells}
-        parameters |= {place_of(run): run.parameters for run in self.runs}
-        varied = list(dict.fromkeys(name for own in parameters.values() for name in own or ()))
+        parameters_by_cell = self._parameters_by_cell()
+        varied = list(dict.fromkeys(name for parameters in parameters_by_cell.values() for name in parameters))
         for name in settings:
             one_of("column", name, ("agent", "seed", *SETTING_COLUMNS, *varied))
 
-        def matches(values: dict[str, Any]) -> bool:
-            own = {name: one.value for name, one in (parameters.get(place_of(values)) or {}).items()}
-            if any(name in varied and name not in own for name in settings):
-                return False
-            return all(_is_same(own.get(name, values.get(name, value)), value) for name, value in settings.items())
+        def matches(record: dict[str, Any]) -> bool:
+            """Whether a cell, or the fields of a run or a failure, have all the wanted values."""
+            parameters = parameters_by_cell.get(place_of(record), {})
+            for name, wanted in settings.items():
+                if name in parameters:
+                    actual = parameters[name].value
+                elif name in varied:
+                    return False
+                else:
+                    actual = record.get(name, wanted)  # A cell has no seed, so it matches any.
+                if not _is_same_value(actual, wanted):
+                    return False
+            return True
 
         runs = [run for run in self.runs if matches(vars(run))]
         if not runs:
             raise InputError(f"No run has {settings}. See to_frame() for the values there are.")
         failures = [failure for failure in self.failures if matches(vars(failure))]
-        return Results(runs, failures, filter(matches, self.cells), self.versions)
+        cells = [cell for cell in self.cells if matches(cell)]
+        return Results(runs, failures, cells, self.versions)
+
+    def _parameters_by_cell(self) -> dict[tuple[Any, ...], dict[str, Parameter]]:
+        """The varied parameters of each agent and setting that has any."""
+        parameters = {place_of(cell): parameters_in(cell) for cell in self.cells}
+        for run in self.runs:  # The results of `split` have runs but no cells.
+            parameters[place_of(run)] = run.parameters
+        return {key: found for key, found in parameters.items() if found}
 
     def split(self, columns: Sequence[str]) -> list["Results"]:
         """One `Results` for each combination of these `columns` of `to_frame()`, in order of first appearance.
 
-        They have no failures, and cannot be saved. For that, use `where`.
+        The parts have no failures, and cannot be saved. To select runs that can be saved, use `where`.
         """
         for name in columns:
             one_of("column", name, self._columns())
-        return [Results(runs, versions=self.versions) for runs in summary.grouped(self.runs, columns).values()]
+        groups = summary.group_by(self.runs, columns)
+        return [Results(runs, versions=self.versions) for runs in groups.values()]
 
     def _columns(self) -> list[str]:
-        fixed = [field.name for field in fields(Run) if field.name not in _NOT_COLUMNS]
-        return [*fixed, *parameter_columns(self.runs), *metric_columns(self.runs)]
+        """Every column that `to_frame` can have for these runs."""
+        built_in = [field.name for field in fields(Run) if field.name not in _NON_SCALAR_FIELDS]
+        return [*built_in, *parameter_columns(self.runs), *metric_columns(self.runs)]
 
     def groups(self) -> dict[tuple[Any, ...], list[Run]]:
-        """A dict of lists of runs over seeds. A key is a tuple of the agent's label and the values of `varying()`."""
-        return summary.over_seeds(self.runs)
+        """The runs, grouped so that those in one list differ only in their seed.
+
+        A key is a tuple of the agent's label and the values of the settings in `varying()`.
+        """
+        return summary.group_over_seeds(self.runs)
 
     def to_frame(self) -> "pd.DataFrame":
         """A DataFrame with a row for each run: its agent, setting and seed, and all that was measured but the curves.
@@ -167,11 +208,15 @@ class Results:
         those of `track_best` are there only if some run has them. So are the parameters of `vary`, and each metric's
         last value.
         """
+        unused = [name for name in _OPTIONAL_COLUMNS if all(getattr(run, name) is None for run in self.runs)]
+        return self._frame([name for name in self._columns() if name not in unused])
+
+    def _frame(self, columns: list[str]) -> "pd.DataFrame":
+        """A DataFrame with these columns and a row for each run."""
         import pandas as pd
 
-        unused = [name for name in _OPTIONAL if all(getattr(run, name) is None for run in self.runs)]
-        columns = [name for name in self._columns() if name not in unused]
-        return pd.DataFrame([[value_in(run, name) for name in columns] for run in self.runs], columns=columns)
+        rows = [[column_value(run, name) for name in columns] for run in self.runs]
+        return pd.DataFrame(rows, columns=columns)
 
     def curves(self) -> "pd.DataFrame":
         """A DataFrame with a row for each run and kept `day`: its `regret`, `loss`, `words` and each metric by then.
@@ -180,25 +225,30 @@ class Results:
         """
         import pandas as pd
 
-        names = ["agent", *SETTING_COLUMNS, *parameter_columns(self.runs), "seed"]
-        which = pd.DataFrame([[value_in(run, name) for name in names] for run in self.runs], columns=names)
-        curves = [
-            pd.DataFrame(
-                {"day": run.curve_days, "regret": run.regret_curve, "loss": run.loss_curve, "words": run.words_curve}
-                | (run.metric_curves or {}),
-                index=[number] * len(run.curve_days),
-            )
-            for number, run in enumerate(self.runs)
-        ]
-        return which.join(pd.concat(curves)).reset_index(drop=True)
+        run_labels = self._frame(["agent", *SETTING_COLUMNS, *parameter_columns(self.runs), "seed"])
+        curves = []
+        for run_index, run in enumerate(self.runs):
+            columns = {
+                "day": run.curve_days,
+                "regret": run.regret_curve,
+                "loss": run.loss_curve,
+                "words": run.words_curve,
+            }
+            if run.metric_curves:
+                columns.update(run.metric_curves)
+            # Every day gets the index of its run, so that the join repeats the run's labels on each day.
+            curves.append(pd.DataFrame(columns, index=[run_index] * len(run.curve_days)))
+        return run_labels.join(pd.concat(curves)).reset_index(drop=True)
 
     def exponents(self, against: str = "horizon") -> "pd.DataFrame":
         """A DataFrame with a row for each agent and setting: the power of `against` with which its regret grows.
 
         `against` is "horizon", "n_experts", "memory", "queries" or a parameter of `vary`. `exponent` is the
-        least-squares slope of log mean regret on the log of that, over its values above 0 and the `seeds` that finished
-        at all of them. `exponent_low` and `exponent_high` are a 95% interval, by the jackknife over seeds. They are NaN
-        with one seed, and all three where a mean regret is 0 or less. With the comparator "none" it fits the loss.
+        least-squares slope of log mean regret on log `against`. The fit uses the values of `against` that are above 0,
+        and the `seeds` that finished at all of those values. With the comparator "none" it fits the loss.
+
+        `exponent_low` and `exponent_high` are the ends of a 95% interval, by the jackknife over seeds. They are NaN
+        with one seed. The exponent and its interval are NaN if a mean regret is 0 or less.
 
         Examples
         --------
@@ -209,15 +259,15 @@ class Results:
         """
         import pandas as pd
 
-        rows, keys = exponent_rows(self.runs, against)
-        return pd.DataFrame(rows).set_index(keys)
+        rows, index_columns = exponent_rows(self.runs, against)
+        return pd.DataFrame(rows).set_index(index_columns)
 
     def to_latex(self, path: str | os.PathLike[str] | None = None, *, quantiles: Iterable[float] = ()) -> str:
         r"""The summary as a LaTeX `tabular`, which is also written to `path` if given. It needs the package booktabs.
 
         It has the mean regret with its interval, any `quantiles` and metrics, and the peak words. The least mean of
-        each setting is in bold, whether or not the seeds tell it from the next. Names are escaped. The `notes`
-        follow as comments.
+        each setting is in bold, whether or not its lead is significant. Names are escaped. The `notes` follow as
+        comments.
 
         Examples
         --------
@@ -258,13 +308,16 @@ class Results:
         It returns a `Difference` over the seeds that both finished, and raises `InputError` if there are none. The runs
         must be of one setting: pick it with `where`.
         """
-        if varying := self.varying():
+        varying = self.varying()
+        if varying:
             raise InputError(f"These runs differ in {varying[0]}. Pick one first: results.where({varying[0]}=...).")
+        runs_by_agent = {agent: runs for (agent,), runs in self.groups().items()}
         for failure in self.failures:
-            if failure.agent in {first, second} - {run.agent for run in self.runs}:
+            if failure.agent in (first, second) and failure.agent not in runs_by_agent:
                 raise InputError(f"{failure.agent} finished no run to compare. {failure.message}")
-        runs = {agent: own for (agent,), own in self.groups().items()}
-        return paired_difference(runs[one_of("agent", first, runs)], runs[one_of("agent", second, runs)])
+        first = one_of("agent", first, runs_by_agent)
+        second = one_of("agent", second, runs_by_agent)
+        return paired_difference(runs_by_agent[first], runs_by_agent[second])
 
     def plot(self, ax: "Axes | None" = None, *, metric: str | None = None) -> "Figure":
         """Draw mean regret over days, or else a `metric`, with 95% intervals, in a panel for each setting.
@@ -273,15 +326,16 @@ class Results:
         """
         if metric is None:
             return self._plot("regret", ax)
-        from expertenv.results.charts import chart_of_metric
+        from expertenv.results.charts import metric_chart
 
         if metric in TRACKED:
             raise InputError(f"{metric} is one number for each run. Draw it with plot_against(..., metric={metric!r}).")
-        if not (known := metric_columns(self.runs)):
+        metrics = metric_columns(self.runs)
+        if not metrics:
             raise InputError("These runs have no metric. Give compare or sweep metrics={name: f(agent, day)}.")
-        one_of("metric", metric, known)
-        having = [run for run in self.runs if metric in (run.metric_curves or ())]
-        return chart_of_metric(metric).plot(having, self._agents(), ax)
+        one_of("metric", metric, metrics)
+        runs_with_metric = [run for run in self.runs if run.metric_curves and metric in run.metric_curves]
+        return metric_chart(metric).plot(runs_with_metric, self._agent_labels(), ax)
 
     def plot_against(self, column: str, ax: "Axes | None" = None, *, metric: str | None = None) -> "Figure":
         """Draw mean regret, with 95% intervals, against a parameter of `vary` or a size such as "horizon".
@@ -289,7 +343,7 @@ class Results:
         Agents that differ only in that parameter share a line, and one that lacks it is a level line. Settings that
         differ only in `column` share a panel. `metric` names another column to draw, such as a metric or "best_found".
         """
-        from expertenv.results.against import plot_against
+        from expertenv.results.charts import plot_against
 
         return plot_against(self.runs, column, metric, ax)
 
@@ -315,13 +369,13 @@ class Results:
         return self._plot("queries", ax)
 
     def _plot(self, chart: str, ax: "Axes | None") -> "Figure":
-        from expertenv.results.charts import CHARTS  # matplotlib is slow to import
+        from expertenv.results.charts import CHARTS  # Imported late, because matplotlib is slow to import.
 
-        return CHARTS[chart].plot(self.runs, self._agents(), ax)
+        return CHARTS[chart].plot(self.runs, self._agent_labels(), ax)
 
-    def _agents(self) -> list[str]:
-        """All agents' labels, even of those with no finished run, so that each looks the same in every figure."""
-        return [*(cell["agent"] for cell in self.cells), *(run.agent for run in self.runs)]
+    def _agent_labels(self) -> list[str]:
+        """The labels of all agents, even those with no finished run, so that markers are the same in every figure."""
+        return [cell["agent"] for cell in self.cells] + [run.agent for run in self.runs]
 
     def report(self, folder: str | os.PathLike[str], command: str | None = None) -> Path:
         """Write `summary.csv`, the figures and `report.html`, a page that needs no network. Returns the page's path.
@@ -331,11 +385,18 @@ class Results:
         """
         from expertenv.results.report import write_report
 
-        return write_report(Path(folder), self.runs, self._agents(), self._repr_html_(), self.versions, command)
+        return write_report(
+            Path(folder),
+            runs=self.runs,
+            agents=self._agent_labels(),
+            summary_html=self._repr_html_(),
+            versions=self.versions,
+            command=command,
+        )
 
 
-def _is_same(held: Any, wanted: Any) -> bool:
-    """Floats are compared as they were meant: `np.linspace` makes 0.30000000000000004 of 0.3."""
-    if isinstance(held, float) and isinstance(wanted, float):
-        return math.isclose(held, wanted, rel_tol=1e-12)
-    return held == wanted
+def _is_same_value(actual: Any, wanted: Any) -> bool:
+    """Whether two values are equal. Floats may differ by rounding, as `np.linspace` gives 0.30000000000000004."""
+    if isinstance(actual, float) and isinstance(wanted, float):
+        return math.isclose(actual, wanted, rel_tol=1e-12)
+    return actual == wanted

@@ -1,4 +1,8 @@
-"""Whether new runs belong with those that a folder holds."""
+"""Deciding whether new runs may be added to a results folder, by comparing their cells with the stored ones.
+
+A fingerprint is a digest of an agent's or a source's own code, data and parameters. A behaviour is a digest of what a
+built-in agent or source does on a small test problem, so it stays the same when only the code is rewritten.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -13,57 +17,98 @@ BEHAVIOUR_OF_0_1 = {
     "seesaw": "9ffe3316c2fc2174", "spread": "c9e81c206b56f51f", "switching": "90f6c86464b739d5",
     "data": "84e21384df247949",
 }  # fmt: skip
-"""What the built-in agents and sources of release 0.1.0 did. Its folders do not record that."""
+"""The behaviours of the built-in agents and sources of release 0.1.0, whose folders do not record any."""
+
+_FINGERPRINT_FIELDS = ("agent_fingerprint", "source_fingerprint")
 
 
-def in_present_form(stored: Sequence[Cell], new: Sequence[Cell]) -> tuple[list[Cell], list[Cell]]:
-    """Both lists, with each old-format fingerprint replaced by the present one, where some cell records both."""
-    names = ("agent_fingerprint", "source_fingerprint")
-    present = {cell.get(f"former_{name}"): cell[name] for cell in (*stored, *new) for name in names}
+def upgrade_fingerprints(stored: Sequence[Cell], new: Sequence[Cell]) -> tuple[list[Cell], list[Cell]]:
+    """Copy both lists of cells, and convert their old-format fingerprints to the present format where possible.
 
-    def renewed(cell: Cell) -> Cell:
-        return cell | {name: present.get(cell[name], cell[name]) for name in names if f"former_{name}" not in cell}
+    A cell in the present format also records its old-format fingerprints, as `former_agent_fingerprint` and
+    `former_source_fingerprint`. An old fingerprint can be converted if some cell in either list records it there.
+    """
+    present_by_former = {}
+    for cell in (*stored, *new):
+        for name in _FINGERPRINT_FIELDS:
+            present_by_former[cell.get(f"former_{name}")] = cell[name]
 
-    return list(map(renewed, stored)), list(map(renewed, new))
+    def upgrade(cell: Cell) -> Cell:
+        upgraded = dict(cell)
+        for name in _FINGERPRINT_FIELDS:
+            if f"former_{name}" not in cell:
+                upgraded[name] = present_by_former.get(cell[name], cell[name])
+        return upgraded
+
+    return [upgrade(cell) for cell in stored], [upgrade(cell) for cell in new]
 
 
-def conflict(stored: Sequence[Cell], new: Sequence[Cell]) -> str | None:
-    """Why the `new` cells cannot join the `stored` ones. More agents, sources, sizes and budgets can."""
-    return next(_conflicts(stored, new), None) if stored else None
+def find_conflict(stored: Sequence[Cell], new: Sequence[Cell]) -> str | None:
+    """The first reason why the `new` cells cannot join the `stored` ones, or None if they can.
+
+    Adding agents, sources, sizes and budgets is no conflict. A reason completes "Cannot add to the folder: ...".
+    """
+    if not stored:
+        return None
+    return next(_conflicts(stored, new), None)
 
 
 def _conflicts(stored: Sequence[Cell], new: Sequence[Cell]) -> Iterator[str]:
-    agents, problems = ({key(cell): cell for cell in stored} for key in (lambda cell: cell["agent"], _problem))
+    stored_by_agent = {cell["agent"]: cell for cell in stored}
+    stored_by_losses = {cell["losses"]: cell for cell in stored}
+    stored_by_problem = {_problem(cell): cell for cell in stored}
+    stored_metrics: dict[str, str] = {}
+    for cell in stored:
+        stored_metrics.update(cell.get("metrics", {}))
     # A source's fingerprint may change with its size. So a new size is accepted only if the same label is also run
     # at a stored size, where the fingerprints can be compared.
-    sources, labels = {cell["source_fingerprint"] for cell in stored}, {cell["losses"]: cell for cell in stored}
-    vouched = {cell["losses"] for cell in new if cell["source_fingerprint"] in sources}
-    metrics = {name: digest for cell in stored for name, digest in cell.get("metrics", {}).items()}
+    stored_source_fingerprints = {cell["source_fingerprint"] for cell in stored}
+    verified_losses = {cell["losses"] for cell in new if cell["source_fingerprint"] in stored_source_fingerprints}
+
     for cell in new:
+        # If the folder has no counterpart, the cell is compared with itself, which finds no conflict.
+        same_agent = stored_by_agent.get(cell["agent"], cell)
+        same_losses = stored_by_losses.get(cell["losses"], cell)
+        same_problem = stored_by_problem.get(_problem(cell), cell)
+
         for name, digest in cell.get("metrics", {}).items():
-            if metrics.get(name, digest) != digest:
+            if name in stored_metrics and stored_metrics[name] != digest:
                 yield f"the code of the metric {name!r} has changed. Under another name it can be added"
-        same_agent = agents.get(cell["agent"], cell)
-        for name, old in (("advice", same_agent), ("reveal_horizon", stored[0]), ("comparator", stored[0])):
-            if cell[name] != old[name]:
-                yield f"it holds runs with {name} = {old[name]}, not {cell[name]}"
+        yield from _option_conflict("advice", same_agent, cell)
+        yield from _option_conflict("reveal_horizon", stored[0], cell)
+        yield from _option_conflict("comparator", stored[0], cell)
         if cell["agent_fingerprint"] != same_agent["agent_fingerprint"]:
             yield f"the code or the parameters of {cell['agent']} have changed"
-        if cell["source_fingerprint"] != problems.get(_problem(cell), cell)["source_fingerprint"]:
+        if cell["source_fingerprint"] != same_problem["source_fingerprint"]:
             yield f"the data or the code of {cell['losses']} has changed, or is read another way"
-        if cell["losses"] in labels.keys() - vouched:
-            _, n_experts, horizon = _problem(labels[cell["losses"]])
+        if cell["losses"] in stored_by_losses and cell["losses"] not in verified_losses:
             yield (
-                f"it holds runs of {cell['losses']} with n_experts = {n_experts} and horizon = {horizon}. To add other "
-                "sizes, sweep over those too, which shows that the source is still the same"
+                f"it holds runs of {cell['losses']} with n_experts = {same_losses['n_experts']} and "
+                f"horizon = {same_losses['horizon']}. To add other sizes, sweep over those too, which shows that the "
+                "source is still the same"
             )
-        for part, old in (("agent_behaviour", same_agent), ("source_behaviour", labels.get(cell["losses"], cell))):
-            for name, digest in cell.get(part, {}).items():
-                if old.get(part, BEHAVIOUR_OF_0_1).get(name, digest) != digest:
-                    yield f"the code of the built-in {name} has changed, and it no longer behaves as it did"
-    if {cell["advice"] for cell in new}.isdisjoint(cell["advice"] for cell in stored):
-        yield f"it holds runs with advice = {stored[0]['advice']}, not {new[0]['advice']}"
+        yield from _behaviour_conflicts("agent_behaviour", same_agent, cell)
+        yield from _behaviour_conflicts("source_behaviour", same_losses, cell)
+
+    # The loop compares `advice` agent by agent, which says nothing about agents that are new to the folder.
+    stored_advice = {cell["advice"] for cell in stored}
+    new_advice = {cell["advice"] for cell in new}
+    if new_advice.isdisjoint(stored_advice):
+        yield from _option_conflict("advice", stored[0], new[0])
+
+
+def _option_conflict(name: str, stored: Cell, new: Cell) -> Iterator[str]:
+    if new[name] != stored[name]:
+        yield f"it holds runs with {name} = {stored[name]}, not {new[name]}"
+
+
+def _behaviour_conflicts(field: str, stored: Cell, new: Cell) -> Iterator[str]:
+    stored_behaviours = stored.get(field, BEHAVIOUR_OF_0_1)
+    for name, digest in new.get(field, {}).items():
+        if name in stored_behaviours and stored_behaviours[name] != digest:
+            yield f"the code of the built-in {name} has changed, and it no longer behaves as it did"
 
 
 def _problem(cell: Cell) -> tuple[str, int, int]:
+    """The label of a cell's source, and its sizes."""
     return cell["losses"], cell["n_experts"], cell["horizon"]

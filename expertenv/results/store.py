@@ -1,4 +1,8 @@
-"""A results folder: a JSON manifest, and a Parquet file for each finished run."""
+"""Writing and reading a results folder. docs/formats.md describes the format.
+
+The folder has a JSON manifest that lists its cells, and a subfolder with a file for each outcome. An outcome is a
+finished `Run`, which is stored as Parquet, or a `Failure`, which is stored as JSON.
+"""
 
 import hashlib
 import json
@@ -16,28 +20,68 @@ import numpy as np
 
 from expertenv.core import InputError, flag
 from expertenv.core.atomic_write import UNFINISHED, replacing, write_whole
-from expertenv.results.records import CURVES, Cell, Failure, Run, parameters_in, place_of
-from expertenv.results.resuming import conflict, in_present_form
+from expertenv.results.records import CURVE_FIELDS, Cell, Failure, Run, parameters_in, place_of
+from expertenv.results.resuming import find_conflict, upgrade_fingerprints
 
-FORMAT, VERSION = "expertenv results", 3
-MANIFEST, RUNS = "results.json", "runs"
+FORMAT_NAME = "expertenv results"
+FORMAT_VERSION = 3
+MANIFEST_FILE = "results.json"
+RUNS_FOLDER = "runs"
 REPORT_FILES = ("report.html", "summary.csv", "regret.png", "words.png", "memory.png", "queries.png")
-_OUTCOME = re.compile(r"[0-9a-f]{16}-\d+\.(parquet|failed\.json)")
-_METRIC = "metric:"
-_version_of = cache(version)
-_CELL_FIELDS: dict[str, Any] = {
-    "agent": str, "losses": str, "n_experts": int, "horizon": int, "memory": int | None, "queries": int | None,
-    "seeds": list, "advice": bool, "reveal_horizon": bool, "comparator": str, "agent_fingerprint": str,
+
+_DIGEST_LENGTH = 16
+# The name of an outcome's file is the digest of its cell, then its seed.
+_OUTCOME_FILE_NAME = re.compile(r"[0-9a-f]{16}-\d+\.(parquet|failed\.json)")
+_METRIC_COLUMN_PREFIX = "metric:"
+_REQUIRED_CELL_FIELDS: dict[str, Any] = {
+    "agent": str,
+    "losses": str,
+    "n_experts": int,
+    "horizon": int,
+    "memory": int | None,
+    "queries": int | None,
+    "seeds": list,
+    "advice": bool,
+    "reveal_horizon": bool,
+    "comparator": str,
+    "agent_fingerprint": str,
     "source_fingerprint": str,
-}  # fmt: skip
+}
+# Arrow cannot infer a column's type from None, so the fields of `Run` that may be None have their types listed.
+_NULLABLE_COLUMN_TYPES = {
+    "memory": "int64",
+    "queries": "int64",
+    "best_expert": "int64",
+    "peak_queries": "int64",
+    "best_dropped": "int64",
+    "mae": "float64",
+    "rmse": "float64",
+    "best_found": "float64",
+    "best_held": "float64",
+    "best_name": "string",
+    "description": "string",
+    "exempt_from": "string",
+    "table_notes": "string",
+    "source_doubt": "string",
+}
+
+_installed_version = cache(version)
 
 
 def current_versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: _version_of(name) for name in ("expertenv", "numpy", "numba")}
+    """The versions of Python and of the libraries that affect results, by name."""
+    versions = {"python": platform.python_version()}
+    for name in ("expertenv", "numpy", "numba"):
+        versions[name] = _installed_version(name)
+    return versions
 
 
 class Store:
-    """The one writer of a folder. It changes nothing there until the first outcome is added."""
+    """A context manager that writes outcomes to a results folder, and locks out other writers meanwhile.
+
+    Entering it raises `InputError` if `cells` conflict with the stored runs. Nothing that is stored changes until the
+    first outcome is added, so a comparison that fails before then loses nothing, even with `overwrite`.
+    """
 
     def __init__(
         self,
@@ -47,16 +91,21 @@ class Store:
         versions: dict[str, str],
         overwrite: bool,
     ) -> None:
-        self.folder, self.overwrite, self.begun = Path(folder), flag("overwrite", overwrite), False
-        self.cells, self.seeds, self.versions = cells, set(seeds), dict(versions)
+        self.folder = Path(folder)
+        self.overwrite = flag("overwrite", overwrite)
+        self.cells = cells
+        self.seeds = set(seeds)
+        self.versions = dict(versions)
+        self.has_written_manifest = False
 
     def __enter__(self) -> Self:
         from filelock import FileLock, Timeout
 
         if self.folder.exists() and not self.folder.is_dir():
             raise InputError(f"{str(self.folder)!r} is a file. Give a folder to store the results in.")
-        (self.folder / RUNS).mkdir(parents=True, exist_ok=True)
-        self.lock = FileLock(self.folder / RUNS / ".lock")  # the system frees it if this process is killed
+        (self.folder / RUNS_FOLDER).mkdir(parents=True, exist_ok=True)
+        # The operating system releases this lock if the process is killed.
+        self.lock = FileLock(self.folder / RUNS_FOLDER / ".lock")
         try:
             self.lock.acquire(blocking=False)
         except Timeout:
@@ -64,9 +113,10 @@ class Store:
                 f"Another process is writing to {str(self.folder)!r}. Wait for it, or choose another folder."
             ) from None
         try:
-            if not self.overwrite and (difference := self._difference()):
+            conflict = None if self.overwrite else self._find_conflict()
+            if conflict:
                 raise InputError(
-                    f"Cannot add to {str(self.folder)!r}: {difference}. "
+                    f"Cannot add to {str(self.folder)!r}: {conflict}. "
                     "Choose another folder, or start afresh with --overwrite (overwrite=True)."
                 )
         except BaseException:
@@ -77,157 +127,263 @@ class Store:
     def __exit__(self, *_: object) -> None:
         self.lock.release()
 
-    def _difference(self) -> str | None:
-        """Why the runs to come would not belong with those in the folder."""
-        if not (self.folder / MANIFEST).exists():
-            there = [*_outcome_files(self.folder), *(self.folder / name for name in REPORT_FILES)]
-            return next((f"it has a {path.name} but no {MANIFEST}" for path in there if path.exists()), None)
-        finished = {path.name[:16] for path in _outcome_files(self.folder) if path.suffix == ".parquet"}
-        stored, new = in_present_form(_read_manifest(self.folder)["cells"], self.cells)
-        if any("metrics" in cell for cell in new):  # one that only ever failed can be mended too
-            held = {(place_of(run), name) for run in self.finished() for name in run.metric_curves or ()}
-            for cell in stored:
-                recorded = cell.get("metrics", {}).items()
-                cell["metrics"] = {name: digest for name, digest in recorded if (place_of(cell), name) in held}
-        # Only cells with a finished run count, so that an agent that always failed can be fixed and run again.
-        return conflict([cell for cell in stored if _stem(cell) in finished], new)
-
     def finished(self) -> list[Run]:
-        """The runs that need not be made again."""
-        return [] if self.overwrite else _read_outcomes(self.folder)[0]
+        """The stored runs, which need not be made again."""
+        if self.overwrite:
+            return []
+        runs, _ = _read_outcomes(self.folder)
+        return runs
 
     def add(self, outcome: Run | Failure) -> None:
-        """Store a run or a failure, whole or not at all."""
-        if not self.begun:
-            self._begin()
-        path = self.folder / RUNS / f"{_stem(outcome)}-{outcome.seed}"
+        """Store a run or a failure. Its file is written atomically."""
+        if not self.has_written_manifest:
+            # Old runs are deleted first, so that a kill in between cannot leave them under the new manifest.
+            self._delete_stale_files()
+            self._write_manifest()
+            self.has_written_manifest = True
+        stem = self.folder / RUNS_FOLDER / f"{_cell_digest(outcome)}-{outcome.seed}"
+        failure_path = stem.with_suffix(".failed.json")
         if isinstance(outcome, Failure):
-            write_whole(path.with_suffix(".failed.json"), json.dumps(outcome.fields(), indent=1).encode())
-            return
-        import pyarrow as pa
-        import pyarrow.parquet as pq
+            write_whole(failure_path, json.dumps(outcome.fields(), indent=1).encode())
+        else:
+            _write_run(stem.with_suffix(".parquet"), outcome)
+            failure_path.unlink(missing_ok=True)
 
-        # Each of these may be None, which has no type.
-        types = dict.fromkeys(("memory", "queries", "best_expert", "peak_queries"), pa.int64())
-        types |= dict.fromkeys(("best_name", "description", "exempt_from", "table_notes"), pa.string())
-        types |= dict.fromkeys(("mae", "rmse", "best_found", "best_held"), pa.float64())
-        types |= {"best_dropped": pa.int64(), "source_doubt": pa.string()}
-        row = {name: value for name, value in vars(outcome).items() if name not in ("parameters", "metric_curves")}
-        row |= {f"{_METRIC}{name}": curve for name, curve in (outcome.metric_curves or {}).items()}
-        table = pa.table({name: pa.array([value], types.get(name)) for name, value in row.items()})
-        table = table.append_column("checksum", pa.array([_checksum(table.to_pylist()[0])]))
-        with replacing(path.with_suffix(".parquet")) as file:
-            pq.write_table(table, file, write_page_checksum=True)
-        path.with_suffix(".failed.json").unlink(missing_ok=True)
+    def _find_conflict(self) -> str | None:
+        """The reason why the new runs cannot be added to the folder, or None if they can."""
+        if not (self.folder / MANIFEST_FILE).exists():
+            # Without a manifest, a file with one of our names may be the user's own.
+            for path in [*_outcome_files(self.folder), *_report_files(self.folder)]:
+                if path.exists():
+                    return f"it has a {path.name} but no {MANIFEST_FILE}"
+            return None
 
-    def _begin(self) -> None:
-        # Old runs go before the manifest changes, so that a kill in between cannot leave them under the new one.
-        stale = [
-            *filter(Path.is_file, self.folder.glob(f".*{UNFINISHED}")),
-            *(self.folder / RUNS).glob(f".*{UNFINISHED}"),
-        ]
-        stale += [self.folder / name for name in REPORT_FILES]
-        for path in [*stale, *(_outcome_files(self.folder) if self.overwrite else ())]:
+        stored_cells, new_cells = upgrade_fingerprints(_read_manifest(self.folder)["cells"], self.cells)
+        # Only the cells and metrics with a finished run are compared. So a user can fix an agent or a metric that
+        # always failed, and run it again under the same name.
+        if any("metrics" in cell for cell in new_cells):
+            self._drop_unfinished_metrics(stored_cells)
+        run_files = [path for path in _outcome_files(self.folder) if path.suffix == ".parquet"]
+        finished_digests = {path.name[:_DIGEST_LENGTH] for path in run_files}
+        finished_cells = [cell for cell in stored_cells if _cell_digest(cell) in finished_digests]
+        return find_conflict(finished_cells, new_cells)
+
+    def _drop_unfinished_metrics(self, cells: list[Cell]) -> None:
+        """Remove from each cell the metrics that none of its stored runs has."""
+        finished_metrics = set()
+        for run in self.finished():
+            if run.metric_curves:
+                finished_metrics.update({(place_of(run), name) for name in run.metric_curves})
+        for cell in cells:
+            key = place_of(cell)
+            metrics = cell.get("metrics", {})
+            cell["metrics"] = {name: digest for name, digest in metrics.items() if (key, name) in finished_metrics}
+
+    def _delete_stale_files(self) -> None:
+        """Delete half-written files, the report that is about to be outdated, and with `overwrite` every outcome."""
+        half_written = f".*{UNFINISHED}"
+        paths = [path for path in self.folder.glob(half_written) if path.is_file()]
+        paths.extend((self.folder / RUNS_FOLDER).glob(half_written))
+        paths.extend(_report_files(self.folder))
+        if self.overwrite:
+            paths.extend(_outcome_files(self.folder))
+        for path in paths:
             path.unlink(missing_ok=True)
+
+    def _write_manifest(self) -> None:
+        """Write the manifest. Without `overwrite`, it keeps what the stored manifest lists."""
+        # A cell that was loaded from a folder has its own "seeds", which replace the default.
         cells = {place_of(cell): {"seeds": sorted(self.seeds)} | cell for cell in self.cells}
-        if not self.overwrite and (self.folder / MANIFEST).exists():
+        versions = self.versions
+        if not self.overwrite and (self.folder / MANIFEST_FILE).exists():
             stored = _read_manifest(self.folder)
-            earlier_cells = {place_of(cell): cell for cell in in_present_form(stored["cells"], self.cells)[0]}
-            for place in cells.keys() & earlier_cells.keys():
-                cells[place]["seeds"] = sorted({*cells[place]["seeds"], *earlier_cells[place]["seeds"]})
-                for part in earlier_cells[place].keys() & {"metrics", "parameters"}:
-                    cells[place][part] = earlier_cells[place][part] | cells[place].get(part, {})
-            cells = earlier_cells | cells
-            for name, earlier in stored["versions"].items():  # keep listing the versions that made the earlier runs
-                both = [*earlier.split(" and "), *self.versions.get(name, earlier).split(" and ")]
-                self.versions[name] = " and ".join(dict.fromkeys(both))
-        manifest = {"format": FORMAT, "version": VERSION, "versions": self.versions, "cells": list(cells.values())}
-        write_whole(self.folder / MANIFEST, json.dumps(manifest, indent=1).encode())
-        self.begun = True
+            stored_cells, _ = upgrade_fingerprints(stored["cells"], self.cells)
+            cells = _merge_cells({place_of(cell): cell for cell in stored_cells}, cells)
+            versions = _merge_versions(stored["versions"], versions)
+        manifest = {
+            "format": FORMAT_NAME,
+            "version": FORMAT_VERSION,
+            "versions": versions,
+            "cells": list(cells.values()),
+        }
+        write_whole(self.folder / MANIFEST_FILE, json.dumps(manifest, indent=1).encode())
+
+
+def _merge_cells(stored: dict[Any, Cell], new: dict[Any, Cell]) -> dict[Any, Cell]:
+    """The stored cells, then the added ones. A new cell replaces its stored version, and inherits from it."""
+    merged = dict(stored)
+    for key, new_cell in new.items():
+        cell = dict(new_cell)
+        if key in stored:
+            stored_cell = stored[key]
+            cell["seeds"] = sorted({*cell["seeds"], *stored_cell["seeds"]})
+            for field in ("metrics", "parameters"):
+                if field in stored_cell:
+                    cell[field] = stored_cell[field] | cell.get(field, {})
+        merged[key] = cell
+    return merged
+
+
+def _merge_versions(stored: dict[str, str], new: dict[str, str]) -> dict[str, str]:
+    """For each library, every version that made some of the folder's runs, as in "0.2.0 and 0.3.0"."""
+    merged = dict(new)
+    for name, stored_text in stored.items():
+        versions = stored_text.split(" and ")
+        if name in new:
+            versions.extend(new[name].split(" and "))
+        merged[name] = " and ".join(dict.fromkeys(versions))
+    return merged
+
+
+def _write_run(path: Path, run: Run) -> None:
+    """Write a run as a Parquet table with one row."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    row = {name: value for name, value in vars(run).items() if name not in ("parameters", "metric_curves")}
+    if run.metric_curves:
+        for name, curve in run.metric_curves.items():
+            row[_METRIC_COLUMN_PREFIX + name] = curve
+    table = pa.table({name: pa.array([value], _NULLABLE_COLUMN_TYPES.get(name)) for name, value in row.items()})
+    (row_as_read_back,) = table.to_pylist()
+    table = table.append_column("checksum", pa.array([_row_checksum(row_as_read_back)]))
+    with replacing(path) as file:
+        pq.write_table(table, file, write_page_checksum=True)
 
 
 def load(folder: Path) -> tuple[list[Run], list[Failure], list[Cell], dict[str, str], list[int]]:
-    """All that a folder holds, in the order in which it was planned."""
+    """Read a folder's runs, failures, cells, versions and seeds. Outcomes are sorted by their cell, then by seed."""
     manifest = _read_manifest(folder)
-    order = {place_of(cell): number for number, cell in enumerate(manifest["cells"])}
+    cells = manifest["cells"]
+    cell_index = {place_of(cell): index for index, cell in enumerate(cells)}
     runs, failures = _read_outcomes(folder)
-    if strays := [one for one in (*runs, *failures) if place_of(one) not in order]:
-        raise InputError(f"{str(folder)!r} holds a run of {place_of(strays[0])} that is not its own. Remove it.")
-    seeds = sorted({seed for cell in manifest["cells"] for seed in cell["seeds"]})
-    for outcomes in (runs, failures):
-        outcomes.sort(key=lambda one: (order[place_of(one)], one.seed))
-    runs = [replace(run, parameters=parameters_in(manifest["cells"][order[place_of(run)]])) for run in runs]
-    return runs, failures, manifest["cells"], manifest["versions"], seeds
+    for outcome in (*runs, *failures):
+        if place_of(outcome) not in cell_index:
+            raise InputError(f"{str(folder)!r} holds a run of {place_of(outcome)} that is not its own. Remove it.")
+
+    def planned_order(outcome: Run | Failure) -> tuple[int, int]:
+        return cell_index[place_of(outcome)], outcome.seed
+
+    runs_with_parameters = []
+    for run in sorted(runs, key=planned_order):
+        cell = cells[cell_index[place_of(run)]]
+        runs_with_parameters.append(replace(run, parameters=parameters_in(cell)))
+    failures.sort(key=planned_order)
+    seeds = sorted({seed for cell in cells for seed in cell["seeds"]})
+    return runs_with_parameters, failures, cells, manifest["versions"], seeds
 
 
 def stored_descriptions(out: str | os.PathLike[str]) -> dict[str, str | None]:
-    """How a folder says that its data was read, by the label of the losses. Before version 3, only its runs say."""
+    """The description of how each source in a folder was read, by the source's label."""
     folder = Path(out).expanduser()
-    if not (folder / MANIFEST).is_file():
+    if not (folder / MANIFEST_FILE).is_file():
         return {}
     cells = _read_manifest(folder)["cells"]
-    recorded = {cell["losses"]: cell["description"] for cell in cells if "description" in cell}
-    if all(cell["losses"] in recorded for cell in cells):
-        return recorded
-    return {run.losses: run.description for run in _read_outcomes(folder)[0]} | recorded
+    from_cells = {cell["losses"]: cell["description"] for cell in cells if "description" in cell}
+    if all(cell["losses"] in from_cells for cell in cells):
+        return from_cells
+    # Before format version 3, descriptions were stored only with the runs.
+    runs, _ = _read_outcomes(folder)
+    from_runs = {run.losses: run.description for run in runs}
+    return from_runs | from_cells
 
 
-def _stem(record: Any) -> str:
-    place = place_of(record)  # an absent cap on queries is left out, so older folders keep their file names
-    return hashlib.sha256(json.dumps(place if place[-1] else place[:-1]).encode()).hexdigest()[:16]
+def _cell_digest(record: Run | Failure | Cell) -> str:
+    """A digest of the agent and the setting, which starts the names of a cell's files."""
+    *key, queries = place_of(record)
+    # The cap on queries is left out if there is none, so that folders from before the cap keep their file names.
+    if queries:
+        key.append(queries)
+    return _json_digest(key)
 
 
-def _checksum(row: dict[str, Any]) -> str:
-    """A checksum of the values as read back. Parquet's own leave out the headers that say how to read them."""
-    return hashlib.sha256(json.dumps(row).encode()).hexdigest()[:16]
+def _row_checksum(row: dict[str, Any]) -> str:
+    """A checksum of a run's values. Parquet's own checksums do not cover the headers that say how to decode them."""
+    return _json_digest(row)
+
+
+def _json_digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:_DIGEST_LENGTH]
 
 
 def _outcome_files(folder: Path) -> list[Path]:
-    return sorted(path for path in (folder / RUNS).glob("*") if _OUTCOME.fullmatch(path.name))
+    return sorted(path for path in (folder / RUNS_FOLDER).glob("*") if _OUTCOME_FILE_NAME.fullmatch(path.name))
+
+
+def _report_files(folder: Path) -> list[Path]:
+    """The paths that a report in `folder` may have, whether or not they exist."""
+    return [folder / name for name in REPORT_FILES]
 
 
 def _read_manifest(folder: Path) -> dict[str, Any]:
-    path = folder / MANIFEST
+    """Read and validate a folder's manifest. Returns its "versions" and its "cells"."""
+    path = folder / MANIFEST_FILE
     try:
         manifest = json.loads(path.read_bytes())
-        if manifest["format"] != FORMAT:
-            raise ValueError("another format")
-        if manifest["version"] <= VERSION:
-            earlier = {"seeds": manifest["seeds"], "queries": None} if manifest["version"] == 1 else {}
-            versions, cells = dict(manifest["versions"]), [earlier | cell for cell in manifest["cells"]]
-            if not all(isinstance(cell[name], kind) for cell in cells for name, kind in _CELL_FIELDS.items()):
-                raise TypeError("a field of another kind")
-            return {"versions": versions, "cells": cells}
+        if manifest["format"] != FORMAT_NAME:
+            raise ValueError("the file has another format")
+        if manifest["version"] <= FORMAT_VERSION:
+            return {"versions": dict(manifest["versions"]), "cells": _read_cells(manifest)}
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(
-            f"There is no {MANIFEST} in {str(folder)!r}. Give the folder that results were stored in."
+            f"There is no {MANIFEST_FILE} in {str(folder)!r}. Give the folder that results were stored in."
         ) from None
     except (ValueError, LookupError, TypeError):
-        raise InputError(f"{str(path)!r} is damaged, or not ours. Restore it, or choose another folder.") from None
+        raise InputError(
+            f"{str(path)!r} is damaged, or was not written by expertenv. Restore it, or choose another folder."
+        ) from None
     raise InputError(
-        f"{str(folder)!r} has format version {manifest['version']}, and this expertenv reads up to {VERSION}. "
+        f"{str(folder)!r} has format version {manifest['version']}, and this expertenv reads up to {FORMAT_VERSION}. "
         "Upgrade expertenv."
     )
 
 
+def _read_cells(manifest: dict[str, Any]) -> list[Cell]:
+    """The cells of a manifest. Raises `KeyError` or `TypeError` if a field is missing or has the wrong type."""
+    # Format version 1 had one list of seeds for the whole folder, and no cap on queries.
+    defaults = {"seeds": manifest["seeds"], "queries": None} if manifest["version"] == 1 else {}
+    cells = [defaults | cell for cell in manifest["cells"]]
+    for cell in cells:
+        for name, expected_type in _REQUIRED_CELL_FIELDS.items():
+            if not isinstance(cell[name], expected_type):
+                raise TypeError(f"the field {name} has the wrong type")
+    return cells
+
+
 def _read_outcomes(folder: Path) -> tuple[list[Run], list[Failure]]:
     import pyarrow as pa
-    import pyarrow.parquet as pq
 
-    runs, failures = [], []
+    runs = []
+    failures = []
     for path in _outcome_files(folder):
         try:
             if path.suffix == ".parquet":
-                with open(path, "rb") as file:
-                    (row,) = pq.ParquetFile(file, page_checksum_verification=True).read(use_threads=False).to_pylist()
-                if "checksum" in row and row.pop("checksum") != _checksum(row):  # earlier versions have none
-                    raise ValueError("its numbers do not match its checksum")
-                row.update((name, np.array(row[name])) for name in CURVES)
-                stored = [name for name in row if name.startswith(_METRIC)]
-                curves = {name.removeprefix(_METRIC): np.array(row.pop(name), float) for name in stored}
-                runs.append(Run(**row, metric_curves=curves or None))
-            elif not path.with_suffix("").with_suffix(".parquet").exists():
+                runs.append(_read_run(path))
+                continue
+            # A kill can leave the file of a failure beside that of the run that later succeeded.
+            run_path = path.with_name(path.name.replace(".failed.json", ".parquet"))
+            if not run_path.exists():
                 failures.append(Failure(**json.loads(path.read_bytes())))
         except (pa.ArrowException, OSError, ValueError, LookupError, TypeError) as error:
             raise InputError(f"{str(path)!r} is damaged ({error}). Delete it, and run again to remake it.") from None
     return runs, failures
+
+
+def _read_run(path: Path) -> Run:
+    """Read a run's Parquet file. The run has no `parameters`, since the manifest holds those."""
+    import pyarrow.parquet as pq
+
+    with open(path, "rb") as file:
+        table = pq.ParquetFile(file, page_checksum_verification=True).read(use_threads=False)
+        (row,) = table.to_pylist()
+    if "checksum" in row:  # Earlier format versions have no checksum.
+        stored_checksum = row.pop("checksum")
+        if stored_checksum != _row_checksum(row):
+            raise ValueError("its numbers do not match its checksum")
+    for name in CURVE_FIELDS:
+        row[name] = np.array(row[name])
+    metric_curves = {}
+    for name in list(row):
+        if name.startswith(_METRIC_COLUMN_PREFIX):
+            metric_curves[name.removeprefix(_METRIC_COLUMN_PREFIX)] = np.array(row.pop(name), float)
+    return Run(**row, metric_curves=metric_curves if metric_curves else None)

@@ -1,4 +1,7 @@
-"""Runs in words and table cells, the same wherever they are shown."""
+"""The text of results: the headline, the cells of the table, the notes under it, and the JSON output.
+
+The terminal, notebooks, the report and the LaTeX table all take their text from here, so that they agree.
+"""
 
 import math
 from collections import Counter
@@ -6,27 +9,37 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from expertenv.core import aligned, counted, measure, printable, quantity
-from expertenv.results.columns import measured_columns, value_in
+from expertenv.results.columns import column_value, measured_columns
 from expertenv.results.records import SETTING_COLUMNS, Cell, Failure, Run, place_of
-from expertenv.results.summary import main_measure, over_seeds, summary_rows, varying
+from expertenv.results.summary import group_over_seeds, main_measure, summary_rows, varying_settings
 
-_FOUND_BY = {"scan": "found by a full scan", "planted": "the planted one"}
+_COMPARATOR_PHRASES = {"scan": "found by a full scan", "planted": "the planted one"}
 
 
 def marked(name: str, mark: str, applies: bool) -> str:
-    """`name`, with `mark` in brackets if it `applies`, as in "grudge (adaptive)"."""
+    """`name`, followed by `mark` in brackets if `applies` is true, as in "grudge (adaptive)"."""
     return f"{name} ({mark})" if applies else name
 
 
+def format_setting(value: str | int | None) -> str:
+    """A label or a size as it appears in a table."""
+    if value is None:
+        return "none"
+    if isinstance(value, str):
+        return value
+    return f"{value:,}"
+
+
 def shared_settings(runs: Sequence[Run]) -> dict[str, Any]:
-    """The settings that all runs have in common."""
-    differing = varying(runs)
-    return {name: getattr(runs[0], name) for name in SETTING_COLUMNS if name not in differing}
+    """The settings that all runs have in common, by name."""
+    varying = varying_settings(runs)
+    return {name: getattr(runs[0], name) for name in SETTING_COLUMNS if name not in varying}
 
 
 def headline(runs: Sequence[Run]) -> str:
-    """The problem in one line."""
-    shared, parts = shared_settings(runs), []
+    """One line with the settings that all runs share, such as "needle, 100 experts, 2,000 days, no budget, 3 seeds"."""
+    shared = shared_settings(runs)
+    parts = []
     if "losses" in shared:
         parts.append(marked(shared["losses"], "adaptive", all(run.adaptive for run in runs)))
     if "n_experts" in shared:
@@ -37,89 +50,116 @@ def headline(runs: Sequence[Run]) -> str:
         parts.append(counted(shared["memory"], "word") if shared["memory"] else "no budget")
     if runs[0].comparator == "interval":
         parts.append("interval regret")
-    if cap := shared.get("queries"):
-        parts.append(f"{cap:,} {'query' if cap == 1 else 'queries'} a day")
-    return ", ".join([*parts, counted(len({run.seed for run in runs}), "seed")])
+    query_cap = shared.get("queries")
+    if query_cap:
+        noun = "query" if query_cap == 1 else "queries"
+        parts.append(f"{query_cap:,} {noun} a day")
+    seeds = {run.seed for run in runs}
+    parts.append(counted(len(seeds), "seed"))
+    return ", ".join(parts)
 
 
 def table(runs: Sequence[Run]) -> list[list[str]]:
-    """The summary as text. The first row is the header."""
-    keys, main = ["agent", *varying(runs)], main_measure(runs)
-    errors = ["mae", "rmse"] if any(run.mae is not None for run in runs) else []
-    peaks = ["peak_words", "peak_queries"] if any(run.queries for run in runs) else ["peak_words"]
-    header = [*keys, main, "95% interval", *map(str.upper, errors), *(name.replace("_", " ") for name in peaks)]
+    """The cells of the summary table, row by row. The first row is the header."""
+    index_columns = ["agent", *varying_settings(runs)]
+    main_column = main_measure(runs)
+    error_columns = ["mae", "rmse"] if any(run.mae is not None for run in runs) else []
+    peak_columns = ["peak_words"]
+    if any(run.queries for run in runs):
+        peak_columns.append("peak_queries")
     measured = measured_columns(runs)
-    lines = [[*header, "uncapped", "overflows", "seconds", *measured]]
+
+    header = [*index_columns, main_column, "95% interval"]
+    header.extend(name.upper() for name in error_columns)
+    header.extend(name.replace("_", " ") for name in peak_columns)
+    header.extend(["uncapped", "overflows", "seconds", *measured])
+
+    lines = [header]
     for row in summary_rows(runs):
         if "losses" in row:
             row["losses"] = marked(row["losses"], "adaptive", row["adaptive"])
-        lines.append([*(setting_text(row[key]) for key in keys), *_cells(row, main, errors, peaks)])
-        lines[-1] += ["none" if math.isnan(row[name]) else quantity(row[name]) for name in measured]
+        cells = [format_setting(row[name]) for name in index_columns]
+        cells.append(quantity(row[main_column]))
+        cells.append(_format_interval(row[f"{main_column}_low"], row[f"{main_column}_high"]))
+        cells.extend(measure(row[name]) if name in row else "none" for name in error_columns)
+        cells.extend(format_setting(row[name]) for name in peak_columns)
+        cells.append(_format_uncapped(row))
+        cells.append(f"{row['overflows']:,}")
+        cells.append(f"{row['seconds']:.3f}")
+        cells.extend("none" if math.isnan(row[name]) else quantity(row[name]) for name in measured)
+        lines.append(cells)
     return lines
 
 
+def _format_interval(low: float, high: float) -> str:
+    if math.isnan(low):
+        return "none"
+    return f"{quantity(low)} to {quantity(high)}"
+
+
+def _format_uncapped(row: dict[str, Any]) -> str:
+    """Under a cap on queries, the limits that the agent ran without. Otherwise "yes" or "no"."""
+    if row.get("exempt_from"):
+        return row["exempt_from"]
+    return "yes" if row["uncapped"] else "no"
+
+
 def descriptions(runs: Sequence[Run]) -> list[str]:
-    """How the data was read: a line for each source that says."""
+    """How the data was read: a line for each source that has a description."""
     return list(dict.fromkeys(run.description for run in runs if run.description))
 
 
 def table_notes(runs: Sequence[Run]) -> list[str]:
-    """What was left out of the data, not used or doubted."""
-    several = len({run.losses for run in runs}) > 1
-    notes = dict.fromkeys((run.losses, run.table_notes) for run in runs)
-    return [f"{losses}: {line}" if several else line for losses, text in notes for line in (text or "").splitlines()]
+    """The readers' notes on what they left out of the data, did not use or doubted."""
+    has_several_sources = len({run.losses for run in runs}) > 1
+    distinct_notes = dict.fromkeys((run.losses, run.table_notes) for run in runs)
+    lines = []
+    for losses, text in distinct_notes:
+        if text is None:
+            continue
+        for line in text.splitlines():
+            lines.append(f"{losses}: {line}" if has_several_sources else line)
+    return lines
 
 
 def source_doubts(runs: Sequence[Run]) -> list[str]:
-    """For each source that was seen to break its contract, the first time."""
-    return list({run.losses: run.source_doubt for run in reversed(runs) if run.source_doubt}.values())
-
-
-def setting_text(value: str | int | None) -> str:
-    if value is None:
-        return "none"
-    return value if isinstance(value, str) else f"{value:,}"
-
-
-def _cells(row: dict[str, Any], main: str, errors: list[str], peaks: list[str]) -> list[str]:
-    low, high = row[f"{main}_low"], row[f"{main}_high"]
-    return [
-        quantity(row[main]),
-        "none" if math.isnan(low) else f"{quantity(low)} to {quantity(high)}",
-        *(measure(row[name]) if name in row else "none" for name in errors),
-        *(setting_text(row[name]) for name in peaks),
-        row.get("exempt_from") or ("yes" if row["uncapped"] else "no"),
-        f"{row['overflows']:,}",
-        f"{row['seconds']:.3f}",
-    ]
+    """For each source that was seen to break its contract, the message of the first run that saw it."""
+    doubts = {}
+    for run in reversed(runs):  # Earlier runs overwrite later ones.
+        if run.source_doubt:
+            doubts[run.losses] = run.source_doubt
+    return list(doubts.values())
 
 
 def best_experts(runs: Sequence[Run]) -> list[dict[str, Any]]:
-    """The best expert of each seed, or the only one if the losses are the same for all."""
-    differing, found = varying(runs), {}
+    """A dict for each loss sequence, with the columns that identify the sequence and with its best expert.
+
+    Runs that saw the same losses share a dict. So a fixed table has one, and random losses have one for each seed.
+    """
+    varying = varying_settings(runs)
+    bests = {}
     for run in runs:
         if run.comparator == "none":
             continue
-        columns = [name for name in differing if name not in ("memory", "queries")]
+        columns = [name for name in varying if name not in ("memory", "queries")]
         if not run.fixed_losses:
             columns.append("seed")
-        if run.adaptive or run.comparator == "interval":  # each run has losses, or days, of its own
-            columns += ["agent", *differing, "seed"]
-        where = {name: getattr(run, name) for name in columns}
+        # Each run has its own losses if they are adaptive, and its own days under interval regret.
+        if run.adaptive or run.comparator == "interval":
+            columns.extend(["agent", *varying, "seed"])
+        sequence = {name: getattr(run, name) for name in columns}
         best = {"expert": run.best_expert, "name": run.best_name, "loss": run.best_loss, "comparator": run.comparator}
-        found[tuple(where.items())] = where | best
-    return list(found.values())
+        bests[tuple(sequence.items())] = sequence | best
+    return list(bests.values())
 
 
 def notes(runs: Sequence[Run]) -> Iterator[str]:
-    """Who the best expert is, and what a reader must know to read the table."""
-    yield _about_the_best(best_experts(runs))
+    """The lines under the table: who the best expert is, and what a reader must know to interpret the numbers."""
+    yield _note_on_best_expert(best_experts(runs))
     yield from table_notes(runs)
-    yield from (f"DOUBTFUL: {doubt}" for doubt in source_doubts(runs))
-    if partial := [name for name in measured_columns(runs) if any(value_in(run, name) is None for run in runs)]:
-        yield f"Some runs were made without {', '.join(partial)}, so their rows have no mean of that."
-    if any(run.best_found is not None and math.isnan(run.best_found) for run in runs):
-        yield "best_found has no mean where some run never watched the best expert. to_frame() has each run's."
+    for doubt in source_doubts(runs):
+        yield f"DOUBTFUL: {doubt}"
+    yield from _notes_on_missing_means(runs)
     for losses in dict.fromkeys(run.losses for run in runs if run.adaptive):
         yield (
             f"{losses} is adaptive: it reacts to past plays, so each agent met other losses, and is measured on those "
@@ -129,60 +169,96 @@ def notes(runs: Sequence[Run]) -> Iterator[str]:
         yield "With one seed there is no interval."
     elif any(run.fixed_losses for run in runs):
         yield "On a fixed table, intervals cover the agents' randomness alone."
+    yield from _notes_on_limits(runs)
+    seed_sets = {frozenset(run.seed for run in group) for group in group_over_seeds(runs).values()}
+    if len(seed_sets) > 1:
+        yield "The rows do not all cover the same seeds. versus() compares two agents on those that they share."
+
+
+def _note_on_best_expert(bests: list[dict[str, Any]]) -> str:
+    if not bests:
+        return "No best expert was sought, so the table gives total loss and no regret."
+    first = bests[0]
+    comparators = sorted({best["comparator"] for best in bests})
+    found_by = " or ".join(_COMPARATOR_PHRASES.get(name, name) for name in comparators)
+    if found_by == "interval":
+        return "Regret is the largest over any run of days, against the best expert of those days."
+    if found_by.startswith("shifting"):
+        _, _, n_switches = found_by.partition("=")
+        switches = "1 switch" if n_switches == "1" else f"{n_switches} switches"
+        total = f", whose total loss is {first['loss']:,.4f}" if len(bests) == 1 else ""
+        return f"Regret is against the best sequence of experts with at most {switches}{total}."
+    if len(bests) > 1:
+        return f"Regret is against the best expert of each loss sequence ({found_by})."
+    expert = str(first["expert"])
+    if first["name"] != expert:
+        expert += f" ({first['name']})"
+    return f"Best expert: {expert} with total loss {first['loss']:,.4f}, {found_by}."
+
+
+def _notes_on_missing_means(runs: Sequence[Run]) -> Iterator[str]:
+    incomplete = [name for name in measured_columns(runs) if any(column_value(run, name) is None for run in runs)]
+    if incomplete:
+        yield f"Some runs were made without {', '.join(incomplete)}, so their rows have no mean of that."
+    if any(run.best_found is not None and math.isnan(run.best_found) for run in runs):
+        yield "best_found has no mean where some run never watched the best expert. to_frame() has each run's."
+
+
+def _notes_on_limits(runs: Sequence[Run]) -> Iterator[str]:
+    """Notes on the agents that ran without the budget or the cap on queries, and on overflows."""
     without_budget = [run for run in runs if run.uncapped and run.memory and run.exempt_from != "queries"]
     if without_budget:
         yield "Uncapped agents keep a number for every expert, and ran without the budget."
     if any(run.exempt_from for run in runs):
         yield "The column uncapped names the limits that do not apply to an agent, as it needs all experts."
-    if any(run.peak_words <= (run.memory or 0) for run in without_budget):
+    if any(run.memory and run.peak_words <= run.memory for run in without_budget):
         yield "With so few experts, a number for each can fit the budget too."
     if any(run.overflows for run in runs):
         yield "An overflow is a time when a limit forced an agent off its algorithm; it voids the proof."
-    if len({frozenset(run.seed for run in own) for own in over_seeds(runs).values()}) > 1:
-        yield "The rows do not all cover the same seeds. versus() compares two agents on those that they share."
 
 
-def _about_the_best(bests: list[dict[str, Any]]) -> str:
-    if not bests:
-        return "No best expert was sought, so the table gives total loss and no regret."
-    best, comparators = bests[0], sorted({best["comparator"] for best in bests})
-    found_by = " or ".join(_FOUND_BY.get(name, name) for name in comparators)
-    if found_by == "interval":
-        return "Regret is the largest over any run of days, against the best expert of those days."
-    if found_by.startswith("shifting"):
-        switches = found_by.partition("=")[2]
-        most = "1 switch" if switches == "1" else f"{switches} switches"
-        total = f", whose total loss is {best['loss']:,.4f}" if len(bests) == 1 else ""
-        return f"Regret is against the best sequence of experts with at most {most}{total}."
-    if len(bests) > 1:
-        return f"Regret is against the best expert of each loss sequence ({found_by})."
-    expert = marked(str(best["expert"]), best["name"], best["name"] != str(best["expert"]))
-    return f"Best expert: {expert} with total loss {best['loss']:,.4f}, {found_by}."
+def notes_on_missing_runs(
+    runs: list[Run], failures: list[Failure], cells: list[Cell], seeds: list[int]
+) -> Iterator[str]:
+    """Notes on the runs that were asked for but are not in the table, because they were never made or failed."""
+    outcome_counts = Counter(place_of(outcome) for outcome in [*runs, *failures])
+    unfinished_rows = 0
+    for cell in cells:
+        # A stored cell lists its own seeds, since it may have been added to the folder with fewer than the others.
+        expected_seeds = set(seeds).intersection(cell.get("seeds", seeds))
+        if outcome_counts[place_of(cell)] < len(expected_seeds):
+            unfinished_rows += 1
+    if unfinished_rows:
+        yield f"UNFINISHED: {unfinished_rows} of {len(cells)} rows lack some or all seeds. Run the command again."
 
-
-def missing_runs(runs: list[Run], failures: list[Failure], cells: list[Cell], seeds: list[int]) -> Iterator[str]:
-    """What the table lacks, of all that was asked for."""
-    made, asked = Counter(map(place_of, [*runs, *failures])), set(seeds)
-    if short := sum(made[place_of(cell)] < len(asked.intersection(cell.get("seeds", asked))) for cell in cells):
-        yield f"UNFINISHED: {short} of {len(cells)} rows lack some or all seeds. Run the command again."
-    for agent, count in Counter(failure.agent for failure in failures).items():
+    failure_counts = Counter(failure.agent for failure in failures)
+    for agent, count in failure_counts.items():
         first = next(failure for failure in failures if failure.agent == agent)
         yield f"FAILED: {counted(count, 'run')} of {agent}, left out of the table. {first.message}"
 
 
-def as_object(runs: Sequence[Run], failures: Sequence[Failure]) -> dict[str, Any]:
-    """What `--json` prints."""
-    content = {"agents": summary_rows(runs), **shared_settings(runs), "best": best_experts(runs)}
-    content["failures"] = [failure.fields() for failure in failures]
-    if read := descriptions(runs):
-        content["description"] = "\n".join(read)
-    if notes := table_notes(runs):
-        content["table_notes"] = notes
-    if doubts := source_doubts(runs):
-        content["source_doubts"] = doubts
+def as_json_object(runs: Sequence[Run], failures: Sequence[Failure]) -> dict[str, Any]:
+    """The object that `--json` prints."""
+    content = {
+        "agents": summary_rows(runs),
+        **shared_settings(runs),
+        "best": best_experts(runs),
+        "failures": [failure.fields() for failure in failures],
+    }
+    optional = {
+        "description": "\n".join(descriptions(runs)),
+        "table_notes": table_notes(runs),
+        "source_doubts": source_doubts(runs),
+    }
+    for name, value in optional.items():
+        if value:
+            content[name] = value
     return content
 
 
-def as_text(runs: Sequence[Run], remarks: Sequence[str]) -> str:
-    """The headline, the table and the remarks, for a terminal."""
-    return "\n".join([printable(headline(runs)), *aligned(table(runs)), *map(printable, remarks)])
+def as_text(runs: Sequence[Run], note_lines: Sequence[str]) -> str:
+    """The headline, the table and the notes, for a terminal."""
+    lines = [printable(headline(runs))]
+    lines.extend(aligned(table(runs)))
+    lines.extend(printable(note) for note in note_lines)
+    return "\n".join(lines)

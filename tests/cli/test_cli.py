@@ -1,9 +1,13 @@
 import json
+import re
+from importlib.metadata import distribution
 
 import pytest
-from helpers import BUILT_IN, cli, python
+from helpers import BUILT_IN, Leader, cli, python
 
 import expertenv
+from expertenv.cli.listing import AGENT_GROUPS
+from expertenv.registry.agents import AGENTS
 
 
 def test_json_is_the_summary():
@@ -28,7 +32,60 @@ def test_a_file_gives_a_table_the_best_expert_and_a_plot(tmp_path):
 
 def test_list_shows_everything_with_its_parameters():
     shown = cli("list").stdout
-    assert all(f"\n  {text}" in shown for text in [*BUILT_IN, "needle:gap=0.2", "hierarchical:m=None,levels="])
+    assert all(f"\n    {text}" in shown for text in [*BUILT_IN, "hierarchical:m=None,levels="])
+    assert "\n  needle:gap=0.2" in shown
+
+
+def listed_agents():
+    """The headings that `expertenv list` prints for agents, each with the names under it."""
+    section = cli("list").stdout.partition("\n\nLoss sources")[0]
+    title, *groups = section.split("\n\n")
+    assert title == "Agents"
+    return [(group.splitlines()[0].strip(), re.findall(r"^    ([\w-]+)", group, re.MULTILINE)) for group in groups]
+
+
+def test_every_built_in_agent_is_in_exactly_one_group():
+    built_in = distribution("expertenv").entry_points.select(group="expertenv.agents").names
+    grouped = [name for names in AGENT_GROUPS.values() for name in names]
+    assert sorted(grouped) == sorted(built_in)
+
+
+def test_list_groups_the_agents_and_puts_the_users_own_last(monkeypatch):
+    literature = "hierarchical bootstrapped anytime peng-zhang mwu adahedge majority exp3 ucb"
+    groups = [
+        ("From the literature", literature.split()),
+        ("Recommended", ["sieve"]),
+        ("Yardsticks", ["uniform", "greedy-slots", "resampling", "yesterday"]),
+        ("Earlier agents of ours", ["racing", "anchored", "guarded"]),
+        ("Trained policies", ["sb3"]),
+    ]
+    monkeypatch.setattr(AGENTS, "registered", {})
+    assert listed_agents() == groups
+    expertenv.register_agent("a-leader", Leader)
+    assert listed_agents() == [*groups, ("Plug-ins and registered agents", ["a-leader"])]
+
+
+def flags_by_heading(command):
+    """The flags in a command's help, under each of its headings."""
+    _, *parts = re.split(r"^(\w[\w ]*):$", cli(command, "--help").stdout, flags=re.MULTILINE)
+    headings = parts[::2]
+    flags = [set(re.findall(r"^  (--[\w-]+)", section, re.MULTILINE)) for section in parts[1::2]]
+    return dict(zip(headings, flags, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("command", "own_flag"), [("compare", "--seeds"), ("combine", "--batch"), ("inspect", "--top")]
+)
+def test_help_has_a_group_for_the_options_that_read_a_file(command, own_flag):
+    flags = flags_by_heading(command)
+    assert list(flags) == ["Arguments", "Options", "Options for reading a file"]
+    assert {own_flag, "--json", "--help"} <= flags["Options"]
+    assert {"--target", "--lags", "--skip-line", "--header", "--encoding"} <= flags["Options for reading a file"]
+    assert flags["Options"].isdisjoint(flags["Options for reading a file"])
+
+
+def test_help_has_no_empty_group():
+    assert list(flags_by_heading("stress")) == ["Options"]
 
 
 @pytest.mark.parametrize(
@@ -53,3 +110,14 @@ def test_help_does_not_load_numba():
     done = python("-X", "importtime", "-m", "expertenv", "--help")
     assert "compare" in done.stdout
     assert "numba" not in done.stderr
+
+
+def test_printing_results_loads_neither_matplotlib_nor_pandas():
+    code = (
+        "import sys, expertenv\n"
+        "print(expertenv.compare('uniform', 'needle', 5, 10, seeds=2))\n"
+        "print({'matplotlib', 'pandas'} & set(sys.modules))"
+    )
+    printed = python("-c", code).stdout
+    assert "95% interval" in printed
+    assert printed.endswith("set()\n")

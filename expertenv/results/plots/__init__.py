@@ -1,1 +1,4 @@
-"""Figures of plain frames. A `plot_` function returns a matplotlib figure, and a `draw_` one fills given axes."""
+"""Drawing plain DataFrames and arrays with matplotlib.
+
+A `plot_` function returns a whole figure, and a `draw_` function fills the axes that it is given.
+"""

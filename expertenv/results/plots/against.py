@@ -1,4 +1,4 @@
-"""A result against a parameter or a size."""
+"""Drawing a result against a parameter or a size, for `Results.plot_against`."""
 
 from typing import Any
 
@@ -7,48 +7,70 @@ from matplotlib.axes import Axes
 from pandas import DataFrame
 
 from expertenv.results.plots import style
-from expertenv.results.plots.panels import Looks, label_measure
 
-_WIDE = 8
-"""Positive numbers that differ by this factor get a log axis."""
-_MOST_TICKS = 6
+_MIN_RATIO_FOR_LOG_SCALE = 8
+_MAX_VALUES_WITH_OWN_TICKS = 6
 
 
-def draw_against(frame: DataFrame, ax: Axes, looks: Looks, column: str, name: str) -> None:
-    """A line for each `agent`: `metric`, from its `_low` to its `_high`, by `x`. An agent that `is_level` has no x."""
-    values = list(dict.fromkeys(frame.x[~frame.is_level]))
-    is_number = all(type(value) in (int, float) for value in values)
-    places = {value: value if is_number else place for place, value in enumerate(values)}
-    handles: list[Any] = []
+def draw_against(frame: DataFrame, ax: Axes, looks: style.Looks, column: str, name: str) -> None:
+    """Draw a line of `metric` against `x` for each `agent`, with error bars from `metric_low` to `metric_high`.
+
+    A row with `is_level` has no `x`, and is drawn as a horizontal line. `column` and `name` label the x and y axes.
+    """
+    x_values = list(dict.fromkeys(frame.x[~frame.is_level]))
+    is_numeric = all(_is_number(value) for value in x_values)
+    # Values that are not all numbers are categories, and are placed at 0, 1, 2 and so on.
+    x_positions = {value: value if is_numeric else index for index, value in enumerate(x_values)}
+
+    handles = []
     labels = []
-    for (agent, is_level), own in frame.groupby(["agent", "is_level"], sort=False):
-        look, uncapped = looks[agent], bool(own.uncapped.any())
+    for (agent, is_level), rows in frame.groupby(["agent", "is_level"], sort=False):
+        uncapped = bool(rows.uncapped.any())
         if is_level:
-            handles.append(ax.axhline(own.metric.iloc[0], color=look["color"], linestyle="--" if uncapped else "-."))
+            linestyle = "--" if uncapped else "-."
+            handles.append(ax.axhline(rows.metric.iloc[0], color=looks[agent]["color"], linestyle=linestyle))
         else:
-            own = own.assign(x=[places[x] for x in own.x]).sort_values("x")
-            apart: dict[str, Any] = {"linestyle": "--", "markerfacecolor": "white"} if uncapped else {}
-            half = np.nan_to_num(own.metric_high - own.metric)
-            handles.append(ax.errorbar(own.x, own.metric, half, capsize=2, markersize=5, **look, **apart))
+            points = rows.assign(x=[x_positions[x] for x in rows.x]).sort_values("x")
+            handles.append(_draw_line(ax, points, looks[agent], uncapped))
         labels.append(style.agent_label(agent, uncapped))
-    if is_number and _is_wide(values):
-        style.log_scale(ax, "x", min(values), max(values))
-    if not is_number or len(values) <= _MOST_TICKS:
-        ax.set_xticks(list(places.values()), [_tick(value) for value in values], parse_math=False)
-    if _is_wide(means := frame.metric.dropna().tolist()):
+
+    if is_numeric and _needs_log_scale(x_values):
+        style.log_scale(ax, "x", min(x_values), max(x_values))
+    if not is_numeric or len(x_values) <= _MAX_VALUES_WITH_OWN_TICKS:
+        ax.set_xticks(list(x_positions.values()), [_tick_label(value) for value in x_values], parse_math=False)
+    means = frame.metric.dropna().tolist()
+    if _needs_log_scale(means):
         style.log_scale(ax, "y", min(means), max(means))
-        ax.set_ylim(min(means) / 2, max(means) * 2)  # an interval that reaches down to 0 has no end on this scale
+        # The limits follow the means, because an interval that reaches down to 0 has no end on a log scale.
+        ax.set_ylim(min(means) / 2, max(means) * 2)
     ax.yaxis.set_major_formatter(style.thousands())
-    ax.set_xlabel(style.short(column, 40, 1), parse_math=False)
-    label_measure(ax, frame, name)
+    ax.set_xlabel(style.short(column, width=40, lines=1), parse_math=False)
+    style.label_y_axis(ax, frame, name)
     style.legend(ax, handles, labels)
 
 
-def _is_wide(values: list[float]) -> bool:
-    return bool(values) and 0 < _WIDE * min(values) <= max(values) < np.inf
+def _draw_line(ax: Axes, points: DataFrame, look: dict[str, Any], uncapped: bool) -> Any:
+    if uncapped:
+        look = look | style.UNCAPPED_LOOK
+    half_widths = np.nan_to_num(points.metric_high - points.metric)
+    return ax.errorbar(points.x, points.metric, half_widths, capsize=2, markersize=5, **look)
 
 
-def _tick(value: Any) -> str:
-    if type(value) in (int, float):
+def _is_number(value: Any) -> bool:
+    """Whether `value` is an int or a float. A bool is neither."""
+    return type(value) in (int, float)
+
+
+def _needs_log_scale(values: list[float]) -> bool:
+    """Whether the values are all positive and finite, and span a wide range."""
+    if not values:
+        return False
+    return min(values) > 0 and _MIN_RATIO_FOR_LOG_SCALE * min(values) <= max(values) < np.inf
+
+
+def _tick_label(value: Any) -> str:
+    if _is_number(value):
         return f"{value:,.6g}" if abs(value) < 1e6 else f"{value:,.0f}"
-    return style.short(value, 12, 2) if isinstance(value, str) else str(value).lower()
+    if isinstance(value, str):
+        return style.short(value, width=12, lines=2)
+    return str(value).lower()  # "true", "false" or "none", as in a spec

@@ -1,4 +1,4 @@
-"""The buckets of one `hierarchical` run."""
+"""Drawing the buckets of one `hierarchical` run, for `BucketTrace.plot`."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,49 +9,74 @@ from pandas import DataFrame
 
 from expertenv.results.plots import style
 
-_KINDS = {
+# The colour and the label of each kind of entry, from the bottom of a bucket to its top.
+_ENTRY_KINDS = {
     "survivors": (style.BLUE, "survivors of eviction"),
     "forwarded": (style.SKY, "forwarded from the levels below"),
-    "sampled": ("#DDDDDD", "fresh samples"),
+    "sampled": (style.LIGHT_GREY, "fresh samples"),
 }
+_OLDEST_ENTRY_LINE_WIDTH = 3.0
+_LATER_COPY_LINE_WIDTH = 0.6
 
 
 def plot_buckets(frame: DataFrame, days: int, agent: str, problem: str, ax: Axes | None = None) -> Figure:
-    """One band for each level of `BucketTrace.to_frame()`, with a bucket's entries stacked in order of arrival."""
-    ax, base, ticks = style.axes(ax, 11, 1.6 + 1.7 * frame.level.nunique()), 0.0, {}
-    entries = frame[list(_KINDS)].sum(axis=1)
+    """Draw a band for each level of `BucketTrace.to_frame()`, with a bucket's entries stacked in order of arrival."""
+    ax = style.axes(ax, width=11, height=1.6 + 1.7 * frame.level.nunique())
+    bucket_sizes = frame[list(_ENTRY_KINDS)].sum(axis=1)
+    gap_between_bands = 0.12 * bucket_sizes.max()
+    band_bottom = 0.0
+    tick_positions = []
+    tick_labels = []
     for level, states in frame.groupby("level"):
-        _draw_level(ax, states, base, days)
-        height, block = entries[states.index].max(), states.block_days.max()
-        ticks[base + height / 2] = f"level {level}\nblocks of {block:,} days\nup to {height} entries"
-        base += height + 0.12 * entries.max()
-    handles = [
-        *(Patch(color=colour) for colour, _ in reversed(_KINDS.values())),
-        Line2D([], [], color=style.BLACK, linewidth=0, marker="|", markersize=10),
-        *(Line2D([], [], color=style.ORANGE, linewidth=width) for width in (3.0, 0.6)),
-    ]
-    labels = [label for _, label in reversed(_KINDS.values())]
-    labels += ["number evicted at a block's end", "the best expert's oldest entry", "its later copies"]
-    style.legend(ax, handles, labels)
+        _draw_level(ax, states, band_bottom, days)
+        band_height = bucket_sizes[states.index].max()
+        tick_positions.append(band_bottom + band_height / 2)
+        tick_labels.append(f"level {level}\nblocks of {states.block_days.max():,} days\nup to {band_height} entries")
+        band_bottom += band_height + gap_between_bands
+
+    _add_legend(ax)
     heading = "The buckets of one run: each stacks its entries, oldest at the bottom"
-    style.title(ax, f"{heading}\n{style.short(agent, 60)} on {problem}")
-    ax.set_yticks(list(ticks), list(ticks.values()))
+    style.title(ax, f"{heading}\n{style.short(agent, width=60)} on {problem}")
+    ax.set_yticks(tick_positions, tick_labels)
     ax.tick_params(axis="y", length=0)
-    ax.set(xlabel="day", xlim=(0, days * 1.003), ylim=(0, base))
+    ax.set(xlabel="day", xlim=(0, days * 1.003), ylim=(0, band_bottom))
     ax.xaxis.set_major_formatter(style.thousands())
     ax.grid(False)
     return style.figure_of(ax)
 
 
-def _draw_level(ax: Axes, states: DataFrame, base: float, days: int) -> None:
-    edges, top = np.append(states.day, days), np.full(len(states), base)
-    for kind, (colour, _) in _KINDS.items():
-        bottom, top = top, top + states[kind].to_numpy()
-        ax.stairs(top, edges, baseline=bottom, fill=True, color=colour, linewidth=0)
-    # As tall as the number evicted. The survivors close up, so these are not the entries' own places.
+def _draw_level(ax: Axes, states: DataFrame, band_bottom: float, days: int) -> None:
+    """Draw one level's bucket over time, with its evictions and the best expert's entries."""
+    block_edges = np.append(states.day, days)
+    top = np.full(len(states), band_bottom)
+    for kind, (colour, _) in _ENTRY_KINDS.items():
+        bottom = top
+        top = bottom + states[kind].to_numpy()
+        ax.stairs(top, block_edges, baseline=bottom, fill=True, color=colour, linewidth=0)
+
+    # A line at the end of each block is as tall as the number evicted. It does not show which entries those were.
     evicted = states.evicted.to_numpy()[1:]
-    ax.vlines(edges[1:-1], top[:-1] - evicted, top[:-1], color=style.BLACK, linewidth=min(1.0, 80 / len(states)))
-    for index, places in enumerate(states.places_of_best):
-        if len(places):
-            widths = [3.0] + [0.6] * (len(places) - 1)
-            ax.hlines(base + places + 0.5, edges[index], edges[index + 1], color=style.ORANGE, linewidth=widths)
+    top_before_eviction = top[:-1]
+    ax.vlines(
+        block_edges[1:-1],
+        top_before_eviction - evicted,
+        top_before_eviction,
+        color=style.BLACK,
+        linewidth=min(1.0, 80 / len(states)),
+    )
+
+    for block, positions in enumerate(states.places_of_best):
+        if len(positions) > 0:
+            heights = band_bottom + positions + 0.5
+            widths = [_OLDEST_ENTRY_LINE_WIDTH] + [_LATER_COPY_LINE_WIDTH] * (len(positions) - 1)
+            ax.hlines(heights, block_edges[block], block_edges[block + 1], color=style.ORANGE, linewidth=widths)
+
+
+def _add_legend(ax: Axes) -> None:
+    entries = {
+        **{label: Patch(color=colour) for colour, label in reversed(_ENTRY_KINDS.values())},
+        "number evicted at a block's end": Line2D([], [], color=style.BLACK, linewidth=0, marker="|", markersize=10),
+        "the best expert's oldest entry": Line2D([], [], color=style.ORANGE, linewidth=_OLDEST_ENTRY_LINE_WIDTH),
+        "its later copies": Line2D([], [], color=style.ORANGE, linewidth=_LATER_COPY_LINE_WIDTH),
+    }
+    style.legend(ax, handles=list(entries.values()), labels=list(entries))

@@ -1,61 +1,85 @@
-"""Results over days. Agents whose column `uncapped` is true are dashed."""
-
-from typing import Any
+"""Drawing results over days. An agent whose column `uncapped` is true gets a dashed line."""
 
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 from pandas import DataFrame
 
 from expertenv.results.plots import style
-from expertenv.results.plots.panels import Looks, label_measure, measure_of
+
+_MARKERS_PER_LINE = 5
+_MAX_RATIO_ON_LINEAR_SCALE = 8
 
 
-def draw_regret(frame: DataFrame, ax: Axes, looks: Looks, name: str | None = None) -> None:
-    """A line for each `agent`: `regret`, `loss` or a `metric` by `day`, in a band from its `_low` to its `_high`."""
-    measure = measure_of(frame)
-    lines, labels = _lines(ax, frame, measure, looks)
-    for line, (_, own) in zip(lines, frame.groupby("agent", sort=False), strict=True):
-        band = own[f"{measure}_low"], own[f"{measure}_high"]
-        ax.fill_between(own.day, *band, color=line.get_color(), alpha=0.15, linewidth=0)
+def draw_regret(frame: DataFrame, ax: Axes, looks: style.Looks, name: str | None = None) -> None:
+    """Draw a line of `regret`, `loss` or `metric` against `day` for each `agent`, with a band for its interval.
+
+    The band is between the columns that end in `_low` and `_high`. For a metric, `name` labels the y axis.
+    """
+    measure = style.measure_column(frame)
+    lines, labels = _draw_lines(ax, frame, measure, looks)
+    for line, (_, rows) in zip(lines, frame.groupby("agent", sort=False), strict=True):
+        low = rows[f"{measure}_low"]
+        high = rows[f"{measure}_high"]
+        ax.fill_between(rows.day, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
     if name is None:
         ax.axhline(0, color=style.GREY, linewidth=0.8, zorder=1)
-    _finish(ax, lines, labels)
-    label_measure(ax, frame, name)
+    style.legend(ax, lines, labels)
+    _format_day_axis(ax)
+    style.label_y_axis(ax, frame, name)
     ax.yaxis.set_major_formatter(style.thousands())
 
 
-def draw_words(frame: DataFrame, ax: Axes, looks: Looks) -> None:
-    """A line for each `agent`: `words` by `day`, against the `budget`, which is 0 for none."""
-    (lines, labels), budget = _lines(ax, frame, "words", looks), int(frame.budget.max())
+def draw_words(frame: DataFrame, ax: Axes, looks: style.Looks) -> None:
+    """Draw a line of `words` against `day` for each `agent`, and a line at the `budget` unless that is 0."""
+    lines, labels = _draw_lines(ax, frame, "words", looks)
+    budget = int(frame.budget.max())
     if budget:
         lines.append(ax.axhline(budget, color=style.GREY, linewidth=6, alpha=0.4, zorder=1))
         labels.append(f"the budget: {budget:,} words")
-    _finish(ax, lines, labels)
-    ax.set_ylabel("words held\n(the most over seeds)" if style.is_narrow(ax) else "words held (the most over seeds)")
+    style.legend(ax, lines, labels)
+    _format_day_axis(ax)
+    separator = "\n" if style.is_narrow(ax) else " "
+    ax.set_ylabel(f"words held{separator}(the most over seeds)")
+
+    # On a linear scale, one agent with far more words would flatten the lines of all the others.
     peaks = frame.groupby("agent").words.max().tolist()
-    if min(peaks) > 0 and max(peaks) > 8 * (budget or min(peaks)):  # a linear scale would flatten the small
+    typical_words = budget if budget else min(peaks)
+    if min(peaks) > 0 and max(peaks) > _MAX_RATIO_ON_LINEAR_SCALE * typical_words:
         ax.set_yscale("log")
         ax.yaxis.set_minor_formatter(NullFormatter())
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
     else:
-        ax.set_ylim(0, 1.08 * max(*peaks, budget or 1))
+        ax.set_ylim(0, 1.08 * max(*peaks, budget, 1))
     ax.yaxis.set_major_formatter(style.thousands())
 
 
-def _lines(ax: Axes, frame: DataFrame, column: str, looks: Looks) -> tuple[list[Any], list[str]]:
-    lines, labels = [], []
-    for number, ((agent, uncapped), own) in enumerate(frame.groupby(["agent", "uncapped"], sort=False)):
-        # Markers are staggered, so that lines which coincide can still be told apart.
-        step = max(1, len(own) // 5)
-        marks = {"markevery": (min(step - 1, step // 6 + number * step // 13 % step), step), "markersize": 5}
-        apart = {"linestyle": "--", "markerfacecolor": "white"} if uncapped else {}
-        look: dict[str, Any] = looks[agent] | marks | apart
-        lines += ax.plot(own.day.to_numpy(), own[column].to_numpy(), **look)
+def _draw_lines(ax: Axes, frame: DataFrame, column: str, looks: style.Looks) -> tuple[list[Line2D], list[str]]:
+    """Draw `column` against `day` for each agent. Returns the lines and their labels."""
+    lines = []
+    labels = []
+    for line_number, ((agent, uncapped), rows) in enumerate(frame.groupby(["agent", "uncapped"], sort=False)):
+        look = dict(looks[agent])
+        if uncapped:
+            look.update(style.UNCAPPED_LOOK)
+        markevery = _stagger_markers(line_number, n_points=len(rows))
+        (line,) = ax.plot(rows.day.to_numpy(), rows[column].to_numpy(), markevery=markevery, markersize=5, **look)
+        lines.append(line)
         labels.append(style.agent_label(agent, bool(uncapped)))
     return lines, labels
 
 
-def _finish(ax: Axes, lines: list[Any], labels: list[str]) -> None:
-    style.legend(ax, lines, labels)
+def _stagger_markers(line_number: int, n_points: int) -> tuple[int, int]:
+    """The first marked point of a line, and the step to the next.
+
+    Each line starts a thirteenth of a step after the line before it, so that lines which coincide can be told apart.
+    """
+    step = max(1, n_points // _MARKERS_PER_LINE)
+    shift = (line_number * step // 13) % step
+    first = min(step - 1, step // 6 + shift)
+    return first, step
+
+
+def _format_day_axis(ax: Axes) -> None:
     ax.set(xlabel="day", xlim=(0, None))
     style.whole_ticks(ax.xaxis)

@@ -1,5 +1,6 @@
-"""The scorecard's figure."""
+"""Drawing the figure of a scorecard, which has a panel of regret against the horizon for each trial."""
 
+import math
 import textwrap
 from typing import Any
 
@@ -7,62 +8,97 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
-from pandas import DataFrame
+from pandas import DataFrame, Series
 
 from expertenv.results.plots import style
-from expertenv.results.plots.panels import Looks
 
-_COLUMNS = 3
-_FRONTIER: dict[str, Any] = {"color": style.GREY, "linewidth": 3, "alpha": 0.4}
+_MAX_PANELS_PER_ROW = 3
+_CHARACTERS_PER_PANEL = 36
+_FRONTIER_LOOK: dict[str, Any] = {"color": style.GREY, "linewidth": 3, "alpha": 0.4}
 
 
 def plot_scorecard(verdicts: DataFrame, points: DataFrame, uniform: str, headline: str) -> Figure:
-    """A panel for each `trial` of a summary. `points` has each agent's `regret` and the `frontier` by `horizon`."""
-    trials, uncapped = verdicts.groupby("trial", sort=False), verdicts.groupby("agent", sort=False).uncapped.any()
-    looks = style.looks(uncapped.index)
-    for agent in uncapped.index[uncapped]:
-        looks[agent] |= {"linestyle": "--", "markerfacecolor": "white"}
-    looks[uniform] |= {"linestyle": ":"}
-    columns, rows = min(_COLUMNS, len(trials)), -(-len(trials) // _COLUMNS)
-    figure = style.NotebookFigure(
-        figsize=(max(7, 3.6 * columns), 1.2 + 0.12 * len(looks) + 3.2 * rows), layout="constrained"
-    )
-    for number, (trial, own) in enumerate(trials, 1):
-        ax = style.axes(figure.add_subplot(rows, columns, number))
-        _draw(ax, points[points.trial == trial], looks)
-        judged = own if own.agent.iloc[0] == uniform else own[own.agent != uniform]
-        marked = {
-            "linear": judged.linear.fillna(False),
-            **{kind: judged.status == kind for kind in ("refused", "failed")},
-        }
-        remarks = [f"{kind}: {', '.join(judged.agent[which])}" for kind, which in marked.items() if which.any()]
-        name = f"{trial} (adaptive)" if own.adaptive.any() else trial
-        ratios = judged.dropna(subset="frontier_ratio").set_index("agent").frontier_ratio
-        multiples = ", ".join(f"{agent} {ratio:z.2f}" for agent, ratio in ratios.items())
-        lines = [name, "; ".join(remarks) or "none is linear", f"× frontier: {multiples}"]
-        style.title(ax, "\n".join(style.short(line, 36, most) for line, most in zip(lines, (2, 2, 4), strict=True)))
-    handles = [Line2D([], [], **looks[agent]) for agent in uncapped.index]
-    labels = [style.agent_label(agent, bool(flag)) for agent, flag in uncapped.items()]
-    handles, labels = [*handles, Line2D([], [], **_FRONTIER)], [*labels, "the frontier, √(nT/k)"]
-    legend = figure.legend(handles, labels, loc="outside lower center", ncols=columns + 1, frameon=False)
-    for text in legend.get_texts():
-        text.set_parse_math(False)
-    key = "mean regret with its 95% interval, against the horizon T"
-    figure.suptitle(textwrap.fill(f"{headline}: {key}", 36 * max(2, columns)), fontsize="medium", x=0.01, ha="left")
+    """Draw a panel for each trial.
+
+    `verdicts` is the scorecard's summary, with a row for each `trial` and `agent`. `points` has each agent's `regret`
+    and the `frontier` for each `trial` and `horizon`. `uniform` is the label of the agent that plays at random.
+    """
+    is_uncapped = verdicts.groupby("agent", sort=False).uncapped.any()
+    looks = style.looks(is_uncapped.index)
+    for agent, uncapped in is_uncapped.items():
+        if uncapped:
+            looks[agent].update(style.UNCAPPED_LOOK)
+    looks[uniform]["linestyle"] = ":"
+
+    trials = verdicts.groupby("trial", sort=False)
+    n_columns = min(_MAX_PANELS_PER_ROW, len(trials))
+    n_rows = math.ceil(len(trials) / _MAX_PANELS_PER_ROW)
+    width = max(7, 3.6 * n_columns)
+    height = 1.2 + 0.12 * len(looks) + 3.2 * n_rows
+    figure = style.NotebookFigure(figsize=(width, height), layout="constrained")
+    for panel_number, (trial, trial_verdicts) in enumerate(trials, start=1):
+        ax = style.axes(figure.add_subplot(n_rows, n_columns, panel_number))
+        _draw_trial(ax, points[points.trial == trial], looks)
+        style.title(ax, _panel_title(trial, trial_verdicts, uniform))
+
+    _add_legend(figure, is_uncapped, looks, n_columns=n_columns + 1)
+    title = f"{headline}: mean regret with its 95% interval, against the horizon T"
+    title_width = _CHARACTERS_PER_PANEL * max(2, n_columns)
+    figure.suptitle(textwrap.fill(title, title_width), fontsize="medium", x=0.01, ha="left")
     return figure
 
 
-def _draw(ax: Axes, points: DataFrame, looks: Looks) -> None:
-    for agent, own in points.groupby("agent", sort=False):
-        half = (own.regret_high - own.regret).to_numpy()
-        ax.errorbar(own.horizon.to_numpy(), own.regret.to_numpy(), half, capsize=2, markersize=5, **looks[agent])
-    ax.plot(points.horizon.unique(), points.frontier.unique(), zorder=1, **_FRONTIER)
+def _draw_trial(ax: Axes, points: DataFrame, looks: style.Looks) -> None:
+    for agent, rows in points.groupby("agent", sort=False):
+        margins = (rows.regret_high - rows.regret).to_numpy()
+        ax.errorbar(rows.horizon.to_numpy(), rows.regret.to_numpy(), margins, capsize=2, markersize=5, **looks[agent])
+    ax.plot(points.horizon.unique(), points.frontier.unique(), zorder=1, **_FRONTIER_LOOK)
     ax.set(xscale="log", xlabel="horizon T (days)", ylabel="regret")
-    if (shown := points[["regret", "frontier"]].to_numpy()).min() > 0:
-        ax.set(yscale="log", ylim=(shown.min() / 2, shown.max() * 2))
-    else:  # a log scale has no room for 0 or less
+    y_values = points[["regret", "frontier"]].to_numpy()
+    if y_values.min() > 0:
+        ax.set(yscale="log", ylim=(y_values.min() / 2, y_values.max() * 2))
+    else:  # A log scale cannot show a regret of 0 or less.
         ax.axhline(0, color=style.GREY, linewidth=0.8, zorder=1)
     ax.set_xticks(points.horizon.unique())
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_minor_locator(NullLocator())
         axis.set_major_formatter(style.thousands())
+
+
+def _panel_title(trial: str, verdicts: DataFrame, uniform: str) -> str:
+    """The trial's name, the agents that break on it, and each agent's regret as a multiple of the frontier."""
+    name = f"{trial} (adaptive)" if verdicts.adaptive.any() else trial
+
+    # The random player is a yardstick that follows the user's agents. It is judged only if it comes first, which
+    # means that the user asked for it.
+    judged = verdicts if verdicts.agent.iloc[0] == uniform else verdicts[verdicts.agent != uniform]
+    agents_by_fault = {
+        "linear": judged.agent[judged.linear.fillna(False)],
+        "refused": judged.agent[judged.status == "refused"],
+        "failed": judged.agent[judged.status == "failed"],
+    }
+    faults = [f"{fault}: {', '.join(agents)}" for fault, agents in agents_by_fault.items() if len(agents) > 0]
+    fault_line = "; ".join(faults) if faults else "none is linear"
+
+    ratios = judged.dropna(subset="frontier_ratio").set_index("agent").frontier_ratio
+    ratio_line = "× frontier: " + ", ".join(f"{agent} {ratio:z.2f}" for agent, ratio in ratios.items())
+    lines = [
+        style.short(name, width=_CHARACTERS_PER_PANEL, lines=2),
+        style.short(fault_line, width=_CHARACTERS_PER_PANEL, lines=2),
+        style.short(ratio_line, width=_CHARACTERS_PER_PANEL, lines=4),
+    ]
+    return "\n".join(lines)
+
+
+def _add_legend(figure: Figure, is_uncapped: Series, looks: style.Looks, n_columns: int) -> None:
+    """Add one legend under all the panels. `is_uncapped` is indexed by agent."""
+    handles = []
+    labels = []
+    for agent, uncapped in is_uncapped.items():
+        handles.append(Line2D([], [], **looks[agent]))
+        labels.append(style.agent_label(agent, bool(uncapped)))
+    handles.append(Line2D([], [], **_FRONTIER_LOOK))
+    labels.append("the frontier, √(nT/k)")
+    legend = figure.legend(handles, labels, loc="outside lower center", ncols=n_columns, frameon=False)
+    for text in legend.get_texts():
+        text.set_parse_math(False)

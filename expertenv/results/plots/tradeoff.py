@@ -1,7 +1,7 @@
-"""Regret against memory, or against queries."""
+"""Drawing regret against the memory or the queries that agents used, beside the rate that theory predicts."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,61 +9,111 @@ from pandas import DataFrame
 
 from expertenv import theory
 from expertenv.results.plots import style
-from expertenv.results.plots.panels import Looks, label_measure, measure_of
+
+# An agent whose words are less than this share of the budget is drawn as a level line. A point so far to the left
+# would squeeze all the other points together.
+_MIN_SHARE_OF_BUDGET_FOR_A_POINT = 1 / 16
+_MAX_RATIO_OF_LOSSES_ON_LINEAR_SCALE = 20
+_UNCAPPED_POINT_LOOK = {"markerfacecolor": "white", "linestyle": "none", "markersize": 9}
 
 
-def draw_memory(frame: DataFrame, ax: Axes, looks: Looks) -> None:
-    """A summary's regret against its `peak_words`, a line for each `agent`, beside Theorem 3's rate.
+class _Rate(NamedTuple):
+    """A theoretical rate of regret, with its labels for a wide and for a narrow legend."""
 
-    The rate takes the columns `n_experts` and `horizon`. `budget` is the smallest one, or 0.
+    regret: Callable[..., float]
+    """The regret as a function of the number of experts, the horizon, and the words or queries."""
+    label: str
+    narrow_label: str
+
+
+def draw_memory(frame: DataFrame, ax: Axes, looks: style.Looks) -> None:
+    """Draw a summary's regret against its `peak_words`, with a line for each `agent`, beside Theorem 3's rate.
+
+    The rate needs the columns `n_experts` and `horizon`. The column `budget` has the smallest budget, or 0 for none.
     """
-    guide = "the paper's rate, T/m + √(Tn/m) at\nm = words: compare slopes only, as\nits constants are left out"
-    _draw(frame, ax, looks, "peak_words", theory.hierarchical_regret, guide, "the paper's rate (slope only)")
+    rate = _Rate(
+        regret=theory.hierarchical_regret,
+        label="the paper's rate, T/m + √(Tn/m) at\nm = words: compare slopes only, as\nits constants are left out",
+        narrow_label="the paper's rate (slope only)",
+    )
+    _draw_tradeoff(frame, ax, looks, "peak_words", rate)
     ax.set_xlabel("peak words, as measured")
 
 
-def draw_queries(frame: DataFrame, ax: Axes, looks: Looks) -> None:
-    """As `draw_memory`, against `peak_queries`, beside the least regret that k queries allow on the worst losses."""
-    guide = "√(nT/k): the rate that no agent\ncan beat on the worst losses,\nwith its constant left out"
-    _draw(frame.assign(budget=0), ax, looks, "peak_queries", lambda n, days, k: (n * days / k) ** 0.5, guide, "√(nT/k)")
+def draw_queries(frame: DataFrame, ax: Axes, looks: style.Looks) -> None:
+    """Draw a summary's regret against its `peak_queries`, beside the lower bound for k queries a day."""
+    rate = _Rate(
+        regret=lambda n_experts, horizon, queries: (n_experts * horizon / queries) ** 0.5,
+        label="√(nT/k): the rate that no agent\ncan beat on the worst losses,\nwith its constant left out",
+        narrow_label="√(nT/k)",
+    )
+    _draw_tradeoff(frame.assign(budget=0), ax, looks, "peak_queries", rate)
     ax.set_xlabel("k: the most experts watched on a day")
 
 
-def _draw(
-    frame: DataFrame, ax: Axes, looks: Looks, amount: str, rate: Callable[..., float], guide: str, brief: str
-) -> None:
-    measure, first = measure_of(frame), next(frame.itertuples())
-    handles: list[Any] = []
-    labels, held = [], []
-    for (agent, uncapped), own in frame.groupby(["agent", "uncapped"], sort=False):
-        own = own.sort_values(amount, kind="stable")
-        words, mean, high = own[[amount, measure, f"{measure}_high"]].to_numpy().T
-        look, label = looks[agent], style.agent_label(agent, bool(uncapped))
-        if uncapped:
-            look = look | {"markerfacecolor": "white", "linestyle": "none", "markersize": 9}
-        if words[-1] < max(1, first.budget / 16):  # a point so far to the left would squeeze all the others
-            handles.append(ax.axhline(mean.mean(), color=look["color"], linestyle="-.", linewidth=1))
-            label += f" ({words[-1]:,.0f} words)"
-        else:
-            handles.append(ax.errorbar(words, mean, np.nan_to_num(high - mean), capsize=2, **look))
-            held += words.tolist()
-        labels.append(label)
-    held = held or [max(1, first.budget)]
-    words, shown = np.geomspace(max(1, min(held) / 1.5), max(held) * 1.5, 50), frame[measure].tolist()
+def _draw_tradeoff(frame: DataFrame, ax: Axes, looks: style.Looks, x_column: str, rate: _Rate) -> None:
+    measure = style.measure_column(frame)
+    first_row = next(frame.itertuples())
+    handles, labels, x_values = _draw_agents(frame, ax, looks, x_column, first_row.budget)
+    if not x_values:
+        x_values = [max(1, first_row.budget)]
+    x_grid = np.geomspace(max(1, min(x_values) / 1.5), max(x_values) * 1.5, 50)
+
+    y_values = frame[measure].tolist()
     if measure == "regret":
-        bound = [min(first.horizon, rate(first.n_experts, first.horizon, m)) for m in words]
-        handles += ax.plot(words, bound, ":", color=style.GREY)
-        labels.append(brief if style.is_narrow(ax) else guide)
-        shown += bound
+        horizon = first_row.horizon
+        rate_curve = [min(horizon, rate.regret(first_row.n_experts, horizon, x)) for x in x_grid]
+        handles.extend(ax.plot(x_grid, rate_curve, ":", color=style.GREY))
+        labels.append(rate.narrow_label if style.is_narrow(ax) else rate.label)
+        y_values.extend(rate_curve)
+
     style.legend(ax, handles, labels)
-    style.log_scale(ax, "x", words[0], words[-1])
-    ax.set_xlim(min(words[0], min(held) / 1.2), words[-1])
-    label_measure(ax, frame)
-    if measure == "regret" and min(shown) <= 0:  # slopes can then be compared above 1
-        ax.set_yscale("symlog", linthresh=1)
-    elif min(shown) > 0 and (measure == "regret" or max(shown) > 20 * min(shown)):
-        # An interval that reaches down to 0 has no end on this scale, and runs into the frame.
-        shown += [low for low in frame[f"{measure}_low"] if low > min(shown) / 10]
-        style.log_scale(ax, "y", min(shown) / 2, max(shown) * 2)
-        ax.set_ylim(min(shown) / 2, max(shown) * 2)
+    style.log_scale(ax, "x", x_grid[0], x_grid[-1])
+    ax.set_xlim(min(x_grid[0], min(x_values) / 1.2), x_grid[-1])
+    style.label_y_axis(ax, frame)
+    _scale_y_axis(ax, measure, y_values, interval_lows=frame[f"{measure}_low"].tolist())
     ax.yaxis.set_major_formatter(style.thousands())
+
+
+def _draw_agents(
+    frame: DataFrame, ax: Axes, looks: style.Looks, x_column: str, budget: int
+) -> tuple[list[Any], list[str], list[float]]:
+    """Draw each agent. Returns the handles and the labels for the legend, and the x values of all points drawn."""
+    measure = style.measure_column(frame)
+    min_x = max(1, budget * _MIN_SHARE_OF_BUDGET_FOR_A_POINT)
+    handles: list[Any] = []
+    labels = []
+    x_values = []
+    for (agent, uncapped), rows in frame.groupby(["agent", "uncapped"], sort=False):
+        rows = rows.sort_values(x_column, kind="stable")
+        x, mean, high = rows[[x_column, measure, f"{measure}_high"]].to_numpy().T
+        look = dict(looks[agent])
+        if uncapped:
+            look.update(_UNCAPPED_POINT_LOOK)
+        label = style.agent_label(agent, bool(uncapped))
+        largest_x = x[-1]
+        if largest_x < min_x:
+            handles.append(ax.axhline(mean.mean(), color=look["color"], linestyle="-.", linewidth=1))
+            label += f" ({largest_x:,.0f} words)"
+        else:
+            handles.append(ax.errorbar(x, mean, np.nan_to_num(high - mean), capsize=2, **look))
+            x_values.extend(x.tolist())
+        labels.append(label)
+    return handles, labels, x_values
+
+
+def _scale_y_axis(ax: Axes, measure: str, y_values: list[float], interval_lows: list[float]) -> None:
+    """Use a log scale for regret, so that slopes can be compared, and for losses that span a wide range."""
+    smallest = min(y_values)
+    if measure == "regret" and smallest <= 0:
+        # This scale can show 0 and below, and is still logarithmic above 1.
+        ax.set_yscale("symlog", linthresh=1)
+        return
+    is_wide = max(y_values) > _MAX_RATIO_OF_LOSSES_ON_LINEAR_SCALE * smallest
+    if smallest > 0 and (measure == "regret" or is_wide):
+        # An interval that reaches nearly to 0 has no end on a log scale, so it is left to run off the axes.
+        visible = y_values + [low for low in interval_lows if low > smallest / 10]
+        bottom = min(visible) / 2
+        top = max(visible) * 2
+        style.log_scale(ax, "y", bottom, top)
+        ax.set_ylim(bottom, top)
