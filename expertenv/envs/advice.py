@@ -1,4 +1,4 @@
-"""The query model in full: the experts' predictions are shown before the play."""
+"""`MemExpertsAdvice-v0`: the full query model, in which the agent sees the experts' predictions before it plays."""
 
 from typing import Any
 
@@ -7,59 +7,84 @@ import numpy as np
 
 from expertenv.core import Ids, InputError
 from expertenv.core.ids import as_id, as_ids
-from expertenv.envs.experts import ExpertsEnv, Step, field_of
+from expertenv.envs.experts import ExpertsEnv, StepResult, get_action_field
 from expertenv.envs.spaces import RealSequence
 from expertenv.losses.source import LossSource
 
-OBSERVE, PLAY = 0, 1
+# The values of `observation["phase"]`.
+OBSERVE = 0
+PLAY = 1
 
 
 class AdviceEnv(ExpertsEnv):
-    """A day is two steps: one reads `observe` and shows advice, the next reads `play` and shows losses.
+    """An `ExpertsEnv` in which a day takes two steps.
 
-    `obs["phase"]` says which of them comes next.
+    The first step reads `action["observe"]`, and shows those experts' predictions, or advice. The second reads
+    `action["play"]`, and shows their losses. `observation["phase"]` says which of the two comes next.
     """
 
     shows_advice = True
 
-    def __init__(self, losses: Any = "binary", *others: Any, **named: Any) -> None:
-        super().__init__(losses, *others, **named)
-        if type(self.source).advice is LossSource.advice:
+    def __init__(self, losses: Any = "binary", *args: Any, **kwargs: Any) -> None:
+        super().__init__(losses, *args, **kwargs)
+        defines_advice = type(self.source).advice is not LossSource.advice
+        if not defines_advice:
             raise InputError(
                 f"{type(self.source).__name__} has losses but no predictions to show. "
                 "Use MemExperts-v0 (no advice), or a source that defines advice()."
             )
+        # The experts observed in today's first step, or None if that step is still to come.
         self._asked: Ids | None = None
 
-    def _observed(self) -> dict[str, gym.Space]:
-        return super()._observed() | {"advice": RealSequence(-np.inf, np.inf), "phase": gym.spaces.Discrete(2)}
+    def _observation_subspaces(self) -> dict[str, gym.Space]:
+        subspaces = super()._observation_subspaces()
+        subspaces["advice"] = RealSequence(-np.inf, np.inf)
+        subspaces["phase"] = gym.spaces.Discrete(2)
+        return subspaces
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Any], dict[str, Any]]:
         observation, info = super().reset(seed=seed, options=options)
         self._asked = None
-        return observation | {"advice": np.empty(0), "phase": OBSERVE}, info
+        observation.update(advice=np.empty(0), phase=OBSERVE)
+        return observation, info
 
-    def step(self, action: Any) -> Step:
+    def step(self, action: Any) -> StepResult:
         ledger = self.running()
+
         if self._asked is None:
-            observe = as_ids(field_of(action, "observe"), self.n_experts)
+            # The day's first step shows the advice.
+            observe = as_ids(get_action_field(action, "observe"), self.n_experts)
             self.check_query(observe)
-            advice = ledger.sequence.advice(range(ledger.day, ledger.day + 1), observe)[0].copy()
+            today = range(ledger.day, ledger.day + 1)
+            advice = ledger.sequence.advice(today, observe)[0].copy()
             self._asked = observe.copy()
-            shown = {"experts": observe, "losses": np.empty(0), "day": ledger.day, "advice": advice, "phase": PLAY}
-            return shown, 0.0, False, False, {}
-        result = self._finish_day(ledger, self._asked, as_id(field_of(action, "play"), self.n_experts))
+            observation = {
+                "experts": observe,
+                "losses": np.empty(0),
+                "day": ledger.day,
+                "advice": advice,
+                "phase": PLAY,
+            }
+            return observation, 0.0, False, False, {}
+
+        # The day's second step plays an expert, and shows the losses.
+        play = as_id(get_action_field(action, "play"), self.n_experts)
+        result = self._play_day(ledger, self._asked, play)
         self._asked = None
-        result[0].update(advice=np.empty(0), phase=OBSERVE)
+        observation, _, _, _, _ = result
+        observation.update(advice=np.empty(0), phase=OBSERVE)
         return result
 
     def watched(self, action: Any) -> Ids:
         self.running()
         if self._asked is None:
-            return as_ids(field_of(action, "observe"), self.n_experts)
-        return np.append(self._asked, as_id(field_of(action, "play"), self.n_experts))
+            return as_ids(get_action_field(action, "observe"), self.n_experts)
+        play = as_id(get_action_field(action, "play"), self.n_experts)
+        return np.append(self._asked, play)
 
     def most_watched(self, action: Any) -> int:
-        return super().most_watched(action) if self._asked is None else len(self._asked) + 1
+        if self._asked is None:
+            return super().most_watched(action)
+        return len(self._asked) + 1

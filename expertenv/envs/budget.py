@@ -1,4 +1,4 @@
-"""The memory budget, enforced by measuring."""
+"""`MemoryBudget`: the wrapper that enforces a memory budget, by measuring the agent before each step."""
 
 import difflib
 from typing import Any, SupportsFloat
@@ -10,11 +10,9 @@ from expertenv.core.ids import count_different
 from expertenv.core.slots import Slots
 from expertenv.envs.experts import core_of
 from expertenv.envs.gymnasium_internals import in_vector_worker, layers_of
-from expertenv.envs.spaces import sampling_within
+from expertenv.envs.spaces import limit_sampled_actions
 from expertenv.former_paths import first_released_as
 from expertenv.memory.meter import count_words, over_budget
-
-_UNCAPPED = " An agent that needs all experts takes no budget; `compare` exempts one that sets full_memory = True."
 
 
 class MemoryBudget(gym.Wrapper, gym.utils.RecordConstructorArgs):
@@ -57,18 +55,24 @@ class MemoryBudget(gym.Wrapper, gym.utils.RecordConstructorArgs):
         gym.utils.RecordConstructorArgs.__init__(self, words=self.words)
         self.core = core_of(env)
         gym.Wrapper.__init__(self, env)
-        self.action_space = sampling_within(env.action_space, self.words)
-        if env.unwrapped is not self.core:  # the slots view, whose actions name no experts to count
-            Slots.fitting("MemExpertsSlots-v0", self.words, env.unwrapped.get_wrapper_attr("size"))
+        self.action_space = limit_sampled_actions(env.action_space, max_watched=self.words)
+
+        # The actions of the slots view name no experts that `step` could count, so check now that its slots fit.
+        is_slots_view = env.unwrapped is not self.core
+        if is_slots_view:
+            n_slots = env.unwrapped.get_wrapper_attr("size")
+            Slots.fitting("MemExpertsSlots-v0", self.words, n_slots)
+
         self.agent: object | None = None
-        self.held = 0  # the words at the last measurement
+        self.held = 0  # the agent's words at the last measurement
 
     @property
     def spec(self) -> Any:  # type: ignore[override]
         # `gym.make` matches a stored spec's wrappers by import path, so give the path that this class was released at.
-        if (spec := super().spec) is not None:
-            released = first_released_as(type(self).__module__, type(self).__name__)
-            spec.additional_wrappers[-1].entry_point = ":".join(released)
+        spec = super().spec
+        if spec is not None:
+            module, name = first_released_as(type(self).__module__, type(self).__name__)
+            spec.additional_wrappers[-1].entry_point = f"{module}:{name}"
         return spec
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
@@ -83,12 +87,13 @@ class MemoryBudget(gym.Wrapper, gym.utils.RecordConstructorArgs):
             If the agent is a spec, a class or an object that cannot be measured; if this runs in a vector environment's
             worker process, which gets only a copy of the agent; or if an option looks like a misspelling of `"agent"`.
         """
-        for name in (options or {}).keys() - {"agent"}:  # other wrappers may have options, but a typo must not pass
-            if difflib.get_close_matches(str(name).lower(), ["agent"], cutoff=0.75):
-                raise unknown("option", name, ["agent"])
-        agent = (options or {}).get("agent", self.agent)
-        if agent is not self.agent and agent is not None:
-            _require_live(agent)
+        agent = self.agent
+        if options:
+            _reject_misspelt_agent_option(options)
+            agent = options.get("agent", self.agent)
+        if agent is not None and agent is not self.agent:
+            _validate_agent(agent)
+
         observation, info = self.env.reset(seed=seed, options=options)
         self.agent = agent
         if agent is not None:
@@ -100,42 +105,64 @@ class MemoryBudget(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
         With an agent attached, `info["words"]` is its count before the step.
         """
+        # The cheap upper bound usually shows that the action fits, and then no id needs to be read.
         if self.core.most_watched(action) > self.words:
             self.check_query(self.core.watched(action))
-        words = self.check_agent()
+        agent_words = self.check_agent()
+
         result = self.env.step(action)
-        if words is not None:
-            result[4]["words"] = words
+        if agent_words is not None:
+            _, _, _, _, info = result
+            info["words"] = agent_words
         return result
 
     def check_query(self, experts: Ids) -> None:
         """Raise `MemoryBudgetExceeded` if `experts` has more different ids than the budget has words."""
-        if len(experts) > self.words and (count := count_different(experts)) > self.words:
+        if len(experts) <= self.words:
+            return
+        n_watched = count_different(experts)
+        if n_watched > self.words:
             raise MemoryBudgetExceeded(
-                f"{self._when()}, {count} experts are watched, over the budget of {self.words} words. "
-                f"Watch fewer, or raise memory.{_UNCAPPED}"
+                f"{self._describe_day()}, {n_watched} experts are watched, over the budget of {self.words} words. "
+                "Watch fewer, or raise memory. An agent that needs all experts takes no budget; `compare` exempts one "
+                "that sets full_memory = True."
             )
 
     def check_agent(self) -> int | None:
         """Return the attached agent's words, or None with no agent. Raise `MemoryBudgetExceeded` if over the budget."""
         if self.agent is None:
             return None
-        words = self.held = count_words(self.agent)
-        if words > self.words:
-            raise over_budget(self.agent, type(self.agent).__name__, self._when(), self.words)
-        return words
+        agent_words = count_words(self.agent)
+        self.held = agent_words
+        if agent_words > self.words:
+            raise over_budget(self.agent, type(self.agent).__name__, self._describe_day(), self.words)
+        return agent_words
 
-    def _when(self) -> str:
+    def _describe_day(self) -> str:
+        """Return the opening of an error message, such as "On day 3". It counts days from 1."""
         ledger = self.core.started()
-        return f"After day {ledger.day}" if ledger.finished else f"On day {ledger.day + 1}"
+        if ledger.finished:
+            return f"After day {ledger.day}"
+        return f"On day {ledger.day + 1}"
 
 
 def budgets_of(env: gym.Env) -> list[MemoryBudget]:
-    """The `MemoryBudget` wrappers of `env`, outermost first."""
+    """Return the `MemoryBudget` wrappers of `env`, outermost first."""
     return [layer for layer in layers_of(env) if isinstance(layer, MemoryBudget)]
 
 
-def _require_live(agent: object) -> None:
+def _reject_misspelt_agent_option(options: dict[str, Any]) -> None:
+    """Raise for an option that resembles "agent", since a typo would silently leave the agent unmeasured.
+
+    Other unknown options are allowed, because they may be meant for other wrappers.
+    """
+    for name in options.keys() - {"agent"}:
+        if difflib.get_close_matches(str(name).lower(), ["agent"], cutoff=0.75):
+            raise unknown("option", name, ["agent"])
+
+
+def _validate_agent(agent: object) -> None:
+    """Raise unless `agent` is the very object that will play, rather than its spec, its class or a copy."""
     if isinstance(agent, str | type):
         raise InputError(f"options['agent'] is {agent!r}. Attach the agent itself: expertenv.make_agent(...).")
     if in_vector_worker():

@@ -1,4 +1,8 @@
-"""Making the arguments of `gym.make` survive in its spec, when that goes to another process or into JSON."""
+"""Support for the arguments of `gym.make`, which Gymnasium records in an environment's `spec`.
+
+A spec may be written as JSON, or sent to a worker process that makes the environment again. This module makes both
+work where they can, and gives a clear error where they cannot.
+"""
 
 import json
 import multiprocessing
@@ -15,21 +19,16 @@ from expertenv.losses.source import LossSource
 from expertenv.registry.sources import is_path, list_sources, make_source
 
 
-def _with_warning(losses: Any, source: LossSource) -> LossSource:
-    """An environment prints nothing, so nobody would hear of what was left out of a plain path."""
-    if isinstance(losses, str | os.PathLike) and source._left_out():
-        fix = "To choose the experts, give losses=expertenv.read_losses(path, columns=...)."
-        warn_caller(f"{losses}: {' '.join(source._left_out())} {fix}", TableWarning)
-    return source
+def make_env_source(losses: Any, n_experts: int | None, horizon: int | None) -> LossSource:
+    """Call `make_source` for an environment.
 
-
-def source_for(losses: Any, n_experts: int | None, horizon: int | None) -> LossSource:
-    """Call `make_source`. In a worker process, add to the error for an unknown name why it may be unknown there."""
+    A worker process may not know a source that the main program registered. There the error also explains that.
+    """
     try:
-        return _with_warning(losses, make_source(losses, n_experts, horizon))
+        source = make_source(losses, n_experts, horizon)
+        _warn_of_left_out_data(losses, source)
     except InputError as error:
-        named = isinstance(losses, str) and not is_path(losses)
-        if not named or losses.partition(":")[0].strip() in list_sources() or not multiprocessing.parent_process():
+        if not _is_unknown_source_name(losses) or multiprocessing.parent_process() is None:
             raise
         raise InputError(
             f"{error} This is a worker process, which does not know what the main program registered or defined under "
@@ -37,22 +36,37 @@ def source_for(losses: Any, n_experts: int | None, horizon: int | None) -> LossS
             f"losses=expertenv.make_source({losses!r}, n_experts, horizon), or call register_source at the top level "
             "of a module that the worker imports."
         ) from error
+    return source
+
+
+def _warn_of_left_out_data(losses: Any, source: LossSource) -> None:
+    """Warn if `losses` is a path and part of that file was left out. An environment has no report that could say so."""
+    if isinstance(losses, str | os.PathLike) and source._left_out():
+        notes = " ".join(source._left_out())
+        fix = "To choose the experts, give losses=expertenv.read_losses(path, columns=...)."
+        warn_caller(f"{losses}: {notes} {fix}", TableWarning)
+
+
+def _is_unknown_source_name(losses: Any) -> bool:
+    """Return whether `losses` is a spec, such as "name:gap=0.1", whose name is not registered in this process."""
+    if not isinstance(losses, str) or is_path(losses):
+        return False
+    name, _, _ = losses.partition(":")
+    return name.strip() not in list_sources()
 
 
 class EnvWithSpec(gym.Env):
-    """An environment whose `spec` can be written as JSON, or says why not."""
+    """An environment whose `spec` can be written as JSON, or else raises an error that names the argument at fault."""
 
     @property
     def spec(self) -> EnvSpec | None:
         return vars(self).get("spec")
 
     @spec.setter
-    def spec(self, spec: EnvSpec | None) -> None:  # `gym.make` sets it, with the arguments as they were given
+    def spec(self, spec: EnvSpec | None) -> None:
+        # `gym.make` assigns the spec, with the arguments as the user gave them.
         if spec is not None:
-            settings = {field.name: getattr(spec, field.name) for field in fields(spec) if field.init}
-            settings["kwargs"] = arguments = {name: _plain(value) for name, value in spec.kwargs.items()}
-            # Use a plain `EnvSpec` where possible: a subclass would not equal what `from_json` gives back.
-            spec = (EnvSpec if _fits_json(arguments) else SpecWithObjects)(**settings)
+            spec = _with_plain_arguments(spec)
         vars(self)["spec"] = spec
 
 
@@ -65,7 +79,7 @@ class SpecWithObjects(EnvSpec):
 
     def to_json(self) -> str:
         for name, value in self.kwargs.items():
-            if not _fits_json(value):
+            if not _is_jsonable(value):
                 raise NotJsonable(
                     f"This spec cannot be written as JSON, because {name}= is a {type(value).__name__}. Save a table "
                     "to a file, as with np.save, and give its path; give a source by its name, or as 'module:Class'. "
@@ -74,15 +88,31 @@ class SpecWithObjects(EnvSpec):
         return super().to_json()
 
 
-def _plain(value: Any) -> Any:
-    """`value` in a type that JSON has, if there is one."""
+def _with_plain_arguments(spec: EnvSpec) -> EnvSpec:
+    """Return a copy of `spec` whose arguments are converted to JSON's types wherever that is possible."""
+    spec_fields = {field.name: getattr(spec, field.name) for field in fields(spec) if field.init}
+    arguments = {name: _to_json_type(value) for name, value in spec.kwargs.items()}
+    spec_fields["kwargs"] = arguments
+    # Use a plain `EnvSpec` where possible, because a subclass would not equal what `from_json` gives back.
+    if _is_jsonable(arguments):
+        return EnvSpec(**spec_fields)
+    return SpecWithObjects(**spec_fields)
+
+
+def _to_json_type(value: Any) -> Any:
+    """Convert a path to a string, and a NumPy scalar to a Python one. Return any other value as it is."""
     if isinstance(value, os.PathLike):
         path = os.fsdecode(value)
-        return path if is_path(path) else os.path.join(os.curdir, path)  # or it would pass for a source's name
-    return value.item() if isinstance(value, np.generic) else value
+        if is_path(path):
+            return path
+        # As a bare string, this path would be taken for the name of a source.
+        return os.path.join(os.curdir, path)
+    if isinstance(value, np.generic):
+        return value.item()
+    return value
 
 
-def _fits_json(value: Any) -> bool:
+def _is_jsonable(value: Any) -> bool:
     try:
         json.dumps(value)
     except (TypeError, ValueError):

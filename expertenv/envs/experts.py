@@ -1,4 +1,18 @@
-"""The query model as a Gymnasium environment."""
+"""`MemExperts-v0`: learning with experts in the query model, as a Gymnasium environment.
+
+An episode lasts for T days. On each day:
+
+1. The agent names the experts that it wants to observe, and one expert to play. Together these are "watched".
+2. The environment computes that day's losses for the watched experts, and for no others.
+3. The agent takes the loss of the expert that it played, and is shown the losses of those that it observed.
+
+`ExpertsEnv.step` validates the action, and `ExpertsEnv._play_day` then plays the day. `regret` compares the agent's
+total loss with that of the best expert in hindsight.
+
+The losses come from a `LossSource`, and the episode's totals are kept in a `Ledger`. The memory budget is a separate
+wrapper, `MemoryBudget`. For speed, `expertenv.run` skips `step` where no wrapper could change a day, and records the
+same days in the ledger itself.
+"""
 
 import warnings
 from collections.abc import Mapping
@@ -10,18 +24,20 @@ from gymnasium.error import ResetNeeded
 
 from expertenv.core import MAX_SIZE, Floats, Ids, InputError, QueryCapExceeded, Task, flag, one_of, whole_number
 from expertenv.core.ids import as_id, as_ids, column_of, count_different
-from expertenv.envs.env_spec import EnvWithSpec, source_for
-from expertenv.envs.gymnasium_internals import reset_is_automatic, wrappers_calling
+from expertenv.envs.env_spec import EnvWithSpec, make_env_source
+from expertenv.envs.gymnasium_internals import calling_wrappers, reset_is_automatic
 from expertenv.envs.ledger import Ledger
-from expertenv.envs.spaces import IdSequence, Index, Observations, RealSequence, sampling_within
+from expertenv.envs.spaces import IdSequence, Index, Observations, RealSequence, limit_sampled_actions
 from expertenv.jit import random_key, refresh_kernels
 from expertenv.losses.adaptive import MAX_ADAPTIVE_DAYS, AdaptiveSource, sequence_of
 from expertenv.registry.comparators import comparator_of
 
-Step = tuple[dict[str, Any], float, bool, bool, dict[str, Any]]
+StepResult = tuple[dict[str, Any], float, bool, bool, dict[str, Any]]
+"""What `step` returns: the observation, the reward, terminated, truncated and the info."""
 
-_RENDERED_EXPERTS = 12
-_NEED_PICTURES = ("AddWhiteNoise", "ObstructView")  # the stock wrappers that do not check the render mode themselves
+_MAX_RENDERED_EXPERTS = 12
+_WRAPPERS_THAT_NEED_PICTURES = ("AddWhiteNoise", "ObstructView")
+"""Gymnasium's wrappers that need the render mode "rgb_array", but do not check for it themselves."""
 
 
 class ExpertsEnv(EnvWithSpec):
@@ -74,11 +90,16 @@ class ExpertsEnv(EnvWithSpec):
     metadata = {"render_modes": ["ansi"], "render_fps": 4}  # noqa: RUF012
     shows_advice = False
 
-    # For the evaluator. They have defaults here because a pickled environment may lack them.
-    last_day: tuple[Ids, int, float] = (np.empty(0, np.int64), 0, 0.0)  # the experts observed, the play and its loss
-    _previous: Ledger | None = None  # the last episode played, unless the user has since reset with a seed
+    # These attributes have defaults on the class, because an environment pickled by an earlier release may lack them.
+
+    # The last day's observed experts, played expert and loss. `run` reads them to check what wrappers did to a step.
+    last_day: tuple[Ids, int, float] = (np.empty(0, np.int64), 0, 0.0)
+    # The ledger of the last episode in which a day was played. It is None if the user has since reset with a seed.
+    _previous: Ledger | None = None
+    # Whether a wrapper or a vector environment made the last reset, rather than the user.
     _reset_automatically = False
-    _scored: tuple[int, int] | None = None  # the key and the day of the last regret
+    # The episode's key and the day for which `regret` was last called.
+    _scored: tuple[int, int] | None = None
 
     def __init__(
         self,
@@ -89,33 +110,46 @@ class ExpertsEnv(EnvWithSpec):
         render_mode: str | None = None,
         queries: int | None = None,
     ) -> None:
-        if render_mode == "rgb_array" and render_mode not in self.metadata["render_modes"]:
+        self._validate_render_mode(render_mode)
+        self.render_mode = render_mode
+
+        self.source = make_env_source(losses, n_experts, horizon)
+        self.n_experts = self.source.n_experts
+
+        # `_horizon` is always the length of an episode. Agents get `task.horizon`, which is None if that is hidden.
+        self._horizon = self.source.horizon if horizon is None else whole_number("horizon", horizon)
+        revealed_horizon = self._horizon if flag("reveal_horizon", reveal_horizon) else None
+        self.task = Task(n_experts=self.n_experts, horizon=revealed_horizon, queries=queries)
+        if isinstance(self.source, AdaptiveSource):
+            whole_number("the horizon of an adaptive source", self._horizon, most=MAX_ADAPTIVE_DAYS)
+
+        # The state of the current episode, or None before the first reset.
+        self.ledger: Ledger | None = None
+        # What `render` shows: the last day's watched experts, their losses, and the played expert.
+        self._shown: tuple[Ids, Floats, int] | None = None
+
+        actions = gym.spaces.Dict(observe=IdSequence(self.n_experts), play=Index(self.n_experts))
+        self.action_space = limit_sampled_actions(actions, max_watched=self.task.queries)
+        self.observation_space = Observations(self._observation_subspaces())
+
+    def _validate_render_mode(self, render_mode: str | None) -> None:
+        supported_modes = self.metadata["render_modes"]
+        if render_mode == "rgb_array" and render_mode not in supported_modes:
             raise InputError(
                 "This environment has no render_mode 'rgb_array', only 'ansi'. For pictures, and for "
                 "stable-baselines3, whose make_vec_env asks for them, use MemExpertsSlots-v0."
             )
         if render_mode is not None:
-            one_of("render_mode", render_mode, self.metadata["render_modes"])
-        self.render_mode = render_mode
-        self.source = source_for(losses, n_experts, horizon)
-        self.n_experts = self.source.n_experts
-        self._horizon = self.source.horizon if horizon is None else whole_number("horizon", horizon)
-        self.task = Task(
-            self.n_experts, self._horizon if flag("reveal_horizon", reveal_horizon) else None, queries=queries
-        )
-        if isinstance(self.source, AdaptiveSource):
-            whole_number("the horizon of an adaptive source", self._horizon, most=MAX_ADAPTIVE_DAYS)
-        self.ledger: Ledger | None = None
-        self._shown: tuple[Ids, Floats, int] | None = None
-        actions = gym.spaces.Dict(observe=IdSequence(self.n_experts), play=Index(self.n_experts))
-        self.action_space = sampling_within(actions, self.task.queries)
-        self.observation_space = Observations(self._observed())
+            one_of("render_mode", render_mode, supported_modes)
 
-    def _observed(self) -> dict[str, gym.Space]:
+    def _observation_subspaces(self) -> dict[str, gym.Space]:
+        """Return the space of each entry of an observation."""
+        # A hidden horizon must not be readable from the space, so the largest possible one stands in for it.
+        max_day = MAX_SIZE if self.task.horizon is None else self.task.horizon
         return {
             "experts": IdSequence(self.n_experts),
             "losses": RealSequence(0.0, 1.0),
-            "day": Index((self.task.horizon or MAX_SIZE) + 1),
+            "day": Index(max_day + 1),
         }
 
     def reset(
@@ -126,18 +160,27 @@ class ExpertsEnv(EnvWithSpec):
         `seed`, a whole number from 0 to 2^128, fixes this key and the later ones. None draws the next key. Only
         `MemoryBudget` reads `options`. The observation is day 0, with no experts and no losses, and `info` is empty.
         """
-        super().reset(seed=None if seed is None else whole_number("seed", seed, 0, 2**128))
-        played = self.ledger if self.ledger is not None and self.ledger.day else self._previous
-        self._reset_automatically = played is not None and reset_is_automatic(seeded=seed is not None)
-        self._previous = played if seed is None or self._reset_automatically else None
-        refresh_kernels(only_reassigned=True)
-        sequence = sequence_of(self.source, random_key(self.np_random))
-        shared = self.ledger is not None and not isinstance(self.source, AdaptiveSource)
-        self.ledger = Ledger(sequence, self._horizon, found=self.started().found if shared else {})
-        self._shown = None
-        return {"experts": np.empty(0, np.int64), "losses": np.empty(0), "day": 0}, {}
+        if seed is not None:
+            seed = whole_number("seed", seed, 0, 2**128)
+        super().reset(seed=seed)
+        self._remember_previous_episode(seeded=seed is not None)
 
-    def step(self, action: Any) -> Step:
+        # A user's source may have a kernel that reads a global, which may have been reassigned since it was compiled.
+        refresh_kernels(only_reassigned=True)
+        key = random_key(self.np_random)
+        sequence = sequence_of(self.source, key)
+
+        # Episodes share the cache of best experts. Those of an adaptive source cannot: its losses depend on the plays.
+        if self.ledger is None or isinstance(self.source, AdaptiveSource):
+            self.ledger = Ledger(sequence, self._horizon)
+        else:
+            self.ledger = Ledger(sequence, self._horizon, found=self.ledger.found)
+        self._shown = None
+
+        observation = {"experts": np.empty(0, np.int64), "losses": np.empty(0), "day": 0}
+        return observation, {}
+
+    def step(self, action: Any) -> StepResult:
         """Play one day. The action is `{"observe": ids, "play": id}`, and the reward is minus the played expert's loss.
 
         `observe` is a list or array, and may be empty, hold repeats, or lack the play. In the observation, `"experts"`
@@ -153,84 +196,97 @@ class ExpertsEnv(EnvWithSpec):
             Before the first `reset`, and after the last day.
         """
         ledger = self.running()
-        observe = as_ids(field_of(action, "observe"), self.n_experts)
-        return self._finish_day(ledger, observe, as_id(field_of(action, "play"), self.n_experts))
+        observe = as_ids(get_action_field(action, "observe"), self.n_experts)
+        play = as_id(get_action_field(action, "play"), self.n_experts)
+        return self._play_day(ledger, observe, play)
 
-    def _finish_day(self, ledger: Ledger, observe: Ids, play: int) -> Step:
-        column = column_of(play, observe)
-        watched = observe if column >= 0 else np.concatenate((observe, (play,)))
+    def _play_day(self, ledger: Ledger, observe: Ids, play: int) -> StepResult:
+        """Play one day, on which the agent observes the experts `observe` and plays the expert `play`.
+
+        The caller must have validated the ids.
+        """
+        # The watched experts are the observed ones and the played one.
+        play_index = column_of(play, observe)
+        play_is_observed = play_index >= 0
+        if play_is_observed:
+            watched = observe
+        else:
+            watched = np.concatenate((observe, (play,)))
+            play_index = -1
         self.check_query(watched)
-        row = ledger.sequence.day(ledger.day, watched)
-        loss = row.item(column)
+
+        # Compute today's losses of those experts only, so that the cost of a day does not depend on `n_experts`.
+        watched_losses = ledger.sequence.day(ledger.day, watched)
+
+        # The agent takes the loss of the played expert, and the ledger moves on to the next day.
+        loss = watched_losses.item(play_index)
         ledger.charge(play, loss)
-        self.last_day = observe, play, loss
+        self.last_day = (observe, play, loss)
         if self.render_mode is not None:
-            self._shown = watched.copy(), row.copy(), play
-        # If the play is not in `observe`, only the reward shows its loss.
-        observation = {"experts": observe, "losses": row if column >= 0 else row[:-1], "day": ledger.day}
-        over, known = ledger.day == ledger.horizon, self.task.horizon is not None
-        return observation, 0.0 - loss, over and known, over and not known, {}
+            self._shown = (watched.copy(), watched_losses.copy(), play)
+
+        # The agent sees the losses that it asked for. If it did not observe its play, only the reward shows that loss.
+        observed_losses = watched_losses if play_is_observed else watched_losses[:-1]
+        observation = {"experts": observe, "losses": observed_losses, "day": ledger.day}
+        reward = 0.0 - loss  # `-loss` would turn a loss of 0 into a reward of -0.0
+
+        is_last_day = ledger.day == ledger.horizon
+        horizon_is_revealed = self.task.horizon is not None
+        terminated = is_last_day and horizon_is_revealed
+        truncated = is_last_day and not horizon_is_revealed
+        return observation, reward, terminated, truncated, {}
 
     def check_query(self, experts: Ids) -> None:
         """Raise `QueryCapExceeded` if `experts` has more different ids than the cap on queries allows."""
         cap = self.task.queries
-        if cap is not None and len(experts) > cap and (count := count_different(experts)) > cap:
+        if cap is None or len(experts) <= cap:
+            return
+        n_watched = count_different(experts)
+        if n_watched > cap:
             raise QueryCapExceeded(
-                f"On day {self.started().day + 1}, {count} experts are watched, over the cap of queries={cap}. Watch "
-                "at most task.queries. `compare` exempts an agent that needs all experts and sets full_queries = True."
+                f"On day {self.started().day + 1}, {n_watched} experts are watched, over the cap of queries={cap}. "
+                "Watch at most task.queries. `compare` exempts an agent that needs all experts and sets "
+                "full_queries = True."
             )
 
     def watched(self, action: Any) -> Ids:
         """Return the ids that an action would watch (E_t in the paper), without taking the step.
 
-        They are those observed and then the play, with any repeats. As for `step`, the action must be valid and an
-        episode must be running.
+        The result has the observed ids and then the played one, and may hold repeats. As for `step`, the action must be
+        valid and an episode must be running.
         """
         self.running()
-        observe = as_ids(field_of(action, "observe"), self.n_experts)
-        return np.append(observe, as_id(field_of(action, "play"), self.n_experts))
+        observe = as_ids(get_action_field(action, "observe"), self.n_experts)
+        play = as_id(get_action_field(action, "play"), self.n_experts)
+        return np.append(observe, play)
 
     def most_watched(self, action: Any) -> int:
-        """Return a cheap upper bound on the experts that an action would watch, without reading any id.
+        """Return a cheap upper bound on the number of experts that an action would watch, without reading any id.
 
-        It is the length of `observe` plus 1, or 0 if the action has no such list.
+        The bound is the length of `observe` plus 1, or 0 if the action has no such list.
         """
         try:
             return len(action["observe"]) + 1
         except (TypeError, LookupError):
-            return 0  # `step` will say what is wrong
+            return 0  # the action is invalid, and `step` will raise an error that says why
 
     def started(self) -> Ledger:
-        """Return the evaluator's account of the current episode, which may be over. It is not for agents to see.
+        """Return the ledger of the current episode, which may be over. It is for evaluation, and not for agents to see.
 
-        Its `day` counts the days finished, `loss` is the total taken, and `horizon` is the episode's length. Before the
-        first `reset` there is none, and Gymnasium's `ResetNeeded` is raised.
+        The ledger's `day` counts the days finished, `loss` is the total taken, and `horizon` is the episode's length.
+        Before the first `reset` there is no ledger, and Gymnasium's `ResetNeeded` is raised.
         """
         if self.ledger is None:
             raise ResetNeeded("No episode has started. Call env.reset() first.")
         return self.ledger
 
     def running(self) -> Ledger:
-        """Return the same account as `started`, but raise `ResetNeeded` after the last day too."""
-        ledger = self.ledger or self.started()
+        """Return the same ledger as `started`, but raise `ResetNeeded` after the last day too."""
+        ledger = self.ledger
+        if ledger is None:
+            ledger = self.started()  # raises; calling it only here saves a call in every step
         if ledger.day >= ledger.horizon:
             raise ResetNeeded(f"The episode ended with day {ledger.day}. Call env.reset() to start another.")
-        return ledger
-
-    def _to_score(self) -> Ledger:
-        """The episode for `regret` to score: the current one or, just after an automatic reset, the one that ended."""
-        ledger, previous = self.started(), self._previous
-        if not ledger.day and previous is not None:
-            if self._reset_automatically:
-                ledger = previous
-            elif self._scored != (previous.sequence.key, previous.day):
-                warnings.warn(
-                    f"The regret is 0 because env.reset() has started a new episode. That of the {previous.day:,} days "
-                    "before was never read. Call regret before the reset, or use expertenv.RecordRegret.",
-                    stacklevel=3,
-                )
-        if ledger.day:
-            self._scored = ledger.sequence.key, ledger.day
         return ledger
 
     def render(self) -> Any:
@@ -239,49 +295,52 @@ class ExpertsEnv(EnvWithSpec):
         The text has the day, the total loss, and the losses of up to 12 watched experts, the played one first. It
         raises `ResetNeeded` before the first `reset`, and `InputError` under a stock wrapper that needs a picture.
         """
-        for wrapper in wrappers_calling("render"):
-            if (name := type(wrapper).__name__) in _NEED_PICTURES:
-                raise InputError(f"{name} needs a picture. Use MemExpertsSlots-v0 with render_mode='rgb_array'.")
+        for wrapper in calling_wrappers("render"):
+            wrapper_name = type(wrapper).__name__
+            if wrapper_name in _WRAPPERS_THAT_NEED_PICTURES:
+                raise InputError(
+                    f"{wrapper_name} needs a picture. Use MemExpertsSlots-v0 with render_mode='rgb_array'."
+                )
         if self.render_mode is None:
             return None
+
         ledger = self.started()
-        out_of = "" if self.task.horizon is None else f" of {self.task.horizon}"
-        lines = [f"Day {ledger.day}{out_of}, total loss {ledger.loss:g}"]
+        of_horizon = "" if self.task.horizon is None else f" of {self.task.horizon}"
+        lines = [f"Day {ledger.day}{of_horizon}, total loss {ledger.loss:g}"]
         if self._shown is not None:
             experts, losses, play = self._shown
-            by_expert = {play: 0.0} | dict(zip(experts.tolist(), losses.tolist(), strict=True))
-            for expert, loss in list(by_expert.items())[:_RENDERED_EXPERTS]:
-                lines.append(f"  expert {expert}: loss {loss:g}" + ("  <- played" if expert == play else ""))
-            if len(by_expert) > _RENDERED_EXPERTS:
-                lines.append(f"  and {len(by_expert) - _RENDERED_EXPERTS} more")
+            lines.extend(_format_losses(experts, losses, play))
         return "\n".join(lines) + "\n"
 
+    def _remember_previous_episode(self, seeded: bool) -> None:
+        """During a reset, keep the ledger of the episode that is ending, because `regret` may still need it."""
+        if self.ledger is not None and self.ledger.day > 0:
+            previous: Ledger | None = self.ledger
+        else:
+            previous = self._previous
+        self._reset_automatically = previous is not None and reset_is_automatic(seeded)
 
-def field_of(action: Any, name: str) -> Any:
-    """One part of an action."""
-    if (type(action) is dict or isinstance(action, Mapping)) and name in action:
-        return action[name]
-    raise InputError(f"The action {action!r:.80} has no {name!r}. Give {{'observe': [ids], 'play': id}}.")
+        # A user who resets with a seed is starting afresh, and needs no warning about the episode before.
+        if seeded and not self._reset_automatically:
+            previous = None
+        self._previous = previous
 
-
-def core_of(env: Any) -> ExpertsEnv:
-    """The `ExpertsEnv` under any wrappers."""
-    if type(getattr(env, "unwrapped", None)).__name__ in ("SlotsVector", "SlotsVecEnv"):
-        raise InputError(
-            "This is MemExpertsSlotsVec-v0, and a single environment is needed. For its regret or a budget, make it "
-            "with regret=True or memory=. To run an agent, use gym.make('MemExperts-v0')."
-        )
-    if not isinstance(env, gym.Env) and hasattr(env, "num_envs"):
-        raise InputError(
-            f"{type(env).__name__} is a vector environment. Give a single one, such as envs.envs[0]. For the regret of "
-            "each, wrap it in expertenv.RecordRegret and read info['regret']: give wrappers=[expertenv.RecordRegret] "
-            "to gym.make_vec, or wrapper_class=expertenv.RecordRegret to make_vec_env."
-        )
-    core = getattr(env, "unwrapped", None)
-    core = getattr(core, "core", core)  # the slots view holds one
-    if not isinstance(core, ExpertsEnv):
-        raise InputError(f"{env!r:.80} is not one of our environments. Use gym.make('MemExperts-v0').")
-    return core
+    def _ledger_to_score(self) -> Ledger:
+        """Return the ledger that `regret` scores: the current one or, just after an automatic reset, the one before."""
+        ledger = self.started()
+        previous = self._previous
+        if ledger.day == 0 and previous is not None:
+            if self._reset_automatically:
+                ledger = previous
+            elif self._scored != (previous.sequence.key, previous.day):
+                warnings.warn(
+                    f"The regret is 0 because env.reset() has started a new episode. That of the {previous.day:,} days "
+                    "before was never read. Call regret before the reset, or use expertenv.RecordRegret.",
+                    stacklevel=3,
+                )
+        if ledger.day > 0:
+            self._scored = (ledger.sequence.key, ledger.day)
+        return ledger
 
 
 def regret(env: gym.Env, comparator: str = "auto") -> float:
@@ -322,5 +381,52 @@ def regret(env: gym.Env, comparator: str = "auto") -> float:
     >>> expertenv.regret(env)  # 1.5, less the 0.5 of expert 0
     1.0
     """
-    ledger = core_of(env)._to_score()
-    return float(ledger.loss - ledger.best(comparator_of(comparator)).loss)
+    ledger = core_of(env)._ledger_to_score()
+    best = ledger.best(comparator_of(comparator))
+    return float(ledger.loss - best.loss)
+
+
+def core_of(env: Any) -> ExpertsEnv:
+    """Return the `ExpertsEnv` inside `env`, under any wrappers. Raise `InputError` if there is not exactly one."""
+    unwrapped = getattr(env, "unwrapped", None)
+    # These two classes are matched by name, because their modules import this one.
+    if type(unwrapped).__name__ in ("SlotsVector", "SlotsVecEnv"):
+        raise InputError(
+            "This is MemExpertsSlotsVec-v0, and a single environment is needed. For its regret or a budget, make it "
+            "with regret=True or memory=. To run an agent, use gym.make('MemExperts-v0')."
+        )
+    if not isinstance(env, gym.Env) and hasattr(env, "num_envs"):
+        raise InputError(
+            f"{type(env).__name__} is a vector environment. Give a single one, such as envs.envs[0]. For the regret of "
+            "each, wrap it in expertenv.RecordRegret and read info['regret']: give wrappers=[expertenv.RecordRegret] "
+            "to gym.make_vec, or wrapper_class=expertenv.RecordRegret to make_vec_env."
+        )
+    # `MemExpertsSlots-v0` is not a wrapper. It keeps its `ExpertsEnv` in the attribute `core`.
+    core = getattr(unwrapped, "core", unwrapped)
+    if not isinstance(core, ExpertsEnv):
+        raise InputError(f"{env!r:.80} is not one of our environments. Use gym.make('MemExperts-v0').")
+    return core
+
+
+def get_action_field(action: Any, name: str) -> Any:
+    """Return `action[name]`, or raise an `InputError` that shows the form of an action."""
+    # The test for a plain dict comes first because it is much faster than `isinstance` with an abstract class.
+    is_mapping = type(action) is dict or isinstance(action, Mapping)
+    if is_mapping and name in action:
+        return action[name]
+    raise InputError(f"The action {action!r:.80} has no {name!r}. Give {{'observe': [ids], 'play': id}}.")
+
+
+def _format_losses(experts: Ids, losses: Floats, play: int) -> list[str]:
+    """Return a line of text for each of the first few different experts, starting with the played one."""
+    loss_by_expert = {play: 0.0}  # this entry only reserves the first place, and `update` gives it the real loss
+    loss_by_expert.update(zip(experts.tolist(), losses.tolist(), strict=True))
+
+    lines = []
+    for expert, loss in list(loss_by_expert.items())[:_MAX_RENDERED_EXPERTS]:
+        marker = "  <- played" if expert == play else ""
+        lines.append(f"  expert {expert}: loss {loss:g}{marker}")
+    n_omitted = len(loss_by_expert) - _MAX_RENDERED_EXPERTS
+    if n_omitted > 0:
+        lines.append(f"  and {n_omitted} more")
+    return lines

@@ -1,7 +1,7 @@
-"""Every use of Gymnasium's private names, and every look at who is calling an environment.
+"""All code that uses Gymnasium's private names, or inspects the call stack to see who is calling an environment.
 
-Gymnasium does not tell an environment which wrappers are around it, so we read that from the call stack. If a private
-name is missing, a report or an error message is left out, and no number changes.
+Gymnasium does not tell an environment which wrappers are around it, so we read that from the call stack. If a later
+Gymnasium drops one of the private names, a report or an error message is left out, but no number changes.
 """
 
 import inspect
@@ -17,68 +17,84 @@ _WORKER_MODULES = ("gymnasium.vector.async_vector_env", "stable_baselines3.commo
 
 
 def layers_of(env: gym.Env) -> list[gym.Env]:
-    """`env` and all that it wraps, outermost first."""
+    """Return `env` and everything that it wraps, outermost first."""
     layers = [env]
-    while isinstance(layers[-1], gym.Wrapper):
-        layers.append(layers[-1].env)
+    while isinstance(env, gym.Wrapper):
+        env = env.env
+        layers.append(env)
     return layers
 
 
-def step_limit(limit: gym.wrappers.TimeLimit) -> float:
-    """The steps after which `limit` ends an episode, or infinity if that cannot be read."""
-    return getattr(limit, "_max_episode_steps", math.inf)
+def get_step_limit(time_limit: gym.wrappers.TimeLimit) -> float:
+    """Return the number of steps after which `time_limit` ends an episode, or infinity if that cannot be read."""
+    return getattr(time_limit, "_max_episode_steps", math.inf)
 
 
-def is_on_last_step(limit: gym.wrappers.TimeLimit) -> bool:
-    """Whether `limit` will end the episode after the step that is under way."""
-    return getattr(limit, "_elapsed_steps", -math.inf) + 1 >= step_limit(limit)
+def is_on_last_step(time_limit: gym.wrappers.TimeLimit) -> bool:
+    """Return whether `time_limit` will end the episode after the step that is under way."""
+    finished_steps = getattr(time_limit, "_elapsed_steps", -math.inf)
+    return finished_steps + 1 >= get_step_limit(time_limit)
 
 
-def generator_held_by(env: gym.Env) -> np.random.Generator | None:
-    """The generator that `hold_generator` stored on `env`, if any."""
+def get_stored_generator(env: gym.Env) -> np.random.Generator | None:
+    """Return the generator that `store_generator` stored on `env`, or None if there is none."""
     return vars(env).get("_np_random")
 
 
-def hold_generator(env: gym.Env, rng: np.random.Generator, seed: int = -1) -> None:
-    """Keep a generator where Gymnasium's checker looks for it. The seed -1 stands for an unknown one."""
+def store_generator(env: gym.Env, rng: np.random.Generator, seed: int = -1) -> None:
+    """Store a generator where Gymnasium's environment checker looks for it. The seed -1 means that it is unknown."""
     vars(env).update(_np_random=rng, _np_random_seed=seed)
 
 
-def constructing_in(module: str) -> bool:
-    """Whether an `__init__` from `module` is on the call stack."""
-    return any(frame.f_code.co_name == "__init__" and _module_of(frame) == module for frame in _frames())
+def called_from_constructor_in(module: str) -> bool:
+    """Return whether an `__init__` that is defined in `module` is on the call stack."""
+    return any(frame.f_code.co_name == "__init__" and _module_name(frame) == module for frame in _call_stack())
 
 
 def in_vector_worker() -> bool:
-    """Whether this is a worker process of a vector environment."""
-    return any(_module_of(frame) in _WORKER_MODULES for frame in _frames())
+    """Return whether this code is running in a worker process of a vector environment."""
+    return any(_module_name(frame) in _WORKER_MODULES for frame in _call_stack())
 
 
 def reset_is_automatic(seeded: bool) -> bool:
-    """Whether the `reset` under way is part of a step, or is a vector environment's and has no seed."""
-    for frame in _frames():
-        in_vector = _module_of(frame).startswith(_VECTOR_PACKAGES)
-        if (in_vector and (not seeded or frame.f_code.co_name.startswith("step"))) or _wrapper_running(frame, "step"):
+    """Return whether the `reset` under way is part of a step, or comes from a vector environment and has no seed."""
+    for frame in _call_stack():
+        if _module_name(frame).startswith(_VECTOR_PACKAGES):
+            is_vector_step = frame.f_code.co_name.startswith("step")
+            if is_vector_step or not seeded:
+                return True
+        if _wrapper_in_frame(frame, "step") is not None:
             return True
     return False
 
 
-def wrappers_calling(*methods: str) -> list[gym.Wrapper]:
-    """The wrappers in which one of `methods` is under way, innermost first."""
-    found = (_wrapper_running(frame, *methods) for frame in _frames())
-    return list({id(wrapper): wrapper for wrapper in found if wrapper is not None}.values())
+def calling_wrappers(*method_names: str) -> list[gym.Wrapper]:
+    """Return the wrappers that have one of the named methods on the call stack, innermost first and each once."""
+    wrappers_by_id = {}
+    for frame in _call_stack():
+        wrapper = _wrapper_in_frame(frame, *method_names)
+        if wrapper is not None:
+            wrappers_by_id[id(wrapper)] = wrapper
+    return list(wrappers_by_id.values())
 
 
-def _frames() -> Iterator[FrameType]:
+def _call_stack() -> Iterator[FrameType]:
+    """Yield the caller's frame, then that of its caller, and so on."""
     frame = inspect.currentframe()
-    while frame is not None and (frame := frame.f_back) is not None:
+    if frame is not None:
+        frame = frame.f_back
+    while frame is not None:
         yield frame
+        frame = frame.f_back
 
 
-def _module_of(frame: FrameType) -> str:
+def _module_name(frame: FrameType) -> str:
     return str(frame.f_globals.get("__name__"))
 
 
-def _wrapper_running(frame: FrameType, *methods: str) -> gym.Wrapper | None:
-    owner = frame.f_locals.get("self") if frame.f_code.co_name in methods else None
+def _wrapper_in_frame(frame: FrameType, *method_names: str) -> gym.Wrapper | None:
+    """Return the wrapper whose method `frame` is running, if that is one of the named methods, and otherwise None."""
+    if frame.f_code.co_name not in method_names:
+        return None
+    owner = frame.f_locals.get("self")
     return owner if isinstance(owner, gym.Wrapper) else None

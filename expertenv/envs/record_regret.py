@@ -1,4 +1,4 @@
-"""A wrapper that reports each episode's regret as it ends."""
+"""`RecordRegret`: the wrapper that reports each episode's regret on its last step."""
 
 from typing import Any, SupportsFloat
 
@@ -6,14 +6,14 @@ import gymnasium as gym
 
 from expertenv.core import InputError
 from expertenv.envs.experts import core_of, regret
-from expertenv.envs.gymnasium_internals import is_on_last_step, layers_of, step_limit, wrappers_calling
+from expertenv.envs.gymnasium_internals import calling_wrappers, get_step_limit, is_on_last_step, layers_of
 from expertenv.losses.comparators import AUTO, NOBODY, PLANTED, PLANTED_RISK
 from expertenv.losses.interval import INTERVAL
 from expertenv.losses.sequence import LossSequence
 from expertenv.registry.comparators import comparator_of
 
-_HOPELESS_SCAN = 10**12
-"""Scanning this many losses takes longer than `"auto"` allows, even at 10^9 a second."""
+_MAX_SCANNED_LOSSES = 10**12
+"""Scanning more losses than this takes longer than the comparator `"auto"` allows, even at 10^9 a second."""
 
 
 class RecordRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
@@ -36,45 +36,59 @@ class RecordRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
     """
 
     def __init__(self, env: gym.Env, comparator: str = "auto") -> None:
-        source = core_of(env).source
-        chosen = comparator_of(comparator)
-        if chosen in (NOBODY, PLANTED, INTERVAL):  # fail now, not at the end of an episode
-            chosen.best(LossSequence(source, 0), 0)
-        if chosen == AUTO:
-            _require_a_scan_that_ends(env)
+        _validate_comparator(env, comparator)
         gym.utils.RecordConstructorArgs.__init__(self, comparator=comparator)
         gym.Wrapper.__init__(self, env)
         self.comparator = comparator
-        self._limits_outside: list[Any] = []
+        self._limits_outside: list[Any] = []  # the `TimeLimit` wrappers around this one
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """Start an episode, as the environment does."""
-        # An outer `TimeLimit` truncates only after our `step` returns, so find each now and read its count in `step`.
-        self._limits_outside = [
-            wrapper
-            for wrapper in wrappers_calling("reset", "step")
-            if isinstance(wrapper, gym.wrappers.TimeLimit) and self in layers_of(wrapper)
-        ]
+        # An outer `TimeLimit` truncates an episode only after our `step` has returned. So find each of them now, and
+        # let `step` ask whether it is about to truncate.
+        self._limits_outside = []
+        for wrapper in calling_wrappers("reset", "step"):
+            if isinstance(wrapper, gym.wrappers.TimeLimit) and self in layers_of(wrapper):
+                self._limits_outside.append(wrapper)
         return self.env.reset(seed=seed, options=options)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """Take a step, and add `info["regret"]` if it is the episode's last. That step may raise as `regret` does."""
         observation, reward, terminated, truncated, info = self.env.step(action)
-        if terminated or truncated or any(map(is_on_last_step, self._limits_outside)):
+        is_last_step = terminated or truncated or any(map(is_on_last_step, self._limits_outside))
+        if is_last_step:
             info = {**info, "regret": regret(self.env, self.comparator)}
         return observation, reward, terminated, truncated, info
 
 
-def _require_a_scan_that_ends(env: gym.Env) -> None:
+def _validate_comparator(env: gym.Env, name: str) -> None:
+    """Raise now, rather than at the end of the first episode, if the named comparator cannot score `env`."""
+    source = core_of(env).source
+    comparator = comparator_of(name)
+    if comparator in (NOBODY, PLANTED, INTERVAL):
+        # If one of these does not apply, it raises even for an episode of no days.
+        comparator.best(LossSequence(source, 0), 0)
+    if comparator == AUTO:
+        _reject_overlong_scan(env)
+
+
+def _reject_overlong_scan(env: gym.Env) -> None:
+    """Raise if the comparator `"auto"` would have to scan more losses for each episode than it allows."""
     core = core_of(env)
-    limits = [step_limit(layer) for layer in layers_of(env) if isinstance(layer, gym.wrappers.TimeLimit)]
-    days = int(min([core._horizon, *limits]))
-    if core.n_experts * days <= _HOPELESS_SCAN:
+    step_limits = [get_step_limit(layer) for layer in layers_of(env) if isinstance(layer, gym.wrappers.TimeLimit)]
+    n_days = int(min([core._horizon, *step_limits]))
+    n_losses = core.n_experts * n_days
+    if n_losses <= _MAX_SCANNED_LOSSES:
         return
-    planted = core.source.planted_best(0) is not None
-    if not (planted and core.source.planted_risk(days) <= PLANTED_RISK):
-        other = ", or 'planted' to measure against the planted expert, which may not be the best" if planted else ""
-        raise InputError(
-            f"RecordRegret would read {core.n_experts * days:.1e} losses at the end of every episode, to find the best "
-            f"expert. Use fewer experts or days, or leave it out. Or give the comparator 'scan' to go ahead{other}."
-        )
+
+    has_planted_expert = core.source.planted_best(0) is not None
+    if has_planted_expert and core.source.planted_risk(n_days) <= PLANTED_RISK:
+        return  # "auto" will take the planted expert, without a scan
+
+    alternative = ""
+    if has_planted_expert:
+        alternative = ", or 'planted' to measure against the planted expert, which may not be the best"
+    raise InputError(
+        f"RecordRegret would read {n_losses:.1e} losses at the end of every episode, to find the best expert. "
+        f"Use fewer experts or days, or leave it out. Or give the comparator 'scan' to go ahead{alternative}."
+    )

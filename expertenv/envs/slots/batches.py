@@ -1,4 +1,7 @@
-"""A day of many slots views at once: in one kernel where the source allows, and else one view after the other."""
+"""The state behind `SlotsVector`: a batch of slots views that each play a day at the same time.
+
+`CompiledBatch` plays all of them in one kernel, where the source allows that. `Batch` plays one after the other.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -6,97 +9,156 @@ from typing import Any
 import numpy as np
 
 from expertenv.core import Floats, Ids
-from expertenv.envs.slots.compiled_day import FAULTY, play_ranked, recipe_of
-from expertenv.envs.slots.view import SlotsView
+from expertenv.envs.slots.compiled_day import INVALID_LOSS, get_loss_recipe, play_ranked_day
+from expertenv.envs.slots.view import SlotsView, observation_size
 from expertenv.jit import kernel
 from expertenv.losses.sequence import LossSequence
 
+# The columns of `CompiledBatch.facts`.
+_SLOTS_KEY = 0
+_LOSSES_KEY = 1
+_PLANTED_EXPERT = 2
+_PLAYED_EXPERT = 3
+_N_FACTS = 4
+
 
 class Batch:
-    """Steps its views one after the other. `shown` has each view's observation, and `days` its days played."""
+    """Steps its views one after the other, and so works for any source."""
 
     def __init__(self, views: list[SlotsView]) -> None:
-        self.views, self.days = views, np.zeros(len(views), np.int64)
-        self.shown = np.zeros((len(views), 2 * views[0].size + views[0].clock), np.float32)
+        self.views = views
+        # For each view: the number of days finished, and the latest observation.
+        self.days = np.zeros(len(views), np.int64)
+        self.shown = np.zeros((len(views), observation_size(views[0].size, views[0].clock)), np.float32)
 
-    def reset(self, number: int, seed: int | None, options: dict[str, Any] | None) -> dict[str, Any]:
-        self.shown[number], info = self.views[number].reset(seed=seed, options=options)
-        self.days[number] = 0
+    def reset(self, index: int, seed: int | None, options: dict[str, Any] | None) -> dict[str, Any]:
+        """Start an episode in one view, and return the info of that reset."""
+        observation, info = self.views[index].reset(seed=seed, options=options)
+        self.shown[index] = observation
+        self.days[index] = 0
         return info
 
     def step(self, ranks: Ids, playing: np.ndarray) -> Floats:
-        """A day of each view that is `playing`. Returns the rewards. Every rank must be in range."""
+        """Play a day in each view for which `playing` is true, and return the rewards of all views.
+
+        `ranks` has a row for each view, with the rank to play and the rank to refill. They must be in range.
+        """
         rewards = np.zeros(len(self.views))
-        for number in np.flatnonzero(playing).tolist():
-            view, (play, refill) = self.views[number], ranks[number].tolist()
-            self.shown[number], rewards[number], *_ = view.day(play, refill)
-            self.days[number] += 1
+        for index in np.flatnonzero(playing).tolist():
+            play_rank, refill_rank = ranks[index].tolist()
+            observation, reward, _, _, _ = self.views[index].day(play_rank, refill_rank)
+            self.shown[index] = observation
+            rewards[index] = reward
+            self.days[index] += 1
         return rewards
 
-    def view(self, number: int) -> SlotsView:
-        """The view of that number, with its state up to date."""
-        return self.views[number]
+    def view(self, index: int) -> SlotsView:
+        """Return one view, with its state up to date."""
+        return self.views[index]
 
 
 class CompiledBatch(Batch):
-    """Steps all views in one kernel. After its first reset, a view's state is a row of these arrays."""
+    """Steps all views in one kernel.
+
+    After its first reset, a view's state is a row in each of this object's arrays. The `SlotsView` itself is out of
+    date until `view` copies that row back into it.
+    """
 
     def __init__(self, views: list[SlotsView]) -> None:
         super().__init__(views)
-        shape = len(views), views[0].size
-        self.total, self.loss = np.zeros(shape), np.zeros(len(views))
-        self.experts, self.age, self.ranking = (np.zeros(shape, np.int64) for _ in range(3))
-        self.facts = np.zeros((len(views), 4), np.int64)
-        """For each view: the slots' key, the losses' key, the planted expert, and the expert played last."""
-        self.started = np.zeros(len(views), bool)
+        n_views = len(views)
+        n_slots = views[0].size
+        # The arrays of each view's `Slots`, and the ranking of those slots.
+        self.experts = np.zeros((n_views, n_slots), np.int64)
+        self.total = np.zeros((n_views, n_slots))
+        self.age = np.zeros((n_views, n_slots), np.int64)
+        self.ranking = np.zeros((n_views, n_slots), np.int64)
+        # For each view: the episode's total loss, the four integers named above, and whether it was ever reset.
+        self.loss = np.zeros(n_views)
+        self.facts = np.zeros((n_views, _N_FACTS), np.int64)
+        self.started = np.zeros(n_views, bool)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Release 0.3.0 reset views inside the batch. Its pickles hold keys and generators that the views lack.
-        streams = state.pop("streams", None)
+        # Release 0.3.0 reset views inside the batch, so its pickles hold keys and generators that the views lack.
+        generator_states = state.pop("streams", None)
         restarted = state.pop("restarted", ())
         for unused in ("has_streams", "_first_shown"):
             state.pop(unused, None)
         vars(self).update(state)
-        for number in np.flatnonzero(restarted).tolist():
-            view = self.views[number]
-            _restore_generator(view.core.np_random, streams[number, 0].tolist())
-            _restore_generator(view.np_random, streams[number, 1].tolist())
-            view.slots.key = self.facts.item(number, 0)
-            sequence = LossSequence(view.core.source, self.facts.item(number, 1))
+
+        for index in np.flatnonzero(restarted).tolist():
+            view = self.views[index]
+            losses_generator_state, slots_generator_state = generator_states[index].tolist()
+            _restore_generator(view.core.np_random, losses_generator_state)
+            _restore_generator(view.np_random, slots_generator_state)
+            view.slots.key = self.facts.item(index, _SLOTS_KEY)
+            sequence = LossSequence(view.core.source, self.facts.item(index, _LOSSES_KEY))
             view.core.ledger = replace(view.core.started(), sequence=sequence)
             view.core._previous = None
 
-    def reset(self, number: int, seed: int | None, options: dict[str, Any] | None) -> dict[str, Any]:
-        view = self.view(number)
-        info = super().reset(number, seed, options)
-        slots, key = view.slots, view.core.started().sequence.key
-        self.experts[number], self.ranking[number] = slots.experts, slots.ranking()
-        self.total[number] = self.age[number] = self.loss[number] = 0
-        self.facts[number] = slots.key, key, view.core.source.planted_best(key) or 0, slots.playing
-        self.started[number] = True
+    def reset(self, index: int, seed: int | None, options: dict[str, Any] | None) -> dict[str, Any]:
+        view = self.view(index)  # the reset remembers the episode that is ending, so that must be up to date
+        info = super().reset(index, seed, options)
+
+        slots = view.slots
+        losses_key = view.core.started().sequence.key
+        planted_expert = view.core.source.planted_best(losses_key)
+        if planted_expert is None:
+            planted_expert = 0  # the source is a table, for which the kernel ignores this
+
+        self.experts[index] = slots.experts
+        self.ranking[index] = slots.ranking()
+        self.total[index] = 0
+        self.age[index] = 0
+        self.loss[index] = 0
+        self.facts[index] = (slots.key, losses_key, planted_expert, slots.playing)
+        self.started[index] = True
         return info
 
     def step(self, ranks: Ids, playing: np.ndarray) -> Floats:
-        core, rewards = self.views[0].core, np.zeros(len(self.views))
-        recipe: Any = recipe_of(core.source)
-        state = self.experts, self.total, self.age, self.ranking, self.facts, self.days, self.loss
-        arguments: Any = *state, ranks, playing, self.shown, rewards, core.n_experts, core._horizon, *recipe
-        if (faulty := _play_day(*arguments)) >= 0:
-            core.started().sequence.day(self.days.item(faulty), self.experts[faulty])  # raises, and names the cell
+        core = self.views[0].core  # all views have the same source and sizes
+        recipe = get_loss_recipe(core.source)
+        assert recipe is not None  # `make_batch` checked this
+        rewards = np.zeros(len(self.views))
+        failed_index = _play_day_in_all_views(
+            self.experts,
+            self.total,
+            self.age,
+            self.ranking,
+            self.facts,
+            self.days,
+            self.loss,
+            ranks,
+            playing,
+            self.shown,
+            rewards,
+            core.n_experts,
+            core._horizon,
+            *recipe,
+        )
+        if failed_index >= 0:
+            # Reading the same losses in the ordinary way raises an error that names the invalid cell.
+            core.started().sequence.day(self.days.item(failed_index), self.experts[failed_index])
         return rewards
 
-    def view(self, number: int) -> SlotsView:
-        view = self.views[number]
-        if self.started[number]:
+    def view(self, index: int) -> SlotsView:
+        view = self.views[index]
+        if self.started[index]:
             slots = view.slots
-            slots.experts[:], slots.total[:], slots.age[:] = self.experts[number], self.total[number], self.age[number]
-            slots.playing, slots.day = self.facts.item(number, 3), self.days.item(number)
-            view.core.ledger = replace(view.core.started(), day=slots.day, loss=self.loss.item(number))
+            slots.experts[:] = self.experts[index]
+            slots.total[:] = self.total[index]
+            slots.age[:] = self.age[index]
+            slots.playing = self.facts.item(index, _PLAYED_EXPERT)
+            slots.day = self.days.item(index)
+            view.core.ledger = replace(view.core.started(), day=slots.day, loss=self.loss.item(index))
         return view
 
 
-def batch_of(views: list[SlotsView]) -> Batch:
-    return Batch(views) if views[0].recipe() is None else CompiledBatch(views)
+def make_batch(views: list[SlotsView]) -> Batch:
+    """Return the fastest kind of batch that can step `views`, which must all have the same settings."""
+    if views[0].recipe() is None:
+        return Batch(views)
+    return CompiledBatch(views)
 
 
 def _restore_generator(rng: np.random.Generator, words: list[int]) -> None:
@@ -111,20 +173,58 @@ def _restore_generator(rng: np.random.Generator, words: list[int]) -> None:
 
 
 @kernel
-def _play_day(
-    experts: Ids, total: Floats, age: Ids, ranking: Ids, facts: Ids, days: Ids, losses: Floats,
-    ranks: Ids, playing: np.ndarray, shown: np.ndarray, rewards: Floats, n_experts: int, horizon: int,
-    table: Floats, own: float, low: float, width: float,
-) -> int:  # fmt: skip
-    """Play a day of each view that is `playing`. Returns the first view that met a loss outside [0, 1], or -1."""
+def _play_day_in_all_views(
+    experts: Ids,
+    total: Floats,
+    age: Ids,
+    ranking: Ids,
+    facts: Ids,
+    days: Ids,
+    episode_losses: Floats,
+    ranks: Ids,
+    playing: np.ndarray,
+    observations: np.ndarray,
+    rewards: Floats,
+    n_experts: int,
+    horizon: int,
+    table: Floats,
+    planted_mean: float,
+    lowest_mean: float,
+    mean_width: float,
+) -> int:
+    """Play a day in each view for which `playing` is true. The arrays before `n_experts` have a row for each view.
+
+    Return -1, or stop at the first view that reads a loss outside [0, 1] and return its index.
+    """
     scratch = np.empty(experts.shape[1])
-    for i in range(len(experts)):
-        if playing[i] and days[i] < horizon:
-            facts[i, 3], loss = play_ranked(
-                experts[i], total[i], age[i], ranking[i], scratch, shown[i], ranks[i, 0], ranks[i, 1], days[i],
-                horizon, n_experts, facts[i, 0], facts[i, 1], facts[i, 2], table, own, low, width,
-            )  # fmt: skip
-            if loss == FAULTY:
-                return i
-            days[i], losses[i], rewards[i] = days[i] + 1, losses[i] + loss, 0.0 - loss
+    for view in range(len(experts)):
+        if playing[view] and days[view] < horizon:
+            play_rank = ranks[view, 0]
+            refill_rank = ranks[view, 1]
+            played_expert, loss = play_ranked_day(
+                experts[view],
+                total[view],
+                age[view],
+                ranking[view],
+                scratch,
+                observations[view],
+                play_rank,
+                refill_rank,
+                days[view],
+                horizon,
+                n_experts,
+                facts[view, _SLOTS_KEY],
+                facts[view, _LOSSES_KEY],
+                facts[view, _PLANTED_EXPERT],
+                table,
+                planted_mean,
+                lowest_mean,
+                mean_width,
+            )
+            facts[view, _PLAYED_EXPERT] = played_expert
+            if loss == INVALID_LOSS:
+                return view
+            days[view] += 1
+            episode_losses[view] += loss
+            rewards[view] = 0.0 - loss  # `-loss` would turn a loss of 0 into a reward of -0.0
     return -1

@@ -1,4 +1,8 @@
-"""A whole day of the slots view in one kernel, for the sources whose losses a kernel can make."""
+"""The fast path of the slots view: kernels that play a whole day in one call.
+
+They give the same results as the general path in `SlotsView.day`, but only for the sources whose losses they can
+compute themselves: tables, and the three simplest sources of coin flips.
+"""
 
 from typing import Any
 
@@ -10,63 +14,127 @@ from expertenv.jit import kernel
 from expertenv.losses.generated.coin_flips import Binary, Needle, Spread, fill_means, flip_day
 from expertenv.losses.table import Table
 
-MOST_SLOTS = 512
-"""The most slots that the kernel is used for, since it takes k² steps to rank k of them."""
-FAULTY = -1.0
+MAX_COMPILED_SLOTS = 512
+"""The kernels are not used for more slots than this, because they take k² steps to rank k slots."""
+INVALID_LOSS = -1.0
+"""What a kernel returns as the loss when it finds a value outside [0, 1] in the table."""
 _NO_TABLE = np.empty((0, 0))
 
-Recipe = tuple[np.ndarray, float, float, float]
-"""What a kernel makes losses from: a table or, if that is empty, the three `levels()` of a source of coin flips."""
+LossRecipe = tuple[np.ndarray, float, float, float]
+"""What the kernels compute losses from: a table of days × experts, and three numbers for when that table is empty.
+
+With an empty table the losses are coin flips, and the numbers are the source's `levels()`: the planted expert's mean,
+and the lower end and the width of the interval that the other experts' means lie in.
+"""
 
 
-def recipe_of(source: Any) -> Recipe | None:
-    if type(source) in (Needle, Spread, Binary):  # not their subclasses, which may change the losses
-        own, low, width = source.levels()
-        return _NO_TABLE, own, low, width
+def get_loss_recipe(source: Any) -> LossRecipe | None:
+    """Return the recipe for the losses of `source`, or None if the kernels cannot compute them."""
+    # The types must match exactly, because a subclass may change the losses.
+    if type(source) in (Needle, Spread, Binary):
+        planted_mean, lowest_mean, mean_width = source.levels()
+        return _NO_TABLE, planted_mean, lowest_mean, mean_width
     if type(source) is Table and source.values.dtype in (np.float32, np.float64):
         return np.asarray(source.values), 0.0, 0.0, 0.0
     return None
 
 
 @kernel
-def play_ranked(
-    experts: Ids, total: Floats, age: Ids, ranking: Ids, scratch: Floats, shown: np.ndarray, play: int, refill: int,
-    day: int, horizon: int, n_experts: int, slots_key: int, key: int, hidden: int,
-    table: Floats, own: float, low: float, width: float,
-) -> tuple[int, float]:  # fmt: skip
-    """Update the slots, their `ranking` and what is `shown`. Returns the expert played, and its loss or `FAULTY`."""
-    size, played = len(experts), ranking[play]
-    if refill < size:
-        refill_slot(experts, total, age, ranking[refill], n_experts, slots_key, day)
-    if len(table):
-        for slot in range(size):
+def play_ranked_day(
+    experts: Ids,
+    total: Floats,
+    age: Ids,
+    ranking: Ids,
+    scratch: Floats,
+    observation: np.ndarray,
+    play_rank: int,
+    refill_rank: int,
+    day: int,
+    horizon: int,
+    n_experts: int,
+    slots_key: int,
+    losses_key: int,
+    planted_expert: int,
+    table: Floats,
+    planted_mean: float,
+    lowest_mean: float,
+    mean_width: float,
+) -> tuple[int, float]:
+    """Play one day of a view whose slots are already ranked. Return the played expert, and its loss or `INVALID_LOSS`.
+
+    `experts`, `total` and `age` are the arrays of `Slots`, and `ranking` lists the slots, best first. These four and
+    `observation` are updated in place. The last four arguments are a `LossRecipe`.
+
+    `scratch` has an entry for each slot. It holds first the day's losses and then the slots' means, so that a day
+    allocates nothing.
+    """
+    n_slots = len(experts)
+    played_slot = ranking[play_rank]
+    if refill_rank < n_slots:
+        refill_slot(experts, total, age, ranking[refill_rank], n_experts, slots_key, day)
+
+    # Compute today's loss of each slot's expert.
+    if len(table) > 0:
+        for slot in range(n_slots):
             scratch[slot] = table[day, experts[slot]]
             if not 0 <= scratch[slot] <= 1:
-                return 0, FAULTY
+                return 0, INVALID_LOSS
     else:
-        fill_means(key, experts, hidden, own, low, width, scratch)
-        flip_day(key, day, experts, scratch)
-    loss = scratch[played]
+        fill_means(losses_key, experts, planted_expert, planted_mean, lowest_mean, mean_width, scratch)
+        flip_day(losses_key, day, experts, scratch)
+    loss = scratch[played_slot]
     add_to_slots(total, age, scratch)
+
+    # Rank the slots by their new means, and write the observation. It ends with the clock if it has room for one.
     shrink(total, age, scratch)
     rank(scratch, ranking)
-    describe(scratch, age, ranking, shown)
-    if len(shown) > 2 * size:
-        shown[2 * size] = (day + 1) / horizon
-    return experts[played], loss
+    describe(scratch, age, ranking, observation)
+    if len(observation) > 2 * n_slots:
+        observation[2 * n_slots] = (day + 1) / horizon
+    return experts[played_slot], loss
 
 
 @kernel
-def play_alone(
-    experts: Ids, total: Floats, age: Ids, shown: np.ndarray, play: int, refill: int,
-    day: int, horizon: int, n_experts: int, slots_key: int, key: int, hidden: int,
-    table: Floats, own: float, low: float, width: float,
-) -> tuple[int, float]:  # fmt: skip
-    """`play_ranked` for a single view, which keeps no ranking between days, and so ranks its slots first."""
-    ranking, scratch = np.zeros(len(experts), np.int64), np.empty(len(experts))
+def rank_and_play_day(
+    experts: Ids,
+    total: Floats,
+    age: Ids,
+    observation: np.ndarray,
+    play_rank: int,
+    refill_rank: int,
+    day: int,
+    horizon: int,
+    n_experts: int,
+    slots_key: int,
+    losses_key: int,
+    planted_expert: int,
+    table: Floats,
+    planted_mean: float,
+    lowest_mean: float,
+    mean_width: float,
+) -> tuple[int, float]:
+    """Rank the slots and call `play_ranked_day`. This is for a single view, which keeps no ranking between days."""
+    ranking = np.zeros(len(experts), np.int64)
+    scratch = np.empty(len(experts))
     shrink(total, age, scratch)
     rank(scratch, ranking)
-    return play_ranked(
-        experts, total, age, ranking, scratch, shown, play, refill, day, horizon, n_experts, slots_key, key, hidden,
-        table, own, low, width,
-    )  # fmt: skip
+    return play_ranked_day(
+        experts,
+        total,
+        age,
+        ranking,
+        scratch,
+        observation,
+        play_rank,
+        refill_rank,
+        day,
+        horizon,
+        n_experts,
+        slots_key,
+        losses_key,
+        planted_expert,
+        table,
+        planted_mean,
+        lowest_mean,
+        mean_width,
+    )

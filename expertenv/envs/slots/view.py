@@ -1,4 +1,9 @@
-"""`MemExpertsSlots-v0`: the flat view of the problem, for RL libraries."""
+"""`MemExpertsSlots-v0`: the experts problem with observations and actions of a fixed size, for RL libraries.
+
+The environment keeps k slots, each with an expert and that expert's record, and ranks them by mean loss. A policy sees
+the records in that order, and never an expert's id. Its action is two ranks: the slot to play, and the slot to refill
+with a new random expert. A refill rank of k refills none.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -11,25 +16,44 @@ from expertenv.core.slots import Slots
 from expertenv.envs.budget import MemoryBudget
 from expertenv.envs.env_spec import EnvWithSpec
 from expertenv.envs.experts import ExpertsEnv
-from expertenv.envs.gymnasium_internals import generator_held_by, hold_generator
-from expertenv.envs.slots.compiled_day import FAULTY, MOST_SLOTS, Recipe, play_alone, recipe_of
+from expertenv.envs.gymnasium_internals import get_stored_generator, store_generator
+from expertenv.envs.slots.compiled_day import (
+    INVALID_LOSS,
+    MAX_COMPILED_SLOTS,
+    LossRecipe,
+    get_loss_recipe,
+    rank_and_play_day,
+)
 
-MAX_VIEW_SLOTS, MAX_DISCRETE_SLOTS = 4096, 256
-"""The discrete limit is lower because a network needs an output for each of its k(k + 1) actions."""
-_FRAME_HEIGHT, _FRAME_WIDTH = 128, 256
-_PLAYED, _WATCHED = (213, 94, 0), (0, 114, 178)
+MAX_VIEW_SLOTS = 4096
+MAX_DISCRETE_SLOTS = 256
+"""The limit for discrete actions is lower, because a network needs an output for each of the k(k + 1) actions."""
+
+_FRAME_HEIGHT = 128
+_FRAME_WIDTH = 256
+_PLAYED_COLOUR = (213, 94, 0)
+_WATCHED_COLOUR = (0, 114, 178)
+_WHITE = 255
 
 
-def slot_spaces(slots: int, discrete: bool, clock: bool) -> tuple[gym.Space, gym.Space]:
-    """The observation space and the action space."""
-    observations = gym.spaces.Box(0.0, 1.0, (2 * slots + clock,), np.float32)
+def observation_size(n_slots: int, clock: bool) -> int:
+    """Return the length of an observation: two entries for each slot and, with `clock`, the fraction of days gone."""
+    return 2 * n_slots + 1 if clock else 2 * n_slots
+
+
+def make_slot_spaces(n_slots: int, discrete: bool, clock: bool) -> tuple[gym.Space, gym.Space]:
+    """Return the observation space and the action space of a slots view."""
+    observation_space = gym.spaces.Box(low=0.0, high=1.0, shape=(observation_size(n_slots, clock),), dtype=np.float32)
     if discrete:
-        return observations, gym.spaces.Discrete(slots * (slots + 1))
-    return observations, gym.spaces.MultiDiscrete([slots, slots + 1])
+        return observation_space, gym.spaces.Discrete(n_slots * (n_slots + 1))
+    return observation_space, gym.spaces.MultiDiscrete([n_slots, n_slots + 1])
 
 
 class PairedGenerator(np.random.Generator):
-    """The slots' generator, which carries that of the losses, so that a copy of `np_random` can replay an episode."""
+    """The random generator of the slots, with that of the losses attached as `for_losses`.
+
+    An episode depends on both. Attaching one to the other lets a copy of `env.np_random` replay an episode.
+    """
 
     def __init__(self, bit_generator: np.random.BitGenerator, for_losses: np.random.Generator) -> None:
         super().__init__(bit_generator)
@@ -40,9 +64,24 @@ class PairedGenerator(np.random.Generator):
 
 
 class SlotsView(EnvWithSpec):
-    """Keeps `Slots` for a policy over `MemExperts-v0`. Each day it picks a slot to play, and one to refill or none.
+    """The environment `MemExpertsSlots-v0`, which keeps `Slots` over an `ExpertsEnv` on behalf of a policy.
 
-    It holds that environment, but is no `gym.Wrapper`: `unwrapped` must keep the flat spaces, as checkers expect.
+    It is not a `gym.Wrapper`, because environment checkers expect `unwrapped` to have the same flat spaces.
+
+    Attributes
+    ----------
+    core : ExpertsEnv
+        The environment whose days are played.
+    inner : gym.Env
+        `core`, wrapped in a `MemoryBudget` if there is a budget.
+    size : int
+        The number of slots.
+    slots : Slots
+        The slots of the current episode. They exist only after the first `reset`.
+    discrete : bool
+        Whether an action is one number rather than a pair of ranks.
+    clock : bool
+        Whether the horizon is revealed, so that an observation ends with the fraction of the days gone.
     """
 
     metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}  # noqa: RUF012
@@ -61,101 +100,167 @@ class SlotsView(EnvWithSpec):
     ) -> None:
         if render_mode is not None:
             one_of("render_mode", render_mode, self.metadata["render_modes"])
-        self.render_mode, self.discrete = render_mode, flag("discrete", discrete)
+        self.render_mode = render_mode
+        self.discrete = flag("discrete", discrete)
         self.memory = None if memory is None else whole_number("memory", memory)
-        most = MAX_DISCRETE_SLOTS if self.discrete else MAX_VIEW_SLOTS
-        as_text = "ansi" if render_mode == "ansi" else None
-        self.core = ExpertsEnv(losses, n_experts, horizon, reveal_horizon, as_text, queries)
-        self.size = Slots.fitting_task("MemExpertsSlots-v0", replace(self.core.task, memory=self.memory), slots, most)
+
+        self.core = ExpertsEnv(
+            losses=losses,
+            n_experts=n_experts,
+            horizon=horizon,
+            reveal_horizon=reveal_horizon,
+            render_mode="ansi" if render_mode == "ansi" else None,  # pictures are drawn by the view itself
+            queries=queries,
+        )
+        max_slots = MAX_DISCRETE_SLOTS if self.discrete else MAX_VIEW_SLOTS
+        task_with_budget = replace(self.core.task, memory=self.memory)
+        self.size = Slots.fitting_task("MemExpertsSlots-v0", task_with_budget, size=slots, most=max_slots)
         self.inner: gym.Env = self.core if self.memory is None else MemoryBudget(self.core, self.memory)
         self.clock = self.core.task.horizon is not None
-        self.observation_space, self.action_space = slot_spaces(self.size, self.discrete, self.clock)
+        self.observation_space, self.action_space = make_slot_spaces(self.size, self.discrete, self.clock)
 
     @property
     def np_random(self) -> np.random.Generator:
-        return generator_held_by(self) or self._follow_seed_of_core()
+        rng = get_stored_generator(self)
+        if rng is None:
+            rng = self._seed_slots_from_core()
+        return rng
 
     @np_random.setter
     def np_random(self, rng: np.random.Generator) -> None:
-        hold_generator(self, rng)
+        store_generator(self, rng)
         self.core.np_random = rng.for_losses if isinstance(rng, PairedGenerator) else rng
 
     @property
     def np_random_seed(self) -> int:
         return self.core.np_random_seed
 
-    def _follow_seed_of_core(self) -> np.random.Generator:
+    def _seed_slots_from_core(self) -> np.random.Generator:
         """Seed the slots as `run` seeds an agent, so that a seed gives the same episode here and in `run`."""
-        for_losses, seed = self.core.np_random, self.core.np_random_seed
-        hold_generator(self, rng := PairedGenerator(agent_rng(seed).bit_generator, for_losses), seed)
+        losses_rng = self.core.np_random
+        seed = self.core.np_random_seed
+        rng = PairedGenerator(agent_rng(seed).bit_generator, losses_rng)
+        store_generator(self, rng, seed)
         return rng
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        if (options or {}).get("agent") is not None:
+        if options and options.get("agent") is not None:
             raise InputError("This view meters its own slots, and takes no agent. Run agents on MemExperts-v0.")
         _, info = self.inner.reset(seed=seed)
         if seed is not None:
-            self._follow_seed_of_core()
+            self._seed_slots_from_core()
         self.slots = Slots(self.size, self.core.task, self.np_random)
+
         if isinstance(self.inner, MemoryBudget):
-            self.inner.agent = self.slots  # not by `options`, which a worker refuses, though these slots are no copy
+            # Attach the slots directly. In a worker process, `reset` would refuse them as a copy, which they are not.
+            self.inner.agent = self.slots
             info["words"] = self.inner.check_agent()
         return self.slots.observation(self.clock), info
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        self.core.running()
-        return self.day(*self.ranks(action))
+        self.core.running()  # raises if no episode is running
+        play_rank, refill_rank = self.ranks(action)
+        return self.day(play_rank, refill_rank)
 
     def day(self, play: int, refill: int) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        """`step` without its checks: an episode must be running, and the ranks must be in range."""
-        core, slots, inner = self.core, self.slots, self.inner
-        # The slots' own ids need none of the checks that the inner steps would make.
-        ledger, info = core.started(), {"words": inner.check_agent()} if isinstance(inner, MemoryBudget) else {}
-        if (recipe := self.recipe()) is None:
+        """Play one day, as `step` does but without validation. An episode must be running, and the ranks in range."""
+        core = self.core
+        slots = self.slots
+        ledger = core.started()
+
+        # `inner.step` is bypassed, because the slots' own ids need no validation. So enforce the budget here.
+        info = {}
+        if isinstance(self.inner, MemoryBudget):
+            info["words"] = self.inner.check_agent()
+
+        recipe = self.recipe()
+        if recipe is None:
+            # The general path works for any source: choose the slots, play the day in `core`, and record the losses.
             slots._choose_ranks(play, refill)
-            seen, reward, terminated, truncated, _ = core._finish_day(ledger, slots.experts.copy(), slots.playing)
-            slots._add(seen["losses"])
+            revealed, reward, terminated, truncated, _ = core._play_day(ledger, slots.experts.copy(), slots.playing)
+            slots._add(revealed["losses"])
             return slots.observation(self.clock), reward, terminated, truncated, info
-        shown, key = np.empty(2 * len(slots.experts) + self.clock, np.float32), ledger.sequence.key
-        slots.playing, loss = play_alone(
-            slots.experts, slots.total, slots.age, shown, play, refill, ledger.day, ledger.horizon, core.n_experts,
-            slots.key, key, core.source.planted_best(key) or 0, *recipe,
-        )  # fmt: skip
-        if loss == FAULTY:
-            ledger.sequence.day(ledger.day, slots.experts)  # raises, and names the cell
+
+        # The fast path does the same in one kernel. `observation_size` is written out here, to save a call.
+        n_slots = len(slots.experts)
+        observation = np.empty(2 * n_slots + 1 if self.clock else 2 * n_slots, np.float32)
+        losses_key = ledger.sequence.key
+        planted_expert = core.source.planted_best(losses_key)
+        if planted_expert is None:
+            planted_expert = 0  # the source is a table, for which the kernel ignores this
+        slots.playing, loss = rank_and_play_day(
+            slots.experts,
+            slots.total,
+            slots.age,
+            observation,
+            play,
+            refill,
+            ledger.day,
+            ledger.horizon,
+            core.n_experts,
+            slots.key,
+            losses_key,
+            planted_expert,
+            *recipe,
+        )
+        if loss == INVALID_LOSS:
+            # Reading the same losses in the ordinary way raises an error that names the invalid cell.
+            ledger.sequence.day(ledger.day, slots.experts)
         ledger.charge(slots.playing, loss)
         slots.day = ledger.day
-        over = ledger.day == ledger.horizon
-        return shown, 0.0 - loss, over and self.clock, over and not self.clock, info
 
-    def recipe(self) -> Recipe | None:
-        """How a kernel makes the losses, if one kernel can play the whole day."""
-        return recipe_of(self.core.source) if self.size <= MOST_SLOTS and self.core.render_mode is None else None
+        reward = 0.0 - loss  # `-loss` would turn a loss of 0 into a reward of -0.0
+        is_last_day = ledger.day == ledger.horizon
+        terminated = is_last_day and self.clock
+        truncated = is_last_day and not self.clock
+        return observation, reward, terminated, truncated, info
+
+    def recipe(self) -> LossRecipe | None:
+        """Return the recipe with which one kernel can play a whole day, or None if the general path is needed."""
+        # Rendering as text needs the day's losses, which only the general path records in `core`.
+        if self.size > MAX_COMPILED_SLOTS or self.core.render_mode is not None:
+            return None
+        return get_loss_recipe(self.core.source)
 
     def ranks(self, action: Any) -> tuple[int, int]:
-        """The ranks to play and to refill."""
+        """Validate an action, and return the rank to play and the rank to refill."""
         try:
-            given = np.asarray(action)
-        except ValueError:  # ragged
-            given = np.empty(0)
-        if given.dtype.kind in "iu" and given.shape == (() if self.discrete else (2,)):
-            play, refill = divmod(given.item(), self.size + 1) if self.discrete else given.tolist()
+            action_array = np.asarray(action)
+        except ValueError:  # nested lists of unequal lengths, which are refused below
+            action_array = np.empty(0)
+
+        expected_shape = () if self.discrete else (2,)
+        if action_array.dtype.kind in "iu" and action_array.shape == expected_shape:
+            if self.discrete:
+                play, refill = divmod(action_array.item(), self.size + 1)
+            else:
+                play, refill = action_array.tolist()
             if 0 <= play < self.size and 0 <= refill <= self.size:
                 return play, refill
-        wanted = f"one int, play × {self.size + 1} + refill" if self.discrete else "two ints, [play, refill]"
+
+        expected_form = f"one int, play × {self.size + 1} + refill" if self.discrete else "two ints, [play, refill]"
         raise InputError(
-            f"The action {action!r:.80} is not in {self.action_space}. Give {wanted}, "
+            f"The action {action!r:.80} is not in {self.action_space}. Give {expected_form}, "
             f"with play from 0 to {self.size - 1} and refill from 0 to {self.size} (none)."
         )
 
     def render(self) -> Any:
         if self.render_mode != "rgb_array":
             return self.core.render()
-        self.core.started()
-        # A bar for each slot, best first, as tall as its mean.
-        columns = self.slots.ranking()[np.arange(_FRAME_WIDTH) * self.size // _FRAME_WIDTH]
-        filled = np.linspace(1, 0, _FRAME_HEIGHT)[:, None] <= self.slots.means()[columns]
-        colours = np.where((self.slots.experts[columns] == self.slots.playing)[:, None], _PLAYED, _WATCHED)
-        return np.where(filled[:, :, None], colours, 255).astype(np.uint8)
+        self.core.started()  # raises before the first reset
+        return self._draw_bars()
+
+    def _draw_bars(self) -> np.ndarray:
+        """Return an RGB image with a bar for each slot, best first, that is as tall as the slot's mean loss."""
+        # For each column of pixels: the slot that it shows, and that slot's mean and colour.
+        column_ranks = np.arange(_FRAME_WIDTH) * self.size // _FRAME_WIDTH
+        column_slots = self.slots.ranking()[column_ranks]
+        column_means = self.slots.means()[column_slots]
+        column_is_played = self.slots.experts[column_slots] == self.slots.playing
+        column_colours = np.where(column_is_played[:, None], _PLAYED_COLOUR, _WATCHED_COLOUR)
+
+        row_heights = np.linspace(1, 0, _FRAME_HEIGHT)
+        pixel_is_in_bar = row_heights[:, None] <= column_means
+        return np.where(pixel_is_in_bar[:, :, None], column_colours, _WHITE).astype(np.uint8)
