@@ -1,10 +1,15 @@
-"""`check_source`: the contract of a loss source, tried on a few days and experts."""
+"""`check_source`, which tests on a sample of days and experts whether a loss source keeps its contract.
+
+Each rule is a function that takes the source, and raises if the source breaks the rule.
+"""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from expertenv.checks.rules import summarize_faults
 from expertenv.core import Floats, Ids, SourceCheckError
 from expertenv.core.errors import cause_of, keeping_interrupts
 from expertenv.experiment.settings import label_of_losses
@@ -16,14 +21,16 @@ from expertenv.losses.source import LossSource
 from expertenv.registry.sources import make_source
 from expertenv.running.probe import Fault
 
-_KEYS = (5874934615388537135, 1, 2**63 - 1)
-_DAYS, _EXPERTS, _MOST_SCANNED = 24, 12, 10**8
-_FIX = (
+_TEST_KEYS = (5874934615388537135, 1, 2**63 - 1)
+_DAYS_PER_SAMPLE = 24
+_N_RANDOM_EXPERTS = 12
+_MAX_SCANNED_LOSSES = 10**8
+
+_VALID_LOSSES_RULE = "gives losses in [0, 1], days × experts"
+_CONSISTENCY_FIX = (
     "Make each loss a function of the key, the day and the expert alone, as with "
     "expertenv.random_fraction(expertenv.random_bits(key, days)[:, None], experts)."
 )
-
-Ask = Callable[[range, Ids], Floats]
 
 
 def check_source(source: Any, n_experts: int | None = None, horizon: int | None = None) -> list[str]:
@@ -48,107 +55,150 @@ def check_source(source: Any, n_experts: int | None = None, horizon: int | None 
     >>> expertenv.check_source(Noise(n_experts=100, horizon=1000))
     ['gives losses in [0, 1], days × experts', 'gives one loss for one key, day and expert']
     """
-    found = dict(source_outcomes(source, n_experts, horizon))
-    if faults := {name: fault for name, fault in found.items() if fault is not None}:
-        cause = next((fault.__cause__ for fault in faults.values() if fault.__cause__), None)
-        raise SourceCheckError(label_of_losses(source), {name: str(fault) for name, fault in faults.items()}) from cause
-    return list(found)
+    fault_by_rule = dict(source_outcomes(source, n_experts, horizon))
+    messages, cause = summarize_faults(fault_by_rule)
+    if messages:
+        raise SourceCheckError(label_of_losses(source), messages) from cause
+    return list(fault_by_rule)
 
 
-def source_outcomes(given: Any, n_experts: int | None, horizon: int | None) -> Iterator[tuple[str, Fault | None]]:
-    """Yield the name of each rule that applies, with its fault or None. The others are no use if the first fails."""
-    source = make_source(given, n_experts, horizon)
-    for place, (name, rule) in enumerate(_rules_for(source)):
-        fault = None
-        try:
-            with keeping_interrupts():
-                rule(source)
-        except Fault as found:
-            fault = found
-        except Exception as error:
-            fault = Fault(cause_of(error))
-            fault.__cause__ = error
+def source_outcomes(losses: Any, n_experts: int | None, horizon: int | None) -> Iterator[tuple[str, Fault | None]]:
+    """Check each rule that applies to a source, and yield its name with the fault, or with None if the rule is kept."""
+    source = make_source(losses, n_experts, horizon)
+    for name, check in _applicable_rules(source):
+        fault = _find_fault(check, source)
         yield name, fault
-        if fault and place == 0:
-            return
+        if fault is not None and name == _VALID_LOSSES_RULE:
+            return  # without valid losses, the other rules would only repeat this fault
 
 
-def _rules_for(source: LossSource) -> Iterator[tuple[str, Callable[[Any], Any]]]:
+def _find_fault(check: Callable[[Any], None], source: LossSource) -> Fault | None:
+    """Run one check, and return its fault or None. An error inside the source also counts as a fault."""
+    try:
+        with keeping_interrupts():
+            check(source)
+    except Fault as fault:
+        return fault
+    except Exception as error:
+        wrapped = Fault(cause_of(error))
+        wrapped.__cause__ = error
+        return wrapped
+    return None
+
+
+def _applicable_rules(source: LossSource) -> Iterator[tuple[str, Callable[[Any], None]]]:
+    """Yield the name and the check of each rule that `source` has to keep."""
     if isinstance(source, AdaptiveSource):
-        yield "gives losses in [0, 1], days × experts", lambda source: _played(source, _KEYS[0])
-        yield "gives one loss for one key, day, expert and past", _replays_alike
+        yield _VALID_LOSSES_RULE, _check_adaptive_losses_are_valid
+        yield "gives one loss for one key, day, expert and past", _check_adaptive_replay
         return
-    yield "gives losses in [0, 1], days × experts", lambda source: [list(_samples(source, key)) for key in _KEYS]
-    yield "gives one loss for one key, day and expert", lambda source: _answers_alike(source, "losses")
+
+    yield _VALID_LOSSES_RULE, _check_losses_are_valid
+    yield "gives one loss for one key, day and expert", partial(_check_consistent, method="losses")
     if type(source).advice is not LossSource.advice:
-        yield "gives one advice for one key, day and expert", lambda source: _answers_alike(source, "advice")
+        yield "gives one advice for one key, day and expert", partial(_check_consistent, method="advice")
     if source.fixed:
-        yield "ignores the key, since it is fixed", _ignores_the_key
-    if source.n_experts * source.horizon <= _MOST_SCANNED and _is_trusted_to_plant(source):
-        yield "plants the best expert", _plants_the_best
+        yield "ignores the key, since it is fixed", _check_key_is_ignored
+    if source.n_experts * source.horizon <= _MAX_SCANNED_LOSSES and _claims_planted_expert_is_best(source):
+        yield "plants the best expert", _check_planted_expert_is_best
 
 
-def _experts_of(source: LossSource) -> Ids:
-    """The first, the last and some others, out of order."""
-    drawn = np.random.default_rng(0).integers(source.n_experts, size=_EXPERTS).tolist()
-    return np.array(list(dict.fromkeys([*drawn, source.n_experts - 1, 0])))
+def _sample_experts(source: LossSource) -> Ids:
+    """Return the ids to test, unsorted and without repeats: some random ones, the last and the first."""
+    random_ids = np.random.default_rng(0).integers(source.n_experts, size=_N_RANDOM_EXPERTS).tolist()
+    unique_ids = dict.fromkeys([*random_ids, source.n_experts - 1, 0])
+    return np.array(list(unique_ids))
 
 
-def _samples(source: LossSource, key: int, method: str = "losses") -> Iterator[tuple[range, Floats]]:
-    length = min(_DAYS, source.horizon)
-    for start in dict.fromkeys((0, (source.horizon - length) // 2, source.horizon - length)):
+def _sample_blocks(source: LossSource, key: int, method: str = "losses") -> Iterator[tuple[range, Floats]]:
+    """Yield some days from the start, the middle and the end, each time with the sampled experts' values on them.
+
+    `method` is "losses" or "advice".
+    """
+    length = min(_DAYS_PER_SAMPLE, source.horizon)
+    last_start = source.horizon - length
+    for start in sorted({0, last_start // 2, last_start}):
         days = range(start, start + length)
-        yield days, getattr(LossSequence(source, key), method)(days, _experts_of(source)).copy()
+        read = getattr(LossSequence(source, key), method)
+        yield days, read(days, _sample_experts(source)).copy()
 
 
-def _answers_alike(source: LossSource, method: str) -> None:
-    experts, first = _experts_of(source), {key: list(_samples(source, key, method)) for key in _KEYS}
-    for key, samples in first.items():  # by now it has been asked for other keys and days
-        ask: Ask = getattr(LossSequence(source, key), method)
-        for days, expected in samples[::-1]:
-            ways = {
-                "when asked again": ask(days, experts.copy()),
-                "when asked for a day at a time": np.vstack([ask(range(d, d + 1), experts.copy()) for d in days]),
-                **_other_ways(lambda ids: ask(days, ids), experts),  # noqa: B023
-            }
-            _require_alike(expected, ways, days, experts, _FIX)
+def _check_losses_are_valid(source: LossSource) -> None:
+    """Read some losses. `LossSequence` raises if they have the wrong shape, or lie outside [0, 1]."""
+    for key in _TEST_KEYS:
+        list(_sample_blocks(source, key))
 
 
-def _other_ways(ask: Callable[[Ids], Floats], experts: Ids) -> dict[str, Floats]:
+def _check_consistent(source: LossSource, method: str) -> None:
+    """Check that the source's "losses" or "advice" are the same whenever and however they are asked for."""
+    experts = _sample_experts(source)
+    # Read all samples first, so that the source is asked for other keys and days before it is asked again.
+    samples_by_key = {key: list(_sample_blocks(source, key, method)) for key in _TEST_KEYS}
+
+    for key, samples in samples_by_key.items():
+        read = getattr(LossSequence(source, key), method)
+        for days, expected in reversed(samples):
+            answers = {"when asked again": read(days, experts.copy())}
+            single_days = [read(range(day, day + 1), experts.copy()) for day in days]
+            answers["when asked for a day at a time"] = np.vstack(single_days)
+            answers.update(_read_with_rearranged_experts(partial(read, days), experts))
+            _require_equal(expected, answers, days, experts, fix=_CONSISTENCY_FIX)
+
+
+def _read_with_rearranged_experts(read: Callable[[Ids], Floats], experts: Ids) -> dict[str, Floats]:
+    """Read the values of `experts` in three other ways. Return each answer, in the original order, by a description."""
+    reversed_answer = read(experts[::-1].copy())[:, ::-1]
+    single_experts_answer = np.hstack([read(np.array([expert])) for expert in experts])
+    repeated_answer = read(np.tile(experts, 2))[:, len(experts) :]
     return {
-        "when the experts come in another order": ask(experts[::-1].copy())[:, ::-1],
-        "when asked for one expert at a time": np.hstack([ask(np.array([expert])) for expert in experts]),
-        "when an expert is asked for twice": ask(np.tile(experts, 2))[:, len(experts) :],
+        "when the experts come in another order": reversed_answer,
+        "when asked for one expert at a time": single_experts_answer,
+        "when an expert is asked for twice": repeated_answer,
     }
 
 
-def _require_alike(expected: Floats, ways: dict[str, Floats], days: range, experts: Ids, fix: str) -> None:
-    for way, found in ways.items():
-        if len(differing := np.argwhere(~np.isclose(found, expected, rtol=ROUNDING, atol=ROUNDING))):
-            row, column = differing[0]
+def _require_equal(expected: Floats, answers: dict[str, Floats], days: range, experts: Ids, fix: str) -> None:
+    """Raise a `Fault` for the first value in `answers` that differs from `expected` by more than rounding.
+
+    The arrays are days × experts, and each key of `answers` describes how that answer was asked for.
+    """
+    for description, answer in answers.items():
+        is_equal = np.isclose(answer, expected, rtol=ROUNDING, atol=ROUNDING)
+        differing_cells = np.argwhere(~is_equal)
+        if len(differing_cells) > 0:
+            row, column = differing_cells[0]
             raise Fault(
                 f"For expert {experts[column]} on day {days[row]}, counting from 0, it gave {expected[row, column]:g}, "
-                f"and {found[row, column]:g} {way}. {fix}"
+                f"and {answer[row, column]:g} {description}. {fix}"
             )
 
 
-def _ignores_the_key(source: LossSource) -> None:
-    for (days, expected), (_, found) in zip(_samples(source, _KEYS[0]), _samples(source, _KEYS[1]), strict=True):
-        fix = "One best expert would be taken for all seeds. Leave `fixed` out."
-        _require_alike(expected, {"with another key": found}, days, _experts_of(source), fix)
+def _check_key_is_ignored(source: LossSource) -> None:
+    """Check that a source which says that it is `fixed` has the same losses under two keys."""
+    fix = "One best expert would be taken for all seeds. Leave `fixed` out."
+    first_samples = _sample_blocks(source, _TEST_KEYS[0])
+    second_samples = _sample_blocks(source, _TEST_KEYS[1])
+    for (days, expected), (_, answer) in zip(first_samples, second_samples, strict=True):
+        _require_equal(expected, {"with another key": answer}, days, _sample_experts(source), fix=fix)
 
 
-def _is_trusted_to_plant(source: LossSource) -> bool:
+def _claims_planted_expert_is_best(source: LossSource) -> bool:
+    """Return whether the comparator "auto" would take the source's planted expert for the best, without a scan."""
     try:
-        return source.planted_best(_KEYS[0]) is not None and source.planted_risk(source.horizon) <= PLANTED_RISK
-    except Exception:  # the rule will report it
-        return True
+        has_planted_expert = source.planted_best(_TEST_KEYS[0]) is not None
+        return has_planted_expert and source.planted_risk(source.horizon) <= PLANTED_RISK
+    except Exception:
+        return True  # so that the rule is checked, and reports this error
 
 
-def _plants_the_best(source: LossSource) -> None:
-    for key in _KEYS[:1] if source.fixed else _KEYS:
-        planted, best = (way.best(LossSequence(source, key), source.horizon) for way in (PLANTED, SCAN))
-        if planted.loss > best.loss + ROUNDING * max(1.0, best.loss):
+def _check_planted_expert_is_best(source: LossSource) -> None:
+    """Check that a scan of all losses finds no better expert than the planted one."""
+    keys = _TEST_KEYS[:1] if source.fixed else _TEST_KEYS
+    for key in keys:
+        planted = PLANTED.best(LossSequence(source, key), source.horizon)
+        best = SCAN.best(LossSequence(source, key), source.horizon)
+        tolerance = ROUNDING * max(1.0, best.loss)
+        if planted.loss > best.loss + tolerance:
             raise Fault(
                 f"With the key {key}, planted_best names expert {planted.expert}, which loses {planted.loss:,.6g}, but "
                 f"expert {best.expert} loses {best.loss:,.6g}. Correct it or leave it out. If it is the best only by "
@@ -156,20 +206,41 @@ def _plants_the_best(source: LossSource) -> None:
             )
 
 
-def _played(source: AdaptiveSource, key: int, check_each_day: bool = False) -> Floats:
-    """The losses of some experts over the first days of an episode in which they take turns."""
-    sequence, experts, rows = sequence_of(source, key), _experts_of(source), []
-    for day in range(min(_DAYS, source.horizon)):
-        rows.append(sequence.day(day, experts.copy()))
+def _check_adaptive_losses_are_valid(source: AdaptiveSource) -> None:
+    """Play a few days. The episode's sequence raises if the losses have the wrong shape, or lie outside [0, 1]."""
+    _play_first_days(source, _TEST_KEYS[0])
+
+
+def _check_adaptive_replay(source: AdaptiveSource) -> None:
+    """Check that two episodes with the same key and plays have the same losses, however those are asked for."""
+    fix = "Keep its state on self, and take randomness from the key."
+    for key in _TEST_KEYS:
+        first_losses = _play_first_days(source, key)
+        second_losses = _play_first_days(source, key, check_each_day=True)
+        answers = {"in a second episode with the same key and plays": second_losses}
+        _require_equal(first_losses, answers, range(len(first_losses)), _sample_experts(source), fix=fix)
+
+
+def _play_first_days(source: AdaptiveSource, key: int, check_each_day: bool = False) -> Floats:
+    """Play each sampled expert in turn for two days, and return the losses of all of them as days × experts."""
+    sequence = sequence_of(source, key)
+    experts = _sample_experts(source)
+    rows = []
+    for day in range(min(_DAYS_PER_SAMPLE, source.horizon)):
+        losses = sequence.day(day, experts.copy())
+        rows.append(losses)
         if check_each_day:
-            ways = _other_ways(lambda ids: sequence.day(day, ids)[None], experts)  # noqa: B023
-            _require_alike(rows[-1][None], ways, range(day, day + 1), experts, "Change its state in react() alone.")
-        sequence.played(experts.item(place := day // 2 % len(experts)), rows[-1][place])
+            _check_day_is_consistent(sequence, day, experts, losses)
+        play_index = (day // 2) % len(experts)
+        sequence.played(experts.item(play_index), losses[play_index])
     return np.array(rows)
 
 
-def _replays_alike(source: AdaptiveSource) -> None:
-    for key in _KEYS:
-        first, fix = _played(source, key), "Keep its state on self, and take randomness from the key."
-        again = {"in a second episode with the same key and plays": _played(source, key, check_each_day=True)}
-        _require_alike(first, again, range(len(first)), _experts_of(source), fix)
+def _check_day_is_consistent(sequence: LossSequence, day: int, experts: Ids, losses: Floats) -> None:
+    """Check that an adaptive source gives the same `losses` when it is asked for `day` again, before the play."""
+
+    def read_as_one_row(ids: Ids) -> Floats:
+        return sequence.day(day, ids)[None]
+
+    answers = _read_with_rearranged_experts(read_as_one_row, experts)
+    _require_equal(losses[None], answers, range(day, day + 1), experts, fix="Change its state in react() alone.")

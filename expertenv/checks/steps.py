@@ -1,68 +1,94 @@
-"""The rules for the kernels of a `CompiledAgent`."""
+"""The checks of `check_agent` that apply to the two kernels of a `CompiledAgent`, `play_step` and `update_step`."""
 
 import dis
 from itertools import pairwise
 from typing import Any
 
-from expertenv.checks.subject import Subject
+from expertenv.checks.rules import AgentRunner
 from expertenv.core.compiled_agent import CompiledAgent, arrays_of
 from expertenv.jit import with_bounds_checks
 from expertenv.running.probe import Fault
 
-
-class _ChangedState(Exception):
-    pass
-
-
-def _run_steps(subject: Subject) -> BaseException | None:
-    """Play the kernels by hand, with bounds checks and a watch on `play_step`. Returns what stopped them."""
-    plain: Any = type(subject.sample)
-
-    def play(agent: CompiledAgent, advice: Any = None) -> int:
-        before = [array.tobytes() for array in arrays_of(agent)]
-        played = CompiledAgent.play(agent, advice)
-        for name, array, content in zip(agent.state, arrays_of(agent), before, strict=True):
-            if array.tobytes() != content:
-                raise _ChangedState(name)
-        return played
-
-    steps = {name: staticmethod(with_bounds_checks(getattr(plain, name))) for name in ("play_step", "update_step")}
-    methods = {name: getattr(CompiledAgent, name) for name in ("query", "update")} | {"play": play}
-    for problem in (subject.long, subject.wide):
-        agent = subject.make()
-        agent.__class__ = type(plain.__name__, (plain,), steps | methods)
-        try:
-            subject.run(problem, agent)
-        except Fault as fault:
-            return fault
-    return None
+_FIRST_STATE_PARAMETER = 2
+"""`update_step` takes the day and the losses first, and then the agent's state."""
 
 
-def stays_within_its_arrays(subject: Subject) -> None:
-    fault = _run_steps(subject)
-    if fault and isinstance(fault.__cause__, IndexError):
+class _StateChanged(Exception):
+    """`play_step` changed one of the agent's arrays. The message is the name of that array."""
+
+
+def check_array_bounds(runner: AgentRunner) -> None:
+    """Check that the kernels index no array out of its bounds."""
+    fault = _run_with_checked_kernels(runner)
+    if fault is not None and isinstance(fault.__cause__, IndexError):
         fix = "A run would go on with wrong numbers, since kernels check no bounds. NUMBA_DISABLE_JIT=1 shows the line."
         raise Fault(f"{fault}. {fix}") from fault.__cause__
 
 
-def play_step_changes_nothing(subject: Subject) -> None:
-    fault = _run_steps(subject)
-    if fault and isinstance(fault.__cause__, _ChangedState):
+def check_play_step_changes_nothing(runner: AgentRunner) -> None:
+    """Check that `play_step` leaves the agent's arrays as they were."""
+    fault = _run_with_checked_kernels(runner)
+    if fault is not None and isinstance(fault.__cause__, _StateChanged):
         raise Fault(
             f"play_step changes {fault.__cause__}, so asking twice would change its plays. Do that in update_step."
         )
 
 
-def writes_into_its_arrays(subject: Subject) -> None:
-    step = subject.sample.update_step  # type: ignore[attr-defined]
-    code = getattr(step, "py_func", step).__code__
-    arrays = code.co_varnames[2 : code.co_argcount]
-    for before, now in pairwise(dis.get_instructions(code)):
-        if not now.opname.startswith("STORE_FAST") or (before.opname == "BINARY_OP" and before.argrepr.endswith("=")):
+def check_update_step_writes_in_place(runner: AgentRunner) -> None:
+    """Check the bytecode of `update_step` for `total = ...` where `total[:] = ...` was meant."""
+    update_step = runner.example_agent.update_step  # type: ignore[attr-defined]
+    code = getattr(update_step, "py_func", update_step).__code__
+    state_names = code.co_varnames[_FIRST_STATE_PARAMETER : code.co_argcount]
+
+    for previous, instruction in pairwise(dis.get_instructions(code)):
+        # `total += losses` also assigns to the name, but only after it has changed the array in place.
+        if previous.opname == "BINARY_OP" and previous.argrepr.endswith("="):
             continue
-        names = now.argval if isinstance(now.argval, tuple) else (now.argval,)  # Python may join two instructions
-        if rebound := [name for name in names[: now.opname.count("STORE")] if name in arrays]:
-            raise Fault(
-                f"update_step assigns to the name {rebound[0]}, which leaves the agent's array as it was. Write "
-                f"{rebound[0]}[:] = ..., or give a passing value another name."
-            )
+        for name in _assigned_names(instruction):
+            if name in state_names:
+                raise Fault(
+                    f"update_step assigns to the name {name}, which leaves the agent's array as it was. Write "
+                    f"{name}[:] = ..., or give a temporary value another name."
+                )
+
+
+def _assigned_names(instruction: dis.Instruction) -> tuple[str, ...]:
+    """Return the local variables that a bytecode instruction assigns to."""
+    if not instruction.opname.startswith("STORE_FAST"):
+        return ()
+    if not isinstance(instruction.argval, tuple):
+        return (instruction.argval,)
+    # Python may join two instructions, as in STORE_FAST_STORE_FAST and STORE_FAST_LOAD_FAST. The stores come first.
+    n_stores = instruction.opname.count("STORE")
+    return instruction.argval[:n_stores]
+
+
+def _run_with_checked_kernels(runner: AgentRunner) -> Fault | None:
+    """Run the agent with bounds checks in its kernels and a guard on `play_step`. Return the first fault, if any."""
+    agent_class: Any = type(runner.example_agent)
+    overrides = {
+        "play_step": staticmethod(with_bounds_checks(agent_class.play_step)),
+        "update_step": staticmethod(with_bounds_checks(agent_class.update_step)),
+        # The agent's class may have faster methods of its own, which would not call the two kernels above.
+        "query": CompiledAgent.query,
+        "update": CompiledAgent.update,
+        "play": _play_and_detect_changes,
+    }
+    for problem in (runner.long_problem, runner.wide_problem):
+        agent = runner.make_agent()
+        agent.__class__ = type(agent_class.__name__, (agent_class,), overrides)
+        try:
+            runner.run(problem, agent)
+        except Fault as fault:
+            return fault
+    return None
+
+
+def _play_and_detect_changes(agent: CompiledAgent, advice: Any = None) -> int:
+    """Do as `CompiledAgent.play` does, but raise `_StateChanged` if that changes one of the agent's arrays."""
+    contents_before = [array.tobytes() for array in arrays_of(agent)]
+    played = CompiledAgent.play(agent, advice)
+    for name, array, content_before in zip(agent.state, arrays_of(agent), contents_before, strict=True):
+        if array.tobytes() != content_before:
+            raise _StateChanged(name)
+    return played
