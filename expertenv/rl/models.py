@@ -1,4 +1,8 @@
-"""Model files: those of stable-baselines3, with one more member that it ignores."""
+"""Saving and loading trained models.
+
+A model file is the zip archive of stable-baselines3 with one more member, `expertenv.json`, which that library
+ignores. The member holds the settings of the slots view, and the statistics by which observations were scaled.
+"""
 
 import io
 import json
@@ -14,32 +18,41 @@ import numpy as np
 
 from expertenv.core import InputError
 from expertenv.core.atomic_write import write_whole
-from expertenv.envs.slots.view import slot_spaces
-from expertenv.rl.scaling import Scaling, scaling_found, scaling_given
+from expertenv.envs.slots.view import make_slot_spaces
+from expertenv.rl.scaling import Scaling, detect_scaling, scaling_from_argument
 
-SETTINGS, VERSION = "expertenv.json", 1
-_FOR_TRAINING_ONLY = ("learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule")
+SETTINGS_MEMBER = "expertenv.json"
+FORMAT_VERSION = 1
+_TRAINING_SCHEDULES = ("learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule")
+"""The entries of a model file that only training needs. They may hold pickled functions, and are not loaded."""
 
 
 @dataclass(frozen=True)
 class PolicySpaces:
-    """The form of the slots view that a policy was made for."""
+    """The settings of the slots view that determine a policy's observation space and action space."""
 
     slots: int
     discrete: bool
     clock: bool
 
     @classmethod
-    def of(cls, policy: Any) -> "PolicySpaces":
-        spaces = policy.observation_space, policy.action_space
-        slots, clock = divmod(int(np.prod(spaces[0].shape or 0)), 2)
-        layout = cls(slots, isinstance(spaces[1], gym.spaces.Discrete), bool(clock))
-        if not slots or slot_spaces(**asdict(layout)) != spaces:
+    def from_policy(cls, policy: Any) -> "PolicySpaces":
+        """Infer the settings from a torch policy. Raise `InputError` if no slots view has that policy's spaces."""
+        observation_space = policy.observation_space
+        action_space = policy.action_space
+
+        # An observation has two entries for each slot, and one more if it has the clock.
+        n_entries = int(np.prod(observation_space.shape)) if observation_space.shape else 0
+        n_slots = n_entries // 2
+        clock = n_entries % 2 == 1
+        discrete = isinstance(action_space, gym.spaces.Discrete)
+
+        if n_slots == 0 or make_slot_spaces(n_slots, discrete, clock) != (observation_space, action_space):
             raise InputError(
-                f"This model takes {spaces[0]} and gives {spaces[1]}, which are not spaces of MemExpertsSlots-v0. "
-                "Train it there, with no wrapper that changes the spaces."
+                f"This model takes {observation_space} and gives {action_space}, which are not spaces of "
+                "MemExpertsSlots-v0. Train it there, with no wrapper that changes the spaces."
             )
-        return layout
+        return cls(slots=n_slots, discrete=discrete, clock=clock)
 
 
 def save_model(model: Any, path: str | os.PathLike[str], normalize: Any = None) -> None:
@@ -71,56 +84,50 @@ def save_model(model: Any, path: str | os.PathLike[str], normalize: Any = None) 
     4
     """
     require_rl("save_model")
-    policy, scaling = _from_model(model, normalize)
-    settings: dict[str, Any] = {"version": VERSION, **asdict(PolicySpaces.of(policy)), "scaling": None}
-    settings["unscaled"] = scaling is None  # a "scaling" of None alone could also mean that the statistics were lost
+    policy, scaling = _policy_from_model(model, normalize)
+
+    saved_scaling = None
     if scaling is not None:
-        settings["scaling"] = {name: np.asarray(value).tolist() for name, value in asdict(scaling).items()}
+        saved_scaling = {name: np.asarray(value).tolist() for name, value in asdict(scaling).items()}
+    settings = {
+        "version": FORMAT_VERSION,
+        **asdict(PolicySpaces.from_policy(policy)),
+        "scaling": saved_scaling,
+        "unscaled": scaling is None,  # a "scaling" of None alone could also mean that the statistics were lost
+    }
+
     content = io.BytesIO()
     model.save(content)
     with zipfile.ZipFile(content, "a") as archive:
-        archive.writestr(SETTINGS, json.dumps(settings))
+        archive.writestr(SETTINGS_MEMBER, json.dumps(settings))
     write_whole(Path(path).expanduser(), content.getvalue())
 
 
-def open_model(model: Any, normalize: Any = None) -> tuple[Any, Scaling | None]:
-    """The torch policy of a model or of its file, and the scaling of its observations."""
-    return (_from_file if isinstance(model, str | os.PathLike) else _from_model)(model, normalize)
+def load_policy(model: Any, normalize: Any = None) -> tuple[Any, Scaling | None]:
+    """Return the torch policy of a model or of a model file, and the scaling of its observations, if there is one."""
+    if isinstance(model, str | os.PathLike):
+        return _policy_from_file(model, normalize)
+    return _policy_from_model(model, normalize)
 
 
-def _from_model(model: Any, normalize: Any) -> tuple[Any, Scaling | None]:
+def _policy_from_model(model: Any, normalize: Any) -> tuple[Any, Scaling | None]:
     from stable_baselines3.common.base_class import BaseAlgorithm
 
     if not isinstance(model, BaseAlgorithm):
         raise InputError(f"{model!r:.80} is not a model of stable-baselines3. Give a PPO, A2C or DQN model.")
-    PolicySpaces.of(model.policy)  # the evidence of scaling means nothing in other spaces
+    # Validate the spaces first, because `detect_scaling` assumes the observations of a slots view.
+    PolicySpaces.from_policy(model.policy)
     if normalize is not None:
-        return model.policy, scaling_given(normalize)
-    return model.policy, scaling_found(vars(model), model.get_vec_normalize_env())
+        return model.policy, scaling_from_argument(normalize)
+    return model.policy, detect_scaling(vars(model), model.get_vec_normalize_env())
 
 
-def _from_file(name: str | os.PathLike[str], normalize: Any) -> tuple[Any, Scaling | None]:
-    import torch
-    from stable_baselines3.common.save_util import load_from_zip_file
-
-    given = Path(name).expanduser()
-    path = next((path for path in (given, given / "model.zip", Path(f"{given}.zip")) if path.is_file()), None)
-    if path is None:
-        raise InputError(f"There is no model file {os.fspath(name)!r}. Give the path of the .zip that was saved.")
+def _policy_from_file(name: str | os.PathLike[str], normalize: Any) -> tuple[Any, Scaling | None]:
+    path = _find_model_file(name)
     try:
-        with zipfile.ZipFile(path) as archive:
-            settings = json.loads(archive.read(SETTINGS)) if SETTINGS in archive.namelist() else {}
-        if settings.get("version", VERSION) > VERSION:
-            raise InputError(f"{str(path)!r} was saved by a later expertenv. Upgrade expertenv.")
-        saved = settings.get("scaling")
-        scaling = saved and Scaling(np.array(saved["mean"]), np.array(saved["deviation"]), saved["clip"])
-        # Not `PPO.load`, which must be told the algorithm, and reseeds the global generators of the program.
-        data: Any
-        data, weights, _ = load_from_zip_file(path, custom_objects=dict.fromkeys(_FOR_TRAINING_ONLY), device="cpu")
-        with torch.random.fork_rng(devices=[]):
-            spaces = data["observation_space"], data["action_space"]
-            policy = data["policy_class"](*spaces, lambda _: 0.0, **data["policy_kwargs"])
-        policy.load_state_dict(weights["policy"])
+        settings = _read_settings(path)
+        saved_scaling = _parse_scaling(settings)
+        policy, model_state = _read_policy(path)
     except InputError:
         raise
     except Exception as error:
@@ -128,14 +135,73 @@ def _from_file(name: str | os.PathLike[str], normalize: Any) -> tuple[Any, Scali
             f"{str(path)!r} is damaged, or not a model of stable-baselines3 ({type(error).__name__}: {error}). "
             "Give a file that model.save, save_model or `expertenv train` wrote."
         ) from error
-    PolicySpaces.of(policy)
+
+    # Validate the spaces first, because `detect_scaling` assumes the observations of a slots view.
+    PolicySpaces.from_policy(policy)
     if normalize is not None:
-        return policy, scaling_given(normalize)
-    return policy, scaling if scaling or settings.get("unscaled") else scaling_found(data)
+        return policy, scaling_from_argument(normalize)
+    if saved_scaling is not None or settings.get("unscaled"):
+        return policy, saved_scaling
+    return policy, detect_scaling(model_state)
+
+
+def _find_model_file(name: str | os.PathLike[str]) -> Path:
+    """Return the file that `name` means: itself, the model in that folder, or the name with ".zip" added."""
+    path = Path(name).expanduser()
+    for candidate in (path, path / "model.zip", Path(f"{path}.zip")):
+        if candidate.is_file():
+            return candidate
+    raise InputError(f"There is no model file {os.fspath(name)!r}. Give the path of the .zip that was saved.")
+
+
+def _read_settings(path: Path) -> dict[str, Any]:
+    """Return the settings that `save_model` added to a model file. A file from `model.save` has none."""
+    with zipfile.ZipFile(path) as archive:
+        if SETTINGS_MEMBER not in archive.namelist():
+            return {}
+        settings = json.loads(archive.read(SETTINGS_MEMBER))
+    if settings.get("version", FORMAT_VERSION) > FORMAT_VERSION:
+        raise InputError(f"{str(path)!r} was saved by a later expertenv. Upgrade expertenv.")
+    return settings
+
+
+def _parse_scaling(settings: dict[str, Any]) -> Scaling | None:
+    saved = settings.get("scaling")
+    if not saved:
+        return None
+    return Scaling(mean=np.array(saved["mean"]), deviation=np.array(saved["deviation"]), clip=saved["clip"])
+
+
+def _read_policy(path: Path) -> tuple[Any, dict[str, Any]]:
+    """Return the torch policy in a model file, and the model's saved attributes.
+
+    This avoids `PPO.load` and its like, which must be told the algorithm, and reseed the program's global generators.
+    """
+    import torch
+    from stable_baselines3.common.save_util import load_from_zip_file
+
+    skipped_entries = dict.fromkeys(_TRAINING_SCHEDULES)
+    model_state: Any
+    model_state, weights, _ = load_from_zip_file(path, custom_objects=skipped_entries, device="cpu")
+
+    def no_learning_rate(progress_remaining: float) -> float:
+        return 0.0
+
+    # Making a policy draws its initial weights, which must not disturb torch's global generator.
+    with torch.random.fork_rng(devices=[]):
+        policy_class = model_state["policy_class"]
+        policy = policy_class(
+            model_state["observation_space"],
+            model_state["action_space"],
+            no_learning_rate,
+            **model_state["policy_kwargs"],
+        )
+    policy.load_state_dict(weights["policy"])
+    return policy, model_state
 
 
 def require_rl(feature: str) -> None:
-    """Raise, saying how to install it, unless stable-baselines3 imports."""
+    """Raise an `InputError` that says how to install stable-baselines3, if it cannot be imported."""
     try:
         import_module("stable_baselines3")
     except ImportError as error:

@@ -1,4 +1,4 @@
-"""A trained network as a fixed policy, copied out of its stable-baselines3 model."""
+"""`SlotPolicy`: a trained network as a fixed policy, copied out of its stable-baselines3 model."""
 
 import copy
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from expertenv.core import InputError
-from expertenv.rl.models import PolicySpaces, open_model, require_rl
+from expertenv.rl.models import PolicySpaces, load_policy, require_rl
 
 
 class SlotPolicy:
@@ -52,30 +52,28 @@ class SlotPolicy:
     (True, True)
     """
 
+    # An agent that holds a policy cannot be saved. This is the advice in that error.
     instead_of_saving = "Keep the model file instead, and make the agent again with sb3:path=model.zip."
 
     def __init__(self, model: Any, normalize: Any = None) -> None:
         require_rl("The agent sb3")
         from stable_baselines3.common.policies import ActorCriticPolicy
-        from stable_baselines3.dqn.policies import DQNPolicy
 
-        policy, self.scaling = open_model(model, normalize)
-        spaces = PolicySpaces.of(policy)
-        self.slots, self.discrete, self.clock = spaces.slots, spaces.discrete, spaces.clock
-        if self.scaling is not None and self.scaling.mean.shape != policy.observation_space.shape:
+        policy, scaling = load_policy(model, normalize)
+        spaces = PolicySpaces.from_policy(policy)
+        if scaling is not None and scaling.mean.shape != policy.observation_space.shape:
             raise InputError(
                 "normalize is for observations of another size. Give the one this model was trained under."
             )
+        self.scaling = scaling
+        self.slots = spaces.slots
+        self.discrete = spaces.discrete
+        self.clock = spaces.clock
         self.stochastic = isinstance(policy, ActorCriticPolicy)
-        # The layers alone: a whole policy notes its last distribution at each call, and so would not be frozen.
-        layers: list[Any]
-        if isinstance(policy, DQNPolicy):
-            layers = [policy.q_net.features_extractor, policy.q_net.q_net]
-        elif self.stochastic and not hasattr(policy, "lstm_actor"):
-            layers = [policy.pi_features_extractor, policy.mlp_extractor, policy.action_net]
-        else:
-            raise InputError(f"Cannot use a {type(policy).__name__}. Train PPO, A2C or DQN, which keep no memory.")
-        self.layers = [layer.cpu().eval().requires_grad_(False) for layer in copy.deepcopy(layers)]
+
+        # Copy only the layers. A whole policy stores its last distribution at each call, and so would not be frozen.
+        layers = copy.deepcopy(_get_action_layers(policy))
+        self.layers = [layer.cpu().eval().requires_grad_(False) for layer in layers]
 
     def scores(self, observation: np.ndarray) -> np.ndarray:
         """Return the network's outputs for one observation: logits, or for DQN the values of the actions.
@@ -86,10 +84,14 @@ class SlotPolicy:
         """
         import torch
 
-        values = torch.from_numpy(observation if self.scaling is None else self.scaling(observation))[None]
+        if self.scaling is not None:
+            observation = self.scaling(observation)
+        batch = torch.from_numpy(observation)[None]  # the layers take a batch, here of one observation
         for layer in self.layers:
-            values = getattr(layer, "forward_actor", layer)(values)
-        return values[0].numpy()
+            # The `mlp_extractor` holds both the actor and the critic, and only the actor is needed.
+            forward = getattr(layer, "forward_actor", layer)
+            batch = forward(batch)
+        return batch[0].numpy()
 
     def act(self, observation: np.ndarray, rng: np.random.Generator | None = None) -> tuple[int, int]:
         """Return the rank to play and the rank to refill. A refill equal to `slots` means none.
@@ -98,7 +100,23 @@ class SlotPolicy:
         """
         scores = self.scores(observation)
         if rng is not None:
-            scores = scores + rng.gumbel(size=len(scores))  # the largest is then a draw from the softmax
+            # The Gumbel-max trick: with this noise added, the highest score is a draw from the softmax.
+            scores = scores + rng.gumbel(size=len(scores))
         if self.discrete:
             return divmod(int(scores.argmax()), self.slots + 1)
-        return int(scores[: self.slots].argmax()), int(scores[self.slots :].argmax())
+        play_rank = int(scores[: self.slots].argmax())
+        refill_rank = int(scores[self.slots :].argmax())
+        return play_rank, refill_rank
+
+
+def _get_action_layers(policy: Any) -> list[Any]:
+    """Return the modules of a torch policy that lead from an observation to the scores of the actions, in order."""
+    from stable_baselines3.common.policies import ActorCriticPolicy
+    from stable_baselines3.dqn.policies import DQNPolicy
+
+    if isinstance(policy, DQNPolicy):
+        return [policy.q_net.features_extractor, policy.q_net.q_net]
+    is_recurrent = hasattr(policy, "lstm_actor")
+    if isinstance(policy, ActorCriticPolicy) and not is_recurrent:
+        return [policy.pi_features_extractor, policy.mlp_extractor, policy.action_net]
+    raise InputError(f"Cannot use a {type(policy).__name__}. Train PPO, A2C or DQN, which keep no memory.")

@@ -1,4 +1,11 @@
-"""What `VecNormalize` does to observations, and whether a model was trained on such ones."""
+"""The scaling that `VecNormalize` applies to observations, and how to tell whether a model was trained under one.
+
+A model that was trained on scaled observations plays badly on unscaled ones, without any error. `model.save` does not
+store the scaling, so this module looks for evidence of it in the last observations that the model recorded.
+
+The evidence is the "newness" of each slot, 1/√(age + 1), which an observation holds after the slots' means. Ages are
+whole numbers, so newness takes only certain values, and a scaled observation almost never has them.
+"""
 
 import os
 import pickle
@@ -10,9 +17,9 @@ from typing import Any
 import numpy as np
 
 from expertenv.core import InputError
-from expertenv.rl.sb3_internals import TrainingTraces, traces_in
+from expertenv.rl.sb3_internals import TrainingTraces, read_training_traces
 
-_FIX = (
+_MISSING_SCALING_FIX = (
     "Add normalize=FILE, the file that VecNormalize.save wrote, or save with expertenv.save_model(model, path) "
     "straight after training. If the observations were not scaled, give normalize=False."
 )
@@ -20,76 +27,99 @@ _FIX = (
 
 @dataclass(frozen=True)
 class Scaling:
-    """What `VecNormalize` does to an observation."""
+    """What `VecNormalize` does to an observation: subtract `mean`, divide by `deviation`, and clip to ±`clip`."""
 
     mean: np.ndarray
     deviation: np.ndarray
     clip: float
 
     @classmethod
-    def of(cls, normalizer: Any) -> "Scaling | None":
+    def from_normalizer(cls, normalizer: Any) -> "Scaling | None":
+        """Copy the statistics of a `VecNormalize`. Return None if there is none, or it leaves observations alone."""
         if normalizer is None or not normalizer.norm_obs:
             return None
-        seen = normalizer.obs_rms
-        return cls(seen.mean.copy(), np.sqrt(seen.var + normalizer.epsilon), float(normalizer.clip_obs))
+        statistics = normalizer.obs_rms
+        return cls(
+            mean=statistics.mean.copy(),
+            deviation=np.sqrt(statistics.var + normalizer.epsilon),
+            clip=float(normalizer.clip_obs),
+        )
 
     def __call__(self, observation: np.ndarray) -> np.ndarray:
-        return ((observation - self.mean) / self.deviation).clip(-self.clip, self.clip).astype(np.float32)
+        standardized = (observation - self.mean) / self.deviation
+        return standardized.clip(-self.clip, self.clip).astype(np.float32)
 
-    def could_give(self, scaled: np.ndarray) -> bool:
-        """Whether this scaling can have produced `scaled`. Only the right one gives whole ages when it is undone."""
-        newness = _newness(scaled * self.deviation + self.mean)[_newness(abs(scaled) < self.clip)]
-        return np.allclose(_of_whole_ages(newness.clip(1e-8, 1)), newness, rtol=0, atol=1e-6)
+    def could_have_produced(self, scaled: np.ndarray) -> bool:
+        """Return whether undoing this scaling on the observations `scaled` gives whole ages, as the right one does."""
+        unscaled = scaled * self.deviation + self.mean
+        is_unclipped = abs(scaled) < self.clip  # a clipped value cannot be undone
+        newness = _newness_columns(unscaled)[_newness_columns(is_unclipped)]
+        nearest_valid = _round_to_whole_ages(newness.clip(1e-8, 1))
+        return np.allclose(nearest_valid, newness, rtol=0, atol=1e-6)
 
 
-def scaling_given(normalize: Any) -> Scaling | None:
-    """The scaling that a user named: a `VecNormalize`, its file, or False for none."""
+def scaling_from_argument(normalize: Any) -> Scaling | None:
+    """Return the scaling that a user gave as `normalize=`: a `VecNormalize`, its file, or False for none."""
     from stable_baselines3.common.vec_env import VecNormalize
 
     if normalize is False:
         return None
-    found = normalize
+    normalizer = normalize
     if isinstance(normalize, str | os.PathLike):
         try:
-            found = pickle.loads(Path(normalize).expanduser().read_bytes())
+            normalizer = pickle.loads(Path(normalize).expanduser().read_bytes())
         except Exception as error:
             raise InputError(
                 f"Cannot read normalize={os.fspath(normalize)!r} ({error}). Give the file that VecNormalize.save wrote."
             ) from error
-    if not isinstance(found, VecNormalize):
+    if not isinstance(normalizer, VecNormalize):
         raise InputError(f"normalize={normalize!r:.80} is not a VecNormalize. Give one, or the file that it saved.")
-    return Scaling.of(found)
+    return Scaling.from_normalizer(normalizer)
 
 
-def scaling_found(model_state: dict[str, Any], normalizer: Any = None) -> Scaling | None:
-    """The scaling that a model was trained under, given the `VecNormalize` around it now. Raises if it is lost."""
-    scaling, traces = Scaling.of(normalizer), traces_in(model_state)
+def detect_scaling(model_state: dict[str, Any], normalizer: Any = None) -> Scaling | None:
+    """Return the scaling that a model was trained under, or None if it was trained on unscaled observations.
+
+    `model_state` has the model's attributes, and `normalizer` is the `VecNormalize` around its environment now, if
+    any. `InputError` is raised if the model needs a scaling that `normalizer` cannot supply.
+    """
+    scaling = Scaling.from_normalizer(normalizer)
+    traces = read_training_traces(model_state)
     if traces is None:
         message = "With this stable-baselines3 we cannot check whether the model was trained under VecNormalize."
-        warnings.warn(f"{message} {_FIX}", stacklevel=2)
+        warnings.warn(f"{message} {_MISSING_SCALING_FIX}", stacklevel=2)
         return scaling
-    _require_no_other_wrapper(traces)
+    _reject_other_observation_wrappers(traces)
+
     if scaling is not None:
-        seen, trained = normalizer.obs_rms.count, traces.steps
-        if trained and not _was_trained_under(scaling, seen, traces):
+        n_normalized = normalizer.obs_rms.count
+        if traces.total_steps > 0 and not _could_be_trained_under(scaling, n_normalized, traces):
             raise InputError(
                 "The VecNormalize around this model is not the one that the model was trained under. It has seen "
-                f"{int(seen):,} observations, and the model {trained:,}. {_FIX}"
+                f"{int(n_normalized):,} observations, and the model {traces.total_steps:,}. {_MISSING_SCALING_FIX}"
             )
         return scaling
-    never_scaled = normalizer is not None and "obs_rms" not in vars(normalizer)
-    if never_scaled and normalizer.ret_rms.count >= traces.steps:  # it was there for all of the training
+
+    # A normalizer that only ever scaled rewards, and was there for all of the training, rules out scaled observations.
+    scales_only_rewards = normalizer is not None and "obs_rms" not in vars(normalizer)
+    if scales_only_rewards and normalizer.ret_rms.count >= traces.total_steps:
         return None
-    _require_unscaled(traces)
+    _require_unscaled_training(traces)
     return None
 
 
-def _require_no_other_wrapper(traces: TrainingTraces) -> None:
-    last, original = traces.last_shown, traces.last_unscaled
-    unscaled = original if original is not None else last
-    # Just after a reset, scaled slots can pass for very old ones.
-    aged_at_reset = original is not None and not traces.is_off_policy and (_newness(original) != 1).any()
-    if aged_at_reset or (unscaled is not None and not _is_unscaled(unscaled)):
+def _reject_other_observation_wrappers(traces: TrainingTraces) -> None:
+    """Raise if a wrapper other than a single `VecNormalize` changed the observations during training."""
+    # These are the observations as they were before any `VecNormalize`, so they should be the slots view's own.
+    observations = traces.last_unscaled if traces.last_unscaled is not None else traces.last_observations
+    if observations is None:
+        return
+
+    # PPO and A2C record `last_unscaled` at a reset, when every newness must be 1. This needs a test of its own, because
+    # a newness that was scaled to nearly 0 can pass for that of a very old slot.
+    recorded_at_reset = traces.last_unscaled is not None and not traces.is_off_policy
+    has_old_slots_at_reset = recorded_at_reset and (_newness_columns(observations) != 1).any()
+    if has_old_slots_at_reset or not _look_unscaled(observations):
         raise InputError(
             "This model was trained under a wrapper that changes the observations of MemExpertsSlots-v0, and would "
             "play without it. Train it without, or under one VecNormalize alone. To play it all the same, give "
@@ -97,64 +127,96 @@ def _require_no_other_wrapper(traces: TrainingTraces) -> None:
         )
 
 
-def _was_trained_under(scaling: Scaling, seen: float, traces: TrainingTraces) -> bool:
-    """Whether these statistics, of `seen` observations, can be those of the model's last training."""
-    last, trained = traces.last_shown, traces.steps
+def _could_be_trained_under(scaling: Scaling, n_normalized: float, traces: TrainingTraces) -> bool:
+    """Return whether `scaling`, estimated from `n_normalized` observations, can be that of the last training."""
     if traces.last_unscaled is None:
-        return False
-    if last is None:
-        return seen >= trained
-    # Either they took in all of the last call of `learn`, or they were frozen during it.
-    return seen >= trained - traces.steps_before_last_learn or scaling.could_give(last)
+        return False  # training under any `VecNormalize` would have set it
+    if traces.last_observations is None:
+        return n_normalized >= traces.total_steps
+
+    # Either the statistics were updated throughout the last call of `learn`, or they were frozen during it.
+    steps_in_last_learn = traces.total_steps - traces.steps_before_last_learn
+    return n_normalized >= steps_in_last_learn or scaling.could_have_produced(traces.last_observations)
 
 
-def _require_unscaled(traces: TrainingTraces) -> None:
-    last, original = traces.last_shown, traces.last_unscaled
-    if original is None or (last is not None and _is_unscaled(last)):
+def _require_unscaled_training(traces: TrainingTraces) -> None:
+    """Raise unless the traces show that the model was trained on unscaled observations."""
+    if traces.last_unscaled is None:
+        return  # training under any `VecNormalize` would have set it
+    if traces.last_observations is not None and _look_unscaled(traces.last_observations):
         return
-    if last is not None or not traces.is_off_policy:
-        raise InputError(f"This model was trained under VecNormalize, and model.save leaves its statistics out. {_FIX}")
-    if not _original_is_a_day_old(original, traces):
+    if traces.last_observations is not None or not traces.is_off_policy:
+        raise InputError(
+            "This model was trained under VecNormalize, and model.save leaves its statistics out. "
+            f"{_MISSING_SCALING_FIX}"
+        )
+
+    # What remains is a DQN whose last observations were cleared. It sets `last_unscaled` with or without scaling.
+    if not _lags_by_one_step(traces.last_unscaled, traces):
         raise InputError(
             "This model may have been trained under VecNormalize, whose statistics model.save leaves out. Giving it an "
-            f"environment, in load or set_env, erased the sign of that; its file still has the sign. {_FIX}"
+            "environment, in load or set_env, erased the sign of that; its file still has the sign. "
+            f"{_MISSING_SCALING_FIX}"
         )
 
 
-def _is_unscaled(observations: np.ndarray) -> bool:
-    """Whether the slots view could have shown these. Scaled ones may lie in [0, 1] too, but have no whole ages."""
-    newness = _newness(observations).astype(np.float64)
-    if not (observations.min() >= 0 and observations.max() <= 1 and newness.min() > 0):
+def _look_unscaled(observations: np.ndarray) -> bool:
+    """Return whether the slots view could have shown `observations`: they lie in [0, 1], and have whole ages."""
+    newness = _newness_columns(observations).astype(np.float64)
+    is_in_range = observations.min() >= 0 and observations.max() <= 1 and newness.min() > 0
+    if not is_in_range:
         return False
-    return np.allclose(_of_whole_ages(newness), newness, rtol=1e-6, atol=0)
+    return np.allclose(_round_to_whole_ages(newness), newness, rtol=1e-6, atol=0)
 
 
-def _newness(observations: np.ndarray) -> np.ndarray:
-    """The columns that hold 1/√(age + 1)."""
-    slots = observations.shape[1] // 2
-    return observations[:, slots : 2 * slots]
+def _newness_columns(observations: np.ndarray) -> np.ndarray:
+    """Return the columns that hold each slot's 1/√(age + 1), from an array with a row for each observation."""
+    n_slots = observations.shape[1] // 2
+    return observations[:, n_slots : 2 * n_slots]
 
 
-def _of_whole_ages(newness: np.ndarray) -> np.ndarray:
-    return np.round(newness**-2) ** -0.5
+def _round_to_whole_ages(newness: np.ndarray) -> np.ndarray:
+    """Replace each value of 1/√(age + 1) with that of the nearest whole age."""
+    age_plus_one = np.round(newness**-2)
+    return age_plus_one**-0.5
 
 
-def _original_is_a_day_old(original: np.ndarray, traces: TrainingTraces) -> bool:
-    """Whether the clock in a DQN's last unscaled observation proves that no `VecNormalize` was there."""
-    (envs, width), steps = original.shape, traces.steps_of_each_env
-    # A callback that saves or stops the model runs before the last step is stored.
-    learned_once = not traces.steps_before_last_learn and 0 <= traces.steps // envs - steps <= 1
-    if not (width % 2 and learned_once):
+def _lags_by_one_step(last_unscaled: np.ndarray, traces: TrainingTraces) -> bool:
+    """Return whether the clock proves that a DQN's `last_unscaled` observations are from the step before its last.
+
+    That is so only if there was no `VecNormalize`. Under one, DQN records the observations of the last step itself.
+    """
+    n_envs, n_entries = last_unscaled.shape
+    steps = traces.steps_per_env
+    has_clock = n_entries % 2 == 1
+    # A callback that saves or stops the model runs before the last step is stored, so the counts may differ by 1.
+    unstored_steps = traces.total_steps // n_envs - steps
+    learned_once = traces.steps_before_last_learn == 0 and 0 <= unstored_steps <= 1
+    if not (has_clock and learned_once):
         return False
-    episodes, clock = traces.episodes // envs, original[0, -1]
 
-    def horizons(step: int) -> list[int]:
-        """The horizons under which `step` would show this clock, and `steps` would make `episodes` episodes."""
-        gone = [finished + float(clock) for finished in (episodes, episodes - 1)]
-        near = [max(1, round(step / each)) for each in gone if each > 0]
-        return [days for days in near if steps // days == episodes and np.float32(step % days / days) == clock]
+    episodes = traces.total_episodes // n_envs
+    clock = last_unscaled[0, -1]
 
-    # Under a TimeLimit a horizon may fit by chance, so check it against the episodes' lengths and the slots' ages too.
-    oldest = round(float(_newness(original).min()) ** -2) - 1
-    fits = any(traces.episode_lengths <= {days} and oldest <= (steps - 1) % days for days in horizons(steps - 1))
-    return fits and not horizons(steps)
+    def horizons_that_fit(step: int) -> list[int]:
+        """Return the horizons under which `step` would show this clock, and `steps` would finish `episodes`."""
+        horizons = []
+        # The observation may be from before the end of the last finished episode.
+        for finished_episodes in (episodes, episodes - 1):
+            episodes_gone = finished_episodes + float(clock)
+            if episodes_gone > 0:
+                horizon = max(1, round(step / episodes_gone))
+                clock_at_step = np.float32(step % horizon / horizon)
+                if steps // horizon == episodes and clock_at_step == clock:
+                    horizons.append(horizon)
+        return horizons
+
+    # Under a `TimeLimit` a horizon may fit by chance, so check it against the episodes' lengths and the slots' ages.
+    lowest_newness = float(_newness_columns(last_unscaled).min())
+    oldest_age = round(lowest_newness**-2) - 1
+    fits_step_before = False
+    for horizon in horizons_that_fit(steps - 1):
+        days_gone = (steps - 1) % horizon
+        if traces.episode_lengths <= {horizon} and oldest_age <= days_gone:
+            fits_step_before = True
+    return fits_step_before and not horizons_that_fit(steps)

@@ -1,6 +1,7 @@
-"""Keeping the best weights met during training.
+"""Validation during training, which keeps the best weights rather than the last.
 
-A policy trains on sampled actions but plays its likeliest ones, and how well those do swings between updates.
+A policy trains on sampled actions but is evaluated on its likeliest ones, and how well those do varies widely from one
+update to the next.
 """
 
 import copy
@@ -10,55 +11,78 @@ from typing import Any
 
 from expertenv.rl.scaling import Scaling
 
-CHECKS = 12
-MOST_EPISODES, _FEWEST_EPISODES = 256, 8
+N_VALIDATIONS = 12
+MIN_EPISODES = 8
+MAX_EPISODES = 256
 _FIRST_SEED = 2**39
-"""Far from the seeds of both training and comparisons, so that validation plays other episodes."""
+"""This is far from the seeds of both training and comparisons, so that validation plays other episodes."""
 
 
 class Validation:
-    """Tries a model on the same episodes at even intervals. One try takes at most an eighth of `steps`."""
+    """Evaluates a model on the same episodes at even intervals during `steps` of training, and keeps its best weights.
+
+    One evaluation takes at most an eighth as many steps as the training. If that is too few episodes to compare
+    weights by, no evaluation is made. `make_envs` takes a number of environments, and returns a `VecEnv`.
+    """
 
     def __init__(self, make_envs: Callable[[int], Any], horizon: int, steps: int) -> None:
-        self._make_envs, self._horizon = make_envs, horizon
-        self._episodes = min(MOST_EPISODES, steps // (8 * horizon))
-        self._interval = self._next = math.ceil(steps / CHECKS)
+        self._make_envs = make_envs
+        self._horizon = horizon
+        self._n_episodes = min(MAX_EPISODES, steps // (8 * horizon))
+        self._interval = math.ceil(steps / N_VALIDATIONS)
+        self._next_due_step = self._interval
         self._best_loss = math.inf
         self._best_weights: dict[str, Any] | None = None
 
     def after_step(self, model: Any) -> None:
-        if model.num_timesteps >= self._next:
-            self._next += self._interval
-            self._try(model)
+        """Evaluate `model` if an evaluation is due."""
+        if model.num_timesteps >= self._next_due_step:
+            self._next_due_step += self._interval
+            self._evaluate(model)
 
     def restore_best(self, model: Any) -> None:
-        """Give `model` the best weights, its last ones included, in the form that takes plain observations.
+        """Evaluate `model` once more, and load the best weights into it, in the form that takes unscaled observations.
 
-        With too few episodes to tell, it keeps the last.
+        If no evaluation was made, the model keeps its last weights, also in that form.
         """
-        self._try(model)
-        model.policy.load_state_dict(self._best_weights or _plain_weights(model))
+        self._evaluate(model)
+        weights = self._best_weights
+        if weights is None:
+            weights = _weights_for_unscaled_observations(model)
+        model.policy.load_state_dict(weights)
 
-    def _try(self, model: Any) -> None:
-        if self._episodes < _FEWEST_EPISODES:
+    def _evaluate(self, model: Any) -> None:
+        """Play the validation episodes with the model's likeliest actions, and keep its weights if they are best."""
+        if self._n_episodes < MIN_EPISODES:
             return
-        envs, normalizer = self._make_envs(self._episodes), model.get_vec_normalize_env()
+        envs = self._make_envs(self._n_episodes)
+        normalizer = model.get_vec_normalize_env()
         envs.seed(_FIRST_SEED)
-        observations, loss = envs.reset(), 0.0
+        observations = envs.reset()
+
+        total_loss = 0.0
         for _ in range(self._horizon):
-            shown = observations if normalizer is None else normalizer.normalize_obs(observations)
-            observations, rewards = envs.step(model.predict(shown, deterministic=True)[0])[:2]
-            loss -= float(rewards.sum())
-        if loss < self._best_loss:
-            self._best_loss, self._best_weights = loss, _plain_weights(model)
+            if normalizer is not None:
+                observations = normalizer.normalize_obs(observations)
+            actions, _ = model.predict(observations, deterministic=True)
+            observations, rewards, _, _ = envs.step(actions)
+            total_loss -= float(rewards.sum())
+
+        if total_loss < self._best_loss:
+            self._best_loss = total_loss
+            self._best_weights = _weights_for_unscaled_observations(model)
 
 
-def _plain_weights(model: Any) -> dict[str, Any]:
-    """A copy of the weights, with any scaling of observations folded into the first layers, so it cannot be lost."""
+def _weights_for_unscaled_observations(model: Any) -> dict[str, Any]:
+    """Return a copy of the weights with any scaling of observations folded into them, so that it cannot be lost."""
     weights = copy.deepcopy(model.policy.state_dict())
-    if (scaling := Scaling.of(model.get_vec_normalize_env())) is not None:
-        for layer in ("mlp_extractor.policy_net.0", "mlp_extractor.value_net.0"):
-            matrix = weights[f"{layer}.weight"]
-            matrix /= matrix.new_tensor(scaling.deviation)
-            weights[f"{layer}.bias"] -= matrix @ matrix.new_tensor(scaling.mean)
+    scaling = Scaling.from_normalizer(model.get_vec_normalize_env())
+    if scaling is None:
+        return weights
+
+    # A first layer computes W (x - mean) / deviation + b. With V = W / deviation, that is V x + (b - V mean).
+    for first_layer in ("mlp_extractor.policy_net.0", "mlp_extractor.value_net.0"):
+        matrix = weights[f"{first_layer}.weight"]
+        matrix /= matrix.new_tensor(scaling.deviation)
+        weights[f"{first_layer}.bias"] -= matrix @ matrix.new_tensor(scaling.mean)
     return weights

@@ -12,7 +12,7 @@ from stable_baselines3 import A2C, PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import expertenv
-from expertenv.rl.learning_curve import LearningCurve
+from expertenv.rl.training import LearningCurve
 from expertenv.rl.validation import Validation
 
 
@@ -69,7 +69,7 @@ def test_statistics_are_not_lost_in_silence_with_a_new_environment():
 
 
 def test_the_curve_averages_whole_episodes():
-    curve, losses = LearningCurve(planned=600, period=20), np.random.default_rng(0).random((300, 2))
+    curve, losses = LearningCurve(planned_steps=600, period=20), np.random.default_rng(0).random((300, 2))
     for row in losses:
         curve.add(row)
     steps, means = np.loadtxt(curve.as_csv().splitlines()[1:], delimiter=",").T
