@@ -44,7 +44,7 @@ class FewQueries(BlockAgent, CompiledAgent):
 
     @staticmethod
     @kernel
-    def play_step(today: Today, advice: Floats, watched: Ids, totals: Floats, subclass_state: Floats) -> int:
+    def play_step(today: Today, advice: Floats, watched: Ids, totals: Floats, own: Floats) -> int:
         return 0
 
     def query(self) -> Ids:
