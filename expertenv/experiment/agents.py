@@ -1,4 +1,4 @@
-"""The agents of a comparison, labelled and checked before anything runs."""
+"""Turning the `agents` argument of a comparison into labelled agents, which are validated before anything runs."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping
@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from expertenv.core import Agent, InputError
-from expertenv.experiment.behaviour import names_in
-from expertenv.experiment.fingerprint import fingerprints, modules_behind
+from expertenv.experiment.behaviour import built_in_names
+from expertenv.experiment.fingerprint import fingerprints, modules_used_by
 from expertenv.losses.source import LossSource
 from expertenv.registry.agents import AgentLike, label_of, make_agent
 from expertenv.registry.variants import Variant, flattened
@@ -17,86 +17,127 @@ from expertenv.user_code import independent_copy, is_users, package_of
 DEFAULT_AGENTS = ("mwu", "peng-zhang", "hierarchical", "racing")
 DEFAULT_AGENTS_WITHOUT_HORIZON = ("adahedge", "anytime:base=peng-zhang", "anytime", "racing")
 YARDSTICKS = ("uniform", "adahedge")
+"""The baselines that the studies run beside a user's agents, to give their regret a scale."""
 
 Agents = AgentLike | Iterable[AgentLike] | Mapping[str, AgentLike]
 
 
 @dataclass(frozen=True)
 class ComparedAgent:
-    """An agent in a comparison. Each run gets a fresh one from `make`."""
+    """An agent in a comparison. Each run gets a fresh instance from `make`."""
 
     label: str
-    agent: Agent | Callable[..., Agent]
+    prototype: Agent | Callable[..., Agent]
+    """An instance to copy, or a class or function to call."""
     full_memory: bool
     full_queries: bool
     needs_advice: bool
     fingerprint: str
     former_fingerprint: str
-    built_in: tuple[str, ...]
-    """The built-in agents that it is made of."""
-    all_ours: bool
-    """Whether it has no code of a user's."""
+    """The fingerprint as results folders of versions 1 and 2 store it."""
+    built_in_parts: tuple[str, ...]
+    """The names of the built-in agents that this agent is made of."""
+    has_user_code: bool
     varied: dict[str, Parameter] = field(default_factory=dict)
+    """The parameters that `vary` set, by name."""
 
     def make(self) -> Agent:
-        return independent_copy(self.agent) if isinstance(self.agent, Agent) else make_agent(self.agent)
+        """Make a fresh instance for one run."""
+        if isinstance(self.prototype, Agent):
+            return independent_copy(self.prototype)
+        return make_agent(self.prototype)
 
 
 def compared_agents(agents: Agents | None, reveal_horizon: bool = True) -> list[ComparedAgent]:
-    """Label the agents, and make each once so that a bad spec fails now."""
+    """Give each agent a unique label, and make it once so that a bad spec fails before any run."""
     if agents is None:
         agents = DEFAULT_AGENTS if reveal_horizon else DEFAULT_AGENTS_WITHOUT_HORIZON
-    is_data_file = isinstance(agents, str) and "." in agents and not agents.endswith(".py") and os.path.isfile(agents)
-    if hasattr(agents, "shape") or isinstance(agents, LossSource | os.PathLike) or is_data_file:
+    if _looks_like_data(agents):
         raise InputError("The first argument is the agents. Pass the data as losses=.")
-    if isinstance(agents, Mapping):
-        labelled = [(str(label), agent) for label, agent in agents.items()]
-    else:
-        listed: list[Any] = (
-            [agents] if isinstance(agents, str) or not isinstance(agents, Iterable) else flattened(agents)
-        )
-        labelled = [(label_of(agent), agent) for agent in listed]
+    labelled = _label_agents(agents)
     if not labelled:
         raise InputError("There are no agents to compare. Name at least one.")
-    entrants = []
-    for label, (_, agent) in zip(numbered(label for label, _ in labelled), labelled, strict=True):
-        made, varied = make_agent(agent), varied_in(agent, "agent")
+    labels = numbered(label for label, _ in labelled)
+    return [_make_compared_agent(label, agent) for label, (_, agent) in zip(labels, labelled, strict=True)]
+
+
+def _looks_like_data(agents: Any) -> bool:
+    """Whether the caller passed losses in the place of the agents."""
+    if hasattr(agents, "shape") or isinstance(agents, LossSource | os.PathLike):
+        return True
+    is_file_name = isinstance(agents, str) and "." in agents and os.path.isfile(agents)
+    return is_file_name and not agents.endswith(".py")
+
+
+def _label_agents(agents: Any) -> list[tuple[str, Any]]:
+    """Return (label, agent) pairs. The labels may repeat."""
+    if isinstance(agents, Mapping):
+        return [(str(label), agent) for label, agent in agents.items()]
+    if isinstance(agents, str) or not isinstance(agents, Iterable):
+        return [(label_of(agents), agents)]
+    return [(label_of(agent), agent) for agent in flattened(agents)]
+
+
+def _make_compared_agent(label: str, agent: Any) -> ComparedAgent:
+    instance = make_agent(agent)
+    varied = varied_parameters(agent, owner="agent")
+    modules = modules_used_by(instance)
+    package = package_of(type(instance))
+    fingerprint, former_fingerprint = fingerprints(instance)
+    return ComparedAgent(
+        label=label,
         # A spec is resolved here, because a worker process does not know what was registered in this one.
-        agent, modules = made if isinstance(agent, str) else agent, modules_behind(made)
-        all_ours = not any(is_users(module, package_of(type(made))) for module in modules)
-        traits = bool(made.full_memory), bool(made.full_queries), bool(made.needs_advice)
-        entrants.append(ComparedAgent(label, agent, *traits, *fingerprints(made), names_in(modules), all_ours, varied))
-    return entrants
+        prototype=instance if isinstance(agent, str) else agent,
+        full_memory=bool(instance.full_memory),
+        full_queries=bool(instance.full_queries),
+        needs_advice=bool(instance.needs_advice),
+        fingerprint=fingerprint,
+        former_fingerprint=former_fingerprint,
+        built_in_parts=built_in_names(modules),
+        has_user_code=any(is_users(module, package) for module in modules),
+        varied=varied,
+    )
 
 
-def varied_in(given: Any, owner: str) -> dict[str, Parameter]:
-    """The parameters, by name, that `vary` gave an agent or a source."""
+def varied_parameters(given: Any, owner: str) -> dict[str, Parameter]:
+    """Return the parameters that `vary` gave an agent or a source, by name. `owner` is "agent" or "losses"."""
     if not isinstance(given, Variant):
         return {}
     return {name: Parameter(value, owner, given.without(name)) for name, value in given.parameters.items()}
 
 
 def with_yardsticks(
-    entrants: list[ComparedAgent], further: Iterable[str] = ()
+    agents: list[ComparedAgent], extra_specs: Iterable[str] = ()
 ) -> tuple[list[ComparedAgent], dict[str, str]]:
-    """The entrants with those yardsticks that are not among them, and each yardstick's label by its spec."""
-    entrants, labels = list(entrants), {}
-    for spec in (*YARDSTICKS, *further):
+    """Return `agents` followed by the yardsticks, and the label of each yardstick by its spec.
+
+    The yardsticks are `YARDSTICKS` and `extra_specs`. One that is among `agents` already is not added again, and keeps
+    the label that it has there.
+    """
+    agents = list(agents)
+    label_by_spec = {}
+    for spec in (*YARDSTICKS, *extra_specs):
         (yardstick,) = compared_agents(spec)
-        label = next((one.label for one in entrants if one.fingerprint == yardstick.fingerprint), None)
-        if label is None:
-            label = numbered([*(one.label for one in entrants), yardstick.label])[-1]
-            entrants.append(replace(yardstick, label=label))
-        labels[spec] = label
-    return entrants, labels
+        matching_labels = [agent.label for agent in agents if agent.fingerprint == yardstick.fingerprint]
+        if matching_labels:
+            label = matching_labels[0]
+        else:
+            taken_labels = [agent.label for agent in agents]
+            label = numbered([*taken_labels, yardstick.label])[-1]
+            agents.append(replace(yardstick, label=label))
+        label_by_spec[spec] = label
+    return agents, label_by_spec
 
 
 def numbered(names: Iterable[str]) -> list[str]:
-    """The names, with a number after each repeat so that no two are the same."""
-    wanted, labels = list(names), list[str]()
-    for name in wanted:
-        label, number = name, 1
-        while label in labels or (number > 1 and label in wanted):
+    """Make names unique by numbering the repeats: "mwu", "mwu (2)", "mwu (3)"."""
+    given_names = list(names)
+    labels: list[str] = []
+    for name in given_names:
+        label = name
+        number = 1
+        # A numbered label must not take a name that appears later in the list, either.
+        while label in labels or (number > 1 and label in given_names):
             number += 1
             label = f"{name} ({number})"
         labels.append(label)

@@ -1,4 +1,4 @@
-"""Several agents on one problem, or on a grid of problems."""
+"""`compare` runs several agents on one problem, and `sweep` runs them on a grid of problems."""
 
 import os
 from collections.abc import Iterable
@@ -122,16 +122,30 @@ def compare(
     >>> results.summary()["regret"].round(1).to_dict()
     {'mwu': 97.7, 'hierarchical': 335.0, 'uniform': 390.7}
     """
-    for name, size in {"n_experts": n_experts, "horizon": horizon, "memory": memory, "queries": queries}.items():
+    sizes = {"n_experts": n_experts, "horizon": horizon, "memory": memory, "queries": queries}
+    for name, size in sizes.items():
         if isinstance(size, Iterable) and not isinstance(size, str):
             raise InputError(f"{name}={size!r:.60}: compare takes one value. For several, use expertenv.sweep.")
     if isinstance(losses, list | tuple) and any(isinstance(item, str) for item in flattened(losses)):
         raise InputError(f"losses={losses!r:.60}: compare takes one source. For several, use expertenv.sweep.")
     return sweep(
-        agents, losses if isinstance(losses, dict) else [losses], n_experts, horizon, memory, seeds, jobs,
-        queries=queries, advice=advice, reveal_horizon=reveal_horizon, comparator=comparator,
-        out=out, overwrite=overwrite, client=client, metrics=metrics, track_best=track_best,
-    )  # fmt: skip
+        agents=agents,
+        losses=losses if isinstance(losses, dict) else [losses],
+        n_experts=n_experts,
+        horizon=horizon,
+        memory=memory,
+        seeds=seeds,
+        jobs=jobs,
+        queries=queries,
+        advice=advice,
+        reveal_horizon=reveal_horizon,
+        comparator=comparator,
+        out=out,
+        overwrite=overwrite,
+        client=client,
+        metrics=metrics,
+        track_best=track_best,
+    )
 
 
 def sweep(
@@ -169,11 +183,29 @@ def sweep(
     >>> results.summary()["regret"].round(1).to_dict()
     {('hierarchical', 64): 393.3, ('hierarchical', 256): 266.7}
     """
-    entrants = compared_agents(agents, reveal_horizon)
-    settings = settings_of(losses, n_experts, horizon, memory, advice, reveal_horizon, queries)
-    asked: dict[str, Any] = {"metrics": checked_metrics(metrics), "track_best": flag("track_best", track_best)}
-    settings = [replace(setting, **asked) for setting in settings]
-    for setting in settings if track_best else ():
-        require_trackable(setting.source, comparator_of(comparator))
-    pairings = [(entrant, setting) for setting in settings for entrant in entrants]
-    return run_all(pairings, seeds_of(seeds), jobs, comparator_of(comparator), out, overwrite, client)
+    compared = compared_agents(agents, reveal_horizon)
+    settings = settings_of(
+        losses=losses,
+        n_experts=n_experts,
+        horizon=horizon,
+        memory=memory,
+        advice=advice,
+        reveal_horizon=reveal_horizon,
+        queries=queries,
+    )
+    metrics = checked_metrics(metrics)
+    track_best = flag("track_best", track_best)
+    settings = [replace(setting, metrics=metrics, track_best=track_best) for setting in settings]
+    if track_best:
+        for setting in settings:
+            require_trackable(setting.source, comparator_of(comparator))
+    pairings = [(agent, setting) for setting in settings for agent in compared]
+    return run_all(
+        pairings,
+        seeds=seeds_of(seeds),
+        jobs=jobs,
+        comparator=comparator_of(comparator),
+        out=out,
+        overwrite=overwrite,
+        client=client,
+    )

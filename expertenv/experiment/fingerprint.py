@@ -1,4 +1,9 @@
-"""A digest of data and code that is the same in every process, and changes when they do."""
+"""Fingerprints: digests of data and code that are the same in every process, and change when the data or code does.
+
+A results folder stores the fingerprints of its agents and sources, and refuses to mix runs whose fingerprints differ.
+So what is hashed here must not change. That includes the order of an object's parts, and whether a part is a list or
+a tuple.
+"""
 
 import dis
 import hashlib
@@ -29,182 +34,279 @@ from expertenv.user_code import (
 
 GLOBAL_GENERATORS = (np.random.random.__self__, random.random.__self__)  # type: ignore[attr-defined]
 """The global random generators. Libraries refer to them and their state keeps changing, so digests skip them."""
-_REMARKS = {"__module__", "__doc__", "__firstlineno__", "__slotnames__", "__dataclass_fields__", "__annotations__"}
-_LATER_REMARKS = {"__static_attributes__", "__annotate_func__", "__annotations_cache__"}  # of Python 3.13 and 3.14
-_CHUNK_BYTES = 2**22
+
+_CLASS_METADATA = {
+    "__module__",
+    "__doc__",
+    "__firstlineno__",
+    "__slotnames__",
+    "__dataclass_fields__",
+    "__annotations__",
+}
+"""Attributes that describe a class, and have no effect on what it does."""
+_NEWER_CLASS_METADATA = {"__static_attributes__", "__annotate_func__", "__annotations_cache__"}
+"""More such attributes, which Python 3.13 and 3.14 added."""
+_ARRAY_CHUNK_BYTES = 2**22
 
 
 def fingerprint(value: Any, with_code: bool = True) -> str:
-    """A digest of what `value` holds and, `with_code`, of the user's code in it: methods, and the globals they name.
+    """Return a digest of the data that `value` holds.
 
-    Libraries and this project count by name. Docstrings, comments and the rest of a file do not count.
+    If `with_code` is true, the digest also covers the user's code in `value`: its methods, and the globals that they
+    name. Code from libraries and from this project counts by its name only. Docstrings, comments and the rest of a
+    source file do not count.
     """
-    return _Digest(package_of(type(value)), with_code).of(value)
+    return _Digest(package_of(type(value)), with_code).compute(value)
 
 
 def fingerprints(value: Any) -> tuple[str, str]:
-    """The fingerprint, and the one that results folders of versions 1 and 2 have. They differ on users' code only."""
+    """Return the fingerprint, and the former one that results folders of versions 1 and 2 store.
+
+    The two differ only if `value` contains a user's code.
+    """
     digest = _Digest(package_of(type(value)))
-    present = digest.of(value)
-    return present, _FormerDigest(digest.package).of(value) if digest.met_users_code else present
+    current = digest.compute(value)
+    if not digest.found_user_code:
+        return current, current
+    return current, _FormerDigest(digest.package).compute(value)
 
 
-def modules_behind(value: Any) -> set[str]:
-    """The modules of the classes and functions that the fingerprint covers, and of their bases."""
-    met = _Digest(package_of(type(value)), with_arrays=False).over(value).met
-    defined = (part for _, part in met.values() if isinstance(part, type | types.FunctionType))
-    return {one.__module__ for part in defined for one in (part.__mro__ if isinstance(part, type) else [part])}
+def modules_used_by(value: Any) -> set[str]:
+    """Return the modules of the classes and functions that the fingerprint covers, and of their base classes."""
+    digest = _Digest(package_of(type(value)), with_arrays=False)
+    digest.over(value)
+    modules: set[str] = set()
+    for _, part in digest.met.values():
+        if isinstance(part, type):
+            modules.update(base.__module__ for base in part.__mro__)
+        elif isinstance(part, types.FunctionType):
+            modules.add(part.__module__)
+    return modules
 
 
 class _Digest(Walk):
+    """Walks an object graph, and hashes each object's type and then its parts.
+
+    Code in `package` counts as the user's even if that package is installed. With `with_arrays=False`, the contents
+    of arrays are not read.
+    """
+
     def __init__(self, package: str, with_code: bool = True, with_arrays: bool = True) -> None:
         super().__init__()
-        self.package, self.with_code, self.with_arrays = package, with_code, with_arrays
-        self.hash, self.met_users_code = hashlib.sha256(), False
+        self.package = package
+        self.with_code = with_code
+        self.with_arrays = with_arrays
+        self.hash = hashlib.sha256()
+        self.found_user_code = False
 
-    def of(self, value: Any) -> str:
-        return self.over(value).hash.hexdigest()[:32]
+    def compute(self, value: Any) -> str:
+        """Walk over `value`, and return its digest."""
+        self.over(value)
+        return self.hash.hexdigest()[:32]
 
     def enter(self, value: Any) -> None:
-        if value is None or type(value) in (bool, int, float, complex, str, bytes, range):
-            return self._write(hex(value) if type(value) is int else repr(value))
-        if type(value) not in (tuple, frozenset):  # equal constants may or may not be one object
+        if type(value) is int:
+            self._write(hex(value))  # `repr` refuses very long integers
+            return
+        if value is None or type(value) in (bool, float, complex, str, bytes, range):
+            self._write(repr(value))
+            return
+        # Python may or may not make two equal constants one object, so the identity of these types must not count.
+        if type(value) not in (tuple, frozenset):
             self.remember(value)
-        self.go_to(parts := list(self._parts(value)))
-        kind = "CPUDispatcher" if is_jitted(value) else type(value).__qualname__  # numba's name when we first released
-        self._write(f"{kind} of {len(parts)}")
+        parts = list(self._parts(value))
+        self.go_to(parts)
+        # Stored fingerprints have the name that numba's class of compiled functions had at the first release.
+        type_name = "CPUDispatcher" if is_jitted(value) else type(value).__qualname__
+        self._write(f"{type_name} of {len(parts)}")
 
     def again(self, number: int) -> None:
         self._write(f"again {number}")
 
     def _write(self, text: str) -> None:
+        """Hash `text` after its length, so that the boundary between two texts counts."""
         self.hash.update(f"{len(text)}:{text}".encode(errors="surrogatepass"))
 
     def _parts(self, value: Any) -> Any:
+        """Return the objects that define `value`. The walk visits them next."""
         cls = type(value)
         if cls in (list, tuple):
             return value
         if cls is dict:
             return [part for item in value.items() for part in item]
         if cls in (set, frozenset):
-            return sorted(map(self._apart, value))
+            return sorted(self._digest_set_member(member) for member in value)
         if isinstance(value, np.ndarray) and cls in (np.ndarray, np.memmap):
-            return self._array(value)
-        if hasattr(cls, "named_parameters") or hasattr(cls, "untyped_storage"):  # torch pickles its addresses
+            return self._array_parts(value)
+        if hasattr(cls, "named_parameters") or hasattr(cls, "untyped_storage"):
+            # This is a torch module or tensor. Its pickle has memory addresses in it, so hash its numbers instead.
             tensors = value.state_dict().values() if hasattr(cls, "state_dict") else [value]
-            return [cls, *(tensor.detach().cpu().double().numpy() for tensor in tensors)]
-        if isinstance(value, type | types.FunctionType | types.ModuleType):
-            return self._definition(value)
+            arrays = [tensor.detach().cpu().double().numpy() for tensor in tensors]
+            return [cls, *arrays]
+        if isinstance(value, types.ModuleType):
+            return self._module_parts(value)
+        if isinstance(value, type | types.FunctionType):
+            return self._definition_parts(value)
         if isinstance(value, types.CodeType):
-            return self._code(value)
+            return self._code_parts(value)
         if is_jitted(value):
-            return value.py_func, list(map(str, declared_signatures(value))), options_of(value)
+            signatures = [str(signature) for signature in declared_signatures(value)]
+            return value.py_func, signatures, options_of(value)
         if isinstance(value, staticmethod | classmethod | property | cached_property):
+            # Each of these wrappers keeps its function under one of the three names.
             return [getattr(value, name, None) for name in ("__func__", "fget", "func")]
-        return self._instance(value)
+        return self._instance_parts(value)
 
-    def _apart(self, member: Any) -> str:
-        """The digest of one member of a set. Members have no order, so none may see what the walk met in another."""
-        digest, known = type(self)(self.package, self.with_code), len(self.met)
+    def _digest_set_member(self, member: Any) -> str:
+        """Return the digest of one member of a set.
+
+        Members have no fixed order, so one member's digest must not depend on the objects that were visited in
+        another. The walk therefore forgets those objects after each member.
+        """
+        n_visited_before = len(self.met)
+        digest = type(self)(self.package, self.with_code)
         digest.met = self.met
-        self.met_users_code |= digest.over(member).met_users_code
-        while len(self.met) > known:
+        digest.over(member)
+        if digest.found_user_code:
+            self.found_user_code = True
+        while len(self.met) > n_visited_before:
             self.met.popitem()
         return digest.hash.hexdigest()
 
-    def _array(self, array: np.ndarray) -> Any:
+    def _array_parts(self, array: np.ndarray) -> Any:
+        """Hash the bytes of a numeric array now, and return its type and shape as its parts."""
         if array.dtype.hasobject:
             return array.shape, array.ravel().tolist()
         if self.with_arrays:
+            # Read in chunks, so that a large array is never copied whole.
             rows = np.atleast_1d(array)
-            step = max(1, _CHUNK_BYTES // max(1, rows[:1].nbytes))
-            for start in range(0, len(rows), step):
-                self.hash.update(rows[start : start + step].tobytes())
+            row_bytes = max(1, rows[:1].nbytes)
+            rows_per_chunk = max(1, _ARRAY_CHUNK_BYTES // row_bytes)
+            for start in range(0, len(rows), rows_per_chunk):
+                self.hash.update(rows[start : start + rows_per_chunk].tobytes())
         return str(array.dtype), array.shape
 
-    def _instance(self, value: Any) -> Any:
+    def _instance_parts(self, value: Any) -> Any:
+        """Return the parts of an ordinary object. With a few exceptions, they are what pickle would save."""
         cls = type(value)
-        if isinstance(value, logging.Logger) or any(value is one for one in GLOBAL_GENERATORS):
+        if isinstance(value, logging.Logger) or any(value is generator for generator in GLOBAL_GENERATORS):
             return []
         if cls.__module__.startswith("pandas") and hasattr(value, "to_numpy") and hasattr(value, "ndim"):
-            return value.to_numpy(), getattr(value, "index", None), getattr(value, "columns", None)  # not its caches
-        if isinstance(value, LossSource):  # what it has worked out and cached is no change to it
-            held = [item for item in attributes_of(value).items() if item[0] not in cls._not_defining]
-            return cls, {name: part for name, part in held if not isinstance(getattr(cls, name, None), cached_property)}
+            # Take the values and the labels, and leave out the caches of pandas.
+            return value.to_numpy(), getattr(value, "index", None), getattr(value, "columns", None)
+        if isinstance(value, LossSource):
+            return cls, _defining_attributes(value)
         try:
-            recipe = as_pickled(value)
-        except Exception:  # a lock, an open file: it has no content to compare
+            pickled = as_pickled(value)
+        except Exception:
+            # An object such as a lock or an open file has no content to compare.
             return []
-        if isinstance(recipe, str):
-            return [recipe, getattr(value, "__module__", None), getattr(value, "__wrapped__", None)]
-        return recipe
+        if isinstance(pickled, str):  # the object is pickled by its name
+            return [pickled, getattr(value, "__module__", None), getattr(value, "__wrapped__", None)]
+        return pickled
 
-    def _definition(self, value: Any) -> Any:
-        if isinstance(value, types.ModuleType):
-            return self._module(value)
-        module = value.__module__ or ""
+    def _definition_parts(self, definition: Any) -> Any:
+        """Return the parts of a class or function: its code if it is the user's, and otherwise its name."""
+        module = definition.__module__ or ""
         if not self.with_code or not is_users(module, self.package):
-            return first_released_as(module, plain_name(value))
-        self.met_users_code = True
-        if isinstance(value, type):
-            return value.__qualname__, value.__bases__, self._members(value)
-        defaults = value.__defaults__, value.__kwdefaults__
-        return value.__code__, *defaults, vars(value), enclosed_by(value), *self._reached_by(value)
+            return first_released_as(module, plain_name(definition))
+        self.found_user_code = True
+        if isinstance(definition, type):
+            return definition.__qualname__, definition.__bases__, self._class_members(definition)
+        return (
+            definition.__code__,
+            definition.__defaults__,
+            definition.__kwdefaults__,
+            vars(definition),
+            enclosed_by(definition),
+            *self._function_dependencies(definition),
+        )
 
-    def _members(self, cls: type) -> dict[str, Any]:
-        return {name: vars(cls)[name] for name in sorted(vars(cls).keys() - _REMARKS - _LATER_REMARKS)}
+    def _class_members(self, cls: type) -> dict[str, Any]:
+        names = vars(cls).keys() - _CLASS_METADATA - _NEWER_CLASS_METADATA
+        return {name: vars(cls)[name] for name in sorted(names)}
 
-    def _module(self, module: types.ModuleType) -> list[Any]:
-        """A module that is held or passed on. Any of its members may be read."""
+    def _module_parts(self, module: types.ModuleType) -> list[Any]:
+        """Return the parts of a module that is stored or passed as a value. Code may then read any of its members."""
         if not self.with_code or not is_users(module.__name__, self.package):
             return [module.__name__]
-        self.met_users_code = True
-        return [{name: member for name, member in sorted(vars(module).items()) if not name.startswith("__")}]
+        self.found_user_code = True
+        members = {name: member for name, member in sorted(vars(module).items()) if not name.startswith("__")}
+        return [members]
 
-    def _reached_by(self, function: types.FunctionType) -> list[Any]:
-        named = globals_of(function, self.package)  # this has the members that it names of a module
-        plain = {name: part.__name__ if isinstance(part, types.ModuleType) else part for name, part in named.items()}
-        return [plain, modules_passed_on_by(function)]
+    def _function_dependencies(self, function: types.FunctionType) -> list[Any]:
+        """Return the globals that a function names, and the modules that it passes on as values."""
+        named_globals = {}
+        for name, value in globals_of(function, self.package).items():
+            # A module counts by its name here, because `globals_of` also lists the members that the function uses.
+            named_globals[name] = value.__name__ if isinstance(value, types.ModuleType) else value
+        return [named_globals, modules_passed_on_by(function)]
 
-    def _code(self, code: types.CodeType) -> Any:
-        """The instructions. A docstring shifts the places of constants and jumps, so their raw bytes will not do."""
-        listing: Any = dis.Bytecode(code)
-        steps = list(_steps_that_act(list(listing)))
-        offsets = [step.offset for step in steps]
+    def _code_parts(self, code: types.CodeType) -> Any:
+        """Return the arguments, the instructions and the exception handlers of a code object.
+
+        The raw bytecode cannot be hashed, because a docstring shifts the indices of constants and the offsets of
+        jumps. So a constant counts by its value, and an offset by the number of instructions before it.
+        """
+        bytecode: Any = dis.Bytecode(code)
+        instructions = list(_effective_instructions(list(bytecode)))
+        offsets = [instruction.offset for instruction in instructions]
         parts: list[Any] = [(code.co_argcount, code.co_kwonlyargcount, code.co_varnames)]
-        for step in steps:
-            if step.opcode in dis.hasjrel or step.opcode in dis.hasjabs:
-                parts.append((step.opname, bisect_left(offsets, step.argval)))
-            elif step.opcode in dis.hasconst:  # Python 3.11 gives no `argval` for the names of keyword arguments
-                parts.append((step.opname, code.co_consts[step.arg or 0]))
+        for instruction in instructions:
+            if instruction.opcode in dis.hasjrel or instruction.opcode in dis.hasjabs:
+                operand = bisect_left(offsets, instruction.argval)
+            elif instruction.opcode in dis.hasconst:
+                # Python 3.11 gives no `argval` for the names of keyword arguments, so look the constant up.
+                operand = code.co_consts[instruction.arg or 0]
             else:
-                parts.append((step.opname, step.argval))
-        for handler in listing.exception_entries:
-            parts.append(tuple(bisect_left(offsets, place) for place in (handler.start, handler.end, handler.target)))
+                operand = instruction.argval
+            parts.append((instruction.opname, operand))
+        for handler in bytecode.exception_entries:
+            handler_offsets = (handler.start, handler.end, handler.target)
+            parts.append(tuple(bisect_left(offsets, offset) for offset in handler_offsets))
         return parts
 
 
-def _steps_that_act(steps: list[dis.Instruction]) -> Iterator[dis.Instruction]:
-    """Leaves out the padding, and what gives a class inside a function its docstring and its line number."""
-    remarks = {place for place, step in enumerate(steps) if step.opname == "STORE_NAME" and step.argval in _REMARKS}
-    for place, step in enumerate(steps):
-        if step.opname not in ("NOP", "EXTENDED_ARG") and remarks.isdisjoint((place, place + 1)):
-            yield step
+def _defining_attributes(source: LossSource) -> dict[str, Any]:
+    """Return a source's attributes without its caches, since filling a cache does not change the source."""
+    cls = type(source)
+    attributes = {}
+    for name, value in attributes_of(source).items():
+        if name not in cls._not_defining and not isinstance(getattr(cls, name, None), cached_property):
+            attributes[name] = value
+    return attributes
+
+
+def _effective_instructions(instructions: list[dis.Instruction]) -> Iterator[dis.Instruction]:
+    """Leave out the padding, and the instructions that give a nested class its docstring and other metadata."""
+    skipped: set[int] = set()
+    for index, instruction in enumerate(instructions):
+        if instruction.opname in ("NOP", "EXTENDED_ARG"):
+            skipped.add(index)
+        elif instruction.opname == "STORE_NAME" and instruction.argval in _CLASS_METADATA:
+            skipped.update((index - 1, index))  # the instruction before it loads the value that is stored
+    for index, instruction in enumerate(instructions):
+        if index not in skipped:
+            yield instruction
 
 
 class _FormerDigest(_Digest):
     """The digest of releases 0.1.0 and 0.2.0. It must not change, or their results folders would not resume."""
 
-    def _module(self, module: types.ModuleType) -> list[Any]:
+    def _module_parts(self, module: types.ModuleType) -> list[Any]:
         return [module.__name__]
 
-    def _members(self, cls: type) -> dict[str, Any]:
-        return {name: member for name, member in vars(cls).items() if name not in _REMARKS}
+    def _class_members(self, cls: type) -> dict[str, Any]:
+        return {name: member for name, member in vars(cls).items() if name not in _CLASS_METADATA}
 
-    def _reached_by(self, function: types.FunctionType) -> list[Any]:
-        files = [(name, location_of(name.partition(".")[0])) for name in operands(function.__code__, "IMPORT_NAME")]
-        texts = [Path(file).read_bytes() for name, file in files if Path(file).is_file() and is_users(name, file=file)]
-        return [globals_of(function, self.package, imports=False), texts]
+    def _function_dependencies(self, function: types.FunctionType) -> list[Any]:
+        """Return the globals that a function names, and the whole text of each user's file that it imports."""
+        imported_files = []
+        for module_name in operands(function.__code__, "IMPORT_NAME"):
+            file = location_of(module_name.partition(".")[0])
+            if Path(file).is_file() and is_users(module_name, file=file):
+                imported_files.append(Path(file).read_bytes())
+        return [globals_of(function, self.package, imports=False), imported_files]
 
-    def _code(self, code: types.CodeType) -> Any:
+    def _code_parts(self, code: types.CodeType) -> Any:
         return code.co_code, code.co_consts, code.co_names, code.co_varnames

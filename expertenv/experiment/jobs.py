@@ -1,4 +1,7 @@
-"""One run of a comparison, wherever it is made."""
+"""A job is one run of a comparison. `try_out` checks it in advance, and `run_job` runs it.
+
+Both functions may be called in a worker process, so their results must survive pickling.
+"""
 
 import math
 import traceback
@@ -28,128 +31,149 @@ from expertenv.experiment.settings import Setting
 from expertenv.losses.adaptive import AdaptiveSource
 from expertenv.losses.comparators import NOBODY, Best, Comparator
 from expertenv.losses.interval import INTERVAL
+from expertenv.results.episode import Episode
 from expertenv.results.records import TRACKED, Failure, Run
 from expertenv.running.playing import RunOptions, play_episode, require_needs
 from expertenv.running.probe import looks_ahead
 from expertenv.user_code import is_ours
 
-_MOST_TRIED_SEEDS = 100
+_MAX_TRYOUT_SEEDS = 100
 
 
 @dataclass(frozen=True)
 class Job:
-    """One run to make, with the expert that it is measured against and that expert's running loss."""
+    """One run to make: an agent in a setting, on one seed."""
 
-    entrant: ComparedAgent
+    agent: ComparedAgent
     setting: Setting
     seed: int
     comparator: Comparator = NOBODY
     best: Best | None = None
-    """Found in advance, unless the source is adaptive."""
+    """The best expert, if it was found in advance. For an adaptive source it can be found only after the run."""
     best_curve: Floats | float = math.nan
+    """The cumulative loss of `best` on each day of the curves."""
     description: str | None = None
+    """The description of the source, for the record of the run."""
 
-    def place(self) -> dict[str, Any]:
-        return {"agent": self.entrant.label, **self.setting.columns(), "seed": self.seed}
+    def columns(self) -> dict[str, Any]:
+        """Return the values that identify this run in a table of runs, by column."""
+        return {"agent": self.agent.label, **self.setting.columns(), "seed": self.seed}
 
     def failure(self, cause: str) -> Failure:
-        return Failure(
-            **self.place(), message=f"Agent {self.entrant.label} failed with seed {self.seed}. {cause}", traceback=""
-        )
+        """Make the record that this run failed. `cause` is a sentence that says why."""
+        message = f"Agent {self.agent.label} failed with seed {self.seed}. {cause}"
+        return Failure(**self.columns(), message=message, traceback="")
 
 
 class Tryout(NamedTuple):
-    """What an agent refused on every seed, if anything, and what it warned of."""
+    """The result of `try_out`."""
 
     refusal: InputError | None
+    """The reason why the agent cannot run in the setting, or None if it can."""
     warnings: list[str]
+    """The messages of the `ShortHorizonWarning`s that the agent gave."""
 
 
 def try_out(job: Job, seeds: Sequence[int]) -> Tryout:
-    """Reset the agent, so that what it refuses or warns of is said before any run, and once."""
-    entrant, core, refusal = job.entrant, core_of(job.setting.env(job.entrant)), None
-    task = replace(core.task, memory=job.setting.limits_for(entrant)[0])
+    """Reset the agent without running it, so that its refusal or its warnings are reported once, before any run."""
+    env = core_of(job.setting.env(job.agent))
+    memory, _ = job.setting.limits_for(job.agent)
+    task = replace(env.task, memory=memory)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ShortHorizonWarning)
-        for seed in seeds[:_MOST_TRIED_SEEDS]:
-            try:
-                with keeping_interrupts():
-                    require_needs(agent := entrant.make(), entrant.label, task, core.shows_advice)
-                    agent.reset(task, agent_rng(seed))
-            except InputError as error:
-                refusal = refusal or _portable(error) or InputError(str(error))
-                continue
-            except (Exception, SystemExit):
-                pass  # the run will meet it again, and report it with its seed
-            refusal = None
-            break
-    if refusal is None and not entrant.all_ours and _peeks(job, core, task):
+        refusal = _find_refusal(job.agent, env, task, seeds[:_MAX_TRYOUT_SEEDS])
+    if refusal is None and job.agent.has_user_code and _looks_ahead_in_blocks(job, env, task):
         refusal = InputError(
-            f"{entrant.label} looks ahead: in play_block(), a day's play depends on that day's losses or later ones, "
+            f"{job.agent.label} looks ahead: in play_block(), a day's play depends on that day's losses or later ones, "
             "so its regret would mean nothing. Choose each day's expert before reading that day's row, and run "
             "expertenv.check_agent on it."
         )
-    return Tryout(refusal, [str(one.message) for one in caught if one.category is ShortHorizonWarning])
+    messages = [str(warning.message) for warning in caught if warning.category is ShortHorizonWarning]
+    return Tryout(refusal, messages)
 
 
-def _peeks(job: Job, core: ExpertsEnv, task: Task) -> bool:
-    """Whether an agent that will be handed blocks is seen to use their later rows."""
-    if core.shows_advice or isinstance(core.source, AdaptiveSource):
+def _find_refusal(agent: ComparedAgent, env: ExpertsEnv, task: Task, seeds: Sequence[int]) -> InputError | None:
+    """Return the agent's first `InputError` if its reset raises one on every seed, and otherwise None."""
+    first_refusal = None
+    for seed in seeds:
+        try:
+            with keeping_interrupts():
+                instance = agent.make()
+                require_needs(instance, agent.label, task, env.shows_advice)
+                instance.reset(task, agent_rng(seed))
+        except InputError as error:
+            if first_refusal is None:
+                first_refusal = error if _survives_pickling(error) else InputError(str(error))
+        except (Exception, SystemExit):
+            # This is no refusal. The run will raise the error again, and report it with its seed.
+            return None
+        else:
+            return None
+    return first_refusal
+
+
+def _looks_ahead_in_blocks(job: Job, env: ExpertsEnv, task: Task) -> bool:
+    """Whether the agent will be given blocks of days, and is seen to use their later rows."""
+    if env.shows_advice or isinstance(env.source, AdaptiveSource):
         return False
-    with suppress(Exception, SystemExit), warnings.catch_warnings(action="ignore"):  # the run will meet any error again
-        return offers_blocks(job.entrant.make()) and looks_ahead(job.entrant.make, task, job.seed)
+    # Errors are ignored here, because the run will raise them again and report them.
+    with suppress(Exception, SystemExit), warnings.catch_warnings(action="ignore"):
+        return offers_blocks(job.agent.make()) and looks_ahead(job.agent.make, task, job.seed)
     return False
 
 
-def _portable(error: Any) -> Any:
-    """`error` if it can surely be unpickled in another process, and otherwise None."""
+def _survives_pickling(error: BaseException) -> bool:
+    """Whether `error` can surely be unpickled in another process. One of a user's own class may not be."""
     module = type(error).__module__
-    is_plain = module == "builtins" and all(type(part) in (str, int) for part in error.args)
-    return error if is_plain or is_ours(module) else None
+    if module == "builtins":
+        return all(type(argument) in (str, int) for argument in error.args)
+    return is_ours(module)
 
 
-def _failure(job: Job, error: BaseException) -> Failure:
-    cause = error.__cause__ if isinstance(error, AgentError) else error
-    explained = cause is None or isinstance(cause, InputError | MemoryBudgetExceeded)
-    is_remade = isinstance(error, AgentError | MemoryBudgetExceeded | Uncountable | SystemExit)  # rebuilt from text
-    failure = job.failure(str(error) if explained else cause_of(error))
-    return replace(
-        failure,
-        message=str(error) if isinstance(error, AgentError) else failure.message,
-        traceback="" if explained else "".join(traceback.format_exception(cause)),
-        over_budget=isinstance(error, MemoryBudgetExceeded),
-        error=None if is_remade and not isinstance(error, QueryCapExceeded) else _portable(error),
+def run_job(job: Job, report_progress: Callable[[float], None] | None = None) -> Run | Failure:
+    """Make one run, and return its record. An error is returned as a `Failure`, and not raised.
+
+    `report_progress` is called from time to time with the fraction of the run that is done.
+    """
+    tracked_expert = None
+    if job.best is not None and job.setting.track_best:
+        tracked_expert = job.best.expert
+    options = RunOptions(
+        comparator=job.comparator.name,
+        metrics=job.setting.metrics,
+        tracked=tracked_expert,
+        progress=report_progress,
     )
-
-
-def uncapped_marks(entrant: ComparedAgent, setting: Setting) -> dict[str, Any]:
-    """The fields of a run that say which limits did not apply to it."""
-    exempt = ["memory"] if entrant.full_memory else []
-    if entrant.full_queries and setting.queries is not None:
-        exempt.append("queries")
-    return {"uncapped": bool(exempt), "exempt_from": " and ".join(exempt) if exempt and setting.queries else None}
-
-
-def play(job: Job, report: Callable[[float], None] | None = None) -> Run | Failure:
-    """Make one run. `report` hears what fraction of it is done."""
-    entrant, setting, best, best_curve = job.entrant, job.setting, job.best, job.best_curve
-    tracked = best.expert if best and setting.track_best else None
-    options = RunOptions(comparator=job.comparator.name, metrics=setting.metrics, tracked=tracked, progress=report)
     try:
         with keeping_interrupts(), warnings.catch_warnings():
-            warnings.simplefilter("ignore", ShortHorizonWarning)  # said once already, by `try_out`
-            episode = play_episode(entrant.make(), setting.env(entrant), job.seed, entrant.label, options)
-            if job.comparator == INTERVAL:
-                best, regret_curve = episode.best, episode.regret_curve
-            else:
-                if best is None and job.comparator != NOBODY:
-                    best, best_curve = job.comparator.measure(episode.ledger.sequence, episode.curve_days)
-                regret_curve = episode.loss_curve - best_curve
-            doubt = episode.source_doubt or (episode._doubt_about(best) if best else None)
+            warnings.simplefilter("ignore", ShortHorizonWarning)  # `try_out` has reported it already
+            episode = play_episode(job.agent.make(), job.setting.env(job.agent), job.seed, job.agent.label, options)
+            best, regret_curve = _measure_regret(job, episode)
+            source_doubt = episode.source_doubt
+            if source_doubt is None and best is not None:
+                source_doubt = episode._doubt_about(best)
     except (Exception, SystemExit) as error:
-        return _failure(job, error)
+        return _make_failure(job, error)
+    return _make_run(job, episode, best, regret_curve, source_doubt)
+
+
+def _measure_regret(job: Job, episode: Episode) -> tuple[Best | None, Floats]:
+    """Return the best expert and the regret curve. With the comparator "none", they are None and a curve of NaN."""
+    if job.comparator == INTERVAL:
+        return episode.best, episode.regret_curve
+    best = job.best
+    best_curve = job.best_curve
+    if best is None and job.comparator != NOBODY:
+        best, best_curve = job.comparator.measure(episode.ledger.sequence, episode.curve_days)
+    return best, episode.loss_curve - best_curve
+
+
+def _make_run(job: Job, episode: Episode, best: Best | None, regret_curve: Floats, source_doubt: str | None) -> Run:
+    source = job.setting.source
+    table_notes = "\n".join(printable(note) for note in source._table_notes())
+    tracking_fields = {name: getattr(episode, name) for name in TRACKED}
     return Run(
-        **job.place(),
+        **job.columns(),
         regret=regret_curve.item(-1),
         loss=episode.loss,
         best_loss=best.loss if best else math.nan,
@@ -157,10 +181,10 @@ def play(job: Job, report: Callable[[float], None] | None = None) -> Run | Failu
         best_name=best.name if best else None,
         comparator=best.comparator if best else "none",
         peak_words=episode.peak_words,
-        **uncapped_marks(entrant, setting),
+        **exemption_fields(job.agent, job.setting),
         overflows=episode.overflows,
         seconds=episode.seconds,
-        fixed_losses=bool(setting.source.fixed),
+        fixed_losses=bool(source.fixed),
         curve_days=episode.curve_days,
         regret_curve=regret_curve,
         words_curve=episode.words_curve,
@@ -168,10 +192,47 @@ def play(job: Job, report: Callable[[float], None] | None = None) -> Run | Failu
         mae=episode.mae,
         rmse=episode.rmse,
         description=job.description,
-        table_notes="\n".join(map(printable, setting.source._table_notes())) or None,
+        table_notes=table_notes if table_notes else None,
         peak_queries=episode.peak_queries,
-        adaptive=isinstance(setting.source, AdaptiveSource),
-        **{name: getattr(episode, name) for name in TRACKED},
-        source_doubt=doubt,
+        adaptive=isinstance(source, AdaptiveSource),
+        **tracking_fields,
+        source_doubt=source_doubt,
         metric_curves=episode.metric_curves,
     )
+
+
+def exemption_fields(agent: ComparedAgent, setting: Setting) -> dict[str, Any]:
+    """Return the fields of a `Run` that say which limits did not apply to the agent."""
+    exemptions = []
+    if agent.full_memory:
+        exemptions.append("memory")
+    if agent.full_queries and setting.queries is not None:
+        exemptions.append("queries")
+    # Without a cap on queries, "uncapped" can only mean memory, so the limit needs no naming.
+    exempt_from = None
+    if exemptions and setting.queries is not None:
+        exempt_from = " and ".join(exemptions)
+    return {"uncapped": bool(exemptions), "exempt_from": exempt_from}
+
+
+def _make_failure(job: Job, error: BaseException) -> Failure:
+    """Record an error that ended a run."""
+    # An `AgentError` wraps the exception that the agent's own code raised, if there was one.
+    cause = error.__cause__ if isinstance(error, AgentError) else error
+    if cause is None or isinstance(cause, InputError | MemoryBudgetExceeded):
+        # The message explains the error in full, so it needs no traceback.
+        failure = job.failure(str(error))
+    else:
+        failure = job.failure(cause_of(error))
+        failure = replace(failure, traceback="".join(traceback.format_exception(cause)))
+    if isinstance(error, AgentError):
+        failure = replace(failure, message=str(error))  # it names the agent already
+    return replace(failure, over_budget=isinstance(error, MemoryBudgetExceeded), error=_error_to_keep(error))
+
+
+def _error_to_keep(error: Any) -> Any:
+    """Return `error` if the caller may raise it as it is, or None if the caller is to make one from the message."""
+    is_made_from_message = isinstance(error, AgentError | MemoryBudgetExceeded | Uncountable | SystemExit)
+    if is_made_from_message and not isinstance(error, QueryCapExceeded):
+        return None
+    return error if _survives_pickling(error) else None

@@ -1,6 +1,10 @@
-"""An agent in a setting, and what decides its runs."""
+"""Pairings of an agent with a setting, and the cells that describe them to a results folder.
 
-from collections.abc import Iterator, Sequence
+A cell is a dict of everything that decides a pairing's runs, except the seed. A folder reuses its stored runs only
+if their cell matches the one that is asked for now.
+"""
+
+from collections.abc import Sequence
 
 from expertenv.core import InputError
 from expertenv.experiment.agents import ComparedAgent
@@ -11,60 +15,88 @@ from expertenv.jit import refresh_kernels
 from expertenv.losses.source import LossSource
 from expertenv.results.columns import is_taken
 from expertenv.results.records import Cell, Parameter
+from expertenv.running.metrics import Metrics
 
 Pairing = tuple[ComparedAgent, Setting]
 
 
-def behaviours_in(pairings: Sequence[Pairing]) -> dict[str, str]:
-    """The digest of behaviour of each built-in agent and source in these pairings, by name."""
+def behaviour_digests(pairings: Sequence[Pairing]) -> dict[str, str]:
+    """Return the behaviour digest of each built-in agent and source in the pairings, by name."""
     refresh_kernels()
-    names = {name for entrant, setting in pairings for name in (*entrant.built_in, *setting.built_in)}
+    names: set[str] = set()
+    for agent, setting in pairings:
+        names.update(agent.built_in_parts, setting.built_in_parts)
     return {name: behaviour_of(name) for name in names}
 
 
-def _described_as_before(setting: Setting, descriptions: dict[str, str | None]) -> LossSource:
-    """The setting's source, under the description that the results folder holds for it, if it holds one."""
-    stored = descriptions.get(setting.losses)
-    return setting.source if stored is None else setting.source._described_as(stored)
+def collect_metrics(pairings: Sequence[Pairing]) -> Metrics:
+    """Return the metrics of all the settings, by name."""
+    return {name: function for _, setting in pairings for name, function in setting.metrics.items()}
 
 
-def cells_of(
+def make_cells(
     pairings: Sequence[Pairing], comparator: str, behaviour: dict[str, str], descriptions: dict[str, str | None]
 ) -> list[Cell]:
-    """What decides each pairing's runs, for a results folder to record and compare. It has those `descriptions`."""
-    sources = {id(setting.source): _described_as_before(setting, descriptions) for _, setting in pairings}
-    of_source = {key: fingerprints(source) for key, source in sources.items()}
-    metrics = {name: function for _, setting in pairings for name, function in setting.metrics.items()}
-    of_metrics = {"metrics": {name: fingerprint(function) for name, function in metrics.items()}} if metrics else {}
-    return [
-        {
-            "agent": entrant.label,
+    """Make the cell of each pairing.
+
+    `behaviour` is the result of `behaviour_digests`. `descriptions` has the descriptions of sources that the results
+    folder already stores, by label.
+    """
+    # Many pairings share a source, and a fingerprint may read a large table. So each source is hashed once.
+    source_by_id = {id(setting.source): _with_stored_description(setting, descriptions) for _, setting in pairings}
+    fingerprints_by_id = {source_id: fingerprints(source) for source_id, source in source_by_id.items()}
+    metric_fingerprints = {name: fingerprint(function) for name, function in collect_metrics(pairings).items()}
+    ambiguous_names = _varied_in_agents_and_sources(pairings)
+
+    cells = []
+    for agent, setting in pairings:
+        source_fingerprint, former_source_fingerprint = fingerprints_by_id[id(setting.source)]
+        cell: Cell = {
+            "agent": agent.label,
             **setting.columns(),
             "advice": setting.advice,
             "reveal_horizon": setting.reveal_horizon,
             "comparator": comparator,
-            "description": sources[id(setting.source)].description,
-            "agent_fingerprint": entrant.fingerprint,
-            "source_fingerprint": of_source[id(setting.source)][0],
-            "former_agent_fingerprint": entrant.former_fingerprint,
-            "former_source_fingerprint": of_source[id(setting.source)][1],
-            "agent_behaviour": {name: behaviour[name] for name in entrant.built_in},
-            "source_behaviour": {name: behaviour[name] for name in setting.built_in},
-            **of_metrics,
-            **({"parameters": parameters} if parameters else {}),
+            "description": source_by_id[id(setting.source)].description,
+            "agent_fingerprint": agent.fingerprint,
+            "source_fingerprint": source_fingerprint,
+            "former_agent_fingerprint": agent.former_fingerprint,
+            "former_source_fingerprint": former_source_fingerprint,
+            "agent_behaviour": {name: behaviour[name] for name in agent.built_in_parts},
+            "source_behaviour": {name: behaviour[name] for name in setting.built_in_parts},
         }
-        for (entrant, setting), parameters in zip(pairings, _parameters_of(pairings), strict=True)
-    ]
+        if metric_fingerprints:
+            cell["metrics"] = metric_fingerprints
+        parameters = _parameters_by_column(agent, setting, ambiguous_names)
+        if parameters:
+            cell["parameters"] = parameters
+        cells.append(cell)
+    return cells
 
 
-def _parameters_of(pairings: Sequence[Pairing]) -> Iterator[dict[str, Parameter]]:
-    """Each pairing's varied parameters, by column."""
-    shared = {name for one, _ in pairings for name in one.varied} & {name for _, one in pairings for name in one.varied}
-    for entrant, setting in pairings:
-        columns = {}
-        for name, parameter in (*entrant.varied.items(), *setting.varied.items()):
-            column = f"{parameter.owner}_{name}" if name in shared or is_taken(name) else name
-            if column in setting.metrics:
-                raise InputError(f"The metric {column!r} has the name of a varied parameter. Give it another.")
-            columns[column] = parameter
-        yield columns
+def _with_stored_description(setting: Setting, descriptions: dict[str, str | None]) -> LossSource:
+    """Return the setting's source, with the description that the results folder stores for it, if there is one."""
+    stored_description = descriptions.get(setting.losses)
+    if stored_description is None:
+        return setting.source
+    return setting.source._described_as(stored_description)
+
+
+def _varied_in_agents_and_sources(pairings: Sequence[Pairing]) -> set[str]:
+    """Return the names of the parameters that are varied both in an agent and in a source."""
+    in_agents = {name for agent, _ in pairings for name in agent.varied}
+    in_sources = {name for _, setting in pairings for name in setting.varied}
+    return in_agents & in_sources
+
+
+def _parameters_by_column(agent: ComparedAgent, setting: Setting, ambiguous_names: set[str]) -> dict[str, Parameter]:
+    """Return a pairing's varied parameters by column. A name that would clash gets the prefix "agent_" or "losses_"."""
+    parameters = {}
+    for name, parameter in (*agent.varied.items(), *setting.varied.items()):
+        column = name
+        if name in ambiguous_names or is_taken(name):
+            column = f"{parameter.owner}_{name}"
+        if column in setting.metrics:
+            raise InputError(f"The metric {column!r} has the name of a varied parameter. Rename the metric.")
+        parameters[column] = parameter
+    return parameters

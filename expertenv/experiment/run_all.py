@@ -1,10 +1,9 @@
-"""Running every agent on every setting and seed, for `compare`, `sweep` and the studies."""
+"""Running every agent in its setting on every seed. `compare`, `sweep` and the studies all call `run_all`."""
 
 import math
 import os
-import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -13,34 +12,34 @@ from typing import Any
 from expertenv.core import (
     AgentError,
     FailedRunWarning,
-    Floats,
     InputError,
     MemoryBudgetExceeded,
     ShortHorizonWarning,
-    SlowScanWarning,
     SourceWarning,
     warn_caller,
 )
 from expertenv.core.errors import keeping_interrupts
-from expertenv.envs.experts import core_of
-from expertenv.experiment.jobs import Job, play, try_out, uncapped_marks
-from expertenv.experiment.pairings import Pairing, cells_of
-from expertenv.experiment.progress import progress_bar
+from expertenv.experiment.jobs import Job, exemption_fields, run_job, try_out
+from expertenv.experiment.pairings import Pairing, make_cells
+from expertenv.experiment.planning import PlannedJob, plan_jobs
+from expertenv.experiment.progress import ShowProgress, progress_bar
 from expertenv.experiment.settings import Setting
-from expertenv.experiment.workers import workers_for
-from expertenv.experiment.workers.base import Workers
-from expertenv.experiment.workers.payload import WorkerFailure
-from expertenv.losses.adaptive import AdaptiveSource
-from expertenv.losses.comparators import AUTO, NOBODY, Best, Comparator
-from expertenv.losses.interval import INTERVAL
-from expertenv.losses.scan import ANNOUNCE_SECONDS
-from expertenv.results.records import TRACKED, Failure, Run, parameters_in, place_of
+from expertenv.experiment.workers import Workers, make_workers
+from expertenv.experiment.workers.payload import JobFunction, WorkerFailure
+from expertenv.losses.comparators import AUTO, Comparator
+from expertenv.results.records import TRACKED, Cell, Failure, Run, parameters_in, place_of
 from expertenv.results.results import Results
 from expertenv.results.store import Store, current_versions, stored_descriptions
 from expertenv.results.wording import source_doubts
-from expertenv.running.recorder import curve_days
 
 MAX_RUNS = 10**6
+
+_CALLER_STACKLEVEL = 4
+"""Points a warning from one of the steps of `run_all` past that step, `run_all` and `sweep`, at their caller."""
+
+_Outcome = Run | Failure
+_RunKey = tuple[tuple[Any, ...], int]
+"""Identifies a run: the agent's label with the setting's columns, and the seed."""
 
 
 def run_all(
@@ -53,132 +52,198 @@ def run_all(
     client: Any = None,
     quiet_failures: bool = False,
 ) -> Results:
-    """Each agent in its setting on each seed. With `out`, each run is stored at once, and stored ones are reused.
+    """Run each pairing on each seed. The parameters that `compare` also has mean the same here.
 
-    With `quiet_failures`, an agent that refuses its task or fails is only recorded.
+    With `out`, each run is stored as soon as it ends, and stored runs are reused. With `quiet_failures`, an agent that
+    refuses its task or fails is recorded in the results, with no error and no warning.
     """
-    if len(pairings) * len(seeds) > MAX_RUNS:
-        raise InputError(f"That is {len(pairings) * len(seeds):,} runs, and the limit is {MAX_RUNS:,}. Split it up.")
+    n_runs = len(pairings) * len(seeds)
+    if n_runs > MAX_RUNS:
+        raise InputError(f"This call needs {n_runs:,} runs, and the limit is {MAX_RUNS:,}. Split it up.")
+
     with keeping_interrupts(), ExitStack() as stack:
-        workers = stack.enter_context(workers_for(pairings, jobs, client))
-        described = {} if out is None or overwrite else stored_descriptions(out)
-        cells, versions = cells_of(pairings, comparator.name, workers.behaviour, described), current_versions()
-        places = map(place_of, cells)
-        wanted = {(place, seed): pairing for place, pairing in zip(places, pairings, strict=True) for seed in seeds}
+        workers = stack.enter_context(make_workers(pairings, jobs, client))
+
+        # Describe the runs that are asked for, and check that the agents accept their tasks.
+        descriptions = {} if out is None or overwrite else stored_descriptions(out)
+        cells = make_cells(pairings, comparator.name, workers.behaviour, descriptions)
+        versions = current_versions()
+        requested = _list_requested_runs(cells, pairings, seeds)
         if not quiet_failures:
             try_out_all(pairings, seeds, workers)
-        store = None if out is None else stack.enter_context(Store(out, cells, seeds, versions, overwrite))
-        stored = {(place_of(run), run.seed): run for run in store.finished()} if store else {}
-        done: dict[Any, Run | Failure] = {
-            key: _as_asked(run, wanted[key][1])
-            for key, run in stored.items()
-            if key in wanted and _has_all_asked(run, wanted[key][1])
-        }
-        missing = [(pairing, seed) for (place, seed), pairing in wanted.items() if (place, seed) not in done]
-        planned, served = _jobs_for(missing, comparator)
-        show = stack.enter_context(progress_bar(len(wanted)))
-        show(count := len(wanted) - len(missing))
-        work = partial(play, report=lambda part: show(count + part)) if type(workers) is Workers else play
-        for job, result in workers.each(work, planned):
-            outcome = job.failure(result.cause) if isinstance(result, WorkerFailure) else result
-            for setting in served[id(job)]:
-                marks = uncapped_marks(job.entrant, setting) if isinstance(outcome, Run) else {}
-                twin = replace(outcome, memory=setting.memory, queries=setting.queries, **marks)
-                done[place_of(twin), twin.seed] = twin
-                if store:
-                    store.add(_with_earlier_measures(twin, stored.get((place_of(twin), twin.seed))))
-                show(count := count + 1)
-    ordered = [done[key] for key in wanted]
-    failures = [outcome for outcome in ordered if isinstance(outcome, Failure)]
+
+        # Reuse the runs that the results folder has.
+        store = None
+        stored_runs = {}
+        if out is not None:
+            store = stack.enter_context(Store(out, cells, seeds, versions, overwrite))
+            stored_runs = {_run_key(run): run for run in store.finished()}
+        outcomes = _select_reusable_runs(stored_runs, requested)
+
+        # Make the other runs.
+        missing = [(pairing, seed) for (place, seed), pairing in requested.items() if (place, seed) not in outcomes]
+        plan = plan_jobs(missing, comparator)
+        show_progress = stack.enter_context(progress_bar(len(requested)))
+        for outcome in _run_plan(plan, workers, show_progress, n_done=len(outcomes)):
+            key = _run_key(outcome)
+            outcomes[key] = outcome
+            if store is not None:
+                store.add(_merge_stored_measures(outcome, stored_runs.get(key)))
+
+    ordered_outcomes = [outcomes[key] for key in requested]
+    failures = [outcome for outcome in ordered_outcomes if isinstance(outcome, Failure)]
+    runs = [outcome for outcome in ordered_outcomes if isinstance(outcome, Run)]
     if not quiet_failures:
-        _report(failures, fatal=len(failures) == len(ordered))
-    parameters = {place_of(cell): parameters_in(cell) for cell in cells}
-    runs = [replace(run, parameters=parameters[place_of(run)]) for run in ordered if isinstance(run, Run)]
+        if not runs:
+            raise _error_from(failures[0])
+        _warn_of_failures(failures)
+    runs = _add_varied_parameters(runs, cells)
     for doubt in source_doubts(runs):
         warn_caller(doubt, SourceWarning)
     return Results(runs, failures, cells, versions, seeds)
 
 
-def _has_all_asked(run: Run, setting: Setting) -> bool:
-    lacks_tracking = setting.track_best and run.best_held is None
-    return not lacks_tracking and setting.metrics.keys() <= (run.metric_curves or {}).keys()
+def _run_key(outcome: _Outcome) -> _RunKey:
+    return place_of(outcome), outcome.seed
 
 
-def _as_asked(run: Run, setting: Setting) -> Run:
-    """A stored run without the measures that this call left out, which only some of its runs would have."""
-    curves, tracking = run.metric_curves or {}, dict[str, Any]() if setting.track_best else dict.fromkeys(TRACKED)
-    return replace(run, metric_curves={name: curves[name] for name in setting.metrics} or None, **tracking)
-
-
-def _with_earlier_measures(outcome: Run | Failure, earlier: Run | None) -> Run | Failure:
-    """A run that was made again for a further measure, with those that the stored one had."""
-    if earlier is None or isinstance(outcome, Failure):
-        return outcome
-    tracking = {name: getattr(earlier if outcome.best_held is None else outcome, name) for name in TRACKED}
-    curves = (earlier.metric_curves or {}) | (outcome.metric_curves or {})
-    return replace(outcome, metric_curves=curves or None, **tracking)
-
-
-def _jobs_for(missing: list[tuple[Pairing, int]], comparator: Comparator) -> tuple[list[Job], dict[int, list[Setting]]]:
-    """The jobs, and by id the settings that each serves: an agent runs once for all limits that it is exempt from."""
-    jobs: dict[Any, Job] = {}
-    served: dict[int, list[Setting]] = {}
-    found = {} if comparator in (NOBODY, INTERVAL) else _best_experts(missing, comparator)
-    for (entrant, setting), seed in missing:
-        source = setting.source
-        key = entrant.label, setting.losses, source.n_experts, setting.horizon, setting.limits_for(entrant), seed
-        if key not in jobs:
-            best, curve = found.get(_sequence_of(setting, seed), (None, math.nan))
-            description = source.description if comparator is NOBODY else source.full_description()
-            jobs[key] = Job(entrant, setting, seed, comparator, best, curve, description)
-        served.setdefault(id(jobs[key]), []).append(setting)
-    return list(jobs.values()), served
-
-
-def _sequence_of(setting: Setting, seed: int) -> tuple[int, int, int | None]:
-    return id(setting.source), setting.horizon, None if setting.source.fixed else seed
-
-
-def _best_experts(missing: list[tuple[Pairing, int]], comparator: Comparator) -> dict[Any, tuple[Best, Floats]]:
-    """The best expert of each loss sequence that is fixed in advance, and its running loss."""
-    oblivious = ((setting, seed) for (_, setting), seed in missing if not isinstance(setting.source, AdaptiveSource))
-    sequences = {_sequence_of(setting, seed): (setting, seed) for setting, seed in oblivious}
-    found, started, announced = {}, time.perf_counter(), False
-    with progress_bar(len(sequences), "best experts") as show:
-        for name, (setting, seed) in sequences.items():
-            (env := setting.env()).reset(seed=seed)
-            sequence = core_of(env).started().sequence
-            found[name] = comparator.measure(sequence, curve_days(setting.horizon))
-            show(len(found))
-            elapsed = time.perf_counter() - started
-            left = elapsed / len(found) * (len(sequences) - len(found))
-            if not announced and min(elapsed, left) > ANNOUNCE_SECONDS:  # many short scans add up too
-                announced = True
-                warnings.warn(
-                    f"Finding the best experts will take about {left:,.0f} more seconds.", SlowScanWarning, stacklevel=2
-                )
-    return found
+def _list_requested_runs(
+    cells: list[Cell], pairings: Sequence[Pairing], seeds: Sequence[int]
+) -> dict[_RunKey, Pairing]:
+    """Return the pairing of each run that is asked for, in the order that the results will have."""
+    requested = {}
+    for cell, pairing in zip(cells, pairings, strict=True):
+        place = place_of(cell)
+        for seed in seeds:
+            requested[place, seed] = pairing
+    return requested
 
 
 def try_out_all(pairings: Sequence[Pairing], seeds: Sequence[int], workers: Workers) -> None:
-    """Raise what an agent refuses. A user's agent is tried where it will run, since it may kill its process."""
-    jobs, work = [Job(entrant, setting, seeds[0]) for entrant, setting in pairings], partial(try_out, seeds=seeds)
-    found = {id(job): work(job) for job in jobs if job.entrant.all_ours}
-    found |= {id(job): result for job, result in workers.each(work, [job for job in jobs if id(job) not in found])}
-    tryouts = [found[id(job)] for job in jobs if not isinstance(found[id(job)], WorkerFailure)]
-    for message in dict.fromkeys(message for tryout in tryouts for message in tryout.warnings):
-        warnings.warn(message, ShortHorizonWarning, stacklevel=4)
-    if refusals := [tryout.refusal for tryout in tryouts if tryout.refusal]:
+    """Try out each pairing. Give the agents' warnings once each, and raise an `InputError` if an agent refuses."""
+    jobs = [Job(agent, setting, seeds[0]) for agent, setting in pairings]
+    try_out_job = partial(try_out, seeds=seeds)
+
+    result_by_job_id: dict[int, Any] = {id(job): try_out_job(job) for job in jobs if not job.agent.has_user_code}
+    # A user's agent is tried where it will run, because it may kill its process.
+    user_jobs = [job for job in jobs if job.agent.has_user_code]
+    for job, result in workers.run(try_out_job, user_jobs):
+        result_by_job_id[id(job)] = result
+
+    messages = []
+    refusals = []
+    for job in jobs:
+        tryout = result_by_job_id[id(job)]
+        if isinstance(tryout, WorkerFailure):
+            continue  # the real run will fail too, and be reported
+        messages.extend(tryout.warnings)
+        if tryout.refusal is not None:
+            refusals.append(tryout.refusal)
+
+    for message in dict.fromkeys(messages):
+        warnings.warn(message, ShortHorizonWarning, stacklevel=_CALLER_STACKLEVEL)
+    if refusals:
+        # If every refusal names the least limit that would work, raise the largest, which suits all the agents.
         raise max(refusals, key=lambda error: getattr(error, "least", math.inf))
 
 
-def _report(failures: list[Failure], fatal: bool) -> None:
-    """Warn once for each agent that failed. With no run finished there is nothing to return, so raise."""
-    if fatal:
-        first = failures[0]
-        error = first.error or (MemoryBudgetExceeded if first.over_budget else AgentError)(first.message)
-        if first.traceback:
-            error.add_note(first.traceback)
-        raise error
-    for first in {failure.agent: failure for failure in reversed(failures)}.values():
-        warnings.warn(f"{first.message}\n{first.traceback}".rstrip(), FailedRunWarning, stacklevel=4)
+def _select_reusable_runs(
+    stored_runs: dict[_RunKey, Run], requested: dict[_RunKey, Pairing]
+) -> dict[_RunKey, _Outcome]:
+    """Return the stored runs that are asked for, and that have every measure that is asked for.
+
+    The measures are the metrics, and the columns of `track_best`.
+    """
+    reusable: dict[_RunKey, _Outcome] = {}
+    for key, run in stored_runs.items():
+        if key not in requested:
+            continue
+        _, setting = requested[key]
+        if _has_requested_measures(run, setting):
+            reusable[key] = _drop_other_measures(run, setting)
+    return reusable
+
+
+def _has_requested_measures(run: Run, setting: Setting) -> bool:
+    if setting.track_best and run.best_held is None:
+        return False
+    return all(name in _metric_curves(run) for name in setting.metrics)
+
+
+def _drop_other_measures(run: Run, setting: Setting) -> Run:
+    """Remove the measures that were not asked for from a stored run, because the new runs beside it lack them."""
+    curves = {name: _metric_curves(run)[name] for name in setting.metrics}
+    changes: dict[str, Any] = {"metric_curves": curves if curves else None}
+    if not setting.track_best:
+        changes.update(dict.fromkeys(TRACKED, None))
+    return replace(run, **changes)
+
+
+def _merge_stored_measures(outcome: _Outcome, stored_run: Run | None) -> _Outcome:
+    """Add the measures of a stored run to the run that replaces it, so that the results folder loses none."""
+    if stored_run is None or isinstance(outcome, Failure):
+        return outcome
+    curves = _metric_curves(stored_run) | _metric_curves(outcome)
+    changes: dict[str, Any] = {"metric_curves": curves if curves else None}
+    if outcome.best_held is None:
+        changes.update({name: getattr(stored_run, name) for name in TRACKED})
+    return replace(outcome, **changes)
+
+
+def _metric_curves(run: Run) -> dict[str, Any]:
+    return {} if run.metric_curves is None else run.metric_curves
+
+
+def _run_plan(plan: list[PlannedJob], workers: Workers, show_progress: ShowProgress, n_done: int) -> Iterator[_Outcome]:
+    """Run the jobs. As each one ends, yield its outcome for each setting that it counts for.
+
+    `n_done` is the number of runs at which the progress bar starts.
+    """
+    show_progress(n_done)
+
+    def show_partial_run(fraction: float) -> None:
+        show_progress(n_done + fraction)
+
+    job_function: JobFunction = run_job
+    if workers.in_calling_process:
+        job_function = partial(run_job, report_progress=show_partial_run)
+
+    settings_by_job_id = {id(job): settings for job, settings in plan}
+    for job, result in workers.run(job_function, [job for job, _ in plan]):
+        outcome = job.failure(result.cause) if isinstance(result, WorkerFailure) else result
+        for setting in settings_by_job_id[id(job)]:
+            changes: dict[str, Any] = {"memory": setting.memory, "queries": setting.queries}
+            if isinstance(outcome, Run):
+                changes.update(exemption_fields(job.agent, setting))
+            yield replace(outcome, **changes)
+            n_done += 1
+            show_progress(n_done)
+
+
+def _error_from(failure: Failure) -> BaseException:
+    """Return the error to raise for a failure, with the traceback of the run as a note."""
+    error: BaseException
+    if failure.error is not None:
+        error = failure.error
+    elif failure.over_budget:
+        error = MemoryBudgetExceeded(failure.message)
+    else:
+        error = AgentError(failure.message)
+    if failure.traceback:
+        error.add_note(failure.traceback)
+    return error
+
+
+def _warn_of_failures(failures: list[Failure]) -> None:
+    """Warn once for each agent that failed, with its first failure."""
+    # The list is reversed so that an agent's first failure overwrites its later ones.
+    first_failures = {failure.agent: failure for failure in reversed(failures)}
+    for failure in first_failures.values():
+        message = f"{failure.message}\n{failure.traceback}".rstrip()
+        warnings.warn(message, FailedRunWarning, stacklevel=_CALLER_STACKLEVEL)
+
+
+def _add_varied_parameters(runs: list[Run], cells: list[Cell]) -> list[Run]:
+    """Give each run the parameters that `vary` set for its agent and its source."""
+    parameters_by_place = {place_of(cell): parameters_in(cell) for cell in cells}
+    return [replace(run, parameters=parameters_by_place[place_of(run)]) for run in runs]

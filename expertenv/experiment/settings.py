@@ -1,4 +1,4 @@
-"""The settings of a sweep: every combination of sources and sizes, and the seeds."""
+"""Turning the arguments of a sweep into its settings, one for each combination of source and sizes, and its seeds."""
 
 import os
 from collections.abc import Iterable
@@ -10,38 +10,44 @@ from typing import Any
 import gymnasium as gym
 
 from expertenv.core import InputError, flag, whole_number
-from expertenv.experiment.agents import ComparedAgent, numbered, varied_in
-from expertenv.experiment.behaviour import names_in
-from expertenv.experiment.fingerprint import modules_behind
+from expertenv.experiment.agents import ComparedAgent, numbered, varied_parameters
+from expertenv.experiment.behaviour import built_in_names
+from expertenv.experiment.fingerprint import modules_used_by
 from expertenv.losses.source import LossSource
 from expertenv.registry.sources import sources_at
 from expertenv.registry.variants import flattened
 from expertenv.results.records import Parameter
 from expertenv.running.metrics import Metrics
 
-MAX_SETTINGS, MAX_SEEDS = 10**5, 10**5
+MAX_SETTINGS = 10**5
+MAX_SEEDS = 10**5
 
 
 @dataclass(frozen=True)
 class Setting:
-    """One problem that agents are compared on."""
+    """One problem that agents are compared on: a source, its sizes, the limits on agents, and what to measure."""
 
     losses: str
+    """The label of the source."""
     source: LossSource
     horizon: int
     memory: int | None
     queries: int | None
     advice: bool
     reveal_horizon: bool
-    built_in: tuple[str, ...]
-    """The built-in sources that it is made of."""
+    built_in_parts: tuple[str, ...]
+    """The names of the built-in sources that the source is made of."""
     varied: dict[str, Parameter] = field(default_factory=dict)
+    """The parameters of the source that `vary` set, by name."""
     metrics: Metrics = field(default_factory=dict)
     track_best: bool = False
 
-    def env(self, entrant: ComparedAgent | None = None) -> gym.Env:
-        """The environment, without the limits that `entrant` is exempt from."""
-        memory, queries = self.limits_for(entrant) if entrant else (None, None)
+    def env(self, agent: ComparedAgent | None = None) -> gym.Env:
+        """Make the environment, with the limits that apply to `agent`. Without an agent it has no limits."""
+        memory = None
+        queries = None
+        if agent is not None:
+            memory, queries = self.limits_for(agent)
         return gym.make(
             "MemExpertsAdvice-v0" if self.advice else "MemExperts-v0",
             losses=self.source,
@@ -51,24 +57,33 @@ class Setting:
             reveal_horizon=self.reveal_horizon,
         )
 
-    def limits_for(self, entrant: ComparedAgent) -> tuple[int | None, int | None]:
-        """The budget and the cap on queries that apply to `entrant`."""
-        return None if entrant.full_memory else self.memory, None if entrant.full_queries else self.queries
+    def limits_for(self, agent: ComparedAgent) -> tuple[int | None, int | None]:
+        """Return the memory budget and the cap on queries that apply to `agent`. None means no limit."""
+        memory = None if agent.full_memory else self.memory
+        queries = None if agent.full_queries else self.queries
+        return memory, queries
 
     def columns(self) -> dict[str, Any]:
-        """What tells this setting from the others in a table of runs."""
-        sizes = {"n_experts": self.source.n_experts, "horizon": self.horizon, "memory": self.memory}
-        return {"losses": self.losses, **sizes, "queries": self.queries}
+        """Return the values that identify this setting in a table of runs, by column."""
+        return {
+            "losses": self.losses,
+            "n_experts": self.source.n_experts,
+            "horizon": self.horizon,
+            "memory": self.memory,
+            "queries": self.queries,
+        }
 
 
 def seeds_of(seeds: int | Iterable[int]) -> list[int]:
-    """A count K stands for the seeds 0 to K − 1."""
+    """Validate the `seeds` argument, and return it as a list. A count K stands for the seeds 0 to K − 1."""
     if isinstance(seeds, Real | str) or not isinstance(seeds, Iterable):
-        return list(range(whole_number("seeds", seeds, most=MAX_SEEDS)))
-    listed = [whole_number("a seed", seed, least=0, most=2**63 - 1) for seed in seeds]
-    if not listed or len(set(listed)) < len(listed):
-        raise InputError(f"seeds={listed!r:.80}: give a count, or a list of different seeds.")
-    return listed
+        count = whole_number("seeds", seeds, most=MAX_SEEDS)
+        return list(range(count))
+    seed_list = [whole_number("a seed", seed, least=0, most=2**63 - 1) for seed in seeds]
+    has_repeats = len(set(seed_list)) < len(seed_list)
+    if not seed_list or has_repeats:
+        raise InputError(f"seeds={seed_list!r:.80}: give a count, or a list of different seeds.")
+    return seed_list
 
 
 def settings_of(
@@ -80,46 +95,79 @@ def settings_of(
     reveal_horizon: bool = True,
     queries: Any = None,
 ) -> list[Setting]:
-    """Every combination of these. Here `losses=` becomes sources, so that no later step reads a spec or a file."""
-    advice, reveal_horizon = flag("advice", advice), flag("reveal_horizon", reveal_horizon)
-    sources = _labelled(losses, default="binary" if advice else "needle")
-    counts, horizons, budgets = _sizes("n_experts", n_experts), _sizes("horizon", horizon), _sizes("memory", memory)
-    caps = _sizes("queries", queries)
-    if (size := len(sources) * len(counts) * len(horizons) * len(budgets) * len(caps)) > MAX_SETTINGS:
-        raise InputError(f"That is {size:,} settings, and the limit is {MAX_SETTINGS:,}. Split the sweep up.")
-    settings = {}
-    for label, given in sources.items():
-        for source, days in sources_at(given, product(counts, horizons)):
-            built_in, varied = names_in(modules_behind(source)), varied_in(given, "losses")
-            for budget, cap in product(budgets, caps):
-                setting = Setting(label, source, days, budget, cap, advice, reveal_horizon, built_in, varied)
-                settings[tuple(setting.columns().values())] = setting  # a value given twice runs once
+    """Make a setting for every combination of the sources and the sizes. Each may be one value or a list.
+
+    The sources are made here, so that no later step reads a spec or a file.
+    """
+    advice = flag("advice", advice)
+    reveal_horizon = flag("reveal_horizon", reveal_horizon)
+    losses_by_label = _label_sources(losses, default="binary" if advice else "needle")
+    expert_counts = _validate_sizes("n_experts", n_experts)
+    horizons = _validate_sizes("horizon", horizon)
+    budgets = _validate_sizes("memory", memory)
+    query_caps = _validate_sizes("queries", queries)
+
+    n_settings = len(losses_by_label) * len(expert_counts) * len(horizons) * len(budgets) * len(query_caps)
+    if n_settings > MAX_SETTINGS:
+        raise InputError(f"The sweep has {n_settings:,} settings, and the limit is {MAX_SETTINGS:,}. Split it up.")
+
+    settings = {}  # keyed by the columns, so that a value that was given twice runs once
+    for label, given in losses_by_label.items():
+        for source, days in sources_at(given, product(expert_counts, horizons)):
+            built_in_parts = built_in_names(modules_used_by(source))
+            varied = varied_parameters(given, owner="losses")
+            for budget, query_cap in product(budgets, query_caps):
+                setting = Setting(
+                    losses=label,
+                    source=source,
+                    horizon=days,
+                    memory=budget,
+                    queries=query_cap,
+                    advice=advice,
+                    reveal_horizon=reveal_horizon,
+                    built_in_parts=built_in_parts,
+                    varied=varied,
+                )
+                settings[tuple(setting.columns().values())] = setting
     return list(settings.values())
 
 
-def _sizes(name: str, given: Any) -> list[int | None]:
-    return [None if size is None else whole_number(name, size) for size in _values(name, given)]
+def _validate_sizes(name: str, given: Any) -> list[int | None]:
+    """Return the argument `name` as a list whose items are whole numbers or None."""
+    return [None if size is None else whole_number(name, size) for size in _as_nonempty_list(name, given)]
 
 
-def _values(name: str, given: Any) -> list[Any]:
-    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+def _as_nonempty_list(name: str, given: Any) -> list[Any]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return [given]
+    values = list(given)
     if not values:
         raise InputError(f"{name} is an empty list. Give at least one value, or leave it out.")
     return values
 
 
-def _labelled(losses: Any, default: str) -> dict[str, Any]:
+def _label_sources(losses: Any, default: str) -> dict[str, Any]:
+    """Return the sources in the `losses` argument by their unique labels. None stands for the spec `default`."""
     if isinstance(losses, dict) and losses:
         return {str(label): source for label, source in losses.items()}
-    listed = _values("losses", losses) if isinstance(losses, list | tuple | dict) else [losses]
-    if all(isinstance(row, list | tuple) and row and isinstance(row[0], Real) for row in listed):
-        listed = [listed]  # one table, not many sources
-    listed = [default if source is None else source for source in flattened(listed)]
-    return dict(zip(numbered(map(label_of_losses, listed)), listed, strict=True))
+    items = [losses]
+    if isinstance(losses, list | tuple | dict):
+        items = _as_nonempty_list("losses", losses)
+    if all(_is_row_of_numbers(item) for item in items):
+        items = [items]  # these are the rows of one table, and not several sources
+    sources = [default if source is None else source for source in flattened(items)]
+    labels = numbered(label_of_losses(source) for source in sources)
+    return dict(zip(labels, sources, strict=True))
+
+
+def _is_row_of_numbers(item: Any) -> bool:
+    return isinstance(item, list | tuple) and len(item) > 0 and isinstance(item[0], Real)
 
 
 def label_of_losses(source: Any) -> str:
+    """Return the default label of anything that `losses=` accepts."""
     if isinstance(source, str | os.PathLike):
         return str(os.fspath(source))
-    is_table = isinstance(source, list) or hasattr(source, "shape")
-    return "table" if is_table else getattr(source, "__name__", type(source).__name__)
+    if isinstance(source, list) or hasattr(source, "shape"):
+        return "table"
+    return getattr(source, "__name__", type(source).__name__)

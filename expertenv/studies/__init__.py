@@ -1,1 +1,1 @@
-"""Ready-made experiments."""
+"""Ready-made experiments that are built on `experiment.run_all`: `scorecard`, `stress` and `reproduce`."""

@@ -125,7 +125,7 @@ def test_what_workers_could_not_run_as_the_caller_does_is_refused(client, mine, 
     with pytest.raises(expertenv.AgentError, match=r"No module named 'only_in_memory'.*generator.*jobs=1"):
         regrets(mine.HoldsAGenerator, client, seeds=1)
     monkeypatch.setattr("expertagents.racing.DEFAULT_SLOTS", 5)
-    with pytest.raises(expertenv.AgentError, match=r"racing\.DEFAULT_SLOTS behaves otherwise in the worker"):
+    with pytest.raises(expertenv.AgentError, match=r"racing\.DEFAULT_SLOTS behaves differently in the worker"):
         regrets("racing", client, seeds=1)
 
 

@@ -262,7 +262,9 @@ def test_a_global_that_cannot_travel_comes_from_its_file_and_is_refused_once_cha
     mine, _ = modules(MINE.replace("return CHOICE\n", "return HELD[1]\n", 1) + "HELD = [(row for row in ()), 0]")
     assert regrets(mine.Direct, [[0, 1]] * 5) == [0]
     mine.HELD[1] = 1
-    with pytest.raises(expertenv.AgentError, match=r"Direct is not what its file says.*generator.*jobs=1"):
+    with pytest.raises(
+        expertenv.AgentError, match=r"Direct differs from its definition in its source file.*generator.*jobs=1"
+    ):
         regrets(mine.Direct, [[0, 1]] * 5)
 
 
@@ -272,7 +274,7 @@ def test_a_built_in_agent_or_source_that_was_changed_in_memory(monkeypatch):
     monkeypatch.setattr(
         "expertenv.losses.generated.coin_flips.Needle.means", lambda _, key, phase, ids: np.full(len(ids), 0.1)
     )
-    with pytest.raises(expertenv.AgentError, match="needle behaves otherwise in the worker"):
+    with pytest.raises(expertenv.AgentError, match="needle behaves differently in the worker"):
         regrets("racing", "needle")
 
 

@@ -26,7 +26,7 @@ def test_a_trace_changes_nothing_and_adds_up():
 def test_the_quick_reproduction(tmp_path, monkeypatch):
     # Nothing below reads the regrets of the surveys or of the figure of δ, so their runs can be short and few.
     monkeypatch.setattr("expertenv.studies.reproduce.survey._horizon", lambda _: 500)
-    monkeypatch.setattr("expertenv.studies.reproduce.delta.DELTAS", (0.6,))
+    monkeypatch.setattr("expertenv.studies.reproduce.exponents.DELTAS", (0.6,))
     done = cli("reproduce", "--quick", "--jobs", 1, "--out", tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
     assert {path.stem for path in tmp_path.glob("*.png")} == {

@@ -8,10 +8,10 @@ import pytest
 from helpers import Leader, cli
 
 import expertenv
-from expertenv.studies.scorecard.trials import trials_of
+from expertenv.studies.scorecard.trials import select_trials
 from expertenv.studies.scorecard.verdict import verdict
 
-TRIALS = trials_of(None, version=2, quick=True)
+TRIALS = select_trials(None, version=2, quick=True)
 HORIZONS = np.array([10**4, 10**5, 10**6])
 
 
@@ -136,7 +136,7 @@ def test_bad_arguments(given, message):
 
 def test_version_2_keeps_the_twelve_trials_and_adds_three():
     for quick in (True, False):
-        first, second = (trials_of(None, version, quick) for version in (1, 2))
+        first, second = (select_trials(None, version, quick) for version in (1, 2))
         assert [replace(trial, yardsticks=()) for trial in second[:12]] == first
     assert [(one.name, one.losses, one.n_experts, one.memory, one.full_horizons) for one in second[12:]] == [
         ("haystack", "late:gap=0.5", 10**5, 512, (10**5, 3 * 10**5, 10**6)),

@@ -8,8 +8,8 @@ from typing import Any
 
 from expertenv.core import InputError
 from expertenv.experiment.jobs import Job
-from expertenv.experiment.workers.base import Workers
-from expertenv.experiment.workers.payload import Payload, Work, WorkerFailure
+from expertenv.experiment.workers import Workers
+from expertenv.experiment.workers.payload import JobFunction, Payload, WorkerFailure
 
 try:
     from distributed import Client, KilledWorker, WorkerPlugin, as_completed, get_worker
@@ -21,54 +21,62 @@ except ImportError:
 _CONNECT_SECONDS = 10
 
 
-class _Delivery(WorkerPlugin):
-    """The scheduler hands a plug-in to each worker once, also to one that joins or restarts later."""
+class _PayloadPlugin(WorkerPlugin):
+    """Carries the payload. Dask sends a plug-in to each worker once, even to a worker that joins or restarts later."""
 
     def __init__(self, payload: Payload) -> None:
         self.payload = payload
 
 
-def _do(work: Work, job: Job, plugin: str) -> Any:
-    delivery: Any = get_worker().plugins[plugin]
-    return delivery.payload.do(work, job, own_process=False)
+def _run_in_worker(function: JobFunction, job: Job, plugin_name: str) -> Any:
+    plugin: Any = get_worker().plugins[plugin_name]
+    return plugin.payload.run(function, job, owns_process=False)
 
 
 class Cluster(Workers):
-    """The workers of `client`, which is a Dask client or a scheduler's address."""
+    """Runs jobs on the workers of `client`, which is a Dask client or a scheduler's address."""
+
+    in_calling_process = False
 
     def __init__(self, client: Any, payload: Payload) -> None:
         super().__init__(payload.behaviour)
-        if names := payload.copy.looked_up:
+        # A cluster's workers are shared, so the copies of the user's modules cannot be put in their `sys.modules`.
+        looked_up_modules = payload.copy.looked_up
+        if looked_up_modules:
             raise InputError(
-                f"Your code asks importlib for {min(names)!r}, which on a cluster would not be the module that you "
-                "have in memory. Use an import statement, or jobs instead of a cluster."
+                f"Your code asks importlib for {min(looked_up_modules)!r}, which on a cluster would not be the module "
+                "that you have in memory. Use an import statement, or jobs instead of a cluster."
             )
-        self.client, self.payload = client, payload
+        self.client = client
+        self.payload = payload
 
     @cached_property
-    def _plugin(self) -> str:
-        """The name under which the workers have the payload."""
+    def _plugin_name(self) -> str:
+        """The name under which the workers have the payload. The first use connects, and sends the payload."""
         if not isinstance(self.client, Client):
             self.client = self.enter_context(_connect(self.client))
         name = f"expertenv-{uuid.uuid4().hex}"
-        self.client.register_plugin(_Delivery(self.payload), name=name)
+        self.client.register_plugin(_PayloadPlugin(self.payload), name=name)
         self.callback(self.client.unregister_worker_plugin, name)
         return name
 
-    def each(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Any]]:
+    def run(self, function: JobFunction, jobs: Sequence[Job]) -> Iterator[tuple[Job, Any]]:
         if not jobs:
             return
-        plugin = self._plugin
-        job_of = {self.client.submit(_do, work, self.payload.lightened(job), plugin, pure=False): job for job in jobs}
-        self.callback(self.client.cancel, list(job_of))
-        for future in as_completed(job_of, loop=self.client.loop):
+        plugin_name = self._plugin_name
+        job_by_future = {}
+        for job in jobs:
+            future = self.client.submit(_run_in_worker, function, self.payload.strip(job), plugin_name, pure=False)
+            job_by_future[future] = job
+        self.callback(self.client.cancel, list(job_by_future))
+        for future in as_completed(job_by_future, loop=self.client.loop):
             try:
                 result = future.result()
             except KilledWorker:
                 result = WorkerFailure("Each worker that tried it died, as from a crash or lack of memory.")
             except CancelledError:
                 raise InputError("The cluster cancelled the runs. Stored ones are kept: run again to resume.") from None
-            yield job_of[future], result
+            yield job_by_future[future], result
 
 
 def _connect(address: Any) -> Any:
@@ -78,5 +86,5 @@ def _connect(address: Any) -> Any:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No Dask scheduler answers at {address!r} ({error}). Start one, or mend the address."
+            f"No Dask scheduler answers at {address!r} ({error}). Start one, or correct the address."
         ) from None

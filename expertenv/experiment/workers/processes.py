@@ -1,7 +1,8 @@
-"""Doing jobs in new processes."""
+"""Running jobs in new processes on this machine."""
 
 import os
 import tempfile
+from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from functools import cached_property
@@ -11,71 +12,91 @@ from typing import Any
 import loky  # unlike Python's own pool, loky does not run the user's script again in each worker
 
 from expertenv.experiment.jobs import Job
-from expertenv.experiment.workers.base import Workers
-from expertenv.experiment.workers.payload import Payload, Work, WorkerFailure
-from expertenv.experiment.workers.shared_arrays import mapped
+from expertenv.experiment.workers import Workers
+from expertenv.experiment.workers.payload import JobFunction, Payload, WorkerFailure
+from expertenv.experiment.workers.shared_arrays import share_array
 
-_THREAD_LIMITS = (
+_THREAD_LIMIT_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
     "MKL_NUM_THREADS",
     "NUMBA_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
-_IDLE_SECONDS = 60
-"""A worker leaves after so long without a job, as when its parent was killed."""
+_MAX_IDLE_SECONDS = 60
+"""A worker exits after this long without a job, so that it does not live on if its parent is killed."""
 
-_PAYLOAD: list[Payload] = []
-"""In a worker, that of its one comparison."""
+_worker_payload: Payload
+"""The code and settings of the comparison that this worker process runs. It is set only in workers."""
 
 
 class Processes(Workers):
-    """New processes, which hold nothing from an earlier call. Each has one job at a time, so a death has one cause."""
+    """Runs jobs in up to `n_processes` new processes, which keep nothing from an earlier comparison.
 
-    def __init__(self, count: int, payload: Payload) -> None:
+    Each worker is a pool of one process, and has one job at a time. So if a process dies, the job that killed it is
+    known, and the other jobs go on.
+    """
+
+    in_calling_process = False
+
+    def __init__(self, n_processes: int, payload: Payload) -> None:
         super().__init__(payload.behaviour)
-        self.count, self.payload = count, payload
-        self.idle: list[Any] = []
+        self.n_processes = n_processes
+        self.payload = payload
+        self.idle_workers: list[Any] = []
 
-    def each(self, work: Work, jobs: Sequence[Job]) -> Iterator[tuple[Job, Any]]:
-        waiting, busy = list(reversed(jobs)), dict[Future, tuple[Job, Any]]()
-        while waiting or busy:
-            while waiting and len(busy) < self.count:
-                job, worker = waiting.pop(), self.idle.pop() if self.idle else self._start_worker()
+    def run(self, function: JobFunction, jobs: Sequence[Job]) -> Iterator[tuple[Job, Any]]:
+        waiting = deque(jobs)
+        running: dict[Future, tuple[Job, Any]] = {}
+        while waiting or running:
+            while waiting and len(running) < self.n_processes:
+                job = waiting.popleft()
+                worker = self.idle_workers.pop() if self.idle_workers else self._start_worker()
                 try:
-                    busy[worker.submit(_do, work, self.payload.lightened(job))] = job, worker
-                except BrokenExecutor:  # it died between two jobs
-                    waiting.append(job)
-            for future in wait(busy, return_when=FIRST_COMPLETED).done:
-                job, worker = busy.pop(future)
+                    future = worker.submit(_run_in_worker, function, self.payload.strip(job))
+                except BrokenExecutor:
+                    # The worker died between two jobs, so this job is not to blame. Another worker gets it.
+                    waiting.appendleft(job)
+                else:
+                    running[future] = (job, worker)
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                job, worker = running.pop(future)
                 try:
                     result = future.result()
-                    self.idle.append(worker)
                 except BrokenExecutor:
                     result = WorkerFailure("Its worker died, as from a crash or lack of memory.")
+                else:
+                    self.idle_workers.append(worker)
                 yield job, result
 
     @cached_property
     def _payload_with_shared_arrays(self) -> Payload:
-        if arrays := self.payload.copy.arrays:
+        """The payload, once its large arrays have been replaced by references to files."""
+        arrays = self.payload.copy.arrays
+        if arrays:
             folder = self.enter_context(tempfile.TemporaryDirectory(prefix="expertenv-", ignore_cleanup_errors=True))
-            arrays[:] = [mapped(array, Path(folder, f"{number}.npy")) for number, array in enumerate(arrays)]
+            arrays[:] = [share_array(array, Path(folder, f"{index}.npy")) for index, array in enumerate(arrays)]
         return self.payload
 
     def _start_worker(self) -> Any:
-        threads = str(max(1, loky.cpu_count() // self.count))
-        limits = {name: os.environ.get(name, threads) for name in _THREAD_LIMITS}
-        payload = self._payload_with_shared_arrays
+        # Divide the cores among the workers, unless the user has limited a library's threads already.
+        threads_per_worker = max(1, loky.cpu_count() // self.n_processes)
+        thread_limits = {name: os.environ.get(name, str(threads_per_worker)) for name in _THREAD_LIMIT_VARIABLES}
         worker = loky.ProcessPoolExecutor(
-            1, timeout=_IDLE_SECONDS, initializer=_receive, initargs=(payload,), env=limits
+            max_workers=1,
+            timeout=_MAX_IDLE_SECONDS,
+            initializer=_receive_payload,
+            initargs=(self._payload_with_shared_arrays,),
+            env=thread_limits,
         )
         self.callback(worker.shutdown, kill_workers=True)
         return worker
 
 
-def _receive(payload: Payload) -> None:
-    _PAYLOAD.append(payload)
+def _receive_payload(payload: Payload) -> None:
+    global _worker_payload
+    _worker_payload = payload
 
 
-def _do(work: Work, job: Job) -> Any:
-    return _PAYLOAD[0].do(work, job, own_process=True)
+def _run_in_worker(function: JobFunction, job: Job) -> Any:
+    return _worker_payload.run(function, job, owns_process=True)

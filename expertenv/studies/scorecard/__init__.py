@@ -1,1 +1,4 @@
-"""One call that shows where an agent breaks."""
+"""The scorecard, which shows in one call where an agent breaks.
+
+`run.py` runs the agents on the trials of `trials.py`. `verdict.py` judges the runs, and `card.py` presents them.
+"""

@@ -1,9 +1,8 @@
-"""Running the trials of the scorecard."""
+"""The function `scorecard`, which runs agents and yardsticks on the trials."""
 
 import os
 import re
 from collections.abc import Sequence
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +15,12 @@ from expertenv.losses.adaptive import AdaptiveSource
 from expertenv.registry.comparators import comparator_of
 from expertenv.results.results import Results
 from expertenv.studies.scorecard.card import Scorecard
-from expertenv.studies.scorecard.trials import FULL_SEEDS, LATEST_VERSION, QUICK_SEEDS, Trial, trials_of
+from expertenv.studies.scorecard.trials import FULL_SEEDS, LATEST_VERSION, QUICK_SEEDS, Trial, select_trials
 from expertenv.user_code import is_ours
 
-_MOST_LOSSES, _MOST_SLOW_LOSSES = 3 * 10**9, 3 * 10**8
-"""What `adahedge` reads in about ten seconds: of a built-in oblivious source, and of any other."""
+# The most losses that `adahedge` can read in about ten seconds. Built-in oblivious sources are fast, and others slow.
+_MAX_ADAHEDGE_LOSSES_IF_FAST = 3 * 10**9
+_MAX_ADAHEDGE_LOSSES_IF_SLOW = 3 * 10**8
 
 
 def scorecard(
@@ -55,63 +55,112 @@ def scorecard(
     Examples
     --------
     >>> import expertenv
-    >>> card = expertenv.scorecard(["racing", "hierarchical"], quick=True, jobs=1, trials=["ambush"])
+    >>> card = expertenv.scorecard(["sieve", "hierarchical"], quick=True, jobs=1, trials=["ambush"])
     >>> card.summary().set_index("agent").linear.to_dict()
-    {'racing': True, 'hierarchical': False, 'uniform': True, 'adahedge': False}
+    {'sieve': False, 'hierarchical': False, 'uniform': True, 'adahedge': False}
     """
-    quick, version = flag("quick", quick), whole_number("version", version, most=LATEST_VERSION)
-    chosen = trials_of(trials, version, quick)
-    if not chosen or agents is None:
+    quick = flag("quick", quick)
+    version = whole_number("version", version, most=LATEST_VERSION)
+    selected_trials = select_trials(trials, version, quick)
+    if not selected_trials or agents is None:
         raise InputError("A scorecard needs an agent and a trial. Give at least one of each, or leave trials out.")
-    asked = compared_agents(agents)
-    further = dict.fromkeys(spec for trial in chosen for spec in trial.yardsticks)
-    entrants, labels = with_yardsticks(asked, further)
-    by_comparator: dict[str, list[Pairing]] = {}
-    for trial in chosen:
-        wanted = {*(entrant.label for entrant in asked), *(labels[spec] for spec in ("uniform", *trial.yardsticks))}
-        if _suits_adahedge(_setting(trial, trial.horizons(quick)[-1], advice=False)):
-            wanted.add(labels["adahedge"])
-        own = [entrant for entrant in entrants if entrant.label in wanted]
-        by_comparator.setdefault(trial.comparator, []).extend(_pairings(trial, quick, own))
-    seeds, parts = range(QUICK_SEEDS if quick else FULL_SEEDS), []
-    for comparator, pairings in by_comparator.items():  # a results folder holds one comparator
-        suffix = comparator.partition(":")[0] if version == 1 else re.sub(r"\W", "-", comparator)
-        folder = None if out is None else Path(out) / f"{'quick' if quick else 'full'}-v{version}-{suffix}"
-        parts.append(
-            run_all(pairings, seeds, jobs, comparator_of(comparator), folder, overwrite, client, quiet_failures=True)
+    requested_agents = compared_agents(agents)
+    extra_yardsticks = dict.fromkeys(spec for trial in selected_trials for spec in trial.yardsticks)
+    all_agents, yardstick_labels = with_yardsticks(requested_agents, extra_yardsticks)
+
+    # A results folder holds the runs of one comparator, so the trials are run in groups by comparator.
+    pairings_by_comparator: dict[str, list[Pairing]] = {}
+    for trial in selected_trials:
+        labels = {agent.label for agent in requested_agents}
+        labels.update(yardstick_labels[spec] for spec in _yardsticks_for(trial, quick))
+        trial_agents = [agent for agent in all_agents if agent.label in labels]
+        pairings_by_comparator.setdefault(trial.comparator, []).extend(_make_pairings(trial, quick, trial_agents))
+
+    groups = []
+    for comparator, pairings in pairings_by_comparator.items():
+        group = run_all(
+            pairings,
+            seeds=range(QUICK_SEEDS if quick else FULL_SEEDS),
+            jobs=jobs,
+            comparator=comparator_of(comparator),
+            out=None if out is None else Path(out) / _folder_name(quick, version, comparator),
+            overwrite=overwrite,
+            client=client,
+            quiet_failures=True,
         )
-    results = Results(
-        [run for part in parts for run in part.runs],
-        [failure for part in parts for failure in part.failures],
-        [cell for part in parts for cell in part.cells],
+        groups.append(group)
+    results = _concatenate(groups)
+
+    uniform_label = yardstick_labels["uniform"]
+    for failure in results.failures:
+        if failure.agent == uniform_label:
+            raise AgentError(
+                f"The random player must finish, since the others are judged against it. {failure.message}"
+            )
+    labels_that_ran = {cell["agent"] for cell in results.cells}
+    return Scorecard(
+        results,
+        agents=[agent.label for agent in all_agents if agent.label in labels_that_ran],
+        uniform=uniform_label,
+        quick=quick,
+        version=version,
+        trials=selected_trials,
     )
-    if broken := [failure for failure in results.failures if failure.agent == labels["uniform"]]:
-        raise AgentError(f"The random player must finish, since the others are judged against it. {broken[0].message}")
-    ran = {cell["agent"] for cell in results.cells}
-    listed = [entrant.label for entrant in entrants if entrant.label in ran]
-    return Scorecard(results, listed, labels["uniform"], quick, version, chosen)
 
 
-def _setting(trial: Trial, horizon: int, advice: bool) -> Setting:
+def _yardsticks_for(trial: Trial, quick: bool) -> list[str]:
+    """Return the specs of the yardsticks that run in a trial."""
+    specs = ["uniform", *trial.yardsticks]
+    longest_setting = _make_setting(trial, trial.horizons(quick)[-1], advice=False)
+    if _is_small_enough_for_adahedge(longest_setting):
+        specs.append("adahedge")
+    return specs
+
+
+def _is_small_enough_for_adahedge(setting: Setting) -> bool:
+    """Judge by the number of losses and not by the clock, so that a card is the same on every machine."""
+    source = setting.source
+    is_fast = is_ours(type(source).__module__) and not isinstance(source, AdaptiveSource)
+    max_losses = _MAX_ADAHEDGE_LOSSES_IF_FAST if is_fast else _MAX_ADAHEDGE_LOSSES_IF_SLOW
+    return source.n_experts * setting.horizon <= max_losses
+
+
+def _make_setting(trial: Trial, horizon: int, advice: bool) -> Setting:
     try:
-        return settings_of({trial.name: trial.spec(horizon)}, trial.n_experts, horizon, trial.memory, advice)[0]
+        losses = {trial.name: trial.spec(horizon)}
+        return settings_of(losses, trial.n_experts, horizon, memory=trial.memory, advice=advice)[0]
     except InputError as error:
         raise InputError(
             f"In the trial {trial.name!r}: {error} A trial's horizons are its quick_horizons and full_horizons."
         ) from error
 
 
-def _pairings(trial: Trial, quick: bool, entrants: list[ComparedAgent]) -> list[Pairing]:
-    """The longest runs come first, so that the workers end together."""
-    pairings = []
-    for horizon, advice in product(trial.horizons(quick)[::-1], sorted({one.needs_advice for one in entrants})):
-        setting = _setting(trial, horizon, advice)
-        pairings += [(entrant, setting) for entrant in entrants if entrant.needs_advice is advice]
+def _make_pairings(trial: Trial, quick: bool, agents: list[ComparedAgent]) -> list[Pairing]:
+    """Pair each agent with the trial at each horizon. Only the agents that need advice are shown it."""
+    advice_options = sorted({agent.needs_advice for agent in agents})
+    pairings: list[Pairing] = []
+    # The longest runs come first, so that the workers end at about the same time.
+    for horizon in reversed(trial.horizons(quick)):
+        for advice in advice_options:
+            setting = _make_setting(trial, horizon, advice)
+            pairings.extend((agent, setting) for agent in agents if agent.needs_advice == advice)
     return pairings
 
 
-def _suits_adahedge(setting: Setting) -> bool:
-    """It goes by size and not by the clock, so that a card is the same on every machine."""
-    source = setting.source
-    is_fast = is_ours(type(source).__module__) and not isinstance(source, AdaptiveSource)
-    return source.n_experts * setting.horizon <= (_MOST_LOSSES if is_fast else _MOST_SLOW_LOSSES)
+def _folder_name(quick: bool, version: int, comparator: str) -> str:
+    """Name the results folder of the trials that share a comparator, such as "quick-v2-auto"."""
+    size = "quick" if quick else "full"
+    if version == 1:
+        # The folders of version 1 were named without the comparator's parameters, and they must still resume.
+        comparator_name = comparator.partition(":")[0]
+        return f"{size}-v1-{comparator_name}"
+    suffix = re.sub(r"\W", "-", comparator)
+    return f"{size}-v{version}-{suffix}"
+
+
+def _concatenate(groups: list[Results]) -> Results:
+    return Results(
+        runs=[run for group in groups for run in group.runs],
+        failures=[failure for group in groups for failure in group.failures],
+        cells=[cell for group in groups for cell in group.cells],
+    )

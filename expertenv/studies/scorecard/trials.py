@@ -13,8 +13,12 @@ from expertenv.losses.generated.base import DEFAULT_EXPERTS
 from expertenv.registry.comparators import comparator_of
 
 LATEST_VERSION = 2
-QUICK_SEEDS, FULL_SEEDS = 3, 5
-_WORDS_PER_SLOT, _GAP_FACTOR = 4, 4
+QUICK_SEEDS = 3
+FULL_SEEDS = 5
+_WORDS_PER_SLOT = 4
+"""The words that the frontier allows for each expert that an agent keeps."""
+_GAP_FACTOR = 4
+"""How many times wider a shrinking gap is than the gap in the lower bound."""
 
 
 @dataclass(frozen=True)
@@ -24,12 +28,12 @@ class Trial:
     Parameters
     ----------
     name
-        What the card calls it.
+        The name of the trial on the card.
     losses, n_experts, memory, comparator
         As for `compare`, but there must be a budget and a best expert. "{gap}" in a spec stands for a gap that shrinks
         with the horizon, as in the lower bound.
     ability
-        A sentence on what it probes.
+        A sentence on what the trial tests.
     quick_horizons, full_horizons
         The days of the runs on each card: three or more, rising. A table must have rows enough for them.
     yardsticks
@@ -60,97 +64,139 @@ class Trial:
             raise InputError(f"A trial's name is {self.name!r:.40}. Give a name first, and then the losses.")
         if comparator_of(self.comparator) is NOBODY:
             raise InputError("A trial is judged by regret, so it needs a best expert. Leave comparator='none' out.")
+        # The dataclass is frozen, so the validated values are stored with `object.__setattr__`.
         object.__setattr__(self, "memory", whole_number("memory", self.memory))
         if isinstance(self.yardsticks, str):
             object.__setattr__(self, "yardsticks", (self.yardsticks,))
-        for field in ("quick_horizons", "full_horizons"):
-            given = getattr(self, field)
-            days = tuple(whole_number(field, one) for one in given) if hasattr(given, "__iter__") else ()
-            if len(days) < 3 or any(later <= earlier for earlier, later in pairwise(days)):
-                raise InputError(f"{field}={given!r:.80}: give three or more horizons, each longer than the last.")
-            object.__setattr__(self, field, days)
+        for name in ("quick_horizons", "full_horizons"):
+            object.__setattr__(self, name, _validate_horizons(name, getattr(self, name)))
 
     @property
     def gap_shrinks(self) -> bool:
-        """Whether the spec has a "{gap}"."""
+        """Whether the spec has a "{gap}", which shrinks as the horizon grows."""
         return isinstance(self.losses, str) and "{gap}" in self.losses
 
     def horizons(self, quick: bool) -> Sequence[int]:
-        """Those of the quick card, or of the full one."""
+        """Return the horizons of the quick card, or those of the full one."""
         return self.quick_horizons if quick else self.full_horizons
 
     def frontier(self, n_experts: int, horizon: float) -> float:
-        """√(nT/k), for k slots of four words."""
+        """Return the lower bound √(nT/k) on the regret, where the budget has room for k slots of four words."""
         return math.sqrt(n_experts * horizon * _WORDS_PER_SLOT / self.memory)
 
     def spec(self, horizon: int) -> Any:
-        """The losses. A "{gap}" becomes the lower bound's √(n/(kT)), times a factor for slack."""
+        """Return the losses at `horizon`. A "{gap}" becomes the lower bound's √(n/(kT)), times a factor for slack."""
         if not self.gap_shrinks:
             return self.losses
-        gap = _GAP_FACTOR * self.frontier(self.n_experts or DEFAULT_EXPERTS, horizon) / horizon
+        n_experts = self.n_experts or DEFAULT_EXPERTS
+        gap = _GAP_FACTOR * self.frontier(n_experts, horizon) / horizon
         return self.losses.replace("{gap}", f"{gap:.4g}")
 
 
-def _built_in(version: int, quick: bool) -> list[Trial]:
+def _validate_horizons(name: str, given: Any) -> tuple[int, ...]:
+    horizons: tuple[int, ...] = ()
+    if hasattr(given, "__iter__"):
+        horizons = tuple(whole_number(name, horizon) for horizon in given)
+    is_rising = all(earlier < later for earlier, later in pairwise(horizons))
+    if len(horizons) < 3 or not is_rising:
+        raise InputError(f"{name}={given!r:.80}: give three or more horizons, each longer than the last.")
+    return horizons
+
+
+def _built_in_trials(version: int, quick: bool) -> list[Trial]:
+    """Return the trials of one version of the card, in the order in which it shows them."""
     trial = partial(Trial, n_experts=1000)
-    # Longer than the others, since early on a slip takes back most of a storm.
-    ambush = partial(trial, quick_horizons=(15_000, 30_000, 60_000), full_horizons=(100_000, 300_000, 1_000_000))
-    grudge = partial(trial, yardsticks=("yesterday",) if version > 1 else ())
-    first = [
+    # Ambush trials are longer than the others. Early in a run, the best expert loses most of each storm's gain again
+    # in the slip that follows it.
+    ambush_trial = partial(trial, quick_horizons=(15_000, 30_000, 60_000), full_horizons=(100_000, 300_000, 1_000_000))
+    grudge_trial = partial(trial, yardsticks=("yesterday",) if version > 1 else ())
+    version_1_trials = [
         trial("needle", "needle", ability="Finds the one good expert among many that are alike."),
         trial("small gaps", "needle:gap={gap}", ability="Finds an expert whose lead shrinks as the horizon grows."),
         trial("late", "late", ability="Keeps looking, and finds a best expert that starts to lead halfway."),
         trial("decoy", "decoy", ability="Lets go of early leaders when they turn bad."),
-        ambush("ambush period 4", "ambush:period=4,slip=6", ability="Keeps an expert that wins only one spell in 4."),
-        ambush("ambush", "ambush", ability="Keeps an expert that wins only one spell in 8."),
-        ambush("ambush period 16", "ambush:period=16", ability="Keeps an expert that wins only one spell in 16."),
-        ambush(
-            "ambush floor", "ambush:floor=0.5", ability="Keeps a rare winner whose lead is a small share of its loss."
+        ambush_trial(
+            "ambush period 4",
+            "ambush:period=4,slip=6",
+            ability="Keeps an expert that wins only one spell in 4.",
+        ),
+        ambush_trial("ambush", "ambush", ability="Keeps an expert that wins only one spell in 8."),
+        ambush_trial("ambush period 16", "ambush:period=16", ability="Keeps an expert that wins only one spell in 16."),
+        ambush_trial(
+            "ambush floor",
+            "ambush:floor=0.5",
+            ability="Keeps a rare winner whose lead is a small share of its loss.",
         ),
         trial(
-            "switching", "switching", comparator="shifting:switches=7",
+            "switching",
+            "switching",
+            comparator="shifting:switches=7",
             ability="Follows each new leader, as the best sequence with 7 switches does.",
         ),
-        grudge(
-            "grudge", "grudge:good=500,days=100", n_experts=2000, memory=128,
-            quick_horizons=(2000, 4000, 8000), full_horizons=(10_000, 20_000, 40_000),
+        grudge_trial(
+            "grudge",
+            "grudge:good=500,days=100",
+            n_experts=2000,
+            memory=128,
+            quick_horizons=(2000, 4000, 8000),
+            full_horizons=(10_000, 20_000, 40_000),
             ability="Survives an adversary that punishes the experts that it has played.",
         ),
         trial("many experts", "needle", n_experts=10_000, ability="Finds the needle among ten times as many experts."),
         trial("few words", "needle", memory=50, ability="Finds the needle in a tenth of the memory."),
-    ]  # fmt: skip
+    ]
     if version == 1:
-        return first
-    large: dict[str, Any] = {"n_experts": 10_000, "memory": 128} if quick else {"n_experts": 100_000, "memory": 512}
+        return version_1_trials
+
+    large_n_experts = 10_000 if quick else 100_000
+    large_trial_memory = 128 if quick else 512
     return [
-        *first,
+        *version_1_trials,
         trial(
-            "haystack", "late:gap=0.5", **large,
-            quick_horizons=(25_000, 50_000, 100_000), full_horizons=(100_000, 300_000, 1_000_000),
+            "haystack",
+            "late:gap=0.5",
+            n_experts=large_n_experts,
+            memory=large_trial_memory,
+            quick_horizons=(25_000, 50_000, 100_000),
+            full_horizons=(100_000, 300_000, 1_000_000),
             ability="Finds a late best expert among hundreds of times more experts than slots.",
         ),
-        ambush(
-            "ambush off the beat", "ambush:spell=40", n_experts=2000 if quick else 10_000, memory=128 if quick else 256,
+        ambush_trial(
+            "ambush off the beat",
+            "ambush:spell=40",
+            n_experts=2000 if quick else 10_000,
+            memory=128 if quick else 256,
             ability="Keeps a rare winner whose storms are not in step with its reviews.",
         ),
-        grudge(
-            "rare grudge", "grudge:good=200,days=50" if quick else "grudge:good=600,days=150", **large,
-            quick_horizons=(1000, 2000, 4000), full_horizons=(2500, 5000, 10_000),
+        grudge_trial(
+            "rare grudge",
+            "grudge:good=200,days=50" if quick else "grudge:good=600,days=150",
+            n_experts=large_n_experts,
+            memory=large_trial_memory,
+            quick_horizons=(1000, 2000, 4000),
+            full_horizons=(2500, 5000, 10_000),
             ability="Survives that adversary when good experts are too rare to find again each day.",
         ),
-    ]  # fmt: skip
+    ]
 
 
-def trials_of(wanted: Any, version: int, quick: bool) -> list[Trial]:
-    """The built-in trials among `wanted`, in the card's order, and then the user's own. None stands for all."""
-    known = {trial.name: trial for trial in _built_in(version, quick)}
-    if wanted is None:
-        return list(known.values())
-    wanted = [wanted] if isinstance(wanted, str | Trial) else list(wanted)
-    names = [one_of("trial", name, known) for name in wanted if not isinstance(name, Trial)]
-    trials = [trial for name, trial in known.items() if name in names]
-    for own in (trial for trial in wanted if isinstance(trial, Trial)):
-        if own.name in known or any(own.name == other.name for other in trials):
-            raise InputError(f"There is already a trial named {own.name!r}. Give yours another name.")
-        trials.append(own)
+def select_trials(requested: Any, version: int, quick: bool) -> list[Trial]:
+    """Turn the `trials` argument of `scorecard` into a list of trials. None stands for all the built-in ones.
+
+    The built-in trials come first, in the card's order, and then the user's own.
+    """
+    built_in = {trial.name: trial for trial in _built_in_trials(version, quick)}
+    if requested is None:
+        return list(built_in.values())
+    items = [requested] if isinstance(requested, str | Trial) else list(requested)
+    requested_names = [one_of("trial", item, built_in) for item in items if not isinstance(item, Trial)]
+    user_trials = [item for item in items if isinstance(item, Trial)]
+
+    trials = [trial for trial in built_in.values() if trial.name in requested_names]
+    taken_names = set(built_in)
+    for trial in user_trials:
+        if trial.name in taken_names:
+            raise InputError(f"There is already a trial named {trial.name!r}. Give yours another name.")
+        taken_names.add(trial.name)
+        trials.append(trial)
     return trials

@@ -1,4 +1,4 @@
-"""What a search found."""
+"""The class `StressResult`, which presents the worst source that `stress` found."""
 
 import os
 from dataclasses import dataclass
@@ -48,29 +48,36 @@ class StressResult:
         rows = [row for row in self.results.summary_rows() if row["agent"] == self.agent]
         if not rows:
             raise AgentError(f"On {self.source}: {self.results.failures[0].message}")
-        self.regret, self.regret_low, self.regret_high = (rows[0][f"regret{end}"] for end in ("", "_low", "_high"))
+        self.regret = rows[0]["regret"]
+        self.regret_low = rows[0]["regret_low"]
+        self.regret_high = rows[0]["regret_high"]
 
     def __repr__(self) -> str:
         lines = [
             f"The worst source found for {self.agent} in {self.trials:,} trials gives it a regret of "
             f"{quantity(self.regret)} on fresh seeds. To repeat that:",
-            self._command(),
+            self._repeat_command(),
         ]
         if self.failures:
             spec, message = min(self.failures.items())
             lines.append(f"FAILED on {len(self.failures):,} other sources, such as {spec}. {message}")
-        return "\n".join([*map(printable, lines), repr(self.results)])
+        lines = [printable(line) for line in lines]
+        return "\n".join([*lines, repr(self.results)])
 
-    def _command(self) -> str:
+    def _repeat_command(self) -> str:
+        """Return the shell command that repeats the runs on fresh seeds, or a Python call if the agent has no spec."""
         cell = self.results.cells[0]
-        given = {name: cell[name] for name in ("n_experts", "horizon", "memory", "queries", "advice") if cell[name]}
+        sizes = {name: cell[name] for name in ("n_experts", "horizon", "memory", "queries") if cell[name]}
         if self.spec is None:
-            return f"expertenv.compare(your_agent, {self.source!r}, {', '.join(f'{k}={v}' for k, v in given.items())})"
-        options = [f"--{name.replace('_', '-')}={value}" for name, value in given.items() if name != "advice"]
+            arguments = [f"{name}={value}" for name, value in sizes.items()]
+            if cell["advice"]:
+                arguments.append("advice=True")
+            return f"expertenv.compare(your_agent, {self.source!r}, {', '.join(arguments)})"
+        options = [f"--{name.replace('_', '-')}={value}" for name, value in sizes.items()]
         if cell["advice"]:
             options.append("--advice")
         return shell_command(["expertenv", "compare", "--agent", self.spec, "--losses", self.source, *options])
 
     def report(self, folder: str | os.PathLike[str]) -> Path:
         """Write the report of the runs on fresh seeds, as `Results.report` does, with the command that repeats them."""
-        return self.results.report(folder, self._command())
+        return self.results.report(folder, self._repeat_command())

@@ -1,12 +1,14 @@
-"""The search, and the runs on fresh seeds that confirm what it finds."""
+"""The function `stress`: a search for the worst source, and the runs on fresh seeds that confirm what it finds.
+
+A trial is one run of the agent on one source. The "worst" source is the one on which the agent has the most regret.
+"""
 
 import heapq
 import math
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from statistics import fmean
 from typing import Any
 
@@ -14,13 +16,12 @@ import numpy as np
 
 from expertenv.core import AgentError, Floats, InputError, ShortHorizonWarning, whole_number
 from expertenv.experiment.agents import compared_agents, with_yardsticks
-from expertenv.experiment.jobs import Job, play
-from expertenv.experiment.pairings import cells_of
-from expertenv.experiment.progress import progress_bar
+from expertenv.experiment.jobs import Job, run_job
+from expertenv.experiment.pairings import make_cells
+from expertenv.experiment.progress import ShowProgress, progress_bar
 from expertenv.experiment.run_all import run_all, try_out_all
-from expertenv.experiment.settings import settings_of
-from expertenv.experiment.workers import workers_for
-from expertenv.experiment.workers.base import Workers
+from expertenv.experiment.settings import Setting, settings_of
+from expertenv.experiment.workers import Workers, make_workers
 from expertenv.experiment.workers.payload import WorkerFailure
 from expertenv.losses.comparators import SCAN
 from expertenv.registry import AgentLike
@@ -30,12 +31,22 @@ from expertenv.results.store import Store
 from expertenv.studies.stress.result import StressResult
 from expertenv.studies.stress.space import DIMENSIONS, spec_at
 
-MAX_TRIALS, MAX_LOSSES = 10**5, 10**10
+MIN_TRIALS = 20
+MAX_TRIALS = 10**5
+MAX_LOSSES_PER_TRIAL = 10**10
 FRESH_SEEDS = range(10)
+"""The seeds of the runs that confirm the worst source. The search never uses them."""
 _FIRST_SEARCH_SEED = 2**40
-"""Far above the seeds 0 to K − 1 of a comparison, so that those are always fresh."""
-_POPULATION, _SMALLEST_POPULATION = 25, 5
-_LOOKS, _FINALISTS, _FINAL_SEEDS = 3, 8, 6
+"""The search's seeds start far above the seeds 0 to K − 1 of a comparison, so that those are always fresh."""
+
+# The number of sources in each generation of differential evolution.
+_MIN_POPULATION = 5
+_MAX_POPULATION = 25
+
+_SEEDS_PER_LEADER = 3
+"""During the search, each of the worst sources so far is run on up to this many seeds."""
+_MAX_FINALISTS = 8
+_SEEDS_PER_FINALIST = 6
 
 
 def stress(
@@ -78,108 +89,183 @@ def stress(
     Examples
     --------
     >>> import expertenv
-    >>> found = expertenv.stress("racing", n_experts=100, horizon=1000, memory=64, trials=40, jobs=1)
-    >>> again = expertenv.compare("racing", found.source, n_experts=100, horizon=1000, memory=64)
-    >>> found.regret == float(again.summary().regret["racing"]) > 100
+    >>> found = expertenv.stress("sieve", n_experts=100, horizon=1000, memory=64, trials=40, jobs=1)
+    >>> again = expertenv.compare("sieve", found.source, n_experts=100, horizon=1000, memory=64)
+    >>> found.regret == float(again.summary().regret["sieve"]) > 100
     True
     """
-    from scipy.optimize import differential_evolution
-
-    seed, trials = whole_number("seed", seed, 0, 2**32 - 1), whole_number("trials", trials, 20, MAX_TRIALS)
-    n_experts, horizon = whole_number("n_experts", n_experts), whole_number("horizon", horizon)
+    seed = whole_number("seed", seed, least=0, most=2**32 - 1)
+    trials = whole_number("trials", trials, least=MIN_TRIALS, most=MAX_TRIALS)
+    n_experts = whole_number("n_experts", n_experts)
+    horizon = whole_number("horizon", horizon)
     memory = None if memory is None else whole_number("memory", memory)
     queries = None if queries is None else whole_number("queries", queries)
-    if n_experts * horizon > MAX_LOSSES:
+    if n_experts * horizon > MAX_LOSSES_PER_TRIAL:
         raise InputError(
-            f"Each trial would read {n_experts * horizon:.1e} losses, and the limit is {MAX_LOSSES:.0e}. "
+            f"Each trial would read {n_experts * horizon:.1e} losses, and the limit is {MAX_LOSSES_PER_TRIAL:.0e}. "
             "Lower n_experts or horizon."
         )
-    (entrant,) = compared_agents([agent])
-    settings = partial(
-        settings_of, n_experts=n_experts, horizon=horizon, memory=memory, advice=entrant.needs_advice, queries=queries
-    )
-    pairings, rng = [(entrant, settings("cycles")[0])], np.random.default_rng(seed)
-    final_runs = min(_FINALISTS, trials // 40 + 1) * _FINAL_SEEDS
-    size = max(_SMALLEST_POPULATION, min(_POPULATION, trials // 20))
-    with workers_for(pairings, jobs, client) as workers, progress_bar(trials, "trials") as show:
+    (stressed_agent,) = compared_agents([agent])
+
+    def make_setting(spec: str) -> Setting:
+        advice = stressed_agent.needs_advice
+        return settings_of(spec, n_experts, horizon, memory=memory, advice=advice, queries=queries)[0]
+
+    # Search. Each trial puts its own source in the place of the default `cycles`.
+    template_setting = make_setting("cycles")
+    pairings = [(stressed_agent, template_setting)]
+    with make_workers(pairings, jobs, client) as workers, progress_bar(trials, "trials") as show_progress:
         if out is not None:
-            with Store(out, cells_of(pairings, SCAN.name, workers.behaviour, {}), FRESH_SEEDS, {}, overwrite):
-                pass  # a folder that will not do is refused now, and not after the search
+            # Open the results folder and close it again, so that an unusable one is refused before the search.
+            cells = make_cells(pairings, SCAN.name, workers.behaviour, descriptions={})
+            with Store(out, cells, FRESH_SEEDS, {}, overwrite):
+                pass
         try_out_all(pairings, FRESH_SEEDS, workers)
-        first_job = Job(*pairings[0], _FIRST_SEARCH_SEED + seed * MAX_TRIALS, SCAN)
-        runner = _TrialRunner(workers, first_job, show, trials - final_runs, size // 2)
-        points = rng.random((max(size, trials // 4), DIMENSIONS))
-        start = points[runner.cost(points.T).argsort(kind="stable")[:size]]
-        differential_evolution(
-            runner.cost, [(0, 1)] * DIMENSIONS, strategy="currenttobest1bin", maxiter=trials,
-            init=start, tol=0, atol=-1, mutation=(0.3, 0.9), recombination=0.7, seed=rng, polish=False,
-            updating="deferred", vectorized=True, callback=lambda *_, **__: runner.count >= runner.budget,
-        )  # fmt: skip
-        finalists = runner.worst(final_runs // _FINAL_SEEDS)
-        if runner.mean(finalists[0]) == -math.inf:
-            raise AgentError(f"{entrant.label} failed on every source. {next(iter(runner.failures.values()))}")
-        again = runner.run(finalists * _FINAL_SEEDS).reshape(_FINAL_SEEDS, -1)
-        worst = finalists[int(again.mean(axis=0).argmax())]
-    (setting,) = settings(worst)
-    with warnings.catch_warnings(action="ignore", category=ShortHorizonWarning):  # said once already
-        confirming = [(one, setting) for one in with_yardsticks([entrant])[0]]
-        results = run_all(confirming, FRESH_SEEDS, jobs, SCAN, out, overwrite, client)
+        first_job = Job(stressed_agent, template_setting, seed=_FIRST_SEARCH_SEED + seed * MAX_TRIALS, comparator=SCAN)
+        search = _Search(workers, first_job, trials, show_progress)
+        search.evolve(np.random.default_rng(seed))
+        worst_spec = search.pick_worst_finalist()
+
+    # Confirm on fresh seeds, beside the yardsticks.
+    worst_setting = make_setting(worst_spec)
+    with warnings.catch_warnings(action="ignore", category=ShortHorizonWarning):  # `try_out_all` has given it already
+        agents, _ = with_yardsticks([stressed_agent])
+        results = run_all(
+            [(compared, worst_setting) for compared in agents],
+            seeds=FRESH_SEEDS,
+            jobs=jobs,
+            comparator=SCAN,
+            out=out,
+            overwrite=overwrite,
+            client=client,
+        )
     return StressResult(
-        entrant.label, worst, results, runner.count, runner.failures, agent if isinstance(agent, str) else None
+        agent=stressed_agent.label,
+        source=worst_spec,
+        results=results,
+        trials=search.n_trials_run,
+        failures=search.failures,
+        spec=agent if isinstance(agent, str) else None,
     )
 
 
-class _TrialRunner:
-    """Runs up to `budget` trials, each on its own seed. The `leaders` worst sources are tried on further seeds."""
+class _Search:
+    """A search for the worst source in at most `max_trials` trials: `evolve` first, and then `pick_worst_finalist`.
 
-    def __init__(self, workers: Workers, job: Job, show: Callable[[float], None], budget: int, leaders: int) -> None:
-        self.workers, self.job, self.show, self.budget, self.leaders, self.count = (
-            workers,
-            job,
-            show,
-            budget,
-            leaders,
-            0,
-        )
+    Each trial is `first_job` with another source, and with the next unused seed.
+    """
+
+    def __init__(self, workers: Workers, first_job: Job, max_trials: int, show_progress: ShowProgress) -> None:
+        self.workers = workers
+        self.first_job = first_job
+        self.max_trials = max_trials
+        self.show_progress = show_progress
+
+        self.population_size = max(_MIN_POPULATION, min(_MAX_POPULATION, max_trials // 20))
+        self.n_leaders = self.population_size // 2
+        """How many of the worst sources so far are run on further seeds, since they may look bad by luck."""
+        self.n_finalists = min(_MAX_FINALISTS, max_trials // 40 + 1)
+        self.max_evolution_trials = max_trials - self.n_finalists * _SEEDS_PER_FINALIST
+
+        self.n_trials_run = 0
         self.regrets: dict[str, list[float]] = {}
+        """The regret in each trial of the evolution, by the spec of its source. It is −∞ where the agent failed."""
         self.failures: dict[str, str] = {}
+        """The message of the agent's failure, by the spec of the source."""
 
-    def cost(self, points: Floats) -> Floats:
-        """Minus the mean regret, which the optimiser minimises, for each column of `points`."""
-        specs = [spec_at(point, self.job.setting.horizon) for point in points.T]
-        due = [spec for spec in dict.fromkeys(specs) if spec not in self.regrets]
-        while due := due[: self.budget - self.count]:
-            for spec, regret in zip(due, self.run(due).tolist(), strict=True):
+    def evolve(self, rng: np.random.Generator) -> None:
+        """Try random sources, and run differential evolution from the worst of them until its trials are used up."""
+        from scipy.optimize import differential_evolution
+
+        n_random_points = max(self.population_size, self.max_trials // 4)
+        points = rng.random((n_random_points, DIMENSIONS))
+        worst_first = self._costs(points.T).argsort(kind="stable")
+
+        def should_stop(*_args: Any, **_kwargs: Any) -> bool:
+            return self.n_trials_run >= self.max_evolution_trials
+
+        # The optimiser's own result is not needed, because `_costs` records every trial.
+        differential_evolution(
+            self._costs,
+            bounds=[(0, 1)] * DIMENSIONS,
+            strategy="currenttobest1bin",
+            init=points[worst_first[: self.population_size]],
+            mutation=(0.3, 0.9),
+            recombination=0.7,
+            seed=rng,
+            # These tolerances can never be met, so the search does not stop by converging.
+            tol=0,
+            atol=-1,
+            maxiter=self.max_trials,
+            callback=should_stop,
+            polish=False,
+            # Evaluate a whole generation in one call, so that its trials run in parallel.
+            updating="deferred",
+            vectorized=True,
+        )
+
+    def pick_worst_finalist(self) -> str:
+        """Run the worst sources on new seeds, and return the spec of the one with the most regret on those."""
+        finalists = self._worst_specs(self.n_finalists)
+        if self._mean_regret(finalists[0]) == -math.inf:
+            first_message = next(iter(self.failures.values()))
+            raise AgentError(f"{self.first_job.agent.label} failed on every source. {first_message}")
+        regrets = self._run_trials(finalists * _SEEDS_PER_FINALIST)
+        mean_regrets = regrets.reshape(_SEEDS_PER_FINALIST, len(finalists)).mean(axis=0)
+        return finalists[int(mean_regrets.argmax())]
+
+    def _costs(self, points: Floats) -> Floats:
+        """Return minus the mean regret at each column of `points`. This is what the optimiser minimises."""
+        horizon = self.first_job.setting.horizon
+        specs = [spec_at(point, horizon) for point in points.T]
+        self._evaluate(specs)
+        # The optimiser needs finite costs, so −∞ becomes −T, which is the least regret that is possible.
+        return -np.array([max(self._mean_regret(spec), -horizon) for spec in specs])
+
+    def _evaluate(self, specs: Sequence[str]) -> None:
+        """Run each new source once, and then the leaders until each has enough seeds, for as long as trials remain."""
+        pending = [spec for spec in dict.fromkeys(specs) if spec not in self.regrets]
+        while pending and self.n_trials_run < self.max_evolution_trials:
+            n_trials_left = self.max_evolution_trials - self.n_trials_run
+            batch = pending[:n_trials_left]
+            regrets = self._run_trials(batch).tolist()
+            for spec, regret in zip(batch, regrets, strict=True):
                 self.regrets.setdefault(spec, []).append(regret)
-            due = [spec for spec in self.worst(self.leaders) if len(self.regrets[spec]) < _LOOKS]
-        return -np.array([max(self.mean(spec), -self.job.setting.horizon) for spec in specs])
+            leaders = self._worst_specs(self.n_leaders)
+            pending = [spec for spec in leaders if len(self.regrets[spec]) < _SEEDS_PER_LEADER]
 
-    def mean(self, spec: str) -> float:
+    def _mean_regret(self, spec: str) -> float:
+        """Return the mean regret on a source, or −∞ if the source was not run or the agent failed on it."""
         return fmean(self.regrets.get(spec, [-math.inf]))
 
-    def worst(self, count: int) -> list[str]:
-        return heapq.nlargest(count, self.regrets, key=self.mean)
+    def _worst_specs(self, count: int) -> list[str]:
+        return heapq.nlargest(count, self.regrets, key=self._mean_regret)
 
-    def run(self, specs: Sequence[str]) -> Floats:
-        """The regret on each, or −∞ where the agent failed."""
-        first, regrets = self.job.seed + self.count, np.full(len(specs), -math.inf)
-        jobs = [
-            replace(self.job, setting=replace(self.job.setting, losses=spec), seed=first + number)
-            for number, spec in enumerate(specs)
-        ]
-        for job, outcome in self.workers.each(_trial, jobs):
-            if isinstance(outcome, float):
-                regrets[job.seed - first] = outcome
+    def _run_trials(self, specs: Sequence[str]) -> Floats:
+        """Run one trial for each spec, and return the regrets. A regret is −∞ where the agent failed."""
+        first_seed = self.first_job.seed + self.n_trials_run
+        jobs = []
+        for index, spec in enumerate(specs):
+            # Only the label changes here. The worker makes the source from it, so no new source has to be sent.
+            setting = replace(self.first_job.setting, losses=spec)
+            jobs.append(replace(self.first_job, setting=setting, seed=first_seed + index))
+
+        regrets = np.full(len(specs), -math.inf)
+        for job, result in self.workers.run(_run_trial, jobs):
+            if isinstance(result, float):
+                regrets[job.seed - first_seed] = result
+            elif isinstance(result, WorkerFailure):
+                self.failures[job.setting.losses] = job.failure(result.cause).message
             else:
-                message = job.failure(outcome.cause).message if isinstance(outcome, WorkerFailure) else outcome
-                self.failures[job.setting.losses] = message
-            self.count += 1
-            self.show(self.count)
+                self.failures[job.setting.losses] = result
+            self.n_trials_run += 1
+            self.show_progress(self.n_trials_run)
         return regrets
 
 
-def _trial(job: Job) -> float | str:
-    """The regret on the source that the job's label spells out, or why there is none."""
+def _run_trial(job: Job) -> float | str:
+    """Run a job on the source whose spec is the setting's label. Return the regret, or the message of the failure."""
     source = make_source(job.setting.losses, job.setting.source.n_experts, job.setting.horizon)
-    outcome = play(replace(job, setting=replace(job.setting, source=source)))
+    setting = replace(job.setting, source=source)
+    outcome = run_job(replace(job, setting=setting))
     return outcome.message if isinstance(outcome, Failure) else outcome.regret
