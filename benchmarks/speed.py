@@ -22,7 +22,7 @@ from yardsticks import (
 )
 
 import expertenv
-from expertenv.core import aligned
+from expertenv.core import format_table
 
 ROUNDS = 7
 SMALL = ["-m", "expertenv", "compare", "--memory", "256", "--seeds", "2"]
@@ -222,7 +222,12 @@ def main():
         targets = (f"{target:.3g}" if target and target < 1000 else str(target or "") for target in (must, aim))
         rows.append([what, duration(ours), duration(theirs), f"{ratio:,.2f}", *targets, verdict])
         print(f"measured {what}: {ratio:.2f}", file=sys.stderr)
-    print(*aligned(rows), "", *aligned([["start-up", ""], *([what, duration(t)] for what, t in start_up())]), sep="\n")
+    print(
+        *format_table(rows),
+        "",
+        *format_table([["start-up", ""], *([what, duration(t)] for what, t in start_up())]),
+        sep="\n",
+    )
     return int(missed)
 
 

@@ -140,7 +140,7 @@ def globals_of(function: types.FunctionType, own_package: str = "", imports: boo
 def modules_passed_on_by(function: types.FunctionType) -> list[types.ModuleType]:
     """Return the global modules that `function` uses whole, as in `size(config)`, and not only as in `config.SIZE`."""
     modules = []
-    for code in codes_in(function.__code__):
+    for code in nested_code_objects(function.__code__):
         for instruction, following in pairwise(_instructions(code)):
             if instruction.opname == "LOAD_GLOBAL" and following.opname not in _ATTRIBUTE_OPERATIONS:
                 value = function.__globals__.get(instruction.argval)
@@ -152,7 +152,7 @@ def modules_passed_on_by(function: types.FunctionType) -> list[types.ModuleType]
 def imports_of(function: Any, own_package: str = "") -> dict[Import, types.ModuleType]:
     """Run the statements in the body of `function` that import a user's module, and return each one's module."""
     modules = {}
-    for code in codes_in(function.__code__):
+    for code in nested_code_objects(function.__code__):
         instructions = _instructions(code)
         # An import compiles to three instructions: load the number of dots, load the names after `from`, and import.
         triples = zip(instructions, instructions[1:], instructions[2:], strict=False)
@@ -171,7 +171,7 @@ def imports_of(function: Any, own_package: str = "") -> dict[Import, types.Modul
     return modules
 
 
-def enclosed_by(function: types.FunctionType) -> dict[str, Any]:
+def closure_variables(function: types.FunctionType) -> dict[str, Any]:
     """Return the variables in the closure of `function`, by name. Those that have no value yet are left out."""
     if function.__closure__ is None:
         return {}
@@ -182,17 +182,17 @@ def enclosed_by(function: types.FunctionType) -> dict[str, Any]:
     return variables
 
 
-def codes_in(code: types.CodeType) -> Iterator[types.CodeType]:
+def nested_code_objects(code: types.CodeType) -> Iterator[types.CodeType]:
     """Yield `code`, and then the code objects of the functions and comprehensions that are nested in it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
-            yield from codes_in(constant)
+            yield from nested_code_objects(constant)
 
 
 def operands(code: types.CodeType, *operations: str) -> Iterator[Any]:
     """Yield the argument of each bytecode instruction named in `operations`, in `code` and the code nested in it."""
-    for nested_code in codes_in(code):
+    for nested_code in nested_code_objects(code):
         for instruction in _instructions(nested_code):
             if instruction.opname in operations:
                 yield instruction.argval

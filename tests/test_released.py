@@ -15,7 +15,7 @@ from gymnasium.envs.registration import EnvSpec
 from helpers import TESTS, go_on, python, same_runs
 
 import expertenv
-from expertenv.experiment.behaviour import behaviour_of
+from expertenv.experiment.behaviour import behaviour_digest
 from expertenv.experiment.fingerprint import fingerprint
 from expertenv.former_paths import MOVED_MODULES, MOVED_NAMES
 from expertenv.results.resuming import BEHAVIOUR_OF_0_1
@@ -215,7 +215,7 @@ def test_a_begun_folder_refuses_an_agent_that_no_longer_plays_as_it_did(tmp_path
     ("name", "digest"), (BEHAVIOUR_OF_0_1 | stored("behaviour-0.2.json") | stored("behaviour-0.3.json")).items()
 )
 def test_the_built_in_agents_and_sources_behave_as_they_did(name, digest):
-    assert behaviour_of(name) == digest
+    assert behaviour_digest(name) == digest
 
 
 @pytest.mark.parametrize("name", released.data_sources())

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from expertagents.shared.all_experts import AllExperts
-from expertagents.shared.before_reset import needs_reset_until_it_has
+from expertagents.shared.before_reset import requires_reset
 from expertagents.shared.weights import add_losses, pick
 from expertenv import Floats, Ids, Task, kernel, random_fraction
 
@@ -14,7 +14,7 @@ _NEGLIGIBLE_EXPONENT = 60.0
 """Weights below e^−60 of the leader's vanish in a float64 sum, so they are skipped. Their totals are still kept."""
 
 
-@needs_reset_until_it_has("gap")
+@requires_reset("gap")
 class AdaHedge(AllExperts):
     """Multiplicative weights over all n experts, at a rate that tunes itself. It needs no horizon.
 

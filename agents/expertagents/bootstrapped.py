@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from expertagents.bootstrap import Bootstrap, capped_regret_bound
-from expertagents.shared.before_reset import needs_reset_until_it_has
+from expertagents.shared.before_reset import requires_reset
 from expertagents.shared.parts import ignore_short_horizon, inherit_traits, share_task, start_or_report_least
 from expertagents.shared.sampling import MAX_SAMPLES, SamplingAgent
 from expertenv import (
@@ -25,7 +25,7 @@ from expertenv import (
 )
 
 
-@needs_reset_until_it_has("whole")
+@requires_reset("whole")
 class Bootstrapped(BlockAgent):
     """Stacks a base agent on itself for longer horizons, or combines any outer and inner agent in the same way.
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from expertagents.shared.few_queries import FewQueries
-from expertagents.shared.weights import least_of, pick
+from expertagents.shared.weights import min_nonnegative, pick
 from expertenv import Floats, Ids, Task, Today, kernel, random_bits, random_fraction
 
 
@@ -78,7 +78,7 @@ def _probabilities(totals: Floats, n_watched: int, day: int) -> Floats:
     """Return each expert's chance of being played on `day`, which counts from 0."""
     n_experts = len(totals)
     rate = math.sqrt(n_watched * math.log(n_experts) / (n_experts * (day + 1)))
-    least_total = least_of(totals)
+    least_total = min_nonnegative(totals)
     weights = np.empty(n_experts)
     weight_sum = 0.0
     for i in range(n_experts):

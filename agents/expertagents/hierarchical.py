@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from expertagents.shared.before_reset import needs_reset_until_it_has
+from expertagents.shared.before_reset import requires_reset
 from expertagents.shared.hierarchical_sizing import MAX_LEVELS, Sizing, block_sizes, state_size
 from expertagents.shared.sampling import SamplingAgent, harsher_tolerances, is_limited, room_for_samples, warn_if_short
 from expertagents.shared.weights import chance_of_first, draw_each, learning_rate, probabilities
@@ -54,7 +54,7 @@ class Bucket(NamedTuple):
     """How many of the first entries were in the bucket before the current block."""
 
 
-@needs_reset_until_it_has("experts")
+@requires_reset("experts")
 class Hierarchical(SamplingAgent):
     """The algorithm of Aamand et al.: buckets of experts on several time scales, where short blocks feed long ones.
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from expertagents.shared.before_reset import needs_reset_until_it_has
+from expertagents.shared.before_reset import requires_reset
 from expertagents.shared.sampling import MAX_SAMPLES, pool_size
 from expertenv import BlockAgent, Floats, Ids, InputError, Task, kernel, real_number, whole_number
 
@@ -14,7 +14,7 @@ _DROPPED = math.inf
 """The entry of `mistakes` for an expert that has been dropped."""
 
 
-@needs_reset_until_it_has("pool")
+@requires_reset("pool")
 class Majority(BlockAgent):
     """Follows the majority prediction of a pool, and drops experts whose accuracy falls below `threshold`.
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from expertagents.shared.before_reset import needs_reset_until_it_has
+from expertagents.shared.before_reset import requires_reset
 from expertagents.shared.parts import Part, inherit_traits, share_task, slice_columns, start_or_report_least
-from expertagents.shared.weights import add_losses, draw, draw_on
+from expertagents.shared.weights import add_losses, draw, draw_for_day
 from expertenv import (
     AgentLike,
     BlockAgent,
@@ -28,7 +28,7 @@ _NOT_PLAYED = -1
 """The first entry of `picks` until the parts have played today."""
 
 
-@needs_reset_until_it_has("part_task")
+@requires_reset("part_task")
 class Mixture(BlockAgent):
     """Runs several agents on equal shares of the budget, and follows one of them each day.
 
@@ -159,7 +159,7 @@ class Mixture(BlockAgent):
             picks.append(start + position_in_part)
         self.picks[:] = picks
         rate = falling_rate(len(self.parts), self.day)
-        followed = draw_on(self.day, self.part_loss, rate, self.key)
+        followed = draw_for_day(self.day, self.part_loss, rate, self.key)
         return int(self.query()[self.picks[followed]])
 
     def update(self, losses: Any) -> None:

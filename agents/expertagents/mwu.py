@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from expertagents.shared.all_experts import AllExperts
-from expertagents.shared.before_reset import needs_reset_until_it_has
-from expertagents.shared.weights import draw_on, follow, learning_rate, probabilities
+from expertagents.shared.before_reset import requires_reset
+from expertagents.shared.weights import draw_for_day, follow, learning_rate, probabilities
 from expertenv import Floats, Ids, Task, theory
 
 
-@needs_reset_until_it_has("rate")
+@requires_reset("rate")
 class MWU(AllExperts):
     """Multiplicative weights over all n experts, at the rate √(ln n / T).
 
@@ -64,7 +64,7 @@ class MWU(AllExperts):
         return probabilities(self.totals, self.rate)
 
     def play(self, advice: Any = None) -> int:
-        return draw_on(self.day, self.totals, self.rate, self.key)
+        return draw_for_day(self.day, self.totals, self.rate, self.key)
 
     def play_block(self, losses: Any, advice: Any = None) -> Ids:
         losses = self.checked(losses)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from expertagents.shared.before_reset import needs_reset_until_it_has
+from expertagents.shared.before_reset import requires_reset
 from expertagents.shared.sampling import (
     DEFAULT_SAMPLES,
     SamplingAgent,
@@ -23,7 +23,7 @@ from expertagents.shared.sampling import (
     room_for_samples,
     warn_if_short,
 )
-from expertagents.shared.weights import draw_on, follow, learning_rate, probabilities
+from expertagents.shared.weights import draw_for_day, follow, learning_rate, probabilities
 from expertenv import Floats, Ids, Task, kernel, random_key, theory
 
 _SCALAR_WORDS = 10
@@ -32,7 +32,7 @@ _USUAL_POOL_SIZE = 6
 """The largest pool measured on `needle` and `spread`."""
 
 
-@needs_reset_until_it_has("experts")
+@requires_reset("experts")
 class PengZhang(SamplingAgent):
     """Peng and Zhang's baseline: fresh multiplicative weights each block, over m samples and a pool of past winners.
 
@@ -157,7 +157,7 @@ class PengZhang(SamplingAgent):
         return probabilities(self.block_loss, self._learning_rate())
 
     def play(self, advice: Any = None) -> int:
-        entry = draw_on(self.day, self.block_loss, self._learning_rate(), self.key)
+        entry = draw_for_day(self.day, self.block_loss, self._learning_rate(), self.key)
         return int(self.experts[entry])
 
     def play_block(self, losses: Any, advice: Any = None) -> Ids:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from expertagents.shared.before_reset import needs_reset_until_it_has
+from expertagents.shared.before_reset import requires_reset
 from expertagents.shared.cycle import EMPTY, random_cycle, refill
 from expertagents.shared.leads import add_steps, fill_weights, pick_by_chunks, shifted_dot, sum_range
 from expertagents.shared.sampling import MAX_SAMPLES
@@ -48,7 +48,7 @@ _SLOTS_PER_FAVOURITE = 16
 """The agent tracks one favourite, an expert that has often led, for this many slots."""
 
 
-@needs_reset_until_it_has("experts")
+@requires_reset("experts")
 class Racing(BlockAgent):
     """Races a pool of experts against its own play, and swaps out those that fail to build a lead.
 

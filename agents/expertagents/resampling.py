@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from expertagents.shared.before_reset import needs_reset_until_it_has
+from expertagents.shared.before_reset import requires_reset
 from expertagents.shared.sampling import MAX_SAMPLES, pool_size
-from expertagents.shared.weights import draw_on, follow
+from expertagents.shared.weights import draw_for_day, follow
 from expertenv import BlockAgent, Ids, Task, random_key, real_number, whole_number
 
 _SCALAR_WORDS = 9
 
 
-@needs_reset_until_it_has("pool")
+@requires_reset("pool")
 class Resampling(BlockAgent):
     """For losses that are independent and alike from day to day: samples pools until one is as good as the best expert.
 
@@ -118,7 +118,7 @@ class Resampling(BlockAgent):
         return min(days_pool_lasts, half_epoch - self.day % half_epoch)
 
     def play(self, advice: Any = None) -> int:
-        slot = draw_on(self.day, self.totals, self.rate, self.key)
+        slot = draw_for_day(self.day, self.totals, self.rate, self.key)
         return int(self.pool[slot])
 
     def play_block(self, losses: Any, advice: Any = None) -> Ids:

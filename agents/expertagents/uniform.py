@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from expertagents.shared.before_reset import needs_reset_until_it_has
+from expertagents.shared.before_reset import requires_reset
 from expertenv import BlockAgent, Ids, Task, kernel, random_bits, random_key
 
 _MAX_DAYS_PER_QUERY = 64
 _STATE_WORDS = 2
 
 
-@needs_reset_until_it_has("task")
+@requires_reset("task")
 class Uniform(BlockAgent):
     """Plays a fresh random expert each day.
 

@@ -33,7 +33,7 @@ from expertenv.checks.steps import (
 )
 from expertenv.core import Agent, AgentCheckError, ShortHorizonWarning, whole_number
 from expertenv.core.blocks import offers_blocks
-from expertenv.core.compiled_agent import is_its_steps
+from expertenv.core.compiled_agent import is_defined_by_steps
 from expertenv.registry.agents import AgentLike, label_of, make_agent
 from expertenv.running.probe import Fault
 from expertenv.user_code import independent_copy
@@ -55,10 +55,10 @@ class ContractRule:
 
 
 RULES = (
-    ContractRule("stays within its arrays", check_array_bounds, applies=is_its_steps, is_fatal=True),
+    ContractRule("stays within its arrays", check_array_bounds, applies=is_defined_by_steps, is_fatal=True),
     ContractRule("plays from its query", check_plays_from_query, is_fatal=True),
-    ContractRule("changes nothing in play_step", check_play_step_changes_nothing, applies=is_its_steps),
-    ContractRule("writes into its arrays", check_update_step_writes_in_place, applies=is_its_steps),
+    ContractRule("changes nothing in play_step", check_play_step_changes_nothing, applies=is_defined_by_steps),
+    ContractRule("writes into its arrays", check_update_step_writes_in_place, applies=is_defined_by_steps),
     ContractRule("keeps no state in globals or on its class", check_no_outside_state),
     ContractRule("gives one result for one seed", check_reproducible),
     ContractRule("draws its randomness from the seed", check_randomness_comes_from_seed),

@@ -17,7 +17,7 @@ from expertenv.checks.outside_state import data_digest, find_agent_functions
 from expertenv.core import Agent
 from expertenv.experiment.fingerprint import GLOBAL_GENERATORS
 from expertenv.memory.walk import Walk, attributes_of
-from expertenv.user_code import codes_in, is_ours, is_users, package_of
+from expertenv.user_code import is_ours, is_users, nested_code_objects, package_of
 
 _GENERATOR_TYPES = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
 _RANDOM_FUNCTION_NAMES = {
@@ -95,7 +95,7 @@ class _SeedRecorder:
 def generator_digests(agent: Agent) -> list[str]:
     """Return a digest of the state of each random generator that the agent holds, other than the global ones."""
     digests = []
-    for _, value in _AttributeWalk().over(agent).met.values():
+    for _, value in _AttributeWalk().visit_all(agent).visited.values():
         if not isinstance(value, _GENERATOR_TYPES):
             continue
         is_global = any(value is generator for generator in GLOBAL_GENERATORS)
@@ -107,14 +107,14 @@ def generator_digests(agent: Agent) -> list[str]:
 class _AttributeWalk(Walk):
     """Visits every object that can be reached through attributes, lists, tuples and the values of dicts."""
 
-    def enter(self, value: Any) -> None:
+    def visit(self, value: Any) -> None:
         self.remember(value)
         if isinstance(value, dict):
-            self.go_to(value.values())
+            self.visit_next(value.values())
         elif isinstance(value, list | tuple):
-            self.go_to(value)
+            self.visit_next(value)
         elif not isinstance(value, type | types.ModuleType):
-            self.go_to(attributes_of(value).values())
+            self.visit_next(attributes_of(value).values())
 
 
 def find_random_function(agent: Agent) -> str | None:
@@ -123,6 +123,6 @@ def find_random_function(agent: Agent) -> str | None:
     for function in find_agent_functions(agent):
         if function.__name__ == "__init__" or is_ours(function.__module__):
             continue
-        for code in codes_in(function.__code__):
+        for code in nested_code_objects(function.__code__):
             used_names.update(code.co_names)
     return min(used_names & _RANDOM_FUNCTION_NAMES, default=None)

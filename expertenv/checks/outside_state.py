@@ -9,7 +9,7 @@ from typing import Any
 from expertenv.core import Agent
 from expertenv.experiment.fingerprint import fingerprint
 from expertenv.memory.walk import CACHED_FUNCTION, Walk, attributes_of, cache_entries
-from expertenv.user_code import enclosed_by, globals_of, is_users, package_of
+from expertenv.user_code import closure_variables, globals_of, is_users, package_of
 
 
 def data_digest(value: Any) -> str:
@@ -19,14 +19,14 @@ def data_digest(value: Any) -> str:
 
 def outside_state_digests(agent: Agent) -> dict[str, str]:
     """Return a digest of each value that the agent's methods can reach without `self`, by a description of it."""
-    walk = _CodeWalk().over(agent)
+    walk = _CodeWalk().visit_all(agent)
     return {description: data_digest(value) for description, value in walk.outside_values.items()}
 
 
 def find_agent_functions(agent: Agent) -> list[types.FunctionType]:
     """Return the methods of `agent` and of the agents inside it, and the functions of their modules that they use."""
-    walk = _CodeWalk().over(agent)
-    return [value for _, value in walk.met.values() if isinstance(value, types.FunctionType)]
+    walk = _CodeWalk().visit_all(agent)
+    return [value for _, value in walk.visited.values() if isinstance(value, types.FunctionType)]
 
 
 class _CodeWalk(Walk):
@@ -37,7 +37,7 @@ class _CodeWalk(Walk):
         # The data that the visited code can reach, by a description that error messages quote.
         self.outside_values: dict[str, Any] = {}
 
-    def enter(self, value: Any) -> None:
+    def visit(self, value: Any) -> None:
         self.remember(value)
         if isinstance(value, type):
             self._enter_class(value)
@@ -51,15 +51,15 @@ class _CodeWalk(Walk):
     def _enter_instance(self, instance: Any) -> None:
         if isinstance(instance, Agent):
             own_classes = [cls for cls in type(instance).__mro__ if cls not in Agent.__mro__]
-            self.go_to(own_classes)
+            self.visit_next(own_classes)
         parts = instance if isinstance(instance, list | tuple) else attributes_of(instance).values()
-        self.go_to([part for part in parts if _may_hold_agent(part)])
+        self.visit_next([part for part in parts if _may_hold_agent(part)])
 
     def _enter_class(self, cls: type) -> None:
         for name, attribute in vars(cls).items():
             function = _unwrap_method(attribute)
             if isinstance(function, types.FunctionType | CACHED_FUNCTION):
-                self.go_to([function])
+                self.visit_next([function])
             elif not name.startswith(("__", "_abc_")):
                 self.outside_values[f"the class attribute {cls.__name__}.{name}"] = attribute
 
@@ -70,12 +70,12 @@ class _CodeWalk(Walk):
         used_values = {}
         for name, value in globals_of(function).items():
             used_values[f"the global {name.removeprefix('import ')}"] = value
-        for name, value in enclosed_by(function).items():
+        for name, value in closure_variables(function).items():
             used_values[f"the enclosing variable {name}"] = value
 
         for description, value in used_values.items():
             if _is_helper_code(value, function):
-                self.go_to([value])
+                self.visit_next([value])
             else:
                 self.outside_values[f"{description} in {function.__module__}"] = value
 
@@ -83,7 +83,7 @@ class _CodeWalk(Walk):
         # The entries are sorted, because merely reading from an LRU cache changes their order.
         entry_digests = sorted(data_digest(entry) for entry in cache_entries(function))
         self.outside_values[f"the cache of {function.__qualname__}()"] = entry_digests
-        self.go_to([function.__wrapped__])
+        self.visit_next([function.__wrapped__])
 
 
 def _may_hold_agent(value: Any) -> bool:

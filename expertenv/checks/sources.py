@@ -11,10 +11,10 @@ import numpy as np
 
 from expertenv.checks.rules import summarize_faults
 from expertenv.core import Floats, Ids, SourceCheckError
-from expertenv.core.errors import cause_of, keeping_interrupts
-from expertenv.experiment.settings import label_of_losses
+from expertenv.core.errors import describe_error, keeping_interrupts
+from expertenv.experiment.settings import default_source_label
 from expertenv.losses.adaptive import AdaptiveSource, sequence_of
-from expertenv.losses.audit import ROUNDING
+from expertenv.losses.audit import ROUNDING_TOLERANCE
 from expertenv.losses.comparators import PLANTED, PLANTED_RISK, SCAN
 from expertenv.losses.sequence import LossSequence
 from expertenv.losses.source import LossSource
@@ -55,14 +55,14 @@ def check_source(source: Any, n_experts: int | None = None, horizon: int | None 
     >>> expertenv.check_source(Noise(n_experts=100, horizon=1000))
     ['gives losses in [0, 1], days × experts', 'gives one loss for one key, day and expert']
     """
-    fault_by_rule = dict(source_outcomes(source, n_experts, horizon))
+    fault_by_rule = dict(check_source_rules(source, n_experts, horizon))
     messages, cause = summarize_faults(fault_by_rule)
     if messages:
-        raise SourceCheckError(label_of_losses(source), messages) from cause
+        raise SourceCheckError(default_source_label(source), messages) from cause
     return list(fault_by_rule)
 
 
-def source_outcomes(losses: Any, n_experts: int | None, horizon: int | None) -> Iterator[tuple[str, Fault | None]]:
+def check_source_rules(losses: Any, n_experts: int | None, horizon: int | None) -> Iterator[tuple[str, Fault | None]]:
     """Check each rule that applies to a source, and yield its name with the fault, or with None if the rule is kept."""
     source = make_source(losses, n_experts, horizon)
     for name, check in _applicable_rules(source):
@@ -80,7 +80,7 @@ def _find_fault(check: Callable[[Any], None], source: LossSource) -> Fault | Non
     except Fault as fault:
         return fault
     except Exception as error:
-        wrapped = Fault(cause_of(error))
+        wrapped = Fault(describe_error(error))
         wrapped.__cause__ = error
         return wrapped
     return None
@@ -163,7 +163,7 @@ def _require_equal(expected: Floats, answers: dict[str, Floats], days: range, ex
     The arrays are days × experts, and each key of `answers` describes how that answer was asked for.
     """
     for description, answer in answers.items():
-        is_equal = np.isclose(answer, expected, rtol=ROUNDING, atol=ROUNDING)
+        is_equal = np.isclose(answer, expected, rtol=ROUNDING_TOLERANCE, atol=ROUNDING_TOLERANCE)
         differing_cells = np.argwhere(~is_equal)
         if len(differing_cells) > 0:
             row, column = differing_cells[0]
@@ -197,7 +197,7 @@ def _check_planted_expert_is_best(source: LossSource) -> None:
     for key in keys:
         planted = PLANTED.best(LossSequence(source, key), source.horizon)
         best = SCAN.best(LossSequence(source, key), source.horizon)
-        tolerance = ROUNDING * max(1.0, best.loss)
+        tolerance = ROUNDING_TOLERANCE * max(1.0, best.loss)
         if planted.loss > best.loss + tolerance:
             raise Fault(
                 f"With the key {key}, planted_best names expert {planted.expert}, which loses {planted.loss:,.6g}, but "

@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 from expertenv.checks.rules import AgentRunner
-from expertenv.core.compiled_agent import CompiledAgent, arrays_of
+from expertenv.core.compiled_agent import CompiledAgent, state_arrays
 from expertenv.jit import with_bounds_checks
 from expertenv.running.probe import Fault
 
@@ -86,9 +86,9 @@ def _run_with_checked_kernels(runner: AgentRunner) -> Fault | None:
 
 def _play_and_detect_changes(agent: CompiledAgent, advice: Any = None) -> int:
     """Do as `CompiledAgent.play` does, but raise `_StateChanged` if that changes one of the agent's arrays."""
-    contents_before = [array.tobytes() for array in arrays_of(agent)]
+    contents_before = [array.tobytes() for array in state_arrays(agent)]
     played = CompiledAgent.play(agent, advice)
-    for name, array, content_before in zip(agent.state, arrays_of(agent), contents_before, strict=True):
+    for name, array, content_before in zip(agent.state, state_arrays(agent), contents_before, strict=True):
         if array.tobytes() != content_before:
             raise _StateChanged(name)
     return played

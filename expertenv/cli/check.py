@@ -19,14 +19,14 @@ def command(
 ) -> None:
     """Check that an agent or a loss source keeps the contract. Exits with 1 if it does not."""
     from expertenv.checks import outcomes
-    from expertenv.checks.sources import source_outcomes
+    from expertenv.checks.sources import check_source_rules
 
     if (spec is None) == (losses is None):
         raise InputError("Give one thing to check: an agent's SPEC, or --losses SPEC.")
     if losses is None and (n_experts or horizon):
         raise InputError("--n-experts and --horizon size the source of --losses. Leave them out for an agent.")
 
-    checked_rules = source_outcomes(losses, n_experts, horizon) if spec is None else outcomes(spec, memory)
+    checked_rules = check_source_rules(losses, n_experts, horizon) if spec is None else outcomes(spec, memory)
     exit_code = 0
     for rule, fault in checked_rules:
         if fault is None:

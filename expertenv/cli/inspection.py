@@ -8,7 +8,7 @@ import typer
 from expertenv.cli.file_options import add_file_options, open_source
 from expertenv.cli.options import Json, number_option
 from expertenv.cli.output import plan_as_json_object, print_json, print_stderr, print_stdout
-from expertenv.core import aligned, measure, whole_number
+from expertenv.core import format_measurement, format_table, whole_number
 
 _MAX_NAME_LENGTH = 60
 _MAX_FLAGS_LENGTH = 4000
@@ -60,9 +60,9 @@ def _print_experts(experts: list[dict[str, Any]], has_forecast_errors: bool) -> 
     rows = [header]
     for expert in experts:
         cells = [_truncate(expert["name"]), str(expert["expert"]), f"{expert['loss']:,.4f}"]
-        cells.extend(measure(expert[name]) for name in error_columns)
+        cells.extend(format_measurement(expert[name]) for name in error_columns)
         rows.append(cells)
-    for line in aligned(rows):
+    for line in format_table(rows):
         print_stdout(line)
 
 

@@ -16,11 +16,12 @@ AGENT_GROUPS = {
         "mwu",
         "adahedge",
         "majority",
+        "resampling",
         "exp3",
         "ucb",
     ),
     "Recommended": ("sieve",),
-    "Yardsticks": ("uniform", "greedy-slots", "resampling", "yesterday"),
+    "Yardsticks": ("uniform", "greedy-slots", "yesterday"),
     "Earlier agents of ours": ("racing", "anchored", "guarded"),
     "Trained policies": ("sb3",),
 }

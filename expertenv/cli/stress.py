@@ -28,7 +28,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Search for the oblivious losses that hurt an agent most. Exits with 1 if a run fails."""
-    from expertenv.core.atomic_write import write_whole
+    from expertenv.core.atomic_write import write_atomically
     from expertenv.results import wording
     from expertenv.studies.stress.search import stress
 
@@ -59,7 +59,7 @@ def command(
     json_text = as_json_text(content)
     print(json_text if as_json else result)
     if out is not None:
-        write_whole(out / "stress.json", f"{json_text}\n".encode())
+        write_atomically(out / "stress.json", f"{json_text}\n".encode())
         page = result.report(out)
         print_stderr(f"Saved stress.json, the runs, summary.csv, the figures and {page}")
     if result.failures or result.results.failures:

@@ -85,7 +85,7 @@ def _open_files(losses: Any) -> Any:
 
     Returns all the sources by label, or `losses` unchanged if there is no such entry.
     """
-    from expertenv.experiment.agents import numbered
+    from expertenv.experiment.agents import make_unique
 
     entries = losses if isinstance(losses, list) else [losses]
     if not any(isinstance(entry, dict) for entry in entries):
@@ -99,7 +99,7 @@ def _open_files(losses: Any) -> Any:
         else:
             sources.append(entry)
             labels.append(str(entry))
-    return dict(zip(numbered(labels), sources, strict=True))
+    return dict(zip(make_unique(labels), sources, strict=True))
 
 
 def _open_file(entry: dict[str, Any]) -> Any:

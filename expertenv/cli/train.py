@@ -36,23 +36,23 @@ def command(
 ) -> None:
     """Train a policy with stable-baselines3, save it, and evaluate it on fresh seeds."""
     from expertenv.envs.slots.view import SlotsView
-    from expertenv.experiment.settings import seeds_of, settings_of
+    from expertenv.experiment.settings import make_settings, resolve_seeds
     from expertenv.losses.comparators import PLANTED
     from expertenv.registry.comparators import comparator_of
     from expertenv.results import wording
     from expertenv.rl.models import require_rl, save_model
-    from expertenv.rl.training import ALGORITHMS, DEFAULT_STEPS, MAX_SEED, evaluate, train, view_settings
+    from expertenv.rl.training import ALGORITHMS, DEFAULT_STEPS, MAX_SEED, evaluate, slots_view_arguments, train
 
     # All input is validated before the training starts, and before any folder is made.
     if steps is None:
         steps = DEFAULT_STEPS[one_of("algorithm", algorithm, ALGORITHMS)]
     steps = whole_number("steps", steps)
     seed = whole_number("seed", seed, 0, MAX_SEED)
-    evaluation_seeds = seeds_of(seeds)
+    evaluation_seeds = resolve_seeds(seeds)
     evaluation_comparator = comparator_of(comparator)
     sizes = _fill_in_sizes(losses, {"n_experts": n_experts, "horizon": horizon})
-    (setting,) = settings_of(losses, **sizes, memory=memory, reveal_horizon=not hide_horizon)
-    slots = SlotsView(**view_settings(setting, slots, algorithm)).size
+    (setting,) = make_settings(losses, **sizes, memory=memory, reveal_horizon=not hide_horizon)
+    slots = SlotsView(**slots_view_arguments(setting, slots, algorithm)).size
     if evaluation_comparator is PLANTED and setting.source.planted_best(0) is None:
         raise InputError(f"{losses} has no planted expert. Use the comparator 'scan'.")
     if not overwrite:

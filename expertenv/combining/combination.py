@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from expertenv.combining import wording
 from expertenv.combining.backtest import Backtest
-from expertenv.core import InputError, unknown
+from expertenv.core import InputError, unknown_name_error
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -161,5 +161,5 @@ class Combination:
         if series is None and len(names) > 1:
             raise InputError(f"There are {len(names):,} series. Name one, such as {names[0]!r:.60}.")
         if series is not None and str(series) not in names:
-            raise unknown("series", series, names)
+            raise unknown_name_error("series", series, names)
         return 0 if series is None else names.index(str(series))

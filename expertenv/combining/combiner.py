@@ -9,9 +9,9 @@ from expertenv.combining.keys import Key, OpenKeys, key_of, series_text
 from expertenv.combining.live_mixer import LiveMixer, Name
 from expertenv.combining.mixer import scoring_of
 from expertenv.combining.row_values import checked_forecasts, checked_name, checked_outcome, has_size
-from expertenv.core import GrossErrorWarning, InputError, NoForecastWarning, unknown, whole_number
+from expertenv.core import GrossErrorWarning, InputError, NoForecastWarning, unknown_name_error, whole_number
 from expertenv.core.combining_rule import BoundedRule, CombiningRule
-from expertenv.memory.archive import Archive, Place
+from expertenv.memory.archive import Archive, PathOrFile
 from expertenv.registry.rules import RULES, RuleLike, make_rule
 
 COMBINER_FILE = Archive("combiner", 2, "Combiner.save")
@@ -174,7 +174,7 @@ class Combiner:
         if no such forecaster is known.
         """
         if series is not None and self._series(series) not in self._mixers:
-            raise unknown("series", series, self._by_text)
+            raise unknown_name_error("series", series, self._by_text)
         mixers = [self._fresh, *self._mixers.values()] if series is None else [self._mixers[self._series(series)]]
         name = checked_name(forecaster)
         holders = [(mixer, known) for mixer in mixers if (known := self._known_as(name, mixer)) in mixer.ids]
@@ -183,7 +183,7 @@ class Combiner:
         for mixer, known in holders:
             mixer.retire(known)
 
-    def save(self, path: Place) -> None:
+    def save(self, path: PathOrFile) -> None:
         """Write everything, open forecasts included, as data only, to a path or to a binary file object.
 
         The folder of a path must exist, and if saving fails the old file is kept. A rule of your own may hold only what
@@ -192,7 +192,7 @@ class Combiner:
         COMBINER_FILE.write(self._state(), path)
 
     @classmethod
-    def load(cls, path: Place, rule: type[CombiningRule] | None = None) -> "Combiner":
+    def load(cls, path: PathOrFile, rule: type[CombiningRule] | None = None) -> "Combiner":
         """Read what `save` wrote, from a path or a binary file object, and go on with the very same numbers.
 
         It runs no code from the file. Give `rule`, the class, if the rule is your own and is not registered or

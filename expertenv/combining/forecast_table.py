@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from expertenv.core import Floats, Ids, InputError, counted
-from expertenv.core.blocks import blocks_of
+from expertenv.core import Floats, Ids, InputError, format_count
+from expertenv.core.blocks import iter_blocks
 from expertenv.data.forecasts import Forecasts
 from expertenv.data.lagged import LaggedForecasters
 from expertenv.data.tables.build import rows_of
@@ -25,7 +25,7 @@ from expertenv.data.tables.reading import Purpose
 from expertenv.data.tables.scattered import Scattered
 from expertenv.data.tables.schedule import SeriesRows
 from expertenv.data.tables.table_plan import TablePlan
-from expertenv.losses.scoring import LARGEST_MIXED, TOO_SMALL, Scoring
+from expertenv.losses.scoring import MAX_COMBINED_VALUE, TOO_SMALL_MESSAGE, Scoring
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def table_of(
     column = options.pop("target_column", None)
     purpose = Purpose(scoring.loss, scoring.quantile, target, column, combining=True, delayed=delayed)
     with planned(data, Options.of(options, without=()), purpose) as (reading, name):
-        rows = rows_of(reading, scoring.unmixable, data.index if isinstance(data, pd.DataFrame) else None)
+        rows = rows_of(reading, scoring.find_uncombinable, data.index if isinstance(data, pd.DataFrame) else None)
     values = rows.forecasts
     _refuse_tiny(values.values[:, None] if isinstance(values, Scattered) else values)
     names = rows.names or list(map(str, range(values.shape[1])))
@@ -100,11 +100,11 @@ def _rows_of(values: np.ndarray, rows: Ids, pool: Ids | None) -> Floats:
 
 
 def _refuse_tiny(values: np.ndarray) -> None:
-    for _, block in blocks_of(values):
-        if (abs(block) >= np.float64(1 / LARGEST_MIXED)).any():
+    for _, block in iter_blocks(values):
+        if (abs(block) >= np.float64(1 / MAX_COMBINED_VALUE)).any():
             return
     if (abs(values) > 0).any():
-        raise InputError(TOO_SMALL)
+        raise InputError(TOO_SMALL_MESSAGE)
 
 
 def _of_source(source: Forecasts | LaggedForecasters, scoring: Scoring, delayed: bool) -> ForecastTable:
@@ -120,7 +120,7 @@ def _of_source(source: Forecasts | LaggedForecasters, scoring: Scoring, delayed:
         values, forecasts = source.series[:, None], partial(_rows_of_family, source)
     else:
         values, forecasts = source.values, partial(_rows_of, source.values)
-        read.append(f"{counted(source.horizon, 'row')} × {counted(source.n_experts, 'forecaster')}")
+        read.append(f"{format_count(source.horizon, 'row')} × {format_count(source.n_experts, 'forecaster')}")
     _refuse_unfit(values, outcomes := source.outcomes, scoring)
     dates = index.tz_localize(None).to_numpy() if isinstance(index, pd.DatetimeIndex) else None
     if isinstance(source, Forecasts):
@@ -137,8 +137,8 @@ def _of_source(source: Forecasts | LaggedForecasters, scoring: Scoring, delayed:
 
 def _refuse_unfit(values: np.ndarray, outcomes: Floats, scoring: Scoring) -> None:
     for table, what in ((values, "forecast"), (outcomes[:, None], "outcome")):
-        for start, block in blocks_of(table):
-            unfit, rule = scoring.unmixable(block, are_outcomes=what == "outcome")
+        for start, block in iter_blocks(table):
+            unfit, rule = scoring.find_uncombinable(block, are_outcomes=what == "outcome")
             if unfit.any():
                 row, column = np.argwhere(unfit)[0]
                 raise InputError(f"The {what} in row {start + row} is {block[row, column]}, counting from 0. {rule}")

@@ -12,7 +12,7 @@ from expertenv.core import AgentError, Floats, Ids, InputError, Task, agent_rng,
 from expertenv.core.combining_rule import BoundedRule, CombiningRule
 from expertenv.core.ids import checked_query
 from expertenv.losses.scoring import Scoring
-from expertenv.memory.meter import count_words, over_budget
+from expertenv.memory.meter import count_words, over_budget_error
 from expertenv.user_code import independent_copy
 
 LOSSES = ("squared", "absolute", "percentage", "pinball", "log")
@@ -169,7 +169,7 @@ class Mixer(ABC):
     def _measure(self) -> None:
         self.peak_words = max(self.peak_words, words := self._words())
         if self.memory is not None and words > self.memory:
-            raise over_budget(self.held, self.name, f"After row {self.made}", self.memory)
+            raise over_budget_error(self.held, self.name, f"After row {self.made}", self.memory)
 
     def state(self) -> dict[str, Any]:
         """All but the open rows as plain data, for `_restore`. It shares the arrays and the rule."""

@@ -27,7 +27,7 @@ class SeriesPanels(NamedTuple):
 def plot_combination(series: list[SeriesPanels]) -> Figure:
     figure = style.NotebookFigure(figsize=(9.5, 6.4 * len(series)), layout="constrained")
     for own, (upper, lower) in zip(series, figure.subplots(2 * len(series)).reshape(-1, 2), strict=True):
-        name = "" if own.series is None else f"{style.short(own.series, 40, 1)}: "
+        name = "" if own.series is None else f"{style.shorten(own.series, 40, 1)}: "
         _draw_weights(own.weights, style.axes(upper))
         style.title(upper, f"{name}weights" if name else "Weights")
         _draw_curves(own.curves, style.axes(lower))
@@ -38,7 +38,7 @@ def plot_combination(series: list[SeriesPanels]) -> Figure:
 
 def _draw_weights(weights: DataFrame, ax: Axes) -> None:
     if weights.size:
-        layers, labels = list(weights.to_numpy().T), [style.short(name, lines=1) for name in weights.columns]
+        layers, labels = list(weights.to_numpy().T), [style.shorten(name, lines=1) for name in weights.columns]
         colours = list(_BANDS[: len(layers)])
         if (rest := 1 - weights.to_numpy().sum(axis=1)).max() > 1e-6:
             layers, labels, colours = [*layers, rest.clip(0)], [*labels, "all others"], [*colours, "#DDDDDD"]

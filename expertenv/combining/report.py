@@ -12,11 +12,11 @@ from expertenv.combining.backtest import Backtest
 from expertenv.combining.hindsight import ROWS, losses_of
 from expertenv.combining.plots import SeriesPanels, plot_combination
 from expertenv.combining.wording import as_html
-from expertenv.core import InputError, measure
-from expertenv.core.atomic_write import replacing_together
+from expertenv.core import InputError, format_measurement
+from expertenv.core.atomic_write import atomic_files
 from expertenv.results import page as html
-from expertenv.results.csv_files import write_csv, write_frames
-from expertenv.results.page import element, page_at, picture, write_page
+from expertenv.results.csv_files import write_csv, write_csv_in_parts
+from expertenv.results.page import element, image_element, prepare_report_path, write_page
 from expertenv.results.store import current_versions
 
 _NAMED, _POINTS = 8, 600
@@ -57,13 +57,13 @@ def refuse_replacing(data: Iterable[Path], path: str | os.PathLike[str]) -> None
 
 def write_report(backtest: Backtest, path: str | os.PathLike[str], command: str | None) -> Path:
     refuse_replacing(backtest.table.files, path)
-    page, alone = page_at(path)
+    page, alone = prepare_report_path(path)
     if alone:
         return _write_page(backtest, page, command)
-    with replacing_together(page.parent) as folder:
+    with atomic_files(page.parent) as folder:
         forecast, weights, summary = (folder / name for name in _FILES)
-        write_frames(forecast, [_beside(backtest, np.arange(len(backtest.mixed)), _forecasts(backtest))])
-        write_frames(weights, _long_weights(backtest) if backtest.log.sparse else _wide_weights(backtest))
+        write_csv_in_parts(forecast, [_beside(backtest, np.arange(len(backtest.mixed)), _forecasts(backtest))])
+        write_csv_in_parts(weights, _long_weights(backtest) if backtest.log.sparse else _wide_weights(backtest))
         write_csv(summary, backtest.errors().rename_axis("forecast").reset_index().to_dict("records"))
         _write_page(backtest, folder / page.name, command)
     return page
@@ -75,7 +75,7 @@ def _write_page(backtest: Backtest, page: Path, command: str | None) -> Path:
     if len(backtest.series) > _DRAWN_SERIES:
         parts.append(element("p", f"The first {_DRAWN_SERIES} of {len(backtest.series):,} series."))
     drawn = range(min(_DRAWN_SERIES, len(backtest.table.runs)))
-    parts += [picture(figure(backtest, [run]), "Weights and cumulative loss over time", None) for run in drawn]
+    parts += [image_element(figure(backtest, [run]), "Weights and cumulative loss over time", None) for run in drawn]
     parts += [element("h2", "How the data was read"), element("p", backtest.table.description)]
     return write_page(page, parts, current_versions(), command)
 
@@ -86,7 +86,9 @@ def _by_series(backtest: Backtest) -> Iterator[str]:
         yield element("h2", f"Mean {backtest.options.scoring.loss} loss by series{some}")
         rows = []
         for place, name in enumerate(names[:_LISTED]):
-            losses = ["" if np.isnan(loss) else measure(loss, 5) for loss in backtest.errors(place).iloc[:, -1]]
+            losses = [
+                "" if np.isnan(loss) else format_measurement(loss, 5) for loss in backtest.errors(place).iloc[:, -1]
+            ]
             rows.append([name, *losses, backtest.best_single(place) or ""])
         yield html.table(["series", *ROWS, "best forecaster"], rows)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from expertenv.combining.live_mixer import Name
 from expertenv.core import InputError
-from expertenv.losses.scoring import LARGEST_MIXED, TOO_SMALL, Scoring
+from expertenv.losses.scoring import MAX_COMBINED_VALUE, TOO_SMALL_MESSAGE, Scoring
 
 _PLAIN_NAMES, _FLOATS = {str, int}, {float, np.float64}
 
@@ -32,8 +32,8 @@ def checked_forecasts(forecasts: Any, scoring: Scoring) -> dict[Name, float]:
         items = [(checked_name(name), _number(value, name)) for name, value in forecasts.items()]
         if len(given := dict(items)) < len(items):
             raise InputError("A forecaster is named twice in these forecasts. Give one forecast for each name.")
-    if scoring.loss == "log" or not math.hypot(*given.values()) <= LARGEST_MIXED:
-        unfit, rule = scoring.unmixable(np.array(list(given.values()), np.float64), are_outcomes=False)
+    if scoring.loss == "log" or not math.hypot(*given.values()) <= MAX_COMBINED_VALUE:
+        unfit, rule = scoring.find_uncombinable(np.array(list(given.values()), np.float64), are_outcomes=False)
         if unfit.any():
             name, value = list(given.items())[unfit.argmax()]
             raise InputError(f"The forecast of {name!r:.60} is {value}. {rule}")
@@ -43,15 +43,15 @@ def checked_forecasts(forecasts: Any, scoring: Scoring) -> dict[Name, float]:
 def has_size(forecasts: dict[Name, float]) -> bool:
     """Whether some forecast is large enough to combine. Raises if none is, unless all are 0 or absent."""
     largest = max((abs(value) for value in forecasts.values() if not math.isnan(value)), default=0.0)
-    if 0 < largest < 1 / LARGEST_MIXED:
-        raise InputError(TOO_SMALL)
+    if 0 < largest < 1 / MAX_COMBINED_VALUE:
+        raise InputError(TOO_SMALL_MESSAGE)
     return largest > 0
 
 
 def checked_outcome(outcome: Any, scoring: Scoring) -> float:
     number = outcome if type(outcome) is float else _number(outcome, None)
-    if scoring.loss in ("log", "percentage") or abs(number) > LARGEST_MIXED:
-        unfit, rule = scoring.unmixable(np.array([number]), are_outcomes=True)
+    if scoring.loss in ("log", "percentage") or abs(number) > MAX_COMBINED_VALUE:
+        unfit, rule = scoring.find_uncombinable(np.array([number]), are_outcomes=True)
         if unfit.any():
             raise InputError(f"The outcome is {number}. {rule} To skip this forecast, call learn(None).")
     return number

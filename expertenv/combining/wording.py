@@ -7,7 +7,7 @@ import numpy as np
 
 from expertenv.combining.backtest import Backtest
 from expertenv.combining.weight_log import MAX_WEIGHTS
-from expertenv.core import Floats, aligned, counted, measure, printable
+from expertenv.core import Floats, format_count, format_measurement, format_table, printable
 from expertenv.data.tables.table_plan import notes_of
 from expertenv.results.page import captioned_table
 
@@ -15,9 +15,9 @@ SHOWN = 5
 
 
 def as_text(backtest: Backtest) -> str:
-    lines = [_headline(backtest), *aligned(_errors(backtest)), *notes(backtest)]
+    lines = [_headline(backtest), *format_table(_errors(backtest)), *notes(backtest)]
     if coming := _coming(backtest, SHOWN):
-        lines += ["", coming[0], *aligned(coming[1])]
+        lines += ["", coming[0], *format_table(coming[1])]
     return "\n".join(map(printable, lines))
 
 
@@ -28,23 +28,25 @@ def as_html(backtest: Backtest, most_coming: int = SHOWN) -> str:
 
 
 def _headline(backtest: Backtest) -> str:
-    options, parts = backtest.options, [counted(len(backtest.mixed), "row")]
+    options, parts = backtest.options, [format_count(len(backtest.mixed), "row")]
     if len(backtest.series) > 1:
         parts.append(f"{len(backtest.series):,} series")
     if options.batch > 1:
         parts.append(f"outcomes in batches of {options.batch:,}")
     if options.delay:
-        parts.append(f"outcomes {counted(options.delay, 'row')} late")
+        parts.append(f"outcomes {format_count(options.delay, 'row')} late")
     if backtest.log.bounded:
         parts.append(f"seed {options.seed}")
-    parts.append(counted(backtest.peak_words, "word"))
-    forecasters = counted(backtest.table.n_forecasters, "forecaster")
+    parts.append(format_count(backtest.peak_words, "word"))
+    forecasters = format_count(backtest.table.n_forecasters, "forecaster")
     return f"{options.agent} over {forecasters}, {options.scoring}: {', '.join(parts)}"
 
 
 def _errors(backtest: Backtest) -> list[list[str]]:
     errors = backtest.errors() if backtest.options.comparators else backtest.errors().iloc[:1]
-    rows = [[name, *("" if math.isnan(x) else measure(x, 5) for x in row)] for name, row in errors.iterrows()]
+    rows = [
+        [name, *("" if math.isnan(x) else format_measurement(x, 5) for x in row)] for name, row in errors.iterrows()
+    ]
     return [["forecast", "MAE", "RMSE", f"mean {backtest.options.scoring.loss} loss"], *rows]
 
 
@@ -52,12 +54,12 @@ def without_forecast(mixed: Floats, bounded: bool) -> str | None:
     if not (count := int(np.isnan(mixed).sum())):
         return None
     who = "no forecaster of the pool" if bounded else "no forecaster"
-    return f"{counted(count, 'row')} of {len(mixed):,} got no forecast, because {who} was present."
+    return f"{format_count(count, 'row')} of {len(mixed):,} got no forecast, because {who} was present."
 
 
 def notes(backtest: Backtest) -> Iterator[str]:
     scored = sum(len(backtest.hindsight(series).outcomes) for series in range(len(backtest.table.runs)))
-    yield f"Errors are over the {counted(scored, 'row')} with an outcome and a forecast."
+    yield f"Errors are over the {format_count(scored, 'row')} with an outcome and a forecast."
     yield from filter(None, [backtest.table.timing, without_forecast(backtest.mixed, backtest.log.bounded)])
     yield from filter(None, [backtest.gross])
     yield from notes_of(backtest.table.plan)
@@ -67,7 +69,7 @@ def notes(backtest: Backtest) -> Iterator[str]:
     if backtest.log.step > 1:
         yield f"Weights are kept for one row in {backtest.log.step:,}, to stay within {MAX_WEIGHTS:,} numbers."
     if backtest.ahead is not None:
-        yield f"The forecast of the step after the last is {measure(backtest.ahead, 6)}."
+        yield f"The forecast of the step after the last is {format_measurement(backtest.ahead, 6)}."
 
 
 def _about_the_bests(backtest: Backtest) -> Iterator[str]:
@@ -97,7 +99,7 @@ def _coming(backtest: Backtest, most: int) -> tuple[str, list[list[str]]] | None
         return None
     rows, some = pending[:most], f" (the first {most} of {len(pending):,})" if len(pending) > most else ""
     cells = labels.iloc[rows].astype(str).to_numpy().tolist() if labels.shape[1] else [[str(r + 1)] for r in rows]
-    values = ["" if math.isnan(value) else measure(value, 6) for value in backtest.mixed[rows]]
+    values = ["" if math.isnan(value) else format_measurement(value, 6) for value in backtest.mixed[rows]]
     header = [*(map(str, labels.columns) if labels.shape[1] else ["row"]), "forecast"]
     lines = [[*map(str, own), value] for own, value in zip(cells, values, strict=True)]
     return f"Forecasts with no outcome yet{some}:", [header, *lines]

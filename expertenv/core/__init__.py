@@ -29,5 +29,13 @@ from expertenv.core.errors import (
     Uncountable,
     warn_caller,
 )
-from expertenv.core.text import aligned, counted, measure, printable, quantity, shell_command, spreadsheet_text
-from expertenv.core.validate import MAX_SIZE, flag, one_of, real_number, unknown, whole_number
+from expertenv.core.text import (
+    format_count,
+    format_measurement,
+    format_quantity,
+    format_table,
+    printable,
+    shell_command,
+    spreadsheet_text,
+)
+from expertenv.core.validate import MAX_SIZE, flag, one_of, real_number, unknown_name_error, whole_number

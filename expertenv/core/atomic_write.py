@@ -15,7 +15,7 @@ UNFINISHED = ".unfinished"
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
+def atomic_file(path: Path) -> Iterator[BinaryIO]:
     """Yield a temporary file to write to. It replaces `path` once it is complete and flushed to disk."""
     if not path.parent.is_dir() or path.is_dir():
         raise InputError(f"Cannot write {str(path)!r}. Give the name of a file in a folder that exists.")
@@ -31,7 +31,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def replacing_together(folder: Path) -> Iterator[Path]:
+def atomic_files(folder: Path) -> Iterator[Path]:
     """Yield a temporary folder to write files in, and then move those files to `folder`.
 
     All the files that they replace are deleted first, so that an interruption cannot leave old and new files mixed.
@@ -46,7 +46,7 @@ def replacing_together(folder: Path) -> Iterator[Path]:
             os.replace(file, folder / file.name)
 
 
-def write_whole(path: Path, content: bytes) -> None:
+def write_atomically(path: Path, content: bytes) -> None:
     """Write `content` to `path` atomically."""
-    with replacing(path) as file:
+    with atomic_file(path) as file:
         file.write(content)

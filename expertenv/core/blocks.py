@@ -157,7 +157,7 @@ class _LastValidated:
     block: Callable[[], Floats | None] = staticmethod(lambda: None)
 
 
-def in_range(block: Floats) -> Floats:
+def mark_validated(block: Floats) -> Floats:
     """Record that a result of `as_block` lies in [0, 1], so that `checked_block` does not scan it. Return the block."""
     _LastValidated.block = weakref.ref(block)
     return block
@@ -195,7 +195,7 @@ def checked_block(losses: Any, width: int, most_days: int) -> Floats:
     if not 1 <= len(block) <= most_days:
         raise InputError(f"Got a block of {len(block)} days. Give from 1 to hold() = {most_days}.")
     if not is_validated:
-        bad_cell = first_outside(block)
+        bad_cell = first_invalid_loss(block)
         if bad_cell is not None:
             row, column = bad_cell
             raise InputError(
@@ -204,9 +204,9 @@ def checked_block(losses: Any, width: int, most_days: int) -> Floats:
     return block
 
 
-def first_outside(block: Floats) -> tuple[int, int] | None:
+def first_invalid_loss(block: Floats) -> tuple[int, int] | None:
     """Return the row and column of the first value that is NaN or outside [0, 1], or None if there is none."""
-    if surely_inside(block):
+    if all_in_unit_interval(block):
         return None
     is_valid = (block >= 0) & (block <= 1)
     row, column = np.argwhere(~is_valid)[0].tolist()
@@ -214,7 +214,7 @@ def first_outside(block: Floats) -> tuple[int, int] | None:
 
 
 @kernel
-def surely_inside(block: Floats) -> bool:
+def all_in_unit_interval(block: Floats) -> bool:
     """Return whether every value lies in [0, 1]. NaN does not."""
     # Counting the valid values lets the compiler vectorise the loop. An early return would prevent that.
     n_valid: Any = 0
@@ -232,7 +232,7 @@ def add_in_order(total: float, values: Floats) -> float:
     return total
 
 
-def blocks_of(table: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+def iter_blocks(table: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     """Split a table into blocks of rows, and yield the index of each block's first row together with the block.
 
     The blocks are views, so a table that is memory-mapped from disk is never loaded whole.

@@ -17,7 +17,7 @@ from expertenv.core.blocks import checked_block
 from expertenv.core.errors import InputError
 from expertenv.jit import is_jitted, refresh_kernels
 
-LOST_RESULT = "update_step returned something, which would be lost. Write into the arrays instead."
+UPDATE_STEP_RETURNED_MESSAGE = "update_step returned something, which would be lost. Write into the arrays instead."
 """The error message for an `update_step` that returns a value."""
 _N_LEADING_PARAMETERS = 2
 """Before the state arrays, a step takes `today` and either `advice` or `losses`."""
@@ -147,11 +147,11 @@ class CompiledAgent(Agent):
 
     def query(self) -> Ids:
         """Return the ids to watch today, which are a copy of the first array of `state`."""
-        return arrays_of(self)[0].copy()
+        return state_arrays(self)[0].copy()
 
     def play(self, advice: Any = None) -> int:
         """Call `play_step`, and return the id at the position in the query that it gives."""
-        arrays = arrays_of(self)
+        arrays = state_arrays(self)
         query = arrays[0]
         advice_row = np.empty(0) if advice is None else _as_row_for_query(advice, "prediction", query)
         position = self.play_step(self.today(), advice_row, *arrays)
@@ -164,16 +164,16 @@ class CompiledAgent(Agent):
 
     def update(self, losses: Any) -> None:
         """Validate the losses, pass them to `update_step`, and count the day."""
-        arrays = arrays_of(self)
+        arrays = state_arrays(self)
         loss_row = _as_row_for_query(losses, "loss", arrays[0])
         checked_block(loss_row[np.newaxis], width=len(loss_row), most_days=1)
         result = self.update_step(self.today(), loss_row, *arrays)
         if result is not None:
-            raise InputError(LOST_RESULT)
+            raise InputError(UPDATE_STEP_RETURNED_MESSAGE)
         self.count_days(1)
 
 
-def is_its_steps(agent: Agent) -> TypeGuard[CompiledAgent]:
+def is_defined_by_steps(agent: Agent) -> TypeGuard[CompiledAgent]:
     """Return whether a runner may call the agent's two steps directly, in place of `query`, `play` and `update`."""
     if not isinstance(agent, CompiledAgent):
         return False
@@ -188,10 +188,10 @@ def is_its_steps(agent: Agent) -> TypeGuard[CompiledAgent]:
 
 def runs_compiled(agent: Agent) -> TypeGuard[CompiledAgent]:
     """Return whether the agent's steps can be built into a compiled loop, for which both must be kernels."""
-    return is_its_steps(agent) and is_jitted(agent.play_step) and is_jitted(agent.update_step)
+    return is_defined_by_steps(agent) and is_jitted(agent.play_step) and is_jitted(agent.update_step)
 
 
-def arrays_of(agent: CompiledAgent) -> tuple[np.ndarray, ...]:
+def state_arrays(agent: CompiledAgent) -> tuple[np.ndarray, ...]:
     """Return the arrays that `agent.state` names. Raise `InputError` if one is missing, or the first is no query."""
     names = agent.state
     if isinstance(names, str) or not names:

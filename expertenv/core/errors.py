@@ -353,7 +353,7 @@ def warn_caller(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=stack_level)
 
 
-def cause_of(error: BaseException) -> str:
+def describe_error(error: BaseException) -> str:
     """Describe an error, for the end of another message.
 
     The name of the error's class comes first, except for an `InputError`, whose text is complete without it.

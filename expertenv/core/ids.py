@@ -117,7 +117,7 @@ def is_among(expert: int, experts: Ids) -> bool:
 
 
 @kernel
-def column_of(expert: int, query: Ids) -> int:
+def position_in_query(expert: int, query: Ids) -> int:
     """Return a position of `expert` in `query`, or -1 if it is not there."""
     # If the query lists all experts in order, an id is its own position, and no search is needed.
     if 0 <= expert < len(query) and query[expert] == expert:
@@ -134,7 +134,7 @@ def _fill_played_losses(plays: Ids, query: Ids, losses: Floats, out: Floats) -> 
     column = -1
     for day in range(len(plays)):
         if column < 0 or query[column] != plays[day]:  # search only when the play changes
-            column = column_of(plays[day], query)
+            column = position_in_query(plays[day], query)
         if column < 0:
             return day
         out[day] = losses[day, column]
@@ -177,16 +177,16 @@ def not_queried_error(expert: int) -> InputError:
 
 def count_different(ids: Ids) -> int:
     """Count the different ids, in time linear in `len(ids)`."""
-    return count_in_table(ids, table_for(len(ids)))
+    return count_different_in_table(ids, new_id_table(len(ids)))
 
 
-def table_for(count: int) -> Ids:
+def new_id_table(count: int) -> Ids:
     """Allocate a hash table for `count` ids. Its size is a power of two, and it will be less than half full."""
     return np.empty(2 << count.bit_length(), np.int64)
 
 
 @kernel
-def count_in_table(ids: Ids, table: Ids) -> int:
+def count_different_in_table(ids: Ids, table: Ids) -> int:
     """Count the different ids, with `table` as the scratch space of a hash table with linear probing.
 
     The size of `table` must be a power of two above `len(ids)`. An entry holds an id plus 1, so that 0 means empty.

@@ -7,7 +7,7 @@ import numpy as np
 from expertenv.core.agent import Agent, Task
 from expertenv.core.arrays import Floats, Ids
 from expertenv.core.errors import InputError
-from expertenv.core.ids import as_id, as_ids, checked_query, column_of, not_queried_error, played_losses
+from expertenv.core.ids import as_id, as_ids, checked_query, not_queried_error, played_losses, position_in_query
 from expertenv.core.validate import whole_number
 
 
@@ -84,7 +84,7 @@ class Player:
     def _position_of(self, play: Any) -> int:
         """Validate the id that the agent played, and return its position in today's query."""
         expert = as_id(play, self.task.n_experts, "play()")
-        position = column_of(expert, self.query())
+        position = position_in_query(expert, self.query())
         if position < 0:
             raise not_queried_error(expert)
         return position

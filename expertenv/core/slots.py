@@ -153,7 +153,7 @@ class Slots:
         if clock:
             length += 1
         observation = np.empty(length, np.float32)
-        describe(self.means(), self.age, self.ranking(), observation)
+        fill_observation(self.means(), self.age, self.ranking(), observation)
         if clock:
             horizon = self.task.known_horizon("A policy that sees the days gone")
             observation[-1] = min(1.0, self.day / horizon)
@@ -191,9 +191,9 @@ class Slots:
     def record(self, losses: Any) -> None:
         """End the day, and add its `losses`: numbers in [0, 1] of shape `(1, size)`, in the order of `experts`."""
         block = checked_block(losses, width=len(self.experts), most_days=1)
-        self._add(block[0].copy())  # numba would compile the kernel a second time for a read-only row
+        self._record_unchecked(block[0].copy())  # numba would compile the kernel a second time for a read-only row
 
-    def _add(self, losses: Floats) -> None:
+    def _record_unchecked(self, losses: Floats) -> None:
         """Do the work of `record`, for a row of losses that is already validated."""
         add_to_slots(self.total, self.age, losses)
         self.day += 1
@@ -213,14 +213,14 @@ def slot_mean(total: float, age: int) -> float:
 
 
 @kernel
-def shrink(total: Floats, age: Ids, means: Floats) -> None:
+def fill_shrunk_means(total: Floats, age: Ids, means: Floats) -> None:
     """Write `Slots.means` into `means`."""
     for slot in range(len(total)):
         means[slot] = slot_mean(total[slot], age[slot])
 
 
 @kernel
-def rank(means: Floats, ranking: Ids) -> None:
+def fill_ranking(means: Floats, ranking: Ids) -> None:
     """Write `Slots.ranking` into `ranking`.
 
     A slot's rank is the number of slots ahead of it: those with a lower mean, or an equal mean and an earlier
@@ -235,7 +235,7 @@ def rank(means: Floats, ranking: Ids) -> None:
 
 
 @kernel
-def describe(means: Floats, age: Ids, ranking: Ids, observation: np.ndarray) -> None:
+def fill_observation(means: Floats, age: Ids, ranking: Ids, observation: np.ndarray) -> None:
     """Write `Slots.observation` into `observation`, except for the fraction of the days gone."""
     n_slots = len(ranking)
     for position in range(n_slots):
@@ -247,14 +247,14 @@ def describe(means: Floats, age: Ids, ranking: Ids, observation: np.ndarray) -> 
 @kernel
 def _compute_means(total: Floats, age: Ids) -> Floats:
     means = np.empty(len(total))
-    shrink(total, age, means)
+    fill_shrunk_means(total, age, means)
     return means
 
 
 @kernel
 def _compute_ranking(total: Floats, age: Ids) -> Ids:
     ranking = np.zeros(len(total), np.int64)
-    rank(_compute_means(total, age), ranking)
+    fill_ranking(_compute_means(total, age), ranking)
     return ranking
 
 

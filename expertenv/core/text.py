@@ -13,7 +13,7 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
 
 
-def quantity(value: float) -> str:
+def format_quantity(value: float) -> str:
     """Format a number for a table: as a whole number from 100 up, and otherwise to three significant digits."""
     if value == 0:
         return "0"
@@ -22,14 +22,14 @@ def quantity(value: float) -> str:
     return f"{value:#.3g}"
 
 
-def measure(value: float, digits: int = 4) -> str:
+def format_measurement(value: float, digits: int = 4) -> str:
     """Format a number in the data's units: to two decimals from 100 up, otherwise to `digits` significant digits."""
     if 100 <= abs(value) < 1e12:
         return f"{value:,.2f}"
     return f"{value:.{digits}g}"
 
 
-def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> list[str]:
+def format_table(rows: Sequence[Sequence[str]], left: int = 1) -> list[str]:
     """Return the lines of a text table, whose first row is the header.
 
     The first `left` columns are aligned to the left, and the others to the right.
@@ -76,7 +76,7 @@ def _quote_for_shell(argument: str) -> str:
     return f"$'{escaped}'"
 
 
-def counted(count: int, thing: str) -> str:
+def format_count(count: int, thing: str) -> str:
     """Return a count with its noun in the singular or the plural, such as "1 day" or "1,000 days"."""
     if count == 1:
         return f"1 {thing}"

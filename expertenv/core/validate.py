@@ -86,7 +86,7 @@ def flag(name: str, value: object) -> bool:
     return bool(value)
 
 
-def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+def unknown_name_error(kind: str, name: object, known: Iterable[str]) -> InputError:
     """Return the error for a name that is not among `known`. It suggests the closest match, and lists the choices.
 
     `kind` says what the name should have named, such as "agent".
@@ -111,5 +111,5 @@ def one_of(kind: str, name: object, known: Iterable[str]) -> str:
     """Return `name` if it is among `known`. If not, raise an `InputError` that lists the choices."""
     names = list(known)
     if not isinstance(name, str) or name not in names:
-        raise unknown(kind, name, names)
+        raise unknown_name_error(kind, name, names)
     return name

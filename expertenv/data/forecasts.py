@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from expertenv.core import Floats, Ids, InputError, unknown
-from expertenv.core.blocks import blocks_of
-from expertenv.losses.scoring import Scoring, checked_scale, clipping
+from expertenv.core import Floats, Ids, InputError, unknown_name_error
+from expertenv.core.blocks import iter_blocks
+from expertenv.losses.scoring import Scoring, checked_scale, describe_clipping
 from expertenv.losses.sequence import DayKernels
 from expertenv.losses.source import LossSource
 from expertenv.losses.table import as_table, from_arrow, is_frame, select, table_kernels
@@ -79,7 +79,7 @@ class Forecasts(LossSource):
 
     fixed = True
     labels: Any = None
-    _not_defining = ("labels", "plan")
+    _not_fingerprinted = ("labels", "plan")
 
     def __init__(
         self,
@@ -113,7 +113,7 @@ class Forecasts(LossSource):
         self.clipped = sum(int((raw > self.scale).sum()) for raw in self._unscaled())
         self.description = (
             f"{self.horizon:,} days × {self.n_experts:,} forecasters; "
-            f"{self.scoring} / {self.scale:.6g} ({rule}), {clipping(self.clipped, self.values.size)}"
+            f"{self.scoring} / {self.scale:.6g} ({rule}), {describe_clipping(self.clipped, self.values.size)}"
         )
 
     def _checked_outcomes(self, outcomes: Any) -> Floats:
@@ -123,7 +123,7 @@ class Forecasts(LossSource):
             raise InputError(f"The outcomes {outcomes!r:.60} are not all numbers. Give one for each day.") from None
         if values.shape not in ((self.horizon,), (self.horizon, 1)):
             raise InputError(f"Got outcomes of shape {values.shape} for {self.horizon} days. Give one for each day.")
-        unfit, rule = self.scoring.unfit(values := values.ravel(), are_outcomes=True)
+        unfit, rule = self.scoring.find_unscorable(values := values.ravel(), are_outcomes=True)
         if unfit.any():
             raise InputError(
                 f"The outcome in row {unfit.argmax()} is {values[unfit.argmax()]}, counting from 0. {rule}"
@@ -131,9 +131,9 @@ class Forecasts(LossSource):
         return values
 
     def _unscaled(self) -> Iterator[Floats]:
-        for start, rows in blocks_of(self.values):
+        for start, rows in iter_blocks(self.values):
             block = rows.astype(np.float64, order="C")
-            unfit, rule = self.scoring.unfit(block, are_outcomes=False)
+            unfit, rule = self.scoring.find_unscorable(block, are_outcomes=False)
             if unfit.any():
                 row, column = np.argwhere(unfit)[0]
                 raise InputError(
@@ -150,7 +150,7 @@ class Forecasts(LossSource):
         forecasts = self.advice(key, days, experts)
         return self.scoring.overwrite(forecasts, self.outcomes[days.start : days.stop], self.scale, cap=1.0)
 
-    def _in_kernels(self, key: int, day: int, width: int) -> DayKernels | None:
+    def _day_kernels(self, key: int, day: int, width: int) -> DayKernels | None:
         return table_kernels(self.values, self.outcomes, *self.scoring.codes, self.scale)
 
     def errors(self, key: int, days: range, plays: Ids) -> Floats:
@@ -166,7 +166,7 @@ def _separated(forecasts: Any, outcomes: Any) -> tuple[Any, Any]:
                 f"Only a DataFrame has a column {outcomes!r}. For files, use read_losses(path, target=...)."
             )
         if outcomes not in forecasts.columns:
-            raise unknown("column", outcomes, map(str, forecasts.columns))
+            raise unknown_name_error("column", outcomes, map(str, forecasts.columns))
         return forecasts.drop(columns=outcomes), forecasts[outcomes]
     if named and (name := getattr(outcomes, "name", None)) is not None and name in forecasts.columns:
         raise InputError(

@@ -9,9 +9,9 @@ from typing import Any, Self
 import numpy as np
 
 from expertenv.core import Floats, Ids, InputError, one_of, real_number, whole_number
-from expertenv.core.blocks import surely_inside
+from expertenv.core.blocks import all_in_unit_interval
 from expertenv.jit import kernel
-from expertenv.losses.scoring import Scoring, checked_scale, clipping, score_row
+from expertenv.losses.scoring import Scoring, checked_scale, describe_clipping, score_row
 from expertenv.losses.sequence import DayKernels
 from expertenv.losses.source import LossSource
 
@@ -116,7 +116,7 @@ class LaggedForecasters(LossSource):
     has_errors = True
     labels: Any = None
     filled: np.ndarray | None = None
-    _not_defining = ("labels", "filled", "plan")
+    _not_fingerprinted = ("labels", "filled", "plan")
 
     def __init__(
         self,
@@ -168,7 +168,7 @@ class LaggedForecasters(LossSource):
                 "Give a longer one, or lower --lags and --seasons."
             )
         for first, are_outcomes in ((0, False), (self.warm_up, True)):
-            unfit, rule = self.scoring.unfit(values[first:], are_outcomes)
+            unfit, rule = self.scoring.find_unscorable(values[first:], are_outcomes)
             if unfit.any():
                 step = first + int(unfit.argmax())
                 raise InputError(f"The series is {values[step]} at step {step}, counting from 0. {rule}")
@@ -202,7 +202,7 @@ class LaggedForecasters(LossSource):
         forecasts = self.advice(key, days, experts)
         return self.scoring.overwrite(forecasts, self.outcomes[days.start : days.stop], self.scale, cap=1.0)
 
-    def _in_kernels(self, key: int, day: int, width: int) -> DayKernels:
+    def _day_kernels(self, key: int, day: int, width: int) -> DayKernels:
         family = self._lag, self._season, self._weight
         return DayKernels(_fill_day, (self.series, self.warm_up, *family, *self.scoring.codes, self.scale))
 
@@ -215,12 +215,12 @@ class LaggedForecasters(LossSource):
     @cached_property
     def clipped(self) -> int:
         """How many losses are cut down to 1. Counting them evaluates every expert."""
-        below, above = self.scoring.tolerated(self.outcomes, self.scale)
+        below, above = self.scoring.margins_within_scale(self.outcomes, self.scale)
         return _count_beyond(self.series, self._lag, self._season, self._weight, below, above)
 
     def full_description(self) -> str:
         """`description`, with the number of losses clipped. The first call evaluates every expert."""
-        return f"{self.description}, {clipping(self.clipped, self.n_experts * self.horizon)}"
+        return f"{self.description}, {describe_clipping(self.clipped, self.n_experts * self.horizon)}"
 
     def _described_as(self, stored_description: str) -> Self:
         # A folder may hold the full description, which ends with the number of losses clipped.
@@ -266,4 +266,4 @@ def _fill_day(data: Any, day: int, experts: Ids, changed: bool, losses: Floats) 
         expert = np.uint64(experts[i])
         losses[i] = _one_forecast(series, warm_up + day, lag[expert], season[expert], weight[expert])
     score_row(losses, series[warm_up + day], kind, quantile, scale, 1.0)
-    return surely_inside(losses)
+    return all_in_unit_interval(losses)

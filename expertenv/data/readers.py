@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from expertenv.core import InputError, counted, flag, one_of
+from expertenv.core import InputError, flag, format_count, one_of
 from expertenv.data.forecasts import Forecasts
 from expertenv.data.lagged import Series
 from expertenv.data.tables.options import Options
 from expertenv.data.tables.table_plan import TablePlan
-from expertenv.losses.scoring import Scoring, checked_scale, clipping
+from expertenv.losses.scoring import Scoring, checked_scale, describe_clipping
 from expertenv.losses.source import LossSource
 from expertenv.losses.table import Table
 
@@ -96,11 +96,11 @@ def read_losses(
         notes = reading.sheet.notes
         if target is None:
             panel = build.losses_of(reading)
-            notes.append(f"{counted(len(panel.values), 'day')} × {counted(panel.values.shape[1], 'expert')}")
+            notes.append(f"{format_count(len(panel.values), 'day')} × {format_count(panel.values.shape[1], 'expert')}")
             source = Table(_as_losses(panel, scale, higher_is_better, notes), panel.names)
         else:
             scoring = Scoring(loss or "absolute", quantile)
-            panel, outcomes = build.forecasts_of(reading, scoring.unfit)
+            panel, outcomes = build.forecasts_of(reading, scoring.find_unscorable)
             source = Forecasts(panel.values, outcomes, scoring.loss, scale, quantile=quantile, names=panel.names)  # type: ignore[arg-type]
             notes.append(str(source.description))
     source.description, source.plan = f"Read {name}: {'; '.join(notes)}", _plan(reading, arguments)
@@ -173,11 +173,11 @@ def _as_losses(panel: "Panel", scale: float | str | None, higher_is_better: bool
         panel.require(-np.inf, np.inf, "Give finite numbers.")
         low, high = float(values.min()), float(values.max())
         values = np.subtract(values, low, dtype=np.float64) / (high - low or 1.0)
-        notes.append(f"the range {low:g} to {high:g} mapped onto [0, 1], {clipping(0, values.size)}")
+        notes.append(f"the range {low:g} to {high:g} mapped onto [0, 1], {describe_clipping(0, values.size)}")
     elif scale is not None:
         scale = checked_scale(scale)
         panel.require(0, np.inf, "Give finite numbers from 0 up, --scale range, or --na if it marks a missing value.")
-        notes.append(f"values / {scale:g} (as given), {clipping(int((values > scale).sum()), values.size)}")
+        notes.append(f"values / {scale:g} (as given), {describe_clipping(int((values > scale).sum()), values.size)}")
         values = np.minimum(np.divide(values, scale, dtype=np.float64), 1.0)
     else:
         fix = (

@@ -5,14 +5,14 @@ from typing import Any, SupportsFloat
 
 import gymnasium as gym
 
-from expertenv.core import Ids, InputError, MemoryBudgetExceeded, unknown, whole_number
+from expertenv.core import Ids, InputError, MemoryBudgetExceeded, unknown_name_error, whole_number
 from expertenv.core.ids import count_different
 from expertenv.core.slots import Slots
-from expertenv.envs.experts import core_of
-from expertenv.envs.gymnasium_internals import in_vector_worker, layers_of
+from expertenv.envs.experts import get_core_env
+from expertenv.envs.gymnasium_internals import in_vector_worker, list_env_layers
 from expertenv.envs.spaces import limit_sampled_actions
 from expertenv.former_paths import first_released_as
-from expertenv.memory.meter import count_words, over_budget
+from expertenv.memory.meter import count_words, over_budget_error
 
 
 class MemoryBudget(gym.Wrapper, gym.utils.RecordConstructorArgs):
@@ -53,7 +53,7 @@ class MemoryBudget(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def __init__(self, env: gym.Env, words: int) -> None:
         self.words = whole_number("memory", words)
         gym.utils.RecordConstructorArgs.__init__(self, words=self.words)
-        self.core = core_of(env)
+        self.core = get_core_env(env)
         gym.Wrapper.__init__(self, env)
         self.action_space = limit_sampled_actions(env.action_space, max_watched=self.words)
 
@@ -135,7 +135,7 @@ class MemoryBudget(gym.Wrapper, gym.utils.RecordConstructorArgs):
         agent_words = count_words(self.agent)
         self.held = agent_words
         if agent_words > self.words:
-            raise over_budget(self.agent, type(self.agent).__name__, self._describe_day(), self.words)
+            raise over_budget_error(self.agent, type(self.agent).__name__, self._describe_day(), self.words)
         return agent_words
 
     def _describe_day(self) -> str:
@@ -146,9 +146,9 @@ class MemoryBudget(gym.Wrapper, gym.utils.RecordConstructorArgs):
         return f"On day {ledger.day + 1}"
 
 
-def budgets_of(env: gym.Env) -> list[MemoryBudget]:
+def find_budget_wrappers(env: gym.Env) -> list[MemoryBudget]:
     """Return the `MemoryBudget` wrappers of `env`, outermost first."""
-    return [layer for layer in layers_of(env) if isinstance(layer, MemoryBudget)]
+    return [layer for layer in list_env_layers(env) if isinstance(layer, MemoryBudget)]
 
 
 def _reject_misspelt_agent_option(options: dict[str, Any]) -> None:
@@ -158,7 +158,7 @@ def _reject_misspelt_agent_option(options: dict[str, Any]) -> None:
     """
     for name in options.keys() - {"agent"}:
         if difflib.get_close_matches(str(name).lower(), ["agent"], cutoff=0.75):
-            raise unknown("option", name, ["agent"])
+            raise unknown_name_error("option", name, ["agent"])
 
 
 def _validate_agent(agent: object) -> None:

@@ -23,7 +23,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from expertenv.core import MAX_SIZE, Floats, Ids, InputError, QueryCapExceeded, Task, flag, one_of, whole_number
-from expertenv.core.ids import as_id, as_ids, column_of, count_different
+from expertenv.core.ids import as_id, as_ids, count_different, position_in_query
 from expertenv.envs.env_spec import EnvWithSpec, make_env_source
 from expertenv.envs.gymnasium_internals import calling_wrappers, reset_is_automatic
 from expertenv.envs.ledger import Ledger
@@ -206,7 +206,7 @@ class ExpertsEnv(EnvWithSpec):
         The caller must have validated the ids.
         """
         # The watched experts are the observed ones and the played one.
-        play_index = column_of(play, observe)
+        play_index = position_in_query(play, observe)
         play_is_observed = play_index >= 0
         if play_is_observed:
             watched = observe
@@ -381,12 +381,12 @@ def regret(env: gym.Env, comparator: str = "auto") -> float:
     >>> expertenv.regret(env)  # 1.5, less the 0.5 of expert 0
     1.0
     """
-    ledger = core_of(env)._ledger_to_score()
+    ledger = get_core_env(env)._ledger_to_score()
     best = ledger.best(comparator_of(comparator))
     return float(ledger.loss - best.loss)
 
 
-def core_of(env: Any) -> ExpertsEnv:
+def get_core_env(env: Any) -> ExpertsEnv:
     """Return the `ExpertsEnv` inside `env`, under any wrappers. Raise `InputError` if there is not exactly one."""
     unwrapped = getattr(env, "unwrapped", None)
     # These two classes are matched by name, because their modules import this one.

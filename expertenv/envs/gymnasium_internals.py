@@ -16,7 +16,7 @@ _VECTOR_PACKAGES = ("gymnasium.vector.", "stable_baselines3.common.vec_env.")
 _WORKER_MODULES = ("gymnasium.vector.async_vector_env", "stable_baselines3.common.vec_env.subproc_vec_env")
 
 
-def layers_of(env: gym.Env) -> list[gym.Env]:
+def list_env_layers(env: gym.Env) -> list[gym.Env]:
     """Return `env` and everything that it wraps, outermost first."""
     layers = [env]
     while isinstance(env, gym.Wrapper):

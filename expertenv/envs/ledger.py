@@ -37,7 +37,7 @@ class Ledger:
 
     def charge_days(self, plays: Ids, losses: Floats) -> None:
         """Record a finished day for each of `plays`. An adaptive source must have reacted to these plays already."""
-        self.sequence.played_days(plays, losses)
+        self.sequence.record_compiled_days(plays, losses)
         self.loss = add_in_order(self.loss, losses)
         self.day += len(losses)
 

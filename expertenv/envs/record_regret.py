@@ -5,8 +5,8 @@ from typing import Any, SupportsFloat
 import gymnasium as gym
 
 from expertenv.core import InputError
-from expertenv.envs.experts import core_of, regret
-from expertenv.envs.gymnasium_internals import calling_wrappers, get_step_limit, is_on_last_step, layers_of
+from expertenv.envs.experts import get_core_env, regret
+from expertenv.envs.gymnasium_internals import calling_wrappers, get_step_limit, is_on_last_step, list_env_layers
 from expertenv.losses.comparators import AUTO, NOBODY, PLANTED, PLANTED_RISK
 from expertenv.losses.interval import INTERVAL
 from expertenv.losses.sequence import LossSequence
@@ -48,7 +48,7 @@ class RecordRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
         # let `step` ask whether it is about to truncate.
         self._limits_outside = []
         for wrapper in calling_wrappers("reset", "step"):
-            if isinstance(wrapper, gym.wrappers.TimeLimit) and self in layers_of(wrapper):
+            if isinstance(wrapper, gym.wrappers.TimeLimit) and self in list_env_layers(wrapper):
                 self._limits_outside.append(wrapper)
         return self.env.reset(seed=seed, options=options)
 
@@ -63,7 +63,7 @@ class RecordRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
 def _validate_comparator(env: gym.Env, name: str) -> None:
     """Raise now, rather than at the end of the first episode, if the named comparator cannot score `env`."""
-    source = core_of(env).source
+    source = get_core_env(env).source
     comparator = comparator_of(name)
     if comparator in (NOBODY, PLANTED, INTERVAL):
         # If one of these does not apply, it raises even for an episode of no days.
@@ -74,8 +74,8 @@ def _validate_comparator(env: gym.Env, name: str) -> None:
 
 def _reject_overlong_scan(env: gym.Env) -> None:
     """Raise if the comparator `"auto"` would have to scan more losses for each episode than it allows."""
-    core = core_of(env)
-    step_limits = [get_step_limit(layer) for layer in layers_of(env) if isinstance(layer, gym.wrappers.TimeLimit)]
+    core = get_core_env(env)
+    step_limits = [get_step_limit(layer) for layer in list_env_layers(env) if isinstance(layer, gym.wrappers.TimeLimit)]
     n_days = int(min([core._horizon, *step_limits]))
     n_losses = core.n_experts * n_days
     if n_losses <= _MAX_SCANNED_LOSSES:

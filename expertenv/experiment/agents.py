@@ -10,7 +10,7 @@ from expertenv.experiment.behaviour import built_in_names
 from expertenv.experiment.fingerprint import fingerprints, modules_used_by
 from expertenv.losses.source import LossSource
 from expertenv.registry.agents import AgentLike, label_of, make_agent
-from expertenv.registry.variants import Variant, flattened
+from expertenv.registry.variants import Variant, flatten_variants
 from expertenv.results.records import Parameter
 from expertenv.user_code import independent_copy, is_users, package_of
 
@@ -57,7 +57,7 @@ def compared_agents(agents: Agents | None, reveal_horizon: bool = True) -> list[
     labelled = _label_agents(agents)
     if not labelled:
         raise InputError("There are no agents to compare. Name at least one.")
-    labels = numbered(label for label, _ in labelled)
+    labels = make_unique(label for label, _ in labelled)
     return [_make_compared_agent(label, agent) for label, (_, agent) in zip(labels, labelled, strict=True)]
 
 
@@ -75,7 +75,7 @@ def _label_agents(agents: Any) -> list[tuple[str, Any]]:
         return [(str(label), agent) for label, agent in agents.items()]
     if isinstance(agents, str) or not isinstance(agents, Iterable):
         return [(label_of(agents), agents)]
-    return [(label_of(agent), agent) for agent in flattened(agents)]
+    return [(label_of(agent), agent) for agent in flatten_variants(agents)]
 
 
 def _make_compared_agent(label: str, agent: Any) -> ComparedAgent:
@@ -123,13 +123,13 @@ def with_yardsticks(
             label = matching_labels[0]
         else:
             taken_labels = [agent.label for agent in agents]
-            label = numbered([*taken_labels, yardstick.label])[-1]
+            label = make_unique([*taken_labels, yardstick.label])[-1]
             agents.append(replace(yardstick, label=label))
         label_by_spec[spec] = label
     return agents, label_by_spec
 
 
-def numbered(names: Iterable[str]) -> list[str]:
+def make_unique(names: Iterable[str]) -> list[str]:
     """Make names unique by numbering the repeats: "mwu", "mwu (2)", "mwu (3)"."""
     given_names = list(names)
     labels: list[str] = []

@@ -74,7 +74,7 @@ def built_in_names(modules: Collection[str]) -> tuple[str, ...]:
     The name "data" stands for all sources that are made from users' tables and forecasts.
     """
     names = {name for module, name in _PROBED_THROUGH.items() if module in modules}
-    for module, name in (*AGENTS.own_modules(), *SOURCES.own_modules()):
+    for module, name in (*AGENTS.built_in_modules(), *SOURCES.built_in_modules()):
         if module in modules and module not in _PROBED_THROUGH:
             names.add(name)
     if any(lazy_data.is_data_module(module) for module in modules):
@@ -82,9 +82,9 @@ def built_in_names(modules: Collection[str]) -> tuple[str, ...]:
     return tuple(sorted(names))
 
 
-def behaviour_of(name: str) -> str:
+def behaviour_digest(name: str) -> str:
     """Return the digest of what a built-in agent or source does. `name` is one that `built_in_names` returns."""
-    agent_names = [agent_name for _, agent_name in AGENTS.own_modules()]
+    agent_names = [agent_name for _, agent_name in AGENTS.built_in_modules()]
     if name == "data":
         outputs = _probe_data_sources()
     elif name in agent_names:

@@ -8,9 +8,9 @@ from typing import Any
 from expertenv.core import InputError, flag
 from expertenv.experiment.agents import Agents, compared_agents
 from expertenv.experiment.run_all import run_all
-from expertenv.experiment.settings import seeds_of, settings_of
+from expertenv.experiment.settings import make_settings, resolve_seeds
 from expertenv.registry.comparators import comparator_of
-from expertenv.registry.variants import flattened
+from expertenv.registry.variants import flatten_variants
 from expertenv.results.results import Results
 from expertenv.running.metrics import Metrics, checked_metrics
 from expertenv.running.tracking import require_trackable
@@ -126,7 +126,7 @@ def compare(
     for name, size in sizes.items():
         if isinstance(size, Iterable) and not isinstance(size, str):
             raise InputError(f"{name}={size!r:.60}: compare takes one value. For several, use expertenv.sweep.")
-    if isinstance(losses, list | tuple) and any(isinstance(item, str) for item in flattened(losses)):
+    if isinstance(losses, list | tuple) and any(isinstance(item, str) for item in flatten_variants(losses)):
         raise InputError(f"losses={losses!r:.60}: compare takes one source. For several, use expertenv.sweep.")
     return sweep(
         agents=agents,
@@ -184,7 +184,7 @@ def sweep(
     {('hierarchical', 64): 393.3, ('hierarchical', 256): 266.7}
     """
     compared = compared_agents(agents, reveal_horizon)
-    settings = settings_of(
+    settings = make_settings(
         losses=losses,
         n_experts=n_experts,
         horizon=horizon,
@@ -202,7 +202,7 @@ def sweep(
     pairings = [(agent, setting) for setting in settings for agent in compared]
     return run_all(
         pairings,
-        seeds=seeds_of(seeds),
+        seeds=resolve_seeds(seeds),
         jobs=jobs,
         comparator=comparator_of(comparator),
         out=out,

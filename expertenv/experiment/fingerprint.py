@@ -23,7 +23,7 @@ from expertenv.jit import declared_signatures, is_jitted, options_of, plain_name
 from expertenv.losses.source import LossSource
 from expertenv.memory.walk import Walk, as_pickled, attributes_of
 from expertenv.user_code import (
-    enclosed_by,
+    closure_variables,
     globals_of,
     is_users,
     location_of,
@@ -74,9 +74,9 @@ def fingerprints(value: Any) -> tuple[str, str]:
 def modules_used_by(value: Any) -> set[str]:
     """Return the modules of the classes and functions that the fingerprint covers, and of their base classes."""
     digest = _Digest(package_of(type(value)), with_arrays=False)
-    digest.over(value)
+    digest.visit_all(value)
     modules: set[str] = set()
-    for _, part in digest.met.values():
+    for _, part in digest.visited.values():
         if isinstance(part, type):
             modules.update(base.__module__ for base in part.__mro__)
         elif isinstance(part, types.FunctionType):
@@ -101,10 +101,10 @@ class _Digest(Walk):
 
     def compute(self, value: Any) -> str:
         """Walk over `value`, and return its digest."""
-        self.over(value)
+        self.visit_all(value)
         return self.hash.hexdigest()[:32]
 
-    def enter(self, value: Any) -> None:
+    def visit(self, value: Any) -> None:
         if type(value) is int:
             self._write(hex(value))  # `repr` refuses very long integers
             return
@@ -115,12 +115,12 @@ class _Digest(Walk):
         if type(value) not in (tuple, frozenset):
             self.remember(value)
         parts = list(self._parts(value))
-        self.go_to(parts)
+        self.visit_next(parts)
         # Stored fingerprints have the name that numba's class of compiled functions had at the first release.
         type_name = "CPUDispatcher" if is_jitted(value) else type(value).__qualname__
         self._write(f"{type_name} of {len(parts)}")
 
-    def again(self, number: int) -> None:
+    def revisit(self, number: int) -> None:
         self._write(f"again {number}")
 
     def _write(self, text: str) -> None:
@@ -163,14 +163,14 @@ class _Digest(Walk):
         Members have no fixed order, so one member's digest must not depend on the objects that were visited in
         another. The walk therefore forgets those objects after each member.
         """
-        n_visited_before = len(self.met)
+        n_visited_before = len(self.visited)
         digest = type(self)(self.package, self.with_code)
-        digest.met = self.met
-        digest.over(member)
+        digest.visited = self.visited
+        digest.visit_all(member)
         if digest.found_user_code:
             self.found_user_code = True
-        while len(self.met) > n_visited_before:
-            self.met.popitem()
+        while len(self.visited) > n_visited_before:
+            self.visited.popitem()
         return digest.hash.hexdigest()
 
     def _array_parts(self, array: np.ndarray) -> Any:
@@ -218,7 +218,7 @@ class _Digest(Walk):
             definition.__defaults__,
             definition.__kwdefaults__,
             vars(definition),
-            enclosed_by(definition),
+            closure_variables(definition),
             *self._function_dependencies(definition),
         )
 
@@ -272,7 +272,7 @@ def _defining_attributes(source: LossSource) -> dict[str, Any]:
     cls = type(source)
     attributes = {}
     for name, value in attributes_of(source).items():
-        if name not in cls._not_defining and not isinstance(getattr(cls, name, None), cached_property):
+        if name not in cls._not_fingerprinted and not isinstance(getattr(cls, name, None), cached_property):
             attributes[name] = value
     return attributes
 

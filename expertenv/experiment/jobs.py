@@ -24,15 +24,15 @@ from expertenv.core import (
     printable,
 )
 from expertenv.core.blocks import offers_blocks
-from expertenv.core.errors import cause_of, keeping_interrupts
-from expertenv.envs.experts import ExpertsEnv, core_of
+from expertenv.core.errors import describe_error, keeping_interrupts
+from expertenv.envs.experts import ExpertsEnv, get_core_env
 from expertenv.experiment.agents import ComparedAgent
 from expertenv.experiment.settings import Setting
 from expertenv.losses.adaptive import AdaptiveSource
 from expertenv.losses.comparators import NOBODY, Best, Comparator
 from expertenv.losses.interval import INTERVAL
 from expertenv.results.episode import Episode
-from expertenv.results.records import TRACKED, Failure, Run
+from expertenv.results.records import TRACK_BEST_COLUMNS, Failure, Run
 from expertenv.running.playing import RunOptions, play_episode, require_needs
 from expertenv.running.probe import looks_ahead
 from expertenv.user_code import is_ours
@@ -76,7 +76,7 @@ class Tryout(NamedTuple):
 
 def try_out(job: Job, seeds: Sequence[int]) -> Tryout:
     """Reset the agent without running it, so that its refusal or its warnings are reported once, before any run."""
-    env = core_of(job.setting.env(job.agent))
+    env = get_core_env(job.setting.env(job.agent))
     memory, _ = job.setting.limits_for(job.agent)
     task = replace(env.task, memory=memory)
     with warnings.catch_warnings(record=True) as caught:
@@ -151,7 +151,7 @@ def run_job(job: Job, report_progress: Callable[[float], None] | None = None) ->
             best, regret_curve = _measure_regret(job, episode)
             source_doubt = episode.source_doubt
             if source_doubt is None and best is not None:
-                source_doubt = episode._doubt_about(best)
+                source_doubt = episode._planted_best_warning(best)
     except (Exception, SystemExit) as error:
         return _make_failure(job, error)
     return _make_run(job, episode, best, regret_curve, source_doubt)
@@ -171,7 +171,7 @@ def _measure_regret(job: Job, episode: Episode) -> tuple[Best | None, Floats]:
 def _make_run(job: Job, episode: Episode, best: Best | None, regret_curve: Floats, source_doubt: str | None) -> Run:
     source = job.setting.source
     table_notes = "\n".join(printable(note) for note in source._table_notes())
-    tracking_fields = {name: getattr(episode, name) for name in TRACKED}
+    tracking_fields = {name: getattr(episode, name) for name in TRACK_BEST_COLUMNS}
     return Run(
         **job.columns(),
         regret=regret_curve.item(-1),
@@ -223,7 +223,7 @@ def _make_failure(job: Job, error: BaseException) -> Failure:
         # The message explains the error in full, so it needs no traceback.
         failure = job.failure(str(error))
     else:
-        failure = job.failure(cause_of(error))
+        failure = job.failure(describe_error(error))
         failure = replace(failure, traceback="".join(traceback.format_exception(cause)))
     if isinstance(error, AgentError):
         failure = replace(failure, message=str(error))  # it names the agent already

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 
 from expertenv.core import InputError
 from expertenv.experiment.agents import ComparedAgent
-from expertenv.experiment.behaviour import behaviour_of
+from expertenv.experiment.behaviour import behaviour_digest
 from expertenv.experiment.fingerprint import fingerprint, fingerprints
 from expertenv.experiment.settings import Setting
 from expertenv.jit import refresh_kernels
 from expertenv.losses.source import LossSource
-from expertenv.results.columns import is_taken
+from expertenv.results.columns import is_reserved_column
 from expertenv.results.records import Cell, Parameter
 from expertenv.running.metrics import Metrics
 
@@ -26,7 +26,7 @@ def behaviour_digests(pairings: Sequence[Pairing]) -> dict[str, str]:
     names: set[str] = set()
     for agent, setting in pairings:
         names.update(agent.built_in_parts, setting.built_in_parts)
-    return {name: behaviour_of(name) for name in names}
+    return {name: behaviour_digest(name) for name in names}
 
 
 def collect_metrics(pairings: Sequence[Pairing]) -> Metrics:
@@ -94,7 +94,7 @@ def _parameters_by_column(agent: ComparedAgent, setting: Setting, ambiguous_name
     parameters = {}
     for name, parameter in (*agent.varied.items(), *setting.varied.items()):
         column = name
-        if name in ambiguous_names or is_taken(name):
+        if name in ambiguous_names or is_reserved_column(name):
             column = f"{parameter.owner}_{name}"
         if column in setting.metrics:
             raise InputError(f"The metric {column!r} has the name of a varied parameter. Rename the metric.")

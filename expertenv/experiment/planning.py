@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from expertenv.core import Floats, SlowScanWarning
-from expertenv.envs.experts import core_of
+from expertenv.envs.experts import get_core_env
 from expertenv.experiment.jobs import Job
 from expertenv.experiment.pairings import Pairing
 from expertenv.experiment.progress import progress_bar
@@ -79,7 +79,7 @@ def _find_best_experts(
         for key, (setting, seed) in sequences.items():
             env = setting.env()
             env.reset(seed=seed)
-            sequence = core_of(env).started().sequence
+            sequence = get_core_env(env).started().sequence
             best_experts[key] = comparator.measure(sequence, curve_days(setting.horizon))
             n_done = len(best_experts)
             show_progress(n_done)

@@ -27,7 +27,7 @@ from expertenv.experiment.settings import Setting
 from expertenv.experiment.workers import Workers, make_workers
 from expertenv.experiment.workers.payload import JobFunction, WorkerFailure
 from expertenv.losses.comparators import AUTO, Comparator
-from expertenv.results.records import TRACKED, Cell, Failure, Run, parameters_in, place_of
+from expertenv.results.records import TRACK_BEST_COLUMNS, Cell, Failure, Run, cell_key, cell_parameters
 from expertenv.results.results import Results
 from expertenv.results.store import Store, current_versions, stored_descriptions
 from expertenv.results.wording import source_doubts
@@ -104,7 +104,7 @@ def run_all(
 
 
 def _run_key(outcome: _Outcome) -> _RunKey:
-    return place_of(outcome), outcome.seed
+    return cell_key(outcome), outcome.seed
 
 
 def _list_requested_runs(
@@ -113,7 +113,7 @@ def _list_requested_runs(
     """Return the pairing of each run that is asked for, in the order that the results will have."""
     requested = {}
     for cell, pairing in zip(cells, pairings, strict=True):
-        place = place_of(cell)
+        place = cell_key(cell)
         for seed in seeds:
             requested[place, seed] = pairing
     return requested
@@ -175,7 +175,7 @@ def _drop_other_measures(run: Run, setting: Setting) -> Run:
     curves = {name: _metric_curves(run)[name] for name in setting.metrics}
     changes: dict[str, Any] = {"metric_curves": curves if curves else None}
     if not setting.track_best:
-        changes.update(dict.fromkeys(TRACKED, None))
+        changes.update(dict.fromkeys(TRACK_BEST_COLUMNS, None))
     return replace(run, **changes)
 
 
@@ -186,7 +186,7 @@ def _merge_stored_measures(outcome: _Outcome, stored_run: Run | None) -> _Outcom
     curves = _metric_curves(stored_run) | _metric_curves(outcome)
     changes: dict[str, Any] = {"metric_curves": curves if curves else None}
     if outcome.best_held is None:
-        changes.update({name: getattr(stored_run, name) for name in TRACKED})
+        changes.update({name: getattr(stored_run, name) for name in TRACK_BEST_COLUMNS})
     return replace(outcome, **changes)
 
 
@@ -245,5 +245,5 @@ def _warn_of_failures(failures: list[Failure]) -> None:
 
 def _add_varied_parameters(runs: list[Run], cells: list[Cell]) -> list[Run]:
     """Give each run the parameters that `vary` set for its agent and its source."""
-    parameters_by_place = {place_of(cell): parameters_in(cell) for cell in cells}
-    return [replace(run, parameters=parameters_by_place[place_of(run)]) for run in runs]
+    parameters_by_place = {cell_key(cell): cell_parameters(cell) for cell in cells}
+    return [replace(run, parameters=parameters_by_place[cell_key(run)]) for run in runs]

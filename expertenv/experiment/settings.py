@@ -10,12 +10,12 @@ from typing import Any
 import gymnasium as gym
 
 from expertenv.core import InputError, flag, whole_number
-from expertenv.experiment.agents import ComparedAgent, numbered, varied_parameters
+from expertenv.experiment.agents import ComparedAgent, make_unique, varied_parameters
 from expertenv.experiment.behaviour import built_in_names
 from expertenv.experiment.fingerprint import modules_used_by
 from expertenv.losses.source import LossSource
-from expertenv.registry.sources import sources_at
-from expertenv.registry.variants import flattened
+from expertenv.registry.sources import sources_for_sizes
+from expertenv.registry.variants import flatten_variants
 from expertenv.results.records import Parameter
 from expertenv.running.metrics import Metrics
 
@@ -74,7 +74,7 @@ class Setting:
         }
 
 
-def seeds_of(seeds: int | Iterable[int]) -> list[int]:
+def resolve_seeds(seeds: int | Iterable[int]) -> list[int]:
     """Validate the `seeds` argument, and return it as a list. A count K stands for the seeds 0 to K − 1."""
     if isinstance(seeds, Real | str) or not isinstance(seeds, Iterable):
         count = whole_number("seeds", seeds, most=MAX_SEEDS)
@@ -86,7 +86,7 @@ def seeds_of(seeds: int | Iterable[int]) -> list[int]:
     return seed_list
 
 
-def settings_of(
+def make_settings(
     losses: Any,
     n_experts: Any,
     horizon: Any,
@@ -113,7 +113,7 @@ def settings_of(
 
     settings = {}  # keyed by the columns, so that a value that was given twice runs once
     for label, given in losses_by_label.items():
-        for source, days in sources_at(given, product(expert_counts, horizons)):
+        for source, days in sources_for_sizes(given, product(expert_counts, horizons)):
             built_in_parts = built_in_names(modules_used_by(source))
             varied = varied_parameters(given, owner="losses")
             for budget, query_cap in product(budgets, query_caps):
@@ -155,8 +155,8 @@ def _label_sources(losses: Any, default: str) -> dict[str, Any]:
         items = _as_nonempty_list("losses", losses)
     if all(_is_row_of_numbers(item) for item in items):
         items = [items]  # these are the rows of one table, and not several sources
-    sources = [default if source is None else source for source in flattened(items)]
-    labels = numbered(label_of_losses(source) for source in sources)
+    sources = [default if source is None else source for source in flatten_variants(items)]
+    labels = make_unique(default_source_label(source) for source in sources)
     return dict(zip(labels, sources, strict=True))
 
 
@@ -164,7 +164,7 @@ def _is_row_of_numbers(item: Any) -> bool:
     return isinstance(item, list | tuple) and len(item) > 0 and isinstance(item[0], Real)
 
 
-def label_of_losses(source: Any) -> str:
+def default_source_label(source: Any) -> str:
     """Return the default label of anything that `losses=` accepts."""
     if isinstance(source, str | os.PathLike):
         return str(os.fspath(source))

@@ -12,7 +12,7 @@ from numba.extending import is_jitted
 from expertenv.jit.cache import plain_name, recompile_stale
 from expertenv.jit.kernels import kernel, refresh_kernels, with_bounds_checks
 from expertenv.jit.numba_internals import borrowed, compile_timer, declared_signatures, how_to_compile, options_of
-from expertenv.jit.randomness import random_bits, random_fraction, random_key, scramble, stir
+from expertenv.jit.randomness import partial_scramble, random_bits, random_fraction, random_key, scramble
 
 __all__ = [
     "NumbaError",
@@ -23,6 +23,7 @@ __all__ = [
     "is_jitted",
     "kernel",
     "options_of",
+    "partial_scramble",
     "plain_name",
     "random_bits",
     "random_fraction",
@@ -30,6 +31,5 @@ __all__ = [
     "recompile_stale",
     "refresh_kernels",
     "scramble",
-    "stir",
     "with_bounds_checks",
 ]

@@ -19,7 +19,7 @@ from numba import NumbaError
 from numba.extending import is_jitted
 
 from expertenv.jit.numba_internals import DiskCache, declared_signatures, has_machine_code
-from expertenv.user_code import codes_in, enclosed_by, is_users
+from expertenv.user_code import closure_variables, is_users, nested_code_objects
 
 _DIGEST_LENGTH = 16
 _DIGEST_SUFFIX = re.compile(rf"_[0-9a-f]{{{_DIGEST_LENGTH}}}$")
@@ -119,10 +119,10 @@ class KernelDependencies:
     def _add_function(self, function: Any, reorder_sums: bool = False) -> None:
         """Hash a plain function's code, default arguments, closure and globals."""
         names: dict[str, None] = {}  # a set that keeps its order
-        for code in codes_in(function.__code__):
+        for code in nested_code_objects(function.__code__):
             names.update(dict.fromkeys(code.co_names))
         self._add_value((function.__code__, function.__defaults__, reorder_sums), names)
-        self._add_value(tuple(enclosed_by(function).values()), names)
+        self._add_value(tuple(closure_variables(function).values()), names)
         self._add_namespace(function.__globals__, names)
 
     def _add_namespace(self, namespace: dict[str, Any], names: dict[str, None]) -> None:

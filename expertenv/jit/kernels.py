@@ -13,7 +13,7 @@ from numba.extending import is_jitted
 
 from expertenv.jit.cache import KernelCache, recompile_stale
 from expertenv.jit.numba_internals import compile_despite_disabled_jit, compile_faster, is_jit_disabled, use_cache
-from expertenv.user_code import codes_in, is_ours, is_users
+from expertenv.user_code import is_ours, is_users, nested_code_objects
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -109,7 +109,7 @@ def _compile_with_bounds_checks(compiled: Any, digest: str | None) -> Any:
     """Make the copy. `digest` is only a key for `lru_cache`, so that a change of globals gives a new copy."""
     original = compiled.py_func
     names: set[str] = set()
-    for code in codes_in(original.__code__):
+    for code in nested_code_objects(original.__code__):
         names.update(code.co_names)
     copy = types.FunctionType(
         code=original.__code__,

@@ -14,7 +14,7 @@ from expertenv.jit.kernels import kernel
 
 
 @kernel
-def stir(bits: np.uint64) -> np.uint64:
+def partial_scramble(bits: np.uint64) -> np.uint64:
     """Apply the finaliser of SplitMix64, except for its last step.
 
     That step does not change the top 31 bits, so a caller that needs no others can skip it.
@@ -26,7 +26,7 @@ def stir(bits: np.uint64) -> np.uint64:
 @kernel
 def scramble(bits: np.uint64) -> np.uint64:
     """Apply the finaliser of SplitMix64: a bijection in which each input bit flips about half the output bits."""
-    bits = stir(bits)
+    bits = partial_scramble(bits)
     return bits ^ (bits >> np.uint64(31))
 
 
@@ -46,7 +46,7 @@ def _draw_for_arrays(draw: Any, key: Any, counter: Any) -> np.ndarray:
 
 
 # The class of our kernels. Under NUMBA_DISABLE_JIT they are plain functions, and the subclass below is not used.
-_KernelClass: Any = type(stir) if is_jitted(stir) else object
+_KernelClass: Any = type(partial_scramble) if is_jitted(partial_scramble) else object
 
 
 class _TakingArrays(_KernelClass):

@@ -88,12 +88,12 @@ class AdaptiveSequence(LossSequence):
     def played(self, play: int, loss: float) -> None:
         self.episode.add(play, loss)
 
-    def played_days(self, plays: Ids, losses: Floats) -> None:
+    def record_compiled_days(self, plays: Ids, losses: Floats) -> None:
         self.episode.plays.frombytes(plays.tobytes())
         self.episode.taken.frombytes(losses.tobytes())
 
-    def in_kernels(self, day: int, width: int) -> DayKernels | None:
-        return self.episode.live.in_kernels(day, width)
+    def day_kernels(self, day: int, width: int) -> DayKernels | None:
+        return self.episode.live.day_kernels(day, width)
 
     def losses(self, days: range, experts: Ids) -> Floats:
         rows = []

@@ -17,7 +17,7 @@ from expertenv.losses.sequence import LossSequence
 from expertenv.losses.source import LossSource
 from expertenv.user_code import is_ours
 
-ROUNDING = 1e-6
+ROUNDING_TOLERANCE = 1e-6
 """The most by which two readings of a loss may differ. A library may sum in another order for another shape."""
 
 _MAX_LOSSES_RECHECKED = 6
@@ -32,7 +32,7 @@ def is_audited(source: LossSource) -> bool:
     return runs_users_code and not isinstance(source, AdaptiveSource)
 
 
-def changed_loss(sequence: LossSequence, read: Sequence[tuple[int, int, float]], only_read: bool) -> str | None:
+def check_losses_repeat(sequence: LossSequence, read: Sequence[tuple[int, int, float]], only_read: bool) -> str | None:
     """Read a few of a run's losses again, and return a warning if one of them has changed.
 
     `read` holds (day, expert, loss) triples from the run. The new requests have another shape than the run's, to expose
@@ -55,7 +55,7 @@ def changed_loss(sequence: LossSequence, read: Sequence[tuple[int, int, float]],
             first_day = day if only_read else max(day - 1, 0)
             block = sequence.losses(range(first_day, day + 1), np.array([expert, expert]))
             for new_loss in block[-1].tolist():
-                if abs(new_loss - loss) > ROUNDING:
+                if abs(new_loss - loss) > ROUNDING_TOLERANCE:
                     return (
                         f"{type(source).__name__} gave two different losses for one key, day and expert: "
                         f"{loss:g} and then {new_loss:g}, for expert {expert} on day {day}, counting from 0.{hint} "
@@ -64,7 +64,7 @@ def changed_loss(sequence: LossSequence, read: Sequence[tuple[int, int, float]],
     return None
 
 
-def beaten_planted(sequence: LossSequence, best: Best, days: int, watched: Sequence[int]) -> str | None:
+def check_planted_is_best(sequence: LossSequence, best: Best, days: int, watched: Sequence[int]) -> str | None:
     """Return a warning if one of the first few `watched` experts beat the planted one by far more than luck would."""
     if best.comparator != "planted":
         return None
@@ -72,7 +72,7 @@ def beaten_planted(sequence: LossSequence, best: Best, days: int, watched: Seque
     experts = np.array(distinct_experts[: 1 + _MAX_RIVALS])
     leads, deviations = _leads_over_first(sequence, experts, days)
 
-    is_significant = leads > _SIGNIFICANT_DEVIATIONS * deviations + ROUNDING * days
+    is_significant = leads > _SIGNIFICANT_DEVIATIONS * deviations + ROUNDING_TOLERANCE * days
     if not is_significant.any():
         return None
     winner = np.where(is_significant, leads, 0.0).argmax()

@@ -14,9 +14,9 @@ LOSSES = ("absolute", "squared", "percentage", "pinball", "zero-one", "log")
 # Kernels take a loss function as its `kind`, which is its index in LOSSES.
 _ABSOLUTE, _SQUARED, _PERCENTAGE, _PINBALL, _ZERO_ONE, _LOG = range(6)
 
-LARGEST_MIXED = 1e60
+MAX_COMBINED_VALUE = 1e60
 """The largest value that can be combined. A rule may square a squared error, so the fourth power must fit a float."""
-TOO_SMALL = f"All the forecasts are below {1 / LARGEST_MIXED:g} in size. Give them in a smaller unit."
+TOO_SMALL_MESSAGE = f"All the forecasts are below {1 / MAX_COMBINED_VALUE:g} in size. Give them in a smaller unit."
 
 # The derivative of the log loss divides by a probability. A probability near 0 would give a combining rule so large an
 # update that it would never learn again, so a moderate one is used in its place.
@@ -53,7 +53,7 @@ class Scoring:
         _score_block(forecasts, outcomes, kind, quantile, scale, cap)
         return forecasts
 
-    def tolerated(self, outcomes: Floats, scale: float) -> tuple[Floats, Floats]:
+    def margins_within_scale(self, outcomes: Floats, scale: float) -> tuple[Floats, Floats]:
         """Return how far below and how far above each outcome a forecast may be before its loss exceeds `scale`.
 
         This applies to the absolute, squared, percentage and pinball losses.
@@ -65,7 +65,7 @@ class Scoring:
             distance *= abs(outcomes)
         return distance, distance
 
-    def unfit(self, values: np.ndarray, are_outcomes: bool) -> tuple[np.ndarray, str]:
+    def find_unscorable(self, values: np.ndarray, are_outcomes: bool) -> tuple[np.ndarray, str]:
         """Find the forecasts, or the outcomes, that this loss cannot score.
 
         Returns a mask of those `values`, and a sentence for the error message that states the rule which they break.
@@ -84,20 +84,20 @@ class Scoring:
             return out_of_range, "The log loss needs forecasts in [0, 1]: the probability of a 1."
         return not_finite, ""  # the mask is all False
 
-    def unmixable(self, values: np.ndarray, are_outcomes: bool) -> tuple[np.ndarray, str]:
-        """Find the values that cannot be combined, and return them as `unfit` does. NaN, an absent value, is valid."""
+    def find_uncombinable(self, values: np.ndarray, are_outcomes: bool) -> tuple[np.ndarray, str]:
+        """Like `find_unscorable`, for values to be combined. NaN, an absent value, is valid."""
         # The limits are float64 so that float32 values, in which they would overflow, are compared in float64.
-        too_large = abs(values) > np.float64(LARGEST_MIXED)
+        too_large = abs(values) > np.float64(MAX_COMBINED_VALUE)
         if too_large.any():
-            return too_large, f"Give finite numbers, up to {LARGEST_MIXED:g} in size, or leave the value out."
+            return too_large, f"Give finite numbers, up to {MAX_COMBINED_VALUE:g} in size, or leave the value out."
         if self.loss not in ("percentage", "log"):
             return too_large, ""  # the mask is all False
         if self.loss == "percentage" and are_outcomes:
             # Dividing by a tiny outcome gives too large a loss, so such an outcome is refused as 0 is.
-            is_tiny = abs(values) < np.float64(1 / LARGEST_MIXED)
+            is_tiny = abs(values) < np.float64(1 / MAX_COMBINED_VALUE)
             values = np.where(is_tiny, 0, values)
         without_nan = np.where(np.isnan(values), 0.5, values)  # both of these losses accept 0.5
-        return self.unfit(without_nan, are_outcomes)
+        return self.find_unscorable(without_nan, are_outcomes)
 
     @property
     def codes(self) -> tuple[int, float]:
@@ -114,7 +114,7 @@ def checked_scale(scale: object) -> float:
     return number
 
 
-def clipping(count: int, total: int) -> str:
+def describe_clipping(count: int, total: int) -> str:
     """Say, for a source's description, that `count` of its `total` losses were clipped at 1."""
     if count == 0:
         return "0 values clipped"

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from expertenv.core import MAX_SIZE, Floats, Ids, InputError
-from expertenv.core.blocks import as_block, in_range, surely_inside
+from expertenv.core.blocks import all_in_unit_interval, as_block, mark_validated
 from expertenv.jit import kernel
 from expertenv.losses.source import LossSource
 from expertenv.user_code import is_ours
@@ -25,7 +25,7 @@ def _ignore_play(data: Any, day: int, play: int) -> None:
 class DayKernels(NamedTuple):
     """The kernels through which the compiled run loop reads a built-in source, one day at a time.
 
-    A source returns them from `_in_kernels(key, day, width)`, for queries of `width` experts from `day` on.
+    A source returns them from `_day_kernels(key, day, width)`, for queries of `width` experts from `day` on.
     """
 
     losses: Any
@@ -62,7 +62,7 @@ class LossSequence:
         if hasattr(self.source.losses, "always_in_range"):
             return values[0]
         block = np.array(values, np.float64, order="C")
-        if block.shape == (1, len(experts)) and surely_inside(block):
+        if block.shape == (1, len(experts)) and all_in_unit_interval(block):
             return block[0]
         # The quick check failed. The full one raises an error that says what is wrong.
         return self._check_losses(values, days, experts)[0].copy()
@@ -84,12 +84,12 @@ class LossSequence:
     def played(self, play: int, loss: float) -> None:
         """Record today's play and its loss. Only the sequence of an adaptive source needs them."""
 
-    def played_days(self, plays: Ids, losses: Floats) -> None:
+    def record_compiled_days(self, plays: Ids, losses: Floats) -> None:
         """Record days that the compiled loop has played. The source's `react` kernel has already received the plays."""
 
-    def in_kernels(self, day: int, width: int) -> DayKernels | None:
+    def day_kernels(self, day: int, width: int) -> DayKernels | None:
         """Return the source's kernels for queries of `width` experts from `day` on, or None if it has none."""
-        make_kernels = self._built_in_method("_in_kernels")
+        make_kernels = self._built_in_method("_day_kernels")
         if make_kernels is None:
             return None
         return make_kernels(self.key, day, width)
@@ -114,9 +114,9 @@ class LossSequence:
     def _check_losses(self, values: Any, days: range, experts: Ids) -> Floats:
         """Validate the shape and the range of what the source's `losses` returned, and convert it to a block."""
         block = self._check_shape("losses", values, days, experts)
-        if not hasattr(self.source.losses, "always_in_range") and not surely_inside(block):
+        if not hasattr(self.source.losses, "always_in_range") and not all_in_unit_interval(block):
             raise out_of_range_error(self.source, block, days, experts)
-        return in_range(block)
+        return mark_validated(block)
 
     def _check_shape(self, method: str, values: Any, days: range, experts: Ids) -> Floats:
         """Validate the shape of what the source's `method` returned, and convert it to a block."""

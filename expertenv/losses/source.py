@@ -57,7 +57,7 @@ class LossSource(ABC):
     description: str | None = None
     plan: Any = None
     has_errors: bool = False
-    _not_defining: tuple[str, ...] = ()
+    _not_fingerprinted: tuple[str, ...] = ()
     """The attributes that affect no loss. They are left out of the fingerprint that identifies stored runs."""
 
     def __init__(self, n_experts: int, horizon: int) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from expertenv.core import Floats, Ids, InputError
-from expertenv.core.blocks import as_block, blocks_of, first_outside, surely_inside
+from expertenv.core.blocks import all_in_unit_interval, as_block, first_invalid_loss, iter_blocks
 from expertenv.jit import kernel
 from expertenv.losses import lazy_data
 from expertenv.losses.scoring import score_row
@@ -53,7 +53,7 @@ class Table(LossSource):
     """
 
     fixed = True
-    _not_defining = ("plan",)
+    _not_fingerprinted = ("plan",)
 
     def __init__(self, losses: Any, names: Sequence[str] | None = None) -> None:
         losses = from_arrow(losses)
@@ -65,8 +65,8 @@ class Table(LossSource):
 
     def _check_range(self) -> None:
         """Raise `InputError` at the first loss that is NaN or outside [0, 1]."""
-        for first_row, rows in blocks_of(self.values):
-            position = first_outside(as_block(rows))
+        for first_row, rows in iter_blocks(self.values):
+            position = first_invalid_loss(as_block(rows))
             if position is None:
                 continue
             row_in_block, column = position
@@ -90,7 +90,7 @@ class Table(LossSource):
             raise out_of_range_error(self, losses, days, experts)
         return losses
 
-    def _in_kernels(self, key: int, day: int, width: int) -> DayKernels | None:
+    def _day_kernels(self, key: int, day: int, width: int) -> DayKernels | None:
         return table_kernels(self.values)
 
 
@@ -119,7 +119,7 @@ def _fill_day(data: Any, day: int, experts: Ids, changed: bool, losses: Floats) 
         losses[i] = table[day, np.uint64(experts[i])]  # an unsigned index spares numba's test for a negative one
     if len(outcomes) > 0:  # the table holds forecasts
         score_row(losses, outcomes[day], kind, quantile, scale, 1.0)
-    return surely_inside(losses)
+    return all_in_unit_interval(losses)
 
 
 @kernel

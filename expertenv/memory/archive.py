@@ -16,11 +16,11 @@ from pathlib import Path
 from typing import IO, Any, TypeVar
 
 from expertenv.core import InputError
-from expertenv.core.atomic_write import replacing
+from expertenv.core.atomic_write import atomic_file
 from expertenv.memory.state import Decoder, Encoder
 
 Content = TypeVar("Content")
-Place = str | os.PathLike[str] | IO[bytes]
+PathOrFile = str | os.PathLike[str] | IO[bytes]
 """A path, or a file that is open in binary mode."""
 _READERS = {"agent": "load_agent", "combiner": "Combiner.load"}
 """The public function that loads each kind of file, for error messages."""
@@ -44,7 +44,7 @@ class Archive:
     version: int
     writer: str
 
-    def write(self, content: Any, path: Place) -> None:
+    def write(self, content: Any, path: PathOrFile) -> None:
         """Save `content`. If that fails, a file already at `path` is left as it was."""
         encoder = Encoder(content)
         index = {
@@ -58,7 +58,7 @@ class Archive:
             for number, buffer in enumerate(encoder.buffers):
                 archive.writestr(str(number), buffer)
 
-    def read(self, path: Place, classes: Iterable[type], check: Callable[[Any], Content]) -> Content:
+    def read(self, path: PathOrFile, classes: Iterable[type], check: Callable[[Any], Content]) -> Content:
         """Load a file, and return `check(content)`. No code from the file runs.
 
         `classes` are the user's classes that the file may hold. If `check` raises an error other than `InputError`,
@@ -127,10 +127,10 @@ def _open_zip(source: Any) -> zipfile.ZipFile:
 
 
 @contextmanager
-def _open_for_writing(destination: Place) -> Iterator[IO[bytes]]:
+def _open_for_writing(destination: PathOrFile) -> Iterator[IO[bytes]]:
     """Yield a file to write to. Its content reaches `destination` only if the writing succeeds."""
     if isinstance(destination, str | os.PathLike):
-        with replacing(Path(destination).expanduser()) as file:
+        with atomic_file(Path(destination).expanduser()) as file:
             yield file
     else:
         # The user's file may not be able to seek, so the archive is built in memory and written in one call.

@@ -49,11 +49,11 @@ def explain_words(agent: object) -> "pd.DataFrame":
 def _count_by_path(value: Any, path: str, meter: Meter, depth: int) -> Iterator[tuple[str, int]]:
     """Yield a path and its words for each part of `value`. All parts share one meter, so nothing counts twice."""
     children = None
-    if id(value) not in meter.met and depth < _MAX_DEPTH:
+    if id(value) not in meter.visited and depth < _MAX_DEPTH:
         children = _children_of(value, meter)
     if children is None:
         meter.words = 0
-        yield path, meter.over(value).words
+        yield path, meter.visit_all(value).words
         return
 
     meter.remember(value)

@@ -65,7 +65,7 @@ def count_words(obj: object) -> int:
     """
     cls: Any = type(obj)
     if not _keeps_all_state_in_dict(cls) or getattr(obj, "frozen", None):
-        return Meter().over(obj).words
+        return Meter().visit_all(obj).words
 
     # The rest is a shortcut for ordinary agents. First count the attributes that are numbers or arrays.
     visited = {id(obj): (0, obj)}
@@ -83,10 +83,10 @@ def count_words(obj: object) -> int:
 
     # A meter takes over whatever is left.
     meter = Meter()
-    meter.met = visited
+    meter.visited = visited
     meter.pending = pending
     meter.words = words
-    return meter.over(pending.pop()).words
+    return meter.visit_all(pending.pop()).words
 
 
 class Meter(Walk):
@@ -98,19 +98,19 @@ class Meter(Walk):
 
     words = 0
 
-    def enter(self, value: Any) -> None:
+    def visit(self, value: Any) -> None:
         """Add the words of one object. Its rule passes the objects that it refers to back to this meter."""
         cls: Any = type(value)
         if callable(value) and is_code(value):
             return
         count_object, counts_once = rule_for(cls)
         if counts_once:
-            self.met[id(value)] = (0, value)  # this is `remember`, inlined for speed
+            self.visited[id(value)] = (0, value)  # this is `remember`, inlined for speed
         self.words += count_object(value, self)
 
     def count(self, parts: Iterable[Any]) -> int:
         """Return the words of the numbers and ordinary arrays among `parts`, and queue the others to be visited."""
-        return _count_simple_parts(parts, self.met, self.pending)
+        return _count_simple_parts(parts, self.visited, self.pending)
 
     def count_many(self, parts: list[Any]) -> int:
         """Do what `count` does, but faster for a long list whose items are all numbers or all containers.
@@ -126,9 +126,9 @@ class Meter(Walk):
 
             # Keep each container once, unless it was visited before, and mark it as visited.
             unvisited = dict(zip(map(id, parts), parts, strict=True))
-            for container_id in unvisited.keys() & self.met.keys():
+            for container_id in unvisited.keys() & self.visited.keys():
                 del unvisited[container_id]
-            self.met.update(dict.fromkeys(unvisited, (0, parts)))  # `parts` keeps all these containers alive
+            self.visited.update(dict.fromkeys(unvisited, (0, parts)))  # `parts` keeps all these containers alive
 
             # Go on with their items. Iterating a dict gives only its keys, so the values are queued as one list.
             containers = unvisited.values()
@@ -136,7 +136,7 @@ class Meter(Walk):
                 all_values = chain.from_iterable(map(dict.values, containers))
                 self.pending.append(list(all_values))
             parts = list(chain.from_iterable(containers))
-        return _count_simple_parts(parts, self.met, self.pending)
+        return _count_simple_parts(parts, self.visited, self.pending)
 
 
 def _count_simple_parts(parts: Iterable[Any], visited: dict[Any, Any], pending: list[Any]) -> int:
@@ -193,12 +193,12 @@ def words_by_attribute(obj: object) -> dict[str, int]:
     words: dict[str, int] = {}
     for name, value in counted_attributes(obj, meter).items():
         meter.words = 0
-        words[name] = meter.over(value).words
+        words[name] = meter.visit_all(value).words
     names_by_size = sorted(words, key=lambda name: words[name], reverse=True)
     return {name: words[name] for name in names_by_size}
 
 
-def over_budget(obj: object, name: str, when: str, budget: int) -> MemoryBudgetExceeded:
+def over_budget_error(obj: object, name: str, when: str, budget: int) -> MemoryBudgetExceeded:
     """Return the error for an object that holds too many words. `when` opens the message, as in "On day 3"."""
     largest = list(words_by_attribute(obj).items())[:_MAX_ATTRIBUTES_IN_ERROR]
     listed = "none"

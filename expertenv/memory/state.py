@@ -59,9 +59,9 @@ class Encoder(Walk):
         """A stack that parallels `pending`, with the node, the path and the depth of each value there."""
         self._children: list[tuple[Any, Node, str]] = []
         """The value, the node and the path of each child of the value that is being visited."""
-        self.over(root)
+        self.visit_all(root)
 
-    def enter(self, value: Any) -> None:
+    def visit(self, value: Any) -> None:
         """Fill the node of a value that is seen for the first time, and schedule its children."""
         node, path, depth = self._empty_nodes.pop()
         if depth > _MAX_DEPTH:
@@ -73,7 +73,7 @@ class Encoder(Walk):
             self.pending.append(child)
             self._empty_nodes.append((child_node, child_path, depth + 1))
 
-    def again(self, number: int) -> None:
+    def revisit(self, number: int) -> None:
         """Fill the node of a value that was encoded before with a reference to it."""
         node, _, _ = self._empty_nodes.pop()
         node.update({"is": "same", "id": number})

@@ -32,7 +32,7 @@ from expertenv.user_code import is_users
 class MeterLike(Protocol):
     """The part of `Meter` that the rules use."""
 
-    met: dict[Any, Any]
+    visited: dict[Any, Any]
 
     def remember(self, value: Any) -> int: ...
     def count(self, parts: Iterable[Any]) -> int: ...
@@ -227,7 +227,7 @@ def _count_array(ndarray: np.ndarray, meter: MeterLike) -> int:
 
     n_elements = ndarray.size
     if isinstance(owner, bytes | bytearray | mmap.mmap):
-        if id(owner) in meter.met:
+        if id(owner) in meter.visited:
             return 0
         meter.remember(owner)
         n_elements = len(owner) // max(ndarray.itemsize, 1)
@@ -267,9 +267,9 @@ def _count_tensor(tensor: Any, meter: MeterLike) -> int:
         raise _uncountable_error(tensor) from error
     # A storage is identified by the address of its data, since torch may wrap it in a new Python object each time.
     storage_key = ("tensor", storage.data_ptr())
-    if storage_key in meter.met:
+    if storage_key in meter.visited:
         return words
-    meter.met[storage_key] = tensor
+    meter.visited[storage_key] = tensor
     n_elements = storage.nbytes() // tensor.element_size()
     return words + n_elements * _bytes_to_words(tensor.element_size())
 

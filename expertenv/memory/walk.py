@@ -24,39 +24,39 @@ class Walk(ABC):
     def __init__(self) -> None:
         self.pending: list[Any] = []
         """The stack of objects that are still to be visited."""
-        self.met: dict[Any, Any] = {}
+        self.visited: dict[Any, Any] = {}
         """Maps the id of each remembered object to (its number, the object). Holding it keeps its id from reuse."""
 
-    def over(self, root: Any) -> Self:
+    def visit_all(self, root: Any) -> Self:
         """Visit `root` and everything that the visits lead to. Return this walk, so that its results can be read."""
         # The loop reads local names faster than attributes.
         pending = self.pending
-        remembered = self.met
-        visit_new = self.enter
+        remembered = self.visited
+        visit_new = self.visit
 
         pending.append(root)
         while pending:
             value = pending.pop()
             if id(value) in remembered:
                 number, _ = remembered[id(value)]
-                self.again(number)
+                self.revisit(number)
             else:
                 visit_new(value)
         return self
 
     @abstractmethod
-    def enter(self, value: Any) -> None:
+    def visit(self, value: Any) -> None:
         """Visit a value that has not been remembered."""
 
-    def again(self, number: int) -> None:  # noqa: B027
+    def revisit(self, number: int) -> None:  # noqa: B027
         """Handle another reference to the value that was remembered under `number`. By default it is ignored."""
 
     def remember(self, value: Any) -> int:
         """Mark `value` so that it is not visited twice, which also ends cycles. Return its number, counting from 0."""
-        number, _ = self.met.setdefault(id(value), (len(self.met), value))
+        number, _ = self.visited.setdefault(id(value), (len(self.visited), value))
         return number
 
-    def go_to(self, parts: Reversible[Any]) -> None:
+    def visit_next(self, parts: Reversible[Any]) -> None:
         """Schedule `parts` to be visited next, in their order."""
         self.pending.extend(reversed(parts))
 

@@ -15,7 +15,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from expertenv.core import InputError, unknown
+from expertenv.core import InputError, unknown_name_error
 from expertenv.registry.specs import parse_parameters
 from expertenv.registry.user_files import import_file
 
@@ -77,7 +77,7 @@ class Registry:
                 factories.append(self.load(name))
         return [factory for factory in factories if isinstance(factory, type)]
 
-    def own_modules(self) -> list[tuple[str, str]]:
+    def built_in_modules(self) -> list[tuple[str, str]]:
         """Return the module and the name of each built-in factory."""
         return [(entry.module, name) for name, entry in self._built_in_entries.items()]
 
@@ -110,7 +110,7 @@ class Registry:
             raise InputError(f"{name!r} is a file. Write file.py:Class, or file.py:Class:key=value.")
         if "," in name:
             raise InputError(f"{name!r} is more than one {self.kind}. Give each by itself; repeat the option.")
-        raise unknown(self.kind, name, self.names())
+        raise unknown_name_error(self.kind, name, self.names())
 
     def _load_entry_point(self, name: str) -> Factory:
         entries = self._installed_entries[name]
@@ -166,7 +166,7 @@ class Registry:
         for part in attribute.split("."):
             if not hasattr(found, part):
                 choices = [name for name, value in vars(found).items() if callable(value) and not name.startswith("_")]
-                raise unknown(f"name in {location}:", part, choices)
+                raise unknown_name_error(f"name in {location}:", part, choices)
             found = getattr(found, part)
         if not callable(found):
             raise InputError(
@@ -186,7 +186,7 @@ class Registry:
             is_location_missing = isinstance(error, ModuleNotFoundError) and f"{location}.".startswith(f"{error.name}.")
             if is_location_missing:
                 raise InputError(
-                    f"{unknown(self.kind, location, self.names())} No module has that name either; "
+                    f"{unknown_name_error(self.kind, location, self.names())} No module has that name either; "
                     f"for a file, write {location}.py:{attribute}."
                 ) from None
             raise InputError(f"Importing {location!r} failed: {type(error).__name__}: {error}") from error
@@ -217,7 +217,7 @@ def check_parameter_names(name: str, factory: Factory, parameters: Mapping[str, 
     known = parameters_of(factory)
     for key in parameters:
         if key not in known:
-            message = str(unknown(f"parameter of {name}:", key, known))
+            message = str(unknown_name_error(f"parameter of {name}:", key, known))
             # Without brackets, the later parameters of a nested spec are read as parameters of the outer one.
             has_nested_spec = any(isinstance(value, str) and ":" in value for value in parameters.values())
             if has_nested_spec:

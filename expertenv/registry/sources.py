@@ -90,7 +90,7 @@ def make_source(losses: Any, n_experts: int | None = None, horizon: int | None =
     return source
 
 
-def sources_at(losses: Any, sizes: Iterable[tuple[int | None, int | None]]) -> Iterator[tuple[LossSource, int]]:
+def sources_for_sizes(losses: Any, sizes: Iterable[tuple[int | None, int | None]]) -> Iterator[tuple[LossSource, int]]:
     """Yield, for each (n_experts, horizon) in `sizes`, a source and the number of its days to play."""
     if not _is_spec_or_factory(losses):
         losses = _as_source(losses, {})  # data has one size, so it is read only once

@@ -77,7 +77,7 @@ def vary(base: Any, /, **parameters: Any) -> list[Any]:
     return variants
 
 
-def flattened(items: Iterable[Any]) -> list[Any]:
+def flatten_variants(items: Iterable[Any]) -> list[Any]:
     """Replace each list that `vary` returned with its variants. Any other list stays one item: it may be a table."""
     flat: list[Any] = []
     for item in items:

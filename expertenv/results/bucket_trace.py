@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from expertenv.core import Ids
 from expertenv.results.episode import Episode
-from expertenv.results.wording import marked
+from expertenv.results.wording import with_mark
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,7 +67,7 @@ class BucketTrace:
 
         episode = self.episode
         source = episode.ledger.sequence.source
-        losses = marked(type(source).__name__.lower(), "adaptive", episode.adaptive)
+        losses = with_mark(type(source).__name__.lower(), "adaptive", episode.adaptive)
         problem = f"{losses}, n = {source.n_experts:,}, seed {episode.seed}"
         return plot_buckets(self.to_frame(), days=episode.days, agent=episode.agent, problem=problem, ax=ax)
 

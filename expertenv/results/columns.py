@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
-from expertenv.results.records import TRACKED, Run
+from expertenv.results.records import TRACK_BEST_COLUMNS, Run
 
 # The columns of summaries, exponents and curves that are not fields of `Run`.
 _DERIVED_COLUMNS = re.compile(r"(regret|loss)_(low|high|q[\d.]+)|exponent(_low|_high)?|seeds|day|words")
 
 
-def is_taken(name: str) -> bool:
+def is_reserved_column(name: str) -> bool:
     """Whether results have a built-in column with this name, so that a parameter or a metric cannot use it."""
     run_fields = {field.name for field in fields(Run)}
     return name in run_fields or _DERIVED_COLUMNS.fullmatch(name) is not None
@@ -39,7 +39,7 @@ def measured_columns(runs: Sequence[Run]) -> list[str]:
     """The names of the user's metrics, followed by the columns of `track_best` if any run has them."""
     names = metric_columns(runs)
     if any(run.best_held is not None for run in runs):
-        names.extend(TRACKED)
+        names.extend(TRACK_BEST_COLUMNS)
     return names
 
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from expertenv.core import spreadsheet_text
-from expertenv.core.atomic_write import replacing, write_whole
+from expertenv.core.atomic_write import atomic_file, write_atomically
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
@@ -27,12 +27,12 @@ def write_csv(path: Path, rows: Sequence[dict[str, Any]]) -> None:
     writer.writeheader()
     for row in rows:
         writer.writerow({name: _escape_cell(value) for name, value in row.items()})
-    write_whole(path, text.getvalue().encode("utf-8"))
+    write_atomically(path, text.getvalue().encode("utf-8"))
 
 
-def write_frames(path: Path, frames: Iterable["DataFrame"]) -> None:
+def write_csv_in_parts(path: Path, frames: Iterable["DataFrame"]) -> None:
     """Write a large table that arrives as several frames with the same columns, one frame at a time."""
-    with replacing(path) as file:
+    with atomic_file(path) as file:
         for frame_number, frame in enumerate(frames):
             header = [spreadsheet_text(str(name)) for name in frame]
             # Columns are addressed by position, because two of them may have the same name.

@@ -10,7 +10,7 @@ import numpy as np
 from expertenv.core import Floats, Ids, InputError, SourceWarning, warn_caller
 from expertenv.envs.ledger import Ledger
 from expertenv.losses.adaptive import AdaptiveSource
-from expertenv.losses.audit import beaten_planted
+from expertenv.losses.audit import check_planted_is_best
 from expertenv.losses.comparators import Best
 from expertenv.losses.scan import chosen_losses
 from expertenv.registry.comparators import comparator_of
@@ -138,16 +138,16 @@ class Episode:
             best, _ = self._interval
             return best
         best = self.ledger.best(comparator_of(self.wanted_comparator))
-        doubt = self._doubt_about(best)
+        doubt = self._planted_best_warning(best)
         if doubt:
             warn_caller(doubt, SourceWarning)
         return best
 
-    def _doubt_about(self, best: Best) -> str | None:
+    def _planted_best_warning(self, best: Best) -> str | None:
         """A warning if `best` is a planted expert and a watched expert beat it. Otherwise None."""
         if not self._watched:
             return None
-        return beaten_planted(self.ledger.sequence, best, self.days, self._watched)
+        return check_planted_is_best(self.ledger.sequence, best, self.days, self._watched)
 
     @property
     def best_days(self) -> range:

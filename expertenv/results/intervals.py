@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from expertenv.core import InputError, printable, quantity
+from expertenv.core import InputError, format_quantity, printable
 from expertenv.results.records import Run
 
 
@@ -84,11 +84,11 @@ class Difference:
         # The sentence gives a positive amount of "more" or "less". For "less", the interval is negated to match.
         if self.mean >= 0:
             direction = "more"
-            interval = f"95% interval {quantity(self.low)} to {quantity(self.high)}"
+            interval = f"95% interval {format_quantity(self.low)} to {format_quantity(self.high)}"
         else:
             direction = "less"
-            interval = f"95% interval {quantity(-self.high)} to {quantity(-self.low)}"
-        claim = f"{self.first} has {quantity(abs(self.mean))} {direction} {self.measure} than {self.second}"
+            interval = f"95% interval {format_quantity(-self.high)} to {format_quantity(-self.low)}"
+        claim = f"{self.first} has {format_quantity(abs(self.mean))} {direction} {self.measure} than {self.second}"
         if self.adaptive:
             claim += " on adaptive losses"
         if self.seeds == 1:

@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from expertenv.core import printable, quantity
+from expertenv.core import format_quantity, printable
 from expertenv.results.columns import measured_columns
 from expertenv.results.records import Run
 from expertenv.results.summary import group_by, main_measure, summary_rows, varying_settings
-from expertenv.results.wording import format_setting, headline, marked
+from expertenv.results.wording import format_setting, headline, with_mark
 
 _ESCAPES = str.maketrans(
     {
@@ -69,7 +69,7 @@ def _setting_lines(
     lines = []
     for position, row in enumerate(rows):
         cells = [_escape(format_setting(value)) if position == 0 else "" for value in setting]
-        cells.append(_escape(marked(row["agent"], "uncapped", row["uncapped"])))
+        cells.append(_escape(with_mark(row["agent"], "uncapped", row["uncapped"])))
         mean = _format_number(row[measure])
         cells.append(r"\textbf{" + mean + "}" if row[measure] == least_mean else mean)
         low = _format_number(row[f"{measure}_low"])
@@ -92,7 +92,7 @@ def _comment(text: str) -> str:
 def _format_number(value: float) -> str:
     if math.isnan(value):
         return "--"
-    return quantity(value).replace("-", "$-$")
+    return format_quantity(value).replace("-", "$-$")
 
 
 def _join_cells(cells: list[str]) -> str:

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from expertenv.core import printable
-from expertenv.core.atomic_write import write_whole
+from expertenv.core.atomic_write import write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,7 +70,7 @@ def captioned_table(headline: str, lines: Sequence[Sequence[str]], notes: Iterab
     return "\n".join(parts)
 
 
-def page_at(path: str | os.PathLike[str]) -> tuple[Path, bool]:
+def prepare_report_path(path: str | os.PathLike[str]) -> tuple[Path, bool]:
     """Create the folder for a report at `path`, which names either the HTML file or its folder.
 
     Returns the path of the HTML file, and whether `path` named that file itself.
@@ -91,11 +91,11 @@ def write_page(path: Path, parts: Iterable[str], versions: Mapping[str, str], co
     libraries = ", ".join(f"{name} {version}" for name, version in versions.items())
     body.append(element("p", f"Made with {libraries}"))
     text = _HEAD + "\n".join(body) + "\n</html>\n"
-    write_whole(path, text.encode("utf-8"))
+    write_atomically(path, text.encode("utf-8"))
     return path
 
 
-def picture(figure: "Figure", title: str, path: Path | None) -> str:
+def image_element(figure: "Figure", title: str, path: Path | None) -> str:
     """An `<img>` element with `figure` embedded as a PNG. The PNG is also written to `path`, unless that is None."""
     image = io.BytesIO()
     with warnings.catch_warnings():
@@ -103,6 +103,6 @@ def picture(figure: "Figure", title: str, path: Path | None) -> str:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(image, format="png", dpi=120)
     if path is not None:
-        write_whole(path, image.getvalue())
+        write_atomically(path, image.getvalue())
     content = base64.b64encode(image.getvalue()).decode()
     return f'<img alt="{html.escape(title)}" src="data:image/png;base64,{content}">'

@@ -12,7 +12,7 @@ SETTING_COLUMNS = ("losses", "n_experts", "horizon", "memory", "queries")
 """The fields that make up a setting."""
 CURVE_FIELDS = ("curve_days", "regret_curve", "words_curve", "loss_curve")
 """The fields of `Run` that are arrays over days."""
-TRACKED = ("best_found", "best_held", "best_dropped")
+TRACK_BEST_COLUMNS = ("best_found", "best_held", "best_dropped")
 """The fields of `Run` that `track_best` fills in."""
 
 Cell = dict[str, Any]
@@ -33,7 +33,7 @@ class Parameter(NamedTuple):
     """The owner's label without this parameter."""
 
 
-def parameters_in(cell: Cell) -> dict[str, Parameter] | None:
+def cell_parameters(cell: Cell) -> dict[str, Parameter] | None:
     """The varied parameters of a cell, by column, or None if it has none."""
     stored = cell.get("parameters")
     if not stored:
@@ -41,7 +41,7 @@ def parameters_in(cell: Cell) -> dict[str, Parameter] | None:
     return {column: Parameter(*parts) for column, parts in stored.items()}
 
 
-def place_of(record: Any) -> tuple[Any, ...]:
+def cell_key(record: Any) -> tuple[Any, ...]:
     """The agent and the setting of a run, a failure or a cell. The tuple identifies the cell that it belongs to."""
     values = record if isinstance(record, dict) else vars(record)
     return tuple(values.get(name) for name in ("agent", *SETTING_COLUMNS))

@@ -5,7 +5,7 @@ from pathlib import Path
 from expertenv.results import wording
 from expertenv.results.charts import CHARTS, MAX_PANELS
 from expertenv.results.csv_files import write_csv
-from expertenv.results.page import element, picture, table, write_page
+from expertenv.results.page import element, image_element, table, write_page
 from expertenv.results.records import Run
 from expertenv.results.summary import group_by, main_measure, summary_rows, varying_settings
 
@@ -73,5 +73,5 @@ def _figure_section(chart_name: str, runs: list[Run], agents: list[str], folder:
         parts.append(element("p", f"The first {MAX_PANELS} of {len(panels)} settings. The table has them all."))
     shown_runs = [run for panel in panels[:MAX_PANELS] for run in panel]
     figure = chart.plot(shown_runs, agents)
-    parts.append(picture(figure, title, folder / f"{chart_name}.png"))
+    parts.append(image_element(figure, title, folder / f"{chart_name}.png"))
     return parts

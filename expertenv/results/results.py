@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from expertenv.core import InputError, one_of
-from expertenv.core.atomic_write import write_whole
+from expertenv.core.atomic_write import write_atomically
 from expertenv.results import page, store, summary, wording
 from expertenv.results.columns import column_value, metric_columns, parameter_columns
 from expertenv.results.exponents import exponent_rows
@@ -17,13 +17,13 @@ from expertenv.results.latex import as_latex
 from expertenv.results.records import (
     CURVE_FIELDS,
     SETTING_COLUMNS,
-    TRACKED,
+    TRACK_BEST_COLUMNS,
     Cell,
     Failure,
     Parameter,
     Run,
-    parameters_in,
-    place_of,
+    cell_key,
+    cell_parameters,
 )
 
 if TYPE_CHECKING:
@@ -32,7 +32,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # `to_frame` leaves out each of these columns if no run has a value in it.
-_OPTIONAL_COLUMNS = ("mae", "rmse", "description", "table_notes", "queries", "exempt_from", "source_doubt", *TRACKED)
+_OPTIONAL_COLUMNS = (
+    "mae",
+    "rmse",
+    "description",
+    "table_notes",
+    "queries",
+    "exempt_from",
+    "source_doubt",
+    *TRACK_BEST_COLUMNS,
+)
 # These fields of `Run` hold several values, so they are not columns of `to_frame`.
 _NON_SCALAR_FIELDS = (*CURVE_FIELDS, "metric_curves", "parameters")
 
@@ -101,8 +110,8 @@ class Results:
             If the runs have no record of their settings, as after `split`. If `folder` is a file, another process is
             writing to it, or, without `overwrite`, it holds runs of other settings, data or code.
         """
-        cell_keys = {place_of(cell) for cell in self.cells}
-        if any(place_of(run) not in cell_keys for run in self.runs):
+        cell_keys = {cell_key(cell) for cell in self.cells}
+        if any(cell_key(run) not in cell_keys for run in self.runs):
             raise InputError("These runs have no record of their settings. Save what compare or sweep returned.")
         with store.Store(folder, self.cells, self.seeds, self.versions, overwrite) as writer:
             for run in self.runs:
@@ -153,7 +162,7 @@ class Results:
 
         def matches(record: dict[str, Any]) -> bool:
             """Whether a cell, or the fields of a run or a failure, have all the wanted values."""
-            parameters = parameters_by_cell.get(place_of(record), {})
+            parameters = parameters_by_cell.get(cell_key(record), {})
             for name, wanted in settings.items():
                 if name in parameters:
                     actual = parameters[name].value
@@ -174,9 +183,9 @@ class Results:
 
     def _parameters_by_cell(self) -> dict[tuple[Any, ...], dict[str, Parameter]]:
         """The varied parameters of each agent and setting that has any."""
-        parameters = {place_of(cell): parameters_in(cell) for cell in self.cells}
+        parameters = {cell_key(cell): cell_parameters(cell) for cell in self.cells}
         for run in self.runs:  # The results of `split` have runs but no cells.
-            parameters[place_of(run)] = run.parameters
+            parameters[cell_key(run)] = run.parameters
         return {key: found for key, found in parameters.items() if found}
 
     def split(self, columns: Sequence[str]) -> list["Results"]:
@@ -278,7 +287,7 @@ class Results:
         """
         text = as_latex(self.runs, self.notes(), quantiles)
         if path is not None:
-            write_whole(Path(path).expanduser(), text.encode())
+            write_atomically(Path(path).expanduser(), text.encode())
         return text
 
     def summary_rows(self, quantiles: Iterable[float] = ()) -> list[dict[str, Any]]:
@@ -328,7 +337,7 @@ class Results:
             return self._plot("regret", ax)
         from expertenv.results.charts import metric_chart
 
-        if metric in TRACKED:
+        if metric in TRACK_BEST_COLUMNS:
             raise InputError(f"{metric} is one number for each run. Draw it with plot_against(..., metric={metric!r}).")
         metrics = metric_columns(self.runs)
         if not metrics:

@@ -19,8 +19,8 @@ from typing import Any, Self
 import numpy as np
 
 from expertenv.core import InputError, flag
-from expertenv.core.atomic_write import UNFINISHED, replacing, write_whole
-from expertenv.results.records import CURVE_FIELDS, Cell, Failure, Run, parameters_in, place_of
+from expertenv.core.atomic_write import UNFINISHED, atomic_file, write_atomically
+from expertenv.results.records import CURVE_FIELDS, Cell, Failure, Run, cell_key, cell_parameters
 from expertenv.results.resuming import find_conflict, upgrade_fingerprints
 
 FORMAT_NAME = "expertenv results"
@@ -144,7 +144,7 @@ class Store:
         stem = self.folder / RUNS_FOLDER / f"{_cell_digest(outcome)}-{outcome.seed}"
         failure_path = stem.with_suffix(".failed.json")
         if isinstance(outcome, Failure):
-            write_whole(failure_path, json.dumps(outcome.fields(), indent=1).encode())
+            write_atomically(failure_path, json.dumps(outcome.fields(), indent=1).encode())
         else:
             _write_run(stem.with_suffix(".parquet"), outcome)
             failure_path.unlink(missing_ok=True)
@@ -173,9 +173,9 @@ class Store:
         finished_metrics = set()
         for run in self.finished():
             if run.metric_curves:
-                finished_metrics.update({(place_of(run), name) for name in run.metric_curves})
+                finished_metrics.update({(cell_key(run), name) for name in run.metric_curves})
         for cell in cells:
-            key = place_of(cell)
+            key = cell_key(cell)
             metrics = cell.get("metrics", {})
             cell["metrics"] = {name: digest for name, digest in metrics.items() if (key, name) in finished_metrics}
 
@@ -193,12 +193,12 @@ class Store:
     def _write_manifest(self) -> None:
         """Write the manifest. Without `overwrite`, it keeps what the stored manifest lists."""
         # A cell that was loaded from a folder has its own "seeds", which replace the default.
-        cells = {place_of(cell): {"seeds": sorted(self.seeds)} | cell for cell in self.cells}
+        cells = {cell_key(cell): {"seeds": sorted(self.seeds)} | cell for cell in self.cells}
         versions = self.versions
         if not self.overwrite and (self.folder / MANIFEST_FILE).exists():
             stored = _read_manifest(self.folder)
             stored_cells, _ = upgrade_fingerprints(stored["cells"], self.cells)
-            cells = _merge_cells({place_of(cell): cell for cell in stored_cells}, cells)
+            cells = _merge_cells({cell_key(cell): cell for cell in stored_cells}, cells)
             versions = _merge_versions(stored["versions"], versions)
         manifest = {
             "format": FORMAT_NAME,
@@ -206,7 +206,7 @@ class Store:
             "versions": versions,
             "cells": list(cells.values()),
         }
-        write_whole(self.folder / MANIFEST_FILE, json.dumps(manifest, indent=1).encode())
+        write_atomically(self.folder / MANIFEST_FILE, json.dumps(manifest, indent=1).encode())
 
 
 def _merge_cells(stored: dict[Any, Cell], new: dict[Any, Cell]) -> dict[Any, Cell]:
@@ -247,7 +247,7 @@ def _write_run(path: Path, run: Run) -> None:
     table = pa.table({name: pa.array([value], _NULLABLE_COLUMN_TYPES.get(name)) for name, value in row.items()})
     (row_as_read_back,) = table.to_pylist()
     table = table.append_column("checksum", pa.array([_row_checksum(row_as_read_back)]))
-    with replacing(path) as file:
+    with atomic_file(path) as file:
         pq.write_table(table, file, write_page_checksum=True)
 
 
@@ -255,19 +255,19 @@ def load(folder: Path) -> tuple[list[Run], list[Failure], list[Cell], dict[str, 
     """Read a folder's runs, failures, cells, versions and seeds. Outcomes are sorted by their cell, then by seed."""
     manifest = _read_manifest(folder)
     cells = manifest["cells"]
-    cell_index = {place_of(cell): index for index, cell in enumerate(cells)}
+    cell_index = {cell_key(cell): index for index, cell in enumerate(cells)}
     runs, failures = _read_outcomes(folder)
     for outcome in (*runs, *failures):
-        if place_of(outcome) not in cell_index:
-            raise InputError(f"{str(folder)!r} holds a run of {place_of(outcome)} that is not its own. Remove it.")
+        if cell_key(outcome) not in cell_index:
+            raise InputError(f"{str(folder)!r} holds a run of {cell_key(outcome)} that is not its own. Remove it.")
 
     def planned_order(outcome: Run | Failure) -> tuple[int, int]:
-        return cell_index[place_of(outcome)], outcome.seed
+        return cell_index[cell_key(outcome)], outcome.seed
 
     runs_with_parameters = []
     for run in sorted(runs, key=planned_order):
-        cell = cells[cell_index[place_of(run)]]
-        runs_with_parameters.append(replace(run, parameters=parameters_in(cell)))
+        cell = cells[cell_index[cell_key(run)]]
+        runs_with_parameters.append(replace(run, parameters=cell_parameters(cell)))
     failures.sort(key=planned_order)
     seeds = sorted({seed for cell in cells for seed in cell["seeds"]})
     return runs_with_parameters, failures, cells, manifest["versions"], seeds
@@ -290,7 +290,7 @@ def stored_descriptions(out: str | os.PathLike[str]) -> dict[str, str | None]:
 
 def _cell_digest(record: Run | Failure | Cell) -> str:
     """A digest of the agent and the setting, which starts the names of a cell's files."""
-    *key, queries = place_of(record)
+    *key, queries = cell_key(record)
     # The cap on queries is left out if there is none, so that folders from before the cap keep their file names.
     if queries:
         key.append(queries)

@@ -8,15 +8,15 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from expertenv.core import aligned, counted, measure, printable, quantity
+from expertenv.core import format_count, format_measurement, format_quantity, format_table, printable
 from expertenv.results.columns import column_value, measured_columns
-from expertenv.results.records import SETTING_COLUMNS, Cell, Failure, Run, place_of
+from expertenv.results.records import SETTING_COLUMNS, Cell, Failure, Run, cell_key
 from expertenv.results.summary import group_over_seeds, main_measure, summary_rows, varying_settings
 
 _COMPARATOR_PHRASES = {"scan": "found by a full scan", "planted": "the planted one"}
 
 
-def marked(name: str, mark: str, applies: bool) -> str:
+def with_mark(name: str, mark: str, applies: bool) -> str:
     """`name`, followed by `mark` in brackets if `applies` is true, as in "grudge (adaptive)"."""
     return f"{name} ({mark})" if applies else name
 
@@ -41,13 +41,13 @@ def headline(runs: Sequence[Run]) -> str:
     shared = shared_settings(runs)
     parts = []
     if "losses" in shared:
-        parts.append(marked(shared["losses"], "adaptive", all(run.adaptive for run in runs)))
+        parts.append(with_mark(shared["losses"], "adaptive", all(run.adaptive for run in runs)))
     if "n_experts" in shared:
-        parts.append(counted(shared["n_experts"], "expert"))
+        parts.append(format_count(shared["n_experts"], "expert"))
     if "horizon" in shared:
-        parts.append(counted(shared["horizon"], "day"))
+        parts.append(format_count(shared["horizon"], "day"))
     if "memory" in shared:
-        parts.append(counted(shared["memory"], "word") if shared["memory"] else "no budget")
+        parts.append(format_count(shared["memory"], "word") if shared["memory"] else "no budget")
     if runs[0].comparator == "interval":
         parts.append("interval regret")
     query_cap = shared.get("queries")
@@ -55,7 +55,7 @@ def headline(runs: Sequence[Run]) -> str:
         noun = "query" if query_cap == 1 else "queries"
         parts.append(f"{query_cap:,} {noun} a day")
     seeds = {run.seed for run in runs}
-    parts.append(counted(len(seeds), "seed"))
+    parts.append(format_count(len(seeds), "seed"))
     return ", ".join(parts)
 
 
@@ -77,16 +77,16 @@ def table(runs: Sequence[Run]) -> list[list[str]]:
     lines = [header]
     for row in summary_rows(runs):
         if "losses" in row:
-            row["losses"] = marked(row["losses"], "adaptive", row["adaptive"])
+            row["losses"] = with_mark(row["losses"], "adaptive", row["adaptive"])
         cells = [format_setting(row[name]) for name in index_columns]
-        cells.append(quantity(row[main_column]))
+        cells.append(format_quantity(row[main_column]))
         cells.append(_format_interval(row[f"{main_column}_low"], row[f"{main_column}_high"]))
-        cells.extend(measure(row[name]) if name in row else "none" for name in error_columns)
+        cells.extend(format_measurement(row[name]) if name in row else "none" for name in error_columns)
         cells.extend(format_setting(row[name]) for name in peak_columns)
         cells.append(_format_uncapped(row))
         cells.append(f"{row['overflows']:,}")
         cells.append(f"{row['seconds']:.3f}")
-        cells.extend("none" if math.isnan(row[name]) else quantity(row[name]) for name in measured)
+        cells.extend("none" if math.isnan(row[name]) else format_quantity(row[name]) for name in measured)
         lines.append(cells)
     return lines
 
@@ -94,7 +94,7 @@ def table(runs: Sequence[Run]) -> list[list[str]]:
 def _format_interval(low: float, high: float) -> str:
     if math.isnan(low):
         return "none"
-    return f"{quantity(low)} to {quantity(high)}"
+    return f"{format_quantity(low)} to {format_quantity(high)}"
 
 
 def _format_uncapped(row: dict[str, Any]) -> str:
@@ -221,12 +221,12 @@ def notes_on_missing_runs(
     runs: list[Run], failures: list[Failure], cells: list[Cell], seeds: list[int]
 ) -> Iterator[str]:
     """Notes on the runs that were asked for but are not in the table, because they were never made or failed."""
-    outcome_counts = Counter(place_of(outcome) for outcome in [*runs, *failures])
+    outcome_counts = Counter(cell_key(outcome) for outcome in [*runs, *failures])
     unfinished_rows = 0
     for cell in cells:
         # A stored cell lists its own seeds, since it may have been added to the folder with fewer than the others.
         expected_seeds = set(seeds).intersection(cell.get("seeds", seeds))
-        if outcome_counts[place_of(cell)] < len(expected_seeds):
+        if outcome_counts[cell_key(cell)] < len(expected_seeds):
             unfinished_rows += 1
     if unfinished_rows:
         yield f"UNFINISHED: {unfinished_rows} of {len(cells)} rows lack some or all seeds. Run the command again."
@@ -234,7 +234,7 @@ def notes_on_missing_runs(
     failure_counts = Counter(failure.agent for failure in failures)
     for agent, count in failure_counts.items():
         first = next(failure for failure in failures if failure.agent == agent)
-        yield f"FAILED: {counted(count, 'run')} of {agent}, left out of the table. {first.message}"
+        yield f"FAILED: {format_count(count, 'run')} of {agent}, left out of the table. {first.message}"
 
 
 def as_json_object(runs: Sequence[Run], failures: Sequence[Failure]) -> dict[str, Any]:
@@ -259,6 +259,6 @@ def as_json_object(runs: Sequence[Run], failures: Sequence[Failure]) -> dict[str
 def as_text(runs: Sequence[Run], note_lines: Sequence[str]) -> str:
     """The headline, the table and the notes, for a terminal."""
     lines = [printable(headline(runs))]
-    lines.extend(aligned(table(runs)))
+    lines.extend(format_table(table(runs)))
     lines.extend(printable(note) for note in note_lines)
     return "\n".join(lines)

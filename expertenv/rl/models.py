@@ -17,7 +17,7 @@ import gymnasium as gym
 import numpy as np
 
 from expertenv.core import InputError
-from expertenv.core.atomic_write import write_whole
+from expertenv.core.atomic_write import write_atomically
 from expertenv.envs.slots.view import make_slot_spaces
 from expertenv.rl.scaling import Scaling, detect_scaling, scaling_from_argument
 
@@ -100,7 +100,7 @@ def save_model(model: Any, path: str | os.PathLike[str], normalize: Any = None) 
     model.save(content)
     with zipfile.ZipFile(content, "a") as archive:
         archive.writestr(SETTINGS_MEMBER, json.dumps(settings))
-    write_whole(Path(path).expanduser(), content.getvalue())
+    write_atomically(Path(path).expanduser(), content.getvalue())
 
 
 def load_policy(model: Any, normalize: Any = None) -> tuple[Any, Scaling | None]:

@@ -100,19 +100,19 @@ class LearningCurve:
         coordinates = zip(*self._points, strict=True)  # the steps, and then the mean losses
         handles = ax.plot(*coordinates, color=style.BLUE, marker="o", markersize=3)
 
-        looks = style.looks(levels)
+        looks = style.choose_looks(levels)
         for (name, level), line_style in zip(levels.items(), ("-", "--", ":"), strict=False):
             handles.append(ax.axhline(level, color=looks[name]["color"], linestyle=line_style, linewidth=1.2))
         labels = ["while training, as it explores"] + [f"{name}, evaluated" for name in levels]
 
         style.legend(ax, handles, labels)
-        style.title(ax, style.short(headline, width=80))
+        style.title(ax, style.shorten(headline, width=80))
         ax.set(xlabel="Training steps", ylabel="Mean loss a day", xlim=(0, None))
-        ax.xaxis.set_major_formatter(style.thousands())
+        ax.xaxis.set_major_formatter(style.thousands_formatter())
         return style.figure_of(ax)
 
 
-def view_settings(setting: Setting, slots: int | None, algorithm: str) -> dict[str, Any]:
+def slots_view_arguments(setting: Setting, slots: int | None, algorithm: str) -> dict[str, Any]:
     """Return the arguments of the slots view on which `algorithm` trains for `setting`."""
     algorithm = one_of("algorithm", algorithm, ALGORITHMS)
     return {
@@ -137,7 +137,7 @@ def train(setting: Setting, slots: int | None, algorithm: str, steps: int, seed:
     torch.set_num_threads(1)  # more threads are slower on so small a network, and change the rounding
     torch.distributions.Distribution.set_default_validate_args(False)
 
-    make_envs: Callable[[int], Any] = partial(slots_vec_env, **view_settings(setting, slots, algorithm))
+    make_envs: Callable[[int], Any] = partial(slots_vec_env, **slots_view_arguments(setting, slots, algorithm))
     n_envs = _choose_n_envs(algorithm, steps, setting.horizon)
     hyperparameters = copy.deepcopy(ALGORITHMS[algorithm])
     unscaled_envs = make_envs(n_envs)

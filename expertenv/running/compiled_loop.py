@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from expertenv.core import Floats, Ids, InputError
-from expertenv.core.compiled_agent import LOST_RESULT, Today, arrays_of
-from expertenv.core.ids import count_in_table, table_for
+from expertenv.core.compiled_agent import UPDATE_STEP_RETURNED_MESSAGE, Today, state_arrays
+from expertenv.core.ids import count_different_in_table, new_id_table
 from expertenv.jit import NumbaError, borrowed, kernel, recompile_stale
 from expertenv.running.direct_referee import DirectReferee
 from expertenv.running.run_player import RunPlayer
@@ -77,7 +77,7 @@ def _play_days(
                 checked_query[i] = query[i]
             # Counting the different experts is costly, and needless once the peak can rise no further.
             if counts[_PEAK_QUERIES] < min(width, n_experts):
-                watched = count_in_table(checked_query, hash_table)
+                watched = count_different_in_table(checked_query, hash_table)
                 if watched > query_cap:
                     return
                 counts[_PEAK_QUERIES] = max(counts[_PEAK_QUERIES], watched)
@@ -130,10 +130,10 @@ class CompiledDays:
         day = referee.ledger.day
 
         with self.player.blaming_agent():
-            state = arrays_of(agent)
+            state = state_arrays(agent)
             today = agent.today()
         width = len(state[0])
-        source = referee.ledger.sequence.in_kernels(day, width)
+        source = referee.ledger.sequence.day_kernels(day, width)
         if source is None or today.day != day:
             return 0
         loop = self._loop_for(source)
@@ -158,7 +158,7 @@ class CompiledDays:
                     self.player.task.n_experts,
                     self._query_cap(width),
                     checked_query,
-                    table_for(width),
+                    new_id_table(width),
                     np.empty(width),  # losses
                     np.empty(0),  # advice, which this loop never shows
                     plays,
@@ -174,7 +174,7 @@ class CompiledDays:
                 self.player.day += days_played
                 agent.count_days(days_played)
             if counts[_UPDATE_RETURNED]:
-                raise InputError(LOST_RESULT)
+                raise InputError(UPDATE_STEP_RETURNED_MESSAGE)
 
         if days_played:
             recorder.peak_queries = counts.item(_PEAK_QUERIES)

@@ -4,8 +4,8 @@ import gymnasium as gym
 
 from expertenv.core import Agent, Floats, Ids, InputError
 from expertenv.core.blocks import BLOCK_CELLS
-from expertenv.envs.budget import budgets_of
-from expertenv.envs.experts import core_of
+from expertenv.envs.budget import find_budget_wrappers
+from expertenv.envs.experts import get_core_env
 from expertenv.envs.ledger import Ledger
 from expertenv.memory.meter import count_words
 from expertenv.running.recorder import Recorder
@@ -23,8 +23,8 @@ class DirectReferee:
     """
 
     def __init__(self, env: gym.Env, agent: Agent, recorder: Recorder, reads_ahead: bool) -> None:
-        self.core = core_of(env)
-        self.budgets = budgets_of(env)
+        self.core = get_core_env(env)
+        self.budgets = find_budget_wrappers(env)
         self.agent = agent
         self.recorder = recorder
         self.ledger = self.core.started()

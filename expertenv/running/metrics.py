@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from expertenv.core import Agent, Floats, InputError
-from expertenv.core.errors import cause_of
-from expertenv.results.columns import is_taken
+from expertenv.core.errors import describe_error
+from expertenv.results.columns import is_reserved_column
 from expertenv.running.stopwatch import Stopwatch
 from expertenv.user_code import independent_copy
 
@@ -24,7 +24,7 @@ def checked_metrics(metrics: Any) -> Metrics:
     for name, function in metrics.items():
         if not isinstance(name, str) or not name or not callable(function):
             raise InputError(f"The metric {name!r} is {function!r:.40}. Give a name and a function of (agent, day).")
-        if is_taken(name):
+        if is_reserved_column(name):
             raise InputError(f"The metric {name!r} has the name of a column of the results. Give it another name.")
     return dict(metrics)
 
@@ -57,8 +57,8 @@ def _copy_of(agent: Agent) -> Agent:
         return independent_copy(agent, shared=[getattr(agent, name, None) for name in agent.frozen])
     except Exception as error:
         raise InputError(
-            f"Metrics are read on a copy of the agent, which failed ({cause_of(error)}). If the part that cannot be "
-            "copied never changes, name it in the agent's `frozen`."
+            f"Metrics are read on a copy of the agent, which failed ({describe_error(error)}). If the part that "
+            "cannot be copied never changes, name it in the agent's `frozen`."
         ) from error
 
 
@@ -67,7 +67,7 @@ def _value(name: str, function: Callable[[Any, int], Any], agent: Agent, day: in
         value = function(agent, day)
     except Exception as error:
         raise InputError(
-            f"The metric {name!r} failed after day {day}, with {cause_of(error)}. It is called as f(agent, day) "
+            f"The metric {name!r} failed after day {day}, with {describe_error(error)}. It is called as f(agent, day) "
             "for every agent. Where it does not apply, have it return NaN."
         ) from error
     is_scalar_array = getattr(value, "ndim", None) == 0

@@ -7,7 +7,7 @@ import gymnasium as gym
 from expertenv.core import Agent
 from expertenv.core.blocks import offers_blocks
 from expertenv.core.compiled_agent import runs_compiled
-from expertenv.envs.experts import core_of
+from expertenv.envs.experts import get_core_env
 from expertenv.losses.adaptive import AdaptiveSource
 from expertenv.losses.on_demand import OnDemand
 from expertenv.running.options import RunOptions
@@ -31,7 +31,7 @@ class PlayMode:
 
 def choose_mode(agent: Agent, env: gym.Env, options: RunOptions) -> PlayMode:
     """Choose the fastest mode that the agent, the environment and the options allow. `env` has just been reset."""
-    core = core_of(env)
+    core = get_core_env(env)
     sequence = core.started().sequence
     source = sequence.source
 
@@ -49,6 +49,6 @@ def choose_mode(agent: Agent, env: gym.Env, options: RunOptions) -> PlayMode:
     return PlayMode(
         skips_step=skips_step,
         blocks=blocks,
-        compiled=may_compile and sequence.in_kernels(0, 1) is not None,
+        compiled=may_compile and sequence.day_kernels(0, 1) is not None,
         reads_ahead=not (is_adaptive or is_watched or is_users_code),
     )

@@ -9,10 +9,10 @@ import numpy as np
 
 from expertenv.core import Agent, InputError, Task, agent_rng
 from expertenv.core.errors import keeping_interrupts
-from expertenv.envs.budget import budgets_of
-from expertenv.envs.experts import core_of
+from expertenv.envs.budget import find_budget_wrappers
+from expertenv.envs.experts import get_core_env
 from expertenv.jit import refresh_kernels
-from expertenv.losses.audit import changed_loss, is_audited
+from expertenv.losses.audit import check_losses_repeat, is_audited
 from expertenv.losses.interval import INTERVAL
 from expertenv.losses.on_demand import OnDemand
 from expertenv.registry.agents import AgentLike, make_agent
@@ -88,12 +88,12 @@ def require_needs(agent: Agent, label: str, task: Task, shows_advice: bool) -> N
 
 def _reset(player: RunPlayer, env: gym.Env) -> None:
     """Reset the agent and the environment, and attach the agent to every memory budget."""
-    core = core_of(env)
+    core = get_core_env(env)
     if env.unwrapped is not core or not isinstance(env.action_space, gym.spaces.Dict):
         raise InputError("An Agent needs the actions of MemExperts-v0. Run it there, without this view.")
     refuse_unfit_wrappers(env)
 
-    budgets = budgets_of(env)
+    budgets = find_budget_wrappers(env)
     memory = min((budget.words for budget in budgets), default=None)
     task = replace(core.task, memory=memory)
     require_needs(player.agent, player.label, task, core.shows_advice)
@@ -106,7 +106,7 @@ def _reset(player: RunPlayer, env: gym.Env) -> None:
 
 
 def _make_referee(agent: Agent, env: gym.Env, mode: PlayMode, options: RunOptions) -> DirectReferee:
-    recorder = Recorder(core_of(env).started(), options.record)
+    recorder = Recorder(get_core_env(env).started(), options.record)
     referee_class = DirectReferee if mode.skips_step else SteppingReferee
     referee = referee_class(env, agent, recorder, mode.reads_ahead)
     if options.tracked is not None:
@@ -148,6 +148,6 @@ def _optional_fields(recorder: Recorder, options: RunOptions) -> dict[str, Any]:
     if is_audited(sequence.source):
         # A user who seeks no best expert, or computes losses on demand, does not expect to pay for further ones.
         only_read = options.comparator == "none" or isinstance(sequence.source, OnDemand)
-        fields["source_doubt"] = changed_loss(sequence, recorder.sampled_losses, only_read)
+        fields["source_doubt"] = check_losses_repeat(sequence, recorder.sampled_losses, only_read)
         fields["_watched"] = recorder.some_watched_experts()
     return fields

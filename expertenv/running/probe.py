@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from expertenv.core import Agent, BudgetTooSmall, Floats, Ids, InputError, Task
-from expertenv.core.errors import cause_of, keeping_interrupts
+from expertenv.core.errors import describe_error, keeping_interrupts
 from expertenv.core.ids import checked_query, count_different
 from expertenv.core.player import Player
 from expertenv.jit import kernel, random_bits, random_fraction
@@ -112,7 +112,7 @@ class Probe:
         except BudgetTooSmall:
             raise
         except Exception as error:
-            raise Fault(f"It failed {when}, with {self.task}. {cause_of(error)}") from error
+            raise Fault(f"It failed {when}, with {self.task}. {describe_error(error)}") from error
 
     def advice(self, query: Ids) -> Floats:
         advice = self.problem.advice(self._next_days(1), query)[0].copy()

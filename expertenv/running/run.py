@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium as gym
 
 from expertenv.core import Agent, InputError, SourceWarning, flag, warn_caller, whole_number
-from expertenv.envs.experts import core_of
+from expertenv.envs.experts import get_core_env
 from expertenv.registry.agents import AgentLike, label_of, make_agent
 from expertenv.registry.comparators import comparator_of
 from expertenv.results.bucket_trace import BucketState, BucketTrace
@@ -117,9 +117,9 @@ def run(
 
 def _find_best_expert(env: gym.Env, seed: int, comparator: str) -> int:
     """Find the expert that will be the best over the whole horizon, before the episode is played."""
-    require_trackable(core_of(env).source, comparator_of(comparator))
+    require_trackable(get_core_env(env).source, comparator_of(comparator))
     env.reset(seed=seed, options={"agent": None})
-    ledger = core_of(env).started()
+    ledger = get_core_env(env).started()
     finished = replace(ledger, day=ledger.horizon)
     return finished.best(comparator_of(comparator)).expert
 

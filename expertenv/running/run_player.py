@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from expertenv.core import Agent, AgentError, Floats, Ids, InputError, Task
-from expertenv.core.errors import cause_of
+from expertenv.core.errors import describe_error
 from expertenv.core.ids import checked_query
 from expertenv.core.player import Player
 
@@ -112,4 +112,4 @@ class RunPlayer(Player):
     def _failure(self, error: Exception, when: str | None = None) -> AgentError:
         if when is None:
             when = f"on day {self.day + 1}"
-        return AgentError(f"Agent {self.label} failed {when} with seed {self.seed}. {cause_of(error)}")
+        return AgentError(f"Agent {self.label} failed {when} with seed {self.seed}. {describe_error(error)}")

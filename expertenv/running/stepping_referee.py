@@ -9,8 +9,8 @@ import numpy as np
 from expertenv.core import Agent, Floats, Ids, InputError
 from expertenv.envs.advice import AdviceEnv
 from expertenv.envs.budget import MemoryBudget
-from expertenv.envs.experts import ExpertsEnv, core_of
-from expertenv.envs.gymnasium_internals import layers_of
+from expertenv.envs.experts import ExpertsEnv, get_core_env
+from expertenv.envs.gymnasium_internals import list_env_layers
 from expertenv.envs.record_regret import RecordRegret
 from expertenv.memory.meter import count_words
 from expertenv.running.direct_referee import DirectReferee
@@ -33,7 +33,7 @@ _REWARD_TOLERANCE = 1e-6
 
 def can_skip_step(env: gym.Env) -> bool:
     """Whether a run may skip `env.step`: a day is one step, and every wrapper is known to leave it as it is."""
-    return not core_of(env).shows_advice and not _unknown_layers(env)
+    return not get_core_env(env).shows_advice and not _unknown_layers(env)
 
 
 def refuse_unfit_wrappers(env: gym.Env) -> None:
@@ -43,7 +43,7 @@ def refuse_unfit_wrappers(env: gym.Env) -> None:
             fix = "An agent takes NumPy arrays. Run it without that wrapper."
             raise _wrapper_error(env, "converts the arrays", fix)
         repeats_actions = isinstance(layer, gym.wrappers.StickyAction) and layer.repeat_action_probability > 0
-        if repeats_actions and core_of(env).shows_advice:
+        if repeats_actions and get_core_env(env).shows_advice:
             fix = "Use MemExperts-v0, or leave StickyAction out."
             raise _wrapper_error(env, "repeats steps, where a day is two different ones", fix)
 
@@ -134,7 +134,7 @@ class SteppingReferee(DirectReferee):
 
 
 def _unknown_layers(env: gym.Env) -> list[gym.Env]:
-    return [layer for layer in layers_of(env) if type(layer) not in _KNOWN_LAYERS]
+    return [layer for layer in list_env_layers(env) if type(layer) not in _KNOWN_LAYERS]
 
 
 def _wrapper_error(env: gym.Env, problem: str, fix: str) -> InputError:

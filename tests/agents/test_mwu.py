@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from expertagents import reference
-from expertagents.shared.weights import draw_on
+from expertagents.shared.weights import draw_for_day
 from helpers import make, started, uneven_table
 from scipy.stats import chisquare
 
@@ -12,7 +12,7 @@ import expertenv
 def test_draws_follow_the_exponential_weights(options):
     totals = 5000 + np.random.default_rng(options).random(options) * 8
     weights = np.exp(-0.4 * (totals - 5000))
-    counts = np.bincount([draw_on(day, totals, 0.4, 7) for day in range(40_000)], minlength=options)
+    counts = np.bincount([draw_for_day(day, totals, 0.4, 7) for day in range(40_000)], minlength=options)
     assert chisquare(counts, weights / weights.sum() * 40_000).pvalue > 1e-3
 
 

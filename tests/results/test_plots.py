@@ -37,10 +37,10 @@ def test_a_plot_draws_into_given_axes_and_agents_keep_their_colours(results, plo
 
 def test_a_users_agent_has_one_colour_whatever_its_company():
     company = [*BUILT_IN, *(f"rival {number}" for number in range(30))]
-    alone, crowded = style.looks(["Mine"]), style.looks([*company, "Mine"])
+    alone, crowded = style.choose_looks(["Mine"]), style.choose_looks([*company, "Mine"])
     assert alone["Mine"]["color"] == crowded["Mine"]["color"]
     assert len({look["color"] for look in crowded.values()}) == len(crowded)
-    assert len({look["marker"] for look in style.looks(company[-12:]).values()}) == 12
+    assert len({look["marker"] for look in style.choose_looks(company[-12:]).values()}) == 12
 
 
 def test_words_are_drawn_against_the_budget(results):

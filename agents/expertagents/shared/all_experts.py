@@ -15,7 +15,7 @@ class AllExperts(BlockAgent):
 
     def start(self, name: str, task: Task, rng: np.random.Generator) -> None:
         """Set up the state that all subclasses share. Call it from `reset`, with the agent's `name` for errors."""
-        require_all_fit(name, task)
+        require_room_for_all_experts(name, task)
         self.totals = np.zeros(task.n_experts)
         self.key = random_key(rng)  # with the day, this fixes every draw
         self.day = 0
@@ -27,7 +27,7 @@ class AllExperts(BlockAgent):
         return 2**62  # the query never changes, so a block may have any length
 
 
-def require_all_fit(name: str, task: Task) -> None:
+def require_room_for_all_experts(name: str, task: Task) -> None:
     """Raise an `InputError` if the task has too many experts to keep a number for each. Call it before allocating."""
     if task.n_experts > MAX_EXPERTS:
         raise InputError(

@@ -26,7 +26,7 @@ _METHODS_THAT_NEED_RESET = (
 )
 
 
-def needs_reset_until_it_has(attribute: str) -> Callable[[Class], Class]:
+def requires_reset(attribute: str) -> Callable[[Class], Class]:
     """Decorate an agent's class, so that its methods raise `InputError` if they are called before `reset`.
 
     `attribute` names an attribute that `reset` sets. While it is missing or None, the agent has not been reset.

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from expertagents.shared.all_experts import require_all_fit
-from expertagents.shared.before_reset import needs_reset_until_it_has
+from expertagents.shared.all_experts import require_room_for_all_experts
+from expertagents.shared.before_reset import requires_reset
 from expertenv import BlockAgent, CompiledAgent, Floats, Ids, Task, Today, kernel, random_key
 
 
-@needs_reset_until_it_has("watched")
+@requires_reset("watched")
 class FewQueries(BlockAgent, CompiledAgent):
     """Watches k = `task.queries` experts a day, or one if there is no cap, and plays the first of them.
 
@@ -26,7 +26,7 @@ class FewQueries(BlockAgent, CompiledAgent):
 
     def start(self, name: str, task: Task, rng: np.random.Generator) -> None:
         """Set up the state that all subclasses have. `name` is the agent's name, for error messages."""
-        require_all_fit(name, task)
+        require_room_for_all_experts(name, task)
         self.task = task
         self.totals = np.zeros(task.n_experts)
         self.key = random_key(rng)

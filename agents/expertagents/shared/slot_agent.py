@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from expertagents.shared.before_reset import needs_reset_until_it_has
+from expertagents.shared.before_reset import requires_reset
 from expertenv import BlockAgent, Ids, Slots
 
 
-@needs_reset_until_it_has("slots")
+@requires_reset("slots")
 class SlotAgent(BlockAgent):
     """An agent that chooses each day which of its slots to play and which to refill.
 

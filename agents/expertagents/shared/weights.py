@@ -3,7 +3,7 @@
 `totals` has each option's total loss. The weights themselves are never stored, so none can underflow, and an option
 that is far behind can always come back. The multiplicative update is then just adding a day's losses to `totals`.
 
-Agents call `follow` for a block of days, and `draw_on` for one day. Both rest on `draw_each`, which is written for
+Agents call `follow` for a block of days, and `draw_for_day` for one day. Both rest on `draw_each`, which is written for
 speed. For the algorithm in plain Python, see `expertagents/reference/mwu.py`.
 """
 
@@ -62,7 +62,7 @@ def follow(totals: Floats, losses: Floats, rate: float, key: int, first_day: int
     return options
 
 
-def draw_on(day: int, totals: Floats, rate: float, key: int) -> int:
+def draw_for_day(day: int, totals: Floats, rate: float, key: int) -> int:
     """Return the option that `follow` draws on `day`, without changing `totals`."""
     return draw(totals, rate, random_bits(key, day))
 
@@ -90,7 +90,7 @@ def pick(weights: Floats, target: float) -> int:
 
 
 @kernel
-def least_of(totals: Floats) -> float:
+def min_nonnegative(totals: Floats) -> float:
     """Return the minimum of `totals`, none of which may be negative."""
     # Such floats are in the same order as their bits read as integers, and a minimum of integers can be vectorised.
     least_bits: Any = _MAX_INT64
@@ -116,7 +116,7 @@ def draw_each(totals: Floats, losses: Floats, first: int, rate: float, keys: Ids
     """
     n_options = len(totals)
     halvings_per_loss = rate / math.log(2.0)
-    least_total = least_of(totals)
+    least_total = min_nonnegative(totals)
 
     # The arrays have a row for each day of a batch.
     batch_days = max(1, min(_BATCH_CELLS // n_options, len(keys)))
@@ -131,7 +131,7 @@ def draw_each(totals: Floats, losses: Floats, first: int, rate: float, keys: Ids
         # Step 1. The same pass over the options updates their totals, and finds the next day's least total.
         for row in range(n_pending):
             bound_sum: Any = 0
-            least_bits: Any = _MAX_INT64  # see `least_of`
+            least_bits: Any = _MAX_INT64  # see `min_nonnegative`
             for i in range(n_options):
                 gap = totals[i] - least_total
                 gaps[row, i] = gap

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from expertenv.core import Floats, InputError, counted
+from expertenv.core import Floats, InputError, format_count
 from expertenv.data.tables.arrange import Arranged, arranged
 from expertenv.data.tables.cells.keys import count_keys
 from expertenv.data.tables.cells.sheet import Sheet
@@ -81,7 +81,9 @@ def rows_of(reading: Reading, unfit: Unfit, index: pd.Index | None) -> ForecastR
     runs, timing = schedule(reading, table)
     if reading.series:
         sheet.notes.append(f"{len(runs):,} series in {sheet.titles(reading.series)}")
-    sheet.notes.append(f"{counted(len(table.rows), 'row')} × {counted(table.experts.values.shape[1], 'forecaster')}")
+    sheet.notes.append(
+        f"{format_count(len(table.rows), 'row')} × {format_count(table.experts.values.shape[1], 'forecaster')}"
+    )
     days, columns = sheet.take(table.rows), [*reading.series, *reading.day]
     if reading.layout != "long":
         columns = reading.having("series", "timing", "label")

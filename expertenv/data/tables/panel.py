@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from expertenv.core import InputError, counted
-from expertenv.core.blocks import blocks_of
+from expertenv.core import InputError, format_count
+from expertenv.core.blocks import iter_blocks
 from expertenv.data.tables.reading import Reading
 
 
@@ -37,7 +37,7 @@ class Panel:
 
     def first(self, test: Callable[[np.ndarray], np.ndarray]) -> tuple[int, int] | None:
         """The day and column of the first value that `test` marks. It goes by blocks, as the table may be mapped."""
-        for start, rows in blocks_of(self.values):
+        for start, rows in iter_blocks(self.values):
             if (marked := test(rows)).any():
                 day, column = np.argwhere(marked)[0]
                 return start + int(day), int(column)
@@ -74,7 +74,7 @@ def without_missing(panel: Panel, reading: Reading, has_outcomes: bool = False) 
         what, gone = ("day", missing.any(axis=1)) if rule == "drop-days" else ("expert", missing.any(axis=0))
         if gone.sum() == len(gone) - (has_outcomes and what == "expert"):
             raise InputError(f"Every {what} has a missing value, so none would be left. Choose another --missing rule.")
-        reading.remark(f"dropped {counted(gone.sum(), what)} with missing values")
+        reading.remark(f"dropped {format_count(gone.sum(), what)} with missing values")
         if what == "day":
             return panel.take(days[~gone], columns)
         return replace(panel, names=panel.names or list(map(str, columns))).take(days, columns[~gone])
@@ -85,5 +85,5 @@ def without_missing(panel: Panel, reading: Reading, has_outcomes: bool = False) 
     else:
         values = np.where(missing, float(rule), panel.values)
     filler = "the day before's" if rule == "previous" else f"{rule:g}"
-    reading.sheet.notes.append(f"filled {counted(missing.sum(), 'missing value')} with {filler}")
+    reading.sheet.notes.append(f"filled {format_count(missing.sum(), 'missing value')} with {filler}")
     return replace(panel, values=values)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from expertenv.core import Floats, Ids, InputError, counted
+from expertenv.core import Floats, Ids, InputError, format_count
 from expertenv.data.tables.arrange import Arranged, complete
 from expertenv.data.tables.cells.keys import joint_ranks, key_ids, key_text
 from expertenv.data.tables.cells.periods import DAY
@@ -103,7 +103,7 @@ def _note(reading: Reading, by_time: bool, steps: np.ndarray, times: Floats, ser
         return " ".join([f"The rows are taken in the order given, the {oldest} as the oldest.", *limits])
     moved = ", which is not as given" if (steps < 0).any() else ""
     if is_exact(reading) and (repeats := int(pd.Index(joint_ranks([series, times])).duplicated().sum())):
-        limits.append(f"Rows of the same time do not learn from each other ({counted(repeats, 'repeat')}).")
+        limits.append(f"Rows of the same time do not learn from each other ({format_count(repeats, 'repeat')}).")
     return " ".join([f"The rows are combined in the order of {reading.sheet.titles(reading.time)}{moved}.", *limits])
 
 

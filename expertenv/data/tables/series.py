@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from expertenv.core import Floats, InputError, counted
+from expertenv.core import Floats, InputError, format_count
 from expertenv.data.tables.arrange import complete
 from expertenv.data.tables.cells import limits
 from expertenv.data.tables.cells.keys import first_repeat, joint_ranks, key_ids, merged
@@ -19,7 +19,7 @@ def series_of(reading: Reading, gaps: str) -> tuple[Floats, np.ndarray | None, n
     """Sort by time, merge the repeats, and fill the gaps. Returns the values, their times, and which fill a gap."""
     sheet, options, notes, time = reading.sheet, reading.options, reading.sheet.notes, reading.day
     (value,) = reading.having("value")
-    notes.append(f"{counted(len(sheet.values), 'row')}, values in {sheet.title(value)}")
+    notes.append(f"{format_count(len(sheet.values), 'row')}, values in {sheet.title(value)}")
     panel = Panel(sheet.numbers([value]).astype(np.float64), None, lambda row, _: sheet.where(row, value))
     if bad := panel.first(np.isinf):
         raise InputError(f"{panel.where(*bad)} is infinite. Give finite numbers.")
@@ -50,14 +50,14 @@ def series_of(reading: Reading, gaps: str) -> tuple[Floats, np.ndarray | None, n
         values, how = merged(values, group, options.repeats, [])[0], f"keeping the {options.repeats}"
     else:
         values, how = np.bincount(group, values) / repeats, "their mean"
-    notes.append(f"merged {counted((repeats > 1).sum(), 'repeated time')} by {how}")
+    notes.append(f"merged {format_count((repeats > 1).sum(), 'repeated time')} by {how}")
     (ticks, unit), rows = parsed.ticks(), order[firsts]
     stamps, absent = parsed.stamps()[rows], np.zeros(len(values), bool)
     if gaps == "close":
         notes.append("gaps closed up")
     elif len(rows) > 1:
         values, stamps, absent = _filled(ticks[rows], unit or "", stamps, values, gaps, notes)
-    notes.append(counted(len(values), "value"))
+    notes.append(format_count(len(values), "value"))
     return values, stamps if len(time) == 1 else None, absent if absent.any() else None
 
 
@@ -109,7 +109,7 @@ def _filled(
             f"{length:,} values are absent. Check the first and last times, or give --gaps close."
         )
     how = "by interpolation" if gaps == "interpolate" else "with the value before"
-    notes.append(f"filled {counted(length - len(values), 'absent step')} of {spelled} {how}")
+    notes.append(f"filled {format_count(length - len(values), 'absent step')} of {spelled} {how}")
     stamps, absent = ticks[0] + step * np.arange(length), np.ones(length, bool)
     if times.dtype.kind == "M" and unit == "month":
         stamps = stamps.astype("datetime64[M]").astype(times.dtype)
@@ -127,4 +127,4 @@ def _spell(step: float, unit: str) -> str:
     if unit == "microsecond":
         unit = next(name for name, size in _UNITS.items() if step % size == 0)
         step //= _UNITS[unit]
-    return counted(int(step), unit) if unit else f"{step:g}"
+    return format_count(int(step), unit) if unit else f"{step:g}"

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from expertenv.core import aligned, printable, shell_command
+from expertenv.core import format_table, printable, shell_command
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,7 +83,7 @@ class TablePlan:
         more = [
             f"{count - _SHOWN:,} more columns have the role {role}." for role, count in seen.items() if count > _SHOWN
         ]
-        return "\n".join([*map(str.rstrip, aligned(rows, left=3)), *more, *map(printable, self.notes)])
+        return "\n".join([*map(str.rstrip, format_table(rows, left=3)), *more, *map(printable, self.notes)])
 
 
 def notes_of(plan: object) -> list[str]:

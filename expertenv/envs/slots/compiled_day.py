@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from expertenv.core import Floats, Ids
-from expertenv.core.slots import add_to_slots, describe, rank, refill_slot, shrink
+from expertenv.core.slots import add_to_slots, fill_observation, fill_ranking, fill_shrunk_means, refill_slot
 from expertenv.jit import kernel
 from expertenv.losses.generated.coin_flips import Binary, Needle, Spread, fill_means, flip_day
 from expertenv.losses.table import Table
@@ -86,9 +86,9 @@ def play_ranked_day(
     add_to_slots(total, age, scratch)
 
     # Rank the slots by their new means, and write the observation. It ends with the clock if it has room for one.
-    shrink(total, age, scratch)
-    rank(scratch, ranking)
-    describe(scratch, age, ranking, observation)
+    fill_shrunk_means(total, age, scratch)
+    fill_ranking(scratch, ranking)
+    fill_observation(scratch, age, ranking, observation)
     if len(observation) > 2 * n_slots:
         observation[2 * n_slots] = (day + 1) / horizon
     return experts[played_slot], loss
@@ -116,8 +116,8 @@ def rank_and_play_day(
     """Rank the slots and call `play_ranked_day`. This is for a single view, which keeps no ranking between days."""
     ranking = np.zeros(len(experts), np.int64)
     scratch = np.empty(len(experts))
-    shrink(total, age, scratch)
-    rank(scratch, ranking)
+    fill_shrunk_means(total, age, scratch)
+    fill_ranking(scratch, ranking)
     return play_ranked_day(
         experts,
         total,

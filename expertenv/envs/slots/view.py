@@ -180,7 +180,7 @@ class SlotsView(EnvWithSpec):
             # The general path works for any source: choose the slots, play the day in `core`, and record the losses.
             slots._choose_ranks(play, refill)
             revealed, reward, terminated, truncated, _ = core._play_day(ledger, slots.experts.copy(), slots.playing)
-            slots._add(revealed["losses"])
+            slots._record_unchecked(revealed["losses"])
             return slots.observation(self.clock), reward, terminated, truncated, info
 
         # The fast path does the same in one kernel. `observation_size` is written out here, to save a call.

@@ -26,7 +26,15 @@ import numpy as np
 from expertenv.experiment.fingerprint import GLOBAL_GENERATORS
 from expertenv.jit import how_to_compile, is_jitted, kernel
 from expertenv.memory.walk import CACHED_FUNCTION
-from expertenv.user_code import Import, codes_in, enclosed_by, globals_named_by, globals_of, imports_of, operands
+from expertenv.user_code import (
+    Import,
+    closure_variables,
+    globals_named_by,
+    globals_of,
+    imports_of,
+    nested_code_objects,
+    operands,
+)
 
 _LARGE_BYTES = 2**20
 _LOCK_MAKERS = {type(threading.Lock()): threading.Lock, type(threading.RLock()): threading.RLock}
@@ -180,7 +188,7 @@ class _Pickler(cloudpickle.Pickler):
     def _function(self, function: types.FunctionType) -> Any:
         self.met[id(function)] = function
         name = function.__globals__.get("__name__", "__main__")
-        state = {part: getattr(function, part) for part in _FUNCTION_PARTS}, enclosed_by(function)
+        state = {part: getattr(function, part) for part in _FUNCTION_PARTS}, closure_variables(function)
         if not self.is_copied(name) and name in sys.modules:  # a library's decorator made it
             return (
                 _empty_function,
@@ -223,12 +231,12 @@ class _Pickler(cloudpickle.Pickler):
 
 
 def _words_in(function: types.FunctionType) -> set[str]:
-    return {word for code in codes_in(function.__code__) for word in code.co_names}
+    return {word for code in nested_code_objects(function.__code__) for word in code.co_names}
 
 
 def _submodules_named_by(function: types.FunctionType) -> list[types.ModuleType]:
     """Such as `xml.etree` in `xml.etree.ElementTree`. Importing `xml` alone would not give it."""
-    named, words = globals_named_by(function) | enclosed_by(function), _words_in(function)
+    named, words = globals_named_by(function) | closure_variables(function), _words_in(function)
     modules = [value for value in named.values() if isinstance(value, types.ModuleType)]
     for module in modules:
         inside = {f"{module.__name__}.{word}" for word in words} & sys.modules.keys()

@@ -18,8 +18,8 @@ from typing import Any
 import cloudpickle
 
 from expertenv.core import InputError
-from expertenv.core.errors import cause_of
-from expertenv.experiment.behaviour import behaviour_of
+from expertenv.core.errors import describe_error
+from expertenv.experiment.behaviour import behaviour_digest
 from expertenv.experiment.fingerprint import fingerprint
 from expertenv.experiment.jobs import Job
 from expertenv.experiment.pairings import Pairing, behaviour_digests, collect_metrics
@@ -108,7 +108,7 @@ class Payload:
                     self._unpacked_values = self._unpack(owns_process)
                 values = self._unpacked_values
         except Exception as error:
-            return WorkerFailure(cause_of(error))
+            return WorkerFailure(describe_error(error))
         job = _map_values(stripped_job, lambda index: values[index])
         return function(job)
 
@@ -118,7 +118,7 @@ class Payload:
         try:
             values, factories, module_copies = self.copy.open()
         except Exception as error:
-            message = f"The worker could not rebuild your code ({cause_of(error)}). "
+            message = f"The worker could not rebuild your code ({describe_error(error)}). "
             if self.copy_error:
                 message += f"It had to import your files, because a copy failed ({self.copy_error}). "
             message += "Install there what the code needs, or run with jobs=1."
@@ -149,7 +149,7 @@ class Payload:
             elif getattr(module, name, None) != value:
                 raise _built_in_mismatch_error(f"{module_name}.{name}")
         for name, digest in self.behaviour.items():
-            if behaviour_of(name) != digest:
+            if behaviour_digest(name) != digest:
                 raise _built_in_mismatch_error(name)
 
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from expertenv.core import Floats, Ids, real_number
-from expertenv.jit import borrowed, kernel, random_bits, random_fraction, scramble, stir
+from expertenv.jit import borrowed, kernel, partial_scramble, random_bits, random_fraction, scramble
 from expertenv.losses.generated.base import DEFAULT_EXPERTS, DEFAULT_HORIZON, Generated
 from expertenv.losses.sequence import DayKernels
 from expertenv.losses.source import always_in_range
@@ -99,7 +99,7 @@ class MixedFlips(CoinFlips):
         _fill_mixed_means(key, np.asarray(experts, np.int64), self.mix(key, phase), means)
         return means
 
-    def _in_kernels(self, key: int, day: int, width: int) -> DayKernels:
+    def _day_kernels(self, key: int, day: int, width: int) -> DayKernels:
         phase = bisect_right(self.turns, day)
         phase_ends = (*self.turns, self.horizon)
         means = np.empty(width)
@@ -264,12 +264,13 @@ def _prepare_experts(key: int, experts: Ids, means: Floats, seeds: Ids, threshol
 def _flip_row(day_seed: int, means: Floats, seeds: Ids, thresholds: Ids, losses: Floats) -> None:
     """Fill in one day's losses, exactly as `_flip_coin` would, but faster.
 
-    The loop compares only the top 31 bits of the hash and of the mean. That needs only `stir`, which is part of
-    `scramble`, and it vectorises. If those bits are equal, which happens once in 2^31 flips, the row is done in full.
+    The loop compares only the top 31 bits of the hash and of the mean. That needs only `partial_scramble`, which is
+    part of `scramble`, and it vectorises. If those bits are equal, which happens once in 2^31 flips, the row is done in
+    full.
     """
     any_tie = False
     for i in range(len(seeds)):
-        top_bits = np.int64(stir(np.uint64(seeds[i]) + np.uint64(day_seed)) >> np.uint64(33))
+        top_bits = np.int64(partial_scramble(np.uint64(seeds[i]) + np.uint64(day_seed)) >> np.uint64(33))
         losses[i] = 1.0 if top_bits < thresholds[i] else 0.0
         any_tie |= top_bits == thresholds[i]
     if any_tie:

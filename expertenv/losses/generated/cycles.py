@@ -127,7 +127,7 @@ class Cycles(Generated):
         _fill_block(data, days.start, experts, losses)
         return losses
 
-    def _in_kernels(self, key: int, day: int, width: int) -> DayKernels:
+    def _day_kernels(self, key: int, day: int, width: int) -> DayKernels:
         data = self._kernel_data(key, range(day, day + 1), width)
         return DayKernels(_fill_day, data)
 

@@ -63,7 +63,7 @@ class Grudge(AdaptiveSource, Generated):
     def react(self, key: int, day: int, play: int) -> None:
         _punish_play(self._kernel_data(0), day, play)
 
-    def _in_kernels(self, key: int, day: int, width: int) -> DayKernels:
+    def _day_kernels(self, key: int, day: int, width: int) -> DayKernels:
         return DayKernels(_fill_day, self._kernel_data(width), react=_punish_play)
 
     def _contenders(self, key: int) -> Ids:

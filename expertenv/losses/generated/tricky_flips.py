@@ -179,8 +179,8 @@ class Seesaw(Needle):
         _alternate_block(key, days.start, experts, self.planted_best(key), losses)
         return losses
 
-    def _in_kernels(self, key: int, day: int, width: int) -> DayKernels:
-        flips_data = super()._in_kernels(key, day, width).data
+    def _day_kernels(self, key: int, day: int, width: int) -> DayKernels:
+        flips_data = super()._day_kernels(key, day, width).data
         even_day_losses = np.empty(width)
         return DayKernels(_fill_seesaw_day, (flips_data, even_day_losses))
 

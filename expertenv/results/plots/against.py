@@ -43,8 +43,8 @@ def draw_against(frame: DataFrame, ax: Axes, looks: style.Looks, column: str, na
         style.log_scale(ax, "y", min(means), max(means))
         # The limits follow the means, because an interval that reaches down to 0 has no end on a log scale.
         ax.set_ylim(min(means) / 2, max(means) * 2)
-    ax.yaxis.set_major_formatter(style.thousands())
-    ax.set_xlabel(style.short(column, width=40, lines=1), parse_math=False)
+    ax.yaxis.set_major_formatter(style.thousands_formatter())
+    ax.set_xlabel(style.shorten(column, width=40, lines=1), parse_math=False)
     style.label_y_axis(ax, frame, name)
     style.legend(ax, handles, labels)
 
@@ -72,5 +72,5 @@ def _tick_label(value: Any) -> str:
     if _is_number(value):
         return f"{value:,.6g}" if abs(value) < 1e6 else f"{value:,.0f}"
     if isinstance(value, str):
-        return style.short(value, width=12, lines=2)
+        return style.shorten(value, width=12, lines=2)
     return str(value).lower()  # "true", "false" or "none", as in a spec

@@ -36,11 +36,11 @@ def plot_buckets(frame: DataFrame, days: int, agent: str, problem: str, ax: Axes
 
     _add_legend(ax)
     heading = "The buckets of one run: each stacks its entries, oldest at the bottom"
-    style.title(ax, f"{heading}\n{style.short(agent, width=60)} on {problem}")
+    style.title(ax, f"{heading}\n{style.shorten(agent, width=60)} on {problem}")
     ax.set_yticks(tick_positions, tick_labels)
     ax.tick_params(axis="y", length=0)
     ax.set(xlabel="day", xlim=(0, days * 1.003), ylim=(0, band_bottom))
-    ax.xaxis.set_major_formatter(style.thousands())
+    ax.xaxis.set_major_formatter(style.thousands_formatter())
     ax.grid(False)
     return style.figure_of(ax)
 

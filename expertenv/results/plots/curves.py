@@ -27,7 +27,7 @@ def draw_regret(frame: DataFrame, ax: Axes, looks: style.Looks, name: str | None
     style.legend(ax, lines, labels)
     _format_day_axis(ax)
     style.label_y_axis(ax, frame, name)
-    ax.yaxis.set_major_formatter(style.thousands())
+    ax.yaxis.set_major_formatter(style.thousands_formatter())
 
 
 def draw_words(frame: DataFrame, ax: Axes, looks: style.Looks) -> None:
@@ -51,7 +51,7 @@ def draw_words(frame: DataFrame, ax: Axes, looks: style.Looks) -> None:
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
     else:
         ax.set_ylim(0, 1.08 * max(*peaks, budget, 1))
-    ax.yaxis.set_major_formatter(style.thousands())
+    ax.yaxis.set_major_formatter(style.thousands_formatter())
 
 
 def _draw_lines(ax: Axes, frame: DataFrame, column: str, looks: style.Looks) -> tuple[list[Line2D], list[str]]:

@@ -26,7 +26,7 @@ def plot_holdings(played: DataFrame, held: DataFrame, agent: str, run_label: str
     Both frames have a row for each expert, labelled (name, remark), and a column for each stretch of days, labelled by
     its last day. `played` has the share of days on which the expert was played, and `held` whether it was in the query.
     """
-    names = [style.short(name, width=28, lines=1) + remark for name, remark in played.index]
+    names = [style.shorten(name, width=28, lines=1) + remark for name, remark in played.index]
     day_edges = np.append(0, played.columns)
     row_edges = np.arange(len(names) + 1)
     ax = style.axes(ax, width=9.5, height=1.6 + 0.26 * max(len(names), 5))
@@ -45,7 +45,7 @@ def plot_holdings(played: DataFrame, held: DataFrame, agent: str, run_label: str
     style.whole_ticks(ax.xaxis)
     handles = [Patch(color=colour) for colour in (_ALWAYS_PLAYED_COLOUR, _SELDOM_PLAYED_COLOUR, _HELD_COLOUR)]
     style.legend(ax, handles, ["played every day", "played now and then", "held, not played"])
-    style.title(ax, f"The experts that {style.short(agent, width=40, lines=1)} held and played, {run_label}")
+    style.title(ax, f"The experts that {style.shorten(agent, width=40, lines=1)} held and played, {run_label}")
     return style.figure_of(ax)
 
 
@@ -85,13 +85,13 @@ def plot_days(
             ends = [best_days.start - 0.5, best_days.stop - 0.5]
             (line,) = ax.plot(ends, [expert, expert], color=style.GREEN, zorder=1.5)
             handles.append(line)
-            labels.append(f"the best: {style.short(names[expert], width=20, lines=1)}")
+            labels.append(f"the best: {style.shorten(names[expert], width=20, lines=1)}")
 
     _label_experts(ax, names)
     ax.set(xlabel="day, from 0", ylabel="expert", xlim=(-0.5, n_days - 0.5), ylim=(n_experts - 0.5, -0.5))
     style.whole_ticks(ax.xaxis)
     style.legend(ax, handles, labels)
-    style.title(ax, style.short(title, width=70, lines=1))
+    style.title(ax, style.shorten(title, width=70, lines=1))
     return figure
 
 
@@ -99,7 +99,7 @@ def _label_experts(ax: Axes, names: list[str]) -> None:
     """Label the y axis with every expert's name if they all fit, and otherwise with a few ids."""
     max_names = _MAX_NAMED_EXPERTS_IF_NARROW if style.is_narrow(ax) else _MAX_NAMED_EXPERTS
     if len(names) <= max_names:
-        labels = [style.short(name, width=20, lines=1) for name in names]
+        labels = [style.shorten(name, width=20, lines=1) for name in names]
         ax.set_yticks(range(len(names)), labels, parse_math=False, fontsize="small")
     else:
         style.whole_ticks(ax.yaxis)

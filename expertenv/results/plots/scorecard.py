@@ -24,7 +24,7 @@ def plot_scorecard(verdicts: DataFrame, points: DataFrame, uniform: str, headlin
     and the `frontier` for each `trial` and `horizon`. `uniform` is the label of the agent that plays at random.
     """
     is_uncapped = verdicts.groupby("agent", sort=False).uncapped.any()
-    looks = style.looks(is_uncapped.index)
+    looks = style.choose_looks(is_uncapped.index)
     for agent, uncapped in is_uncapped.items():
         if uncapped:
             looks[agent].update(style.UNCAPPED_LOOK)
@@ -62,7 +62,7 @@ def _draw_trial(ax: Axes, points: DataFrame, looks: style.Looks) -> None:
     ax.set_xticks(points.horizon.unique())
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_minor_locator(NullLocator())
-        axis.set_major_formatter(style.thousands())
+        axis.set_major_formatter(style.thousands_formatter())
 
 
 def _panel_title(trial: str, verdicts: DataFrame, uniform: str) -> str:
@@ -83,9 +83,9 @@ def _panel_title(trial: str, verdicts: DataFrame, uniform: str) -> str:
     ratios = judged.dropna(subset="frontier_ratio").set_index("agent").frontier_ratio
     ratio_line = "× frontier: " + ", ".join(f"{agent} {ratio:z.2f}" for agent, ratio in ratios.items())
     lines = [
-        style.short(name, width=_CHARACTERS_PER_PANEL, lines=2),
-        style.short(fault_line, width=_CHARACTERS_PER_PANEL, lines=2),
-        style.short(ratio_line, width=_CHARACTERS_PER_PANEL, lines=4),
+        style.shorten(name, width=_CHARACTERS_PER_PANEL, lines=2),
+        style.shorten(fault_line, width=_CHARACTERS_PER_PANEL, lines=2),
+        style.shorten(ratio_line, width=_CHARACTERS_PER_PANEL, lines=4),
     ]
     return "\n".join(lines)
 

@@ -118,7 +118,7 @@ def plot_panels(
 
     If `ax` is given, there must be exactly one frame.
     """
-    agent_looks = looks(agents)
+    agent_looks = choose_looks(agents)
     if ax is None:
         height = _panel_height(agent_looks, len(frames))
         figure = NotebookFigure(figsize=(9.5, height * len(frames)), layout="constrained")
@@ -127,19 +127,19 @@ def plot_panels(
         panels = [ax]
     for (heading, frame), panel in zip(frames.items(), panels, strict=True):
         draw(frame, axes(panel), agent_looks)
-        title(panel, short(heading, width=34 if is_narrow(panel) else 70))
+        title(panel, shorten(heading, width=34 if is_narrow(panel) else 70))
     return figure_of(panels[0])
 
 
 def _panel_height(agents: Iterable[str], n_panels: int) -> float:
     """The height of a panel in inches, which leaves room for the legend beside it."""
     # Each entry takes its own lines and a gap of 0.3 lines. Six more lines are for the title and other entries.
-    legend_lines = sum(short(agent).count("\n") + 1.3 for agent in agents) + 6
+    legend_lines = sum(shorten(agent).count("\n") + 1.3 for agent in agents) + 6
     min_height = 4.6 if n_panels == 1 else 3.4
     return max(min_height, legend_lines * _INCHES_PER_LEGEND_LINE)
 
 
-def looks(labels: Iterable[str]) -> Looks:
+def choose_looks(labels: Iterable[str]) -> Looks:
     """Choose a colour and a marker for each agent.
 
     A colour depends on the agent's label alone, so it is the same in all figures. The colours of two users' agents may
@@ -167,7 +167,7 @@ def _look_from_hash(label: str, used_markers: set[str]) -> dict[str, Any]:
     return {"color": colour, "marker": free_markers[0] if free_markers else MARKERS[first]}
 
 
-def short(label: str, width: int = _LABEL_WIDTH, lines: int = _MAX_LABEL_LINES) -> str:
+def shorten(label: str, width: int = _LABEL_WIDTH, lines: int = _MAX_LABEL_LINES) -> str:
     """Wrap a user's text to about `lines` lines. Longer text loses its middle, since specs often differ at the end."""
     text = printable(label)
     max_length = width * lines
@@ -180,7 +180,7 @@ def short(label: str, width: int = _LABEL_WIDTH, lines: int = _MAX_LABEL_LINES) 
 
 def agent_label(agent: str, uncapped: bool) -> str:
     """An agent's entry in a legend."""
-    return f"{short(agent)} (uncapped)" if uncapped else short(agent)
+    return f"{shorten(agent)} (uncapped)" if uncapped else shorten(agent)
 
 
 def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
@@ -222,7 +222,7 @@ def label_y_axis(ax: Axes, frame: DataFrame, name: str | None = None) -> None:
     measure = measure_column(frame)
     has_no_intervals = frame[f"{measure}_low"].isna().all()
     remark = "one seed, so no interval" if has_no_intervals else "mean and 95% interval"
-    label = short(name if name else measure, width=24, lines=1)
+    label = shorten(name if name else measure, width=24, lines=1)
     separator = "\n" if is_narrow(ax) else " "
     ax.set_ylabel(f"{label}{separator}({remark})", parse_math=False)
 
@@ -248,11 +248,11 @@ def log_scale(ax: Axes, which: str, least: float, most: float) -> None:
     else:
         ticks_per_decade = (1,)
     axis.set_major_locator(LogLocator(subs=ticks_per_decade))
-    axis.set_major_formatter(thousands())
+    axis.set_major_formatter(thousands_formatter())
     axis.set_minor_formatter(NullFormatter())
 
 
-def thousands() -> FuncFormatter:
+def thousands_formatter() -> FuncFormatter:
     """A formatter for tick labels such as 20,000."""
     return FuncFormatter(lambda value, _: f"{value:,.12g}".replace("-", "−"))
 
@@ -261,4 +261,4 @@ def whole_ticks(axis: Axis) -> None:
     """Put ticks at whole numbers, and so few of them that long labels do not overlap."""
     max_intervals = 4 if is_narrow(axis.axes) else 5
     axis.set_major_locator(MaxNLocator(max_intervals, integer=True, steps=[1, 2, 2.5, 5, 10]))
-    axis.set_major_formatter(thousands())
+    axis.set_major_formatter(thousands_formatter())

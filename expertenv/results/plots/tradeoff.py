@@ -72,7 +72,7 @@ def _draw_tradeoff(frame: DataFrame, ax: Axes, looks: style.Looks, x_column: str
     ax.set_xlim(min(x_grid[0], min(x_values) / 1.2), x_grid[-1])
     style.label_y_axis(ax, frame)
     _scale_y_axis(ax, measure, y_values, interval_lows=frame[f"{measure}_low"].tolist())
-    ax.yaxis.set_major_formatter(style.thousands())
+    ax.yaxis.set_major_formatter(style.thousands_formatter())
 
 
 def _draw_agents(

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from expertenv.experiment.agents import compared_agents
 from expertenv.experiment.pairings import Pairing
-from expertenv.experiment.settings import settings_of
+from expertenv.experiment.settings import make_settings
 from expertenv.registry.agents import make_agent
 from expertenv.results.results import Results
 
@@ -44,5 +44,5 @@ def make_pairing(
     """Pair the agent `spec` with a setting. The setting shows advice if the agent needs it."""
     advice = make_agent(spec).needs_advice
     (agent,) = compared_agents(spec)
-    (setting,) = settings_of(losses, n_experts, horizon, memory=memory, advice=advice, queries=queries)
+    (setting,) = make_settings(losses, n_experts, horizon, memory=memory, advice=advice, queries=queries)
     return agent, setting

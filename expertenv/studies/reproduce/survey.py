@@ -90,7 +90,7 @@ def loss_against_words(study: Study) -> ExperimentResult:
 
 def _plot_daily_losses(table: pd.DataFrame, horizon: int) -> Figure:
     ax = style.axes(None)
-    looks = style.looks(GRUDGE_AGENTS)
+    looks = style.choose_looks(GRUDGE_AGENTS)
     handles = []
     for agent, rows in table.groupby("agent", sort=False):
         errors = rows.daily_loss_high - rows.daily_loss

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from expertenv.core import aligned, printable, quantity
-from expertenv.experiment.settings import label_of_losses
+from expertenv.core import format_quantity, format_table, printable
+from expertenv.experiment.settings import default_source_label
 from expertenv.results.csv_files import write_csv
 from expertenv.results.exponents import regrets_by_horizon
 from expertenv.results.intervals import mean_interval
-from expertenv.results.page import captioned_table, element, page_at, picture, table, write_page
+from expertenv.results.page import captioned_table, element, image_element, prepare_report_path, table, write_page
 from expertenv.results.results import Results
-from expertenv.results.wording import marked, source_doubts
+from expertenv.results.wording import source_doubts, with_mark
 from expertenv.studies.scorecard.trials import Trial, select_trials
 from expertenv.studies.scorecard.verdict import RULE, verdict
 
@@ -104,7 +104,7 @@ class Scorecard:
                 "adaptive": uniform_runs[0].adaptive,
                 **verdict(trial, runs, failures, uniform_runs),
                 "uncapped": any(run.uncapped for run in runs),
-                "losses": label_of_losses(trial.spec(longest_horizon)),
+                "losses": default_source_label(trial.spec(longest_horizon)),
                 "n_experts": uniform_runs[0].n_experts,
                 "horizon": longest_horizon,
                 "memory": trial.memory,
@@ -162,7 +162,7 @@ class Scorecard:
         `path` is that file if it ends in ".html". Otherwise it is a folder, for `report.html`, `summary.csv` and
         `scorecard.png`. The page shows `command`, if given, as the way to repeat the run.
         """
-        page, is_single_file = page_at(path)
+        page, is_single_file = prepare_report_path(path)
         figure_path = None
         if not is_single_file:
             write_csv(page.parent / "summary.csv", self.summary_rows())
@@ -171,7 +171,7 @@ class Scorecard:
             element("h1", "Scorecard"),
             self._repr_html_(),
             element("h2", "Regret against the horizon"),
-            picture(self.plot(), "Regret against the horizon", figure_path),
+            image_element(self.plot(), "Regret against the horizon", figure_path),
             element("h2", "The trials"),
             *[element("p", line) for line in self._ability_lines()],
             self._html_table_of_trials(),
@@ -183,13 +183,13 @@ class Scorecard:
         cells = []
         for row in self.summary_rows():
             if row["agent"] == self.uniform:  # the random player has one row in every trial
-                trial_name = marked(row["trial"], "adaptive", row["adaptive"])
+                trial_name = with_mark(row["trial"], "adaptive", row["adaptive"])
                 sizes = [f"{row[column]:,}" for column in ("n_experts", "horizon", "memory")]
                 cells.append([trial_name, row["losses"], *sizes])
         return table(["trial", "losses", "experts", "longest horizon", "words"], cells)
 
     def __repr__(self) -> str:
-        lines = [self._headline(), *aligned(self._table_cells()), *self._notes()]
+        lines = [self._headline(), *format_table(self._table_cells()), *self._notes()]
         ability_lines = self._ability_lines()
         if ability_lines:
             lines.append("What each trial probes:")
@@ -262,8 +262,8 @@ def _select(outcomes: list[Any], agent: str, trial_name: str) -> list[Any]:
 
 def _format_row(row: dict[str, Any]) -> list[str]:
     """Turn a row of the summary into the cells under `_TABLE_HEADER`."""
-    trial_name = marked(row["trial"], "adaptive", row["adaptive"])
-    agent_label = marked(row["agent"], "uncapped", row["uncapped"])
+    trial_name = with_mark(row["trial"], "adaptive", row["adaptive"])
+    agent_label = with_mark(row["agent"], "uncapped", row["uncapped"])
     if row["status"] != "finished":
         cells = [trial_name, agent_label, row["status"].upper()]
         return cells + [""] * (len(_TABLE_HEADER) - len(cells))
@@ -275,8 +275,8 @@ def _format_row(row: dict[str, Any]) -> list[str]:
         trial_name,
         agent_label,
         "LINEAR" if row["linear"] else "ok",
-        quantity(row["regret"]),
-        f"{quantity(row['regret_low'])} to {quantity(row['regret_high'])}",
+        format_quantity(row["regret"]),
+        f"{format_quantity(row['regret_low'])} to {format_quantity(row['regret_high'])}",
         f"{row['exponent']:z.2f}" if has_exponent else "none",
         f"{row['exponent_low']:z.2f} to {row['exponent_high']:z.2f}" if has_exponent_interval else "none",
         f"{row['share_of_uniform']:.0%}" if has_share else "none",

@@ -10,7 +10,7 @@ from expertenv.core import AgentError, InputError, flag, whole_number
 from expertenv.experiment.agents import Agents, ComparedAgent, compared_agents, with_yardsticks
 from expertenv.experiment.pairings import Pairing
 from expertenv.experiment.run_all import run_all
-from expertenv.experiment.settings import Setting, settings_of
+from expertenv.experiment.settings import Setting, make_settings
 from expertenv.losses.adaptive import AdaptiveSource
 from expertenv.registry.comparators import comparator_of
 from expertenv.results.results import Results
@@ -128,7 +128,7 @@ def _is_small_enough_for_adahedge(setting: Setting) -> bool:
 def _make_setting(trial: Trial, horizon: int, advice: bool) -> Setting:
     try:
         losses = {trial.name: trial.spec(horizon)}
-        return settings_of(losses, trial.n_experts, horizon, memory=trial.memory, advice=advice)[0]
+        return make_settings(losses, trial.n_experts, horizon, memory=trial.memory, advice=advice)[0]
     except InputError as error:
         raise InputError(
             f"In the trial {trial.name!r}: {error} A trial's horizons are its quick_horizons and full_horizons."

@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from expertenv.core import AgentError, printable, quantity, shell_command
+from expertenv.core import AgentError, format_quantity, printable, shell_command
 from expertenv.results.results import Results
 
 
@@ -55,7 +55,7 @@ class StressResult:
     def __repr__(self) -> str:
         lines = [
             f"The worst source found for {self.agent} in {self.trials:,} trials gives it a regret of "
-            f"{quantity(self.regret)} on fresh seeds. To repeat that:",
+            f"{format_quantity(self.regret)} on fresh seeds. To repeat that:",
             self._repeat_command(),
         ]
         if self.failures:

@@ -20,7 +20,7 @@ from expertenv.experiment.jobs import Job, run_job
 from expertenv.experiment.pairings import make_cells
 from expertenv.experiment.progress import ShowProgress, progress_bar
 from expertenv.experiment.run_all import run_all, try_out_all
-from expertenv.experiment.settings import Setting, settings_of
+from expertenv.experiment.settings import Setting, make_settings
 from expertenv.experiment.workers import Workers, make_workers
 from expertenv.experiment.workers.payload import WorkerFailure
 from expertenv.losses.comparators import SCAN
@@ -109,7 +109,7 @@ def stress(
 
     def make_setting(spec: str) -> Setting:
         advice = stressed_agent.needs_advice
-        return settings_of(spec, n_experts, horizon, memory=memory, advice=advice, queries=queries)[0]
+        return make_settings(spec, n_experts, horizon, memory=memory, advice=advice, queries=queries)[0]
 
     # Search. Each trial puts its own source in the place of the default `cycles`.
     template_setting = make_setting("cycles")

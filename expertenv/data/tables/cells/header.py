@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from expertenv.core import InputError, counted
+from expertenv.core import InputError, format_count
 from expertenv.data.tables.cells import limits
 from expertenv.data.tables.cells.sheet import CACHED_COLUMNS, Sheet
 from expertenv.data.tables.cells.spelling import MISSING, is_date, is_number, to_numbers
@@ -47,12 +47,12 @@ def sheet_of(
     if header and is_number(header[-1]):
         notes.append("a header of numbers")
     if above := start - bool(header):
-        notes.append(f"skipped {counted(above, unit)} above the table")
+        notes.append(f"skipped {format_count(above, unit)} above the table")
     cells, lines = _gather(chain(sample[start:], filled), width, unit)
     breaks = pc.sum(pc.count_substring(cells[:-width], "\n")).as_py() or 0  # within quotes
     skipped = int(lines[-1] - lines[0]) + 1 - len(lines) - breaks
     if skipped:
-        notes.append(f"skipped {counted(skipped, unit)} without data inside it")
+        notes.append(f"skipped {format_count(skipped, unit)} without data inside it")
 
     @lru_cache(CACHED_COLUMNS)
     def text(column: int) -> pa.Array:

@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from expertenv.core import InputError, unknown
+from expertenv.core import InputError, unknown_name_error
 from expertenv.data.tables.cells.spelling import MISSING, among, is_number
 from expertenv.data.tables.options import Column
 
@@ -229,6 +229,6 @@ def picked(
             if exact and str(each).isdecimal():
                 found = [place for place in found if not names[place] or len(by_name[_composed(names[place])]) > 1]
         if not found:
-            raise unknown(kind, each, [name or str(place) for place, name in enumerate(names, 1)])
+            raise unknown_name_error(kind, each, [name or str(place) for place, name in enumerate(names, 1)])
         places.update(found)
     return sorted(places)

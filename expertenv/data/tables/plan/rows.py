@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from expertenv.core import Ids, InputError, counted
+from expertenv.core import Ids, InputError, format_count
 from expertenv.data.tables.cells.keys import first_repeat, key_ids
 from expertenv.data.tables.cells.sheet import Sheet, folded, number_in, some
 from expertenv.data.tables.cells.spelling import among, is_date, is_number
@@ -48,7 +48,7 @@ def skip_labelled(reading: Reading, labels: list[str], why: str) -> None:
         raise InputError(f"Every row has the label {some(list(map(repr, labels)))}. Leave --skip-label out.")
     if found.any():
         reading.sheet = replace(sheet.take(np.flatnonzero(~found)), origin=None)
-        reading.remark(f"left out {counted(found.sum(), 'row')} labelled {some(list(map(repr, labels)))} {why}")
+        reading.remark(f"left out {format_count(found.sum(), 'row')} labelled {some(list(map(repr, labels)))} {why}")
     reading.pins.setdefault("skip_labels", []).extend(labels)
 
 
@@ -117,12 +117,12 @@ def _keep_where(reading: Reading) -> None:
                 raise InputError(f"{among_which} has {value!r} in {sheet.title(column)}. Give --where one of: {shown}.")
         kept = np.any(found, axis=0)
         if blank := int((sheet.absent(column) & ~kept).sum()):
-            reading.remark(f"left out {counted(blank, 'row')} with no value in {sheet.title(column)}")
+            reading.remark(f"left out {format_count(blank, 'row')} with no value in {sheet.title(column)}")
         sheet = sheet.take(np.flatnonzero(kept))
     if wanted:
         reading.sheet, reading.chosen_by = sheet, list(wanted)
         said = (f"{sheet.title(column)} is {' or '.join(map(repr, values))}" for column, values in wanted.items())
-        reading.remark(f"kept {len(sheet.values):,} of {counted(count, 'row')}, where {' and '.join(said)}")
+        reading.remark(f"kept {len(sheet.values):,} of {format_count(count, 'row')}, where {' and '.join(said)}")
 
 
 def _holding(sheet: Sheet, column: int, value: str, dayfirst: bool | None) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from expertenv.core import InputError, counted
+from expertenv.core import InputError, format_count
 from expertenv.data.tables.cells.keys import count_keys, where_option
 from expertenv.data.tables.cells.sheet import Sheet
 from expertenv.data.tables.cells.times import holds_dates, times_of
@@ -77,7 +77,7 @@ def _place_experts(reading: Reading) -> None:
         _doubt_totals(reading)
     elif left := reading.free:
         reading.assign(left, "ignored", "not among the columns given")
-        reading.remark(f"left out {counted(len(left), 'column')} (--columns)")
+        reading.remark(f"left out {format_count(len(left), 'column')} (--columns)")
 
 
 def _fix(reading: Reading, columns: list[int]) -> str:
@@ -136,7 +136,7 @@ def _describe(reading: Reading) -> None:
         if is_out_of_order(sheet, dated[0], reading.options.dayfirst):
             notes.append(OUT_OF_ORDER)
         if reading.repeats == "keep" and (repeats := len(sheet.values) - count_keys(sheet, dated[:1])):
-            notes.append(f"{counted(repeats, 'row')} with a repeated date, each played as a day")
+            notes.append(f"{format_count(repeats, 'row')} with a repeated date, each played as a day")
 
 
 def is_out_of_order(sheet: Sheet, column: int, dayfirst: bool | None) -> bool:
