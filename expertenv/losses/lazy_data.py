@@ -1,4 +1,4 @@
-"""The only way from the environment and the benchmark into `expertenv.data`.
+"""The only way from the environment and the experiments into `expertenv.data`.
 
 A path or a DataFrame given as `losses=` needs the readers of tables. Each function here imports them when it is called,
 so a program that uses generated sources loads neither them nor pandas.

@@ -1,5 +1,7 @@
 """Deciding whether new runs may be added to a results folder, by comparing their cells with the stored ones.
 
+A cell is the record of one agent on one setting.
+
 A fingerprint is a digest of an agent's or a source's own code, data and parameters. A behaviour is a digest of what a
 built-in agent or source does on a small test problem, so it stays the same when only the code is rewritten.
 """

@@ -23,14 +23,14 @@ _MAX_WORK_PER_CALL = 2**22
 # The places in the array `counts`, through which the kernel reports even if it raises.
 _DAYS_PLAYED = 0
 _PEAK_QUERIES = 1
-_UPDATE_RETURNED = 2
+_UPDATE_RETURNED_A_VALUE = 2
 
 # `_play_days` calls the agent's and the source's kernels by these names, and `_compile_loop` makes a copy of it in
 # which they are set. numba could not cache a loop that took them as arguments.
 play_step: Any = None
 update_step: Any = None
 make_losses: Any = None
-react: Any = None
+react: Any = None  # tells an adaptive source the day's play
 
 
 def _play_days(
@@ -96,7 +96,7 @@ def _play_days(
         play_losses[row] = losses[position]
 
         if update_step(today, losses, *state) is not None:
-            counts[_UPDATE_RETURNED] = 1
+            counts[_UPDATE_RETURNED_A_VALUE] = 1
             return
         react(source_data, today.day, plays[row])
         if tracked[EXPERT] != NO_EXPERT:
@@ -173,7 +173,7 @@ class CompiledDays:
                 days_played = counts.item(_DAYS_PLAYED)
                 self.player.day += days_played
                 agent.count_days(days_played)
-            if counts[_UPDATE_RETURNED]:
+            if counts[_UPDATE_RETURNED_A_VALUE]:
                 raise InputError(UPDATE_STEP_RETURNED_MESSAGE)
 
         if days_played:

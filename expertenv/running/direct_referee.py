@@ -41,7 +41,7 @@ class DirectReferee:
         for budget in self.budgets:
             budget.held = words
             if words > budget.words:
-                budget.check_agent()
+                budget.check_agent()  # raises, with a message that says where the words are
         return words
 
     def advice(self, query: Ids) -> Floats | None:

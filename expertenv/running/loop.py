@@ -57,6 +57,7 @@ def play_days(
         if compiled_days and compiled_days(most_days) > 0:
             continue
 
+        # `hold` says for how many days the agent keeps its query, or gives None for a single day.
         block_days = player.hold() if longest_block else None
         query = player.query()
         if block_days is None:

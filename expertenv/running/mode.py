@@ -37,18 +37,18 @@ def choose_mode(agent: Agent, env: gym.Env, options: RunOptions) -> PlayMode:
 
     # An adaptive source cannot give tomorrow's losses before it has seen today's play.
     is_adaptive = isinstance(source, AdaptiveSource)
-    # `watch` is promised every day of a compiled agent, and it may write into a table.
-    is_watched = options.watch is not None
+    # The callback `watch` must see every day of a compiled agent, and it may edit a table of losses.
+    has_callback = options.watch is not None
     # A user's code may be costly, and must not fail over a loss that nobody asked for.
     is_users_code = isinstance(source, OnDemand) or not is_ours(type(source).__module__)
 
-    # Only `env.step` leaves a day to render.
+    # Only `env.step` leaves a day to render. Blocks skip it all the same, so a run in blocks renders no days.
     skips_step = can_skip_step(env) and core.render_mode is None
     blocks = options.blocks and offers_blocks(agent) and can_skip_step(env) and not is_adaptive
-    may_compile = options.blocks and skips_step and not is_watched and runs_compiled(agent)
+    may_compile = options.blocks and skips_step and not has_callback and runs_compiled(agent)
     return PlayMode(
         skips_step=skips_step,
         blocks=blocks,
         compiled=may_compile and sequence.day_kernels(0, 1) is not None,
-        reads_ahead=not (is_adaptive or is_watched or is_users_code),
+        reads_ahead=not (is_adaptive or has_callback or is_users_code),
     )

@@ -49,7 +49,7 @@ def refuse_unfit_wrappers(env: gym.Env) -> None:
 
 
 class SteppingReferee(DirectReferee):
-    """Checks each step against the environment's own record of it, and so works under any wrapper.
+    """Checks each step against the environment's own record of it, and so sees what a wrapper has changed.
 
     A wrapper may end the episode, change the play, or change the values that the agent is shown, since the episode can
     still be reported truly. Any other change is refused.

@@ -1,7 +1,8 @@
 """The paper's algorithms in plain Python, to read beside the paper and to copy.
 
-Each file stands alone, and shares no code with the fast agent of the same name, which the tests compare with it day by
-day. The agents here are slow, and do not size themselves to a memory budget: choose `m` yourself.
+Each file stands alone. The tests compare it day by day with the fast agent of the same name, with which it shares only
+the formula `theory.block_sizes`. The agents here are slow, and do not size themselves to a memory budget: choose `m`
+yourself.
 
 A comparison labels an instance with the name of its class, such as `Hierarchical`, and a fast agent with its spec, such
 as `hierarchical`. To choose the labels, give `compare` a dict: `{"plain": Hierarchical(), "fast": "hierarchical"}`.

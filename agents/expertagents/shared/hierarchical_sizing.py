@@ -11,7 +11,7 @@ MAX_LEVELS = 8
 _SCALAR_WORDS = 9
 """The words set aside for the agent's single numbers, such as the day."""
 _LARGEST_USEFUL_EPSILON = 0.3
-"""Each level leaves room for a smaller m. No level is added that would raise ε = ln T / m above this value."""
+"""Each further level shrinks the m that fits, and so raises ε = ln T / m. None is added that takes ε above this."""
 
 Size = tuple[float, float]
 """The size of the agent's state: the words that it holds, and the entries that it watches."""
@@ -85,7 +85,7 @@ def usual_size(epsilon: float, horizon: int, samples: int, block_days: Sequence[
         # Of the m samples of one block, only about ln m beat all the samples before them.
         limit_from_arrivals = blocks * (2 + math.log(samples))
         unprotected = 1 + min(limit_from_ages, limit_from_arrivals)
-        # Each level above protects some more entries.
+        # Each level above protects some more entries. A middle level also protects what those below it forwarded.
         levels_above = len(block_days) - 1 - level
         survivors.append(unprotected * (1 + 0.3 * levels_above) * (1 + 0.9 * level * levels_above))
     return _size_after_full_update(survivors, samples)

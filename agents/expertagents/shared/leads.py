@@ -72,8 +72,8 @@ def slot_weight(prior: float, lead: float, variance: float, squared_steps: float
     positive_lead = max(lead, 0.0)
     precision = 1.0 / (variance + _PRIOR_VARIANCE_DAYS * typical_square)
 
-    # For x = R²/2V, five squarings give (1 + x/32)^32 in place of exp(x). Unlike `exp` this vectorises, and the cap on
-    # x keeps it from overflowing.
+    # For x = positive_lead² × precision / 2, five squarings give (1 + x/32)^32 in place of exp(x). Unlike `exp` this
+    # vectorises, and the cap on x keeps it from overflowing.
     growth = 1.0 + min(positive_lead * positive_lead * precision, 1e6) / 64
     for _ in range(5):
         growth *= growth

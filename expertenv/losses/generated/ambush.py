@@ -23,7 +23,8 @@ class Ambush(Generated):
     days of the next spell. On all other days it loses 0.002, and each other expert a constant of its own, uniform on
     [0, 0.002) and drawn afresh each spell. So it wins by far overall, yet almost never leads.
 
-    `racing` has linear regret here once `period` exceeds the number of its favourites, one for about 66 words.
+    `racing` has linear regret here once `period` exceeds the number of experts that it keeps as favourites, which is
+    about its words divided by 66.
 
     Parameters
     ----------
