@@ -6,8 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from expertenv.core import InputError, format_quantity, printable
+from expertenv.core import InputError, format_quantity, one_of, printable
 from expertenv.results.records import Run
+
+INTERVAL_METHODS = ("hall", "student")
+MIN_RELIABLE_SEEDS = 10
+"""With fewer seeds than this, an interval of either method often misses the mean of a skewed regret."""
+FEW_SEEDS_NOTE = f"With fewer than {MIN_RELIABLE_SEEDS} seeds, an interval may be too narrow."
+
+# Samples whose standard deviation is below this share of their size differ only by rounding.
+_ROUNDING_NOISE = 1e-12
 
 
 def half_width(standard_error: Any, degrees_of_freedom: int) -> Any:
@@ -17,17 +25,48 @@ def half_width(standard_error: Any, degrees_of_freedom: int) -> Any:
     return stdtrit(degrees_of_freedom, 0.975) * standard_error
 
 
-def mean_interval(samples: Any) -> tuple[Any, Any, Any]:
-    """Return the mean over the first axis and the two ends of its 95% interval. With one sample the ends are NaN."""
+def mean_interval(samples: Any, ci: str = "hall") -> tuple[Any, Any, Any]:
+    """Return the mean over the first axis and the two ends of its 95% interval. With one sample the ends are NaN.
+
+    With `ci="student"` it is Student's interval. With "hall", each end is the outer one of Student's and Hall's, so
+    the interval reaches further on the side of a long tail, and is not symmetric about the mean.
+    """
+    one_of("ci", ci, INTERVAL_METHODS)
     values = np.asarray(samples, dtype=np.float64)
     count = len(values)
     mean = values.mean(axis=0)
-    if count > 1:
-        standard_error = values.std(axis=0, ddof=1) / np.sqrt(count)
-        margin = half_width(standard_error, count - 1)
-    else:
-        margin = np.nan
-    return mean, mean - margin, mean + margin
+    if count < 2:
+        return mean, mean - np.nan, mean + np.nan
+
+    standard_error = values.std(axis=0, ddof=1) / np.sqrt(count)
+    quantile = half_width(1.0, count - 1)
+    errors_below = quantile
+    errors_above = quantile
+    if ci == "hall" and count >= 3:  # Two samples have no skewness.
+        correction = _skewness(values) / (6 * np.sqrt(count))
+        errors_below = np.maximum(quantile, _hall_quantile(quantile, correction))
+        errors_above = np.maximum(quantile, -_hall_quantile(-quantile, correction))
+    return mean, mean - errors_below * standard_error, mean + errors_above * standard_error
+
+
+def _skewness(values: Any) -> Any:
+    """The bias-corrected sample skewness over the first axis. It is 0 where the samples are constant or hold a NaN."""
+    count = len(values)
+    deviation = values.std(axis=0, ddof=1)
+    has_spread = deviation > _ROUNDING_NOISE * np.abs(values).max(axis=0)
+    z_scores = np.divide(values - values.mean(axis=0), deviation, out=np.zeros_like(values), where=has_spread)
+    return (z_scores**3).sum(axis=0) * count / ((count - 1) * (count - 2))
+
+
+def _hall_quantile(quantile: float, correction: Any) -> Any:
+    """Turn a quantile z of Student's t into that of the t statistic of skewed samples, by Hall's transformation.
+
+    With a for `correction`, the result is (root - 1) / (2a), where root is the cube root of 1 + 6a(z - a). The form
+    below is equal to that, but does not divide by a, so it keeps its precision when a is 0 or nearly 0.
+    """
+    shifted = quantile - correction
+    root = np.cbrt(1 + 6 * correction * shifted)
+    return shifted * (3 / (root**2 + root + 1))
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,7 +82,8 @@ class Difference:
     mean
         The mean difference over the seeds. Below 0, the first agent is better.
     low, high
-        The ends of Student's 95% interval for the mean. With one seed they are NaN.
+        The ends of the 95% interval for the mean, which allows for skew unless `versus` was given `ci="student"`. With
+        one seed they are NaN.
     seeds
         The number of seeds that both agents finished.
     fixed_losses
@@ -95,12 +135,14 @@ class Difference:
             return printable(f"{claim}. With one seed there is no interval.")
         better = self.first if self.mean < 0 else self.second
         verdict = f"{better} is better." if self.significant else "These seeds do not tell them apart."
+        if self.seeds < MIN_RELIABLE_SEEDS:
+            verdict += f" {FEW_SEEDS_NOTE}"
         if self.fixed_losses:
             verdict += " On a fixed table, the interval covers the agents' randomness alone."
         return printable(f"{claim} ({interval}, {self.seeds} paired seeds). {verdict}")
 
 
-def paired_difference(first: Sequence[Run], second: Sequence[Run]) -> Difference:
+def paired_difference(first: Sequence[Run], second: Sequence[Run], ci: str = "hall") -> Difference:
     """The `Difference` between two agents' runs, over the seeds that both finished."""
     example = first[0]
     first_agent = example.agent
@@ -115,7 +157,7 @@ def paired_difference(first: Sequence[Run], second: Sequence[Run]) -> Difference
     differences = [getattr(run, column) - second_by_seed[run.seed] for run in first if run.seed in second_by_seed]
     if not differences:
         raise InputError(f"{first_agent} and {second_agent} finished no seed in common. See results.failures.")
-    mean, low, high = mean_interval(differences)
+    mean, low, high = mean_interval(differences, ci)
     return Difference(
         first=first_agent,
         second=second_agent,

@@ -136,7 +136,8 @@ class Results:
         return wording.as_text(self.runs, self.notes())
 
     def _repr_html_(self) -> str:
-        return page.captioned_table(wording.headline(self.runs), wording.table(self.runs), self.notes())
+        headline = wording.headline(self.runs, wording.shown_sources(self.runs))
+        return page.captioned_table(headline, wording.table(self.runs), self.notes())
 
     def notes(self) -> list[str]:
         """The lines under the printed table: who the best expert is, and any caveats about the numbers."""
@@ -290,18 +291,21 @@ class Results:
             write_atomically(Path(path).expanduser(), text.encode())
         return text
 
-    def summary_rows(self, quantiles: Iterable[float] = ()) -> list[dict[str, Any]]:
+    def summary_rows(self, quantiles: Iterable[float] = (), *, ci: str = "hall") -> list[dict[str, Any]]:
         """The rows of `summary()` as plain dicts, with the agent and the settings that vary among their keys."""
-        return summary.summary_rows(self.runs, quantiles)
+        return summary.summary_rows(self.runs, quantiles, ci)
 
-    def summary(self, quantiles: Iterable[float] = ()) -> "pd.DataFrame":
+    def summary(self, quantiles: Iterable[float] = (), *, ci: str = "hall") -> "pd.DataFrame":
         """A DataFrame with a row for each agent, and each combination of the settings that vary.
 
         `regret`, `loss`, `seconds` and, for forecasts, `mae` and `rmse` are means over the `seeds` that finished.
-        `regret_low` and `regret_high` are the ends of Student's 95% interval, and NaN with one seed. `peak_words` is
+        `regret_low` and `regret_high` are the ends of the mean's 95% interval, and NaN with one seed. `peak_words` is
         the largest over the seeds, and `overflows` the sum. `uncapped` marks an agent that ran without the budget, and
         `comparator` says how the best expert was found. With the comparator "none" there is no regret, and the interval
         is `loss_low` to `loss_high`.
+
+        The interval allows for skew by Hall's transformation, so it is not symmetric about the mean. `ci="student"`
+        gives Student's interval, which is symmetric and never wider.
 
         Each parameter of `vary` is a column. So are the means of each metric's last value and of the columns of
         `track_best`, which are NaN if a run lacks one. `quantiles=[0.5, 0.9]` adds `regret_q50` and `regret_q90`, the
@@ -309,13 +313,13 @@ class Results:
         """
         import pandas as pd
 
-        return pd.DataFrame(self.summary_rows(quantiles)).set_index(["agent", *self.varying()])
+        return pd.DataFrame(self.summary_rows(quantiles, ci=ci)).set_index(["agent", *self.varying()])
 
-    def versus(self, first: str, second: str) -> Difference:
+    def versus(self, first: str, second: str, *, ci: str = "hall") -> Difference:
         """The regret of the agent labelled `first` less that of `second`, paired by seed, with its 95% interval.
 
         It returns a `Difference` over the seeds that both finished, and raises `InputError` if there are none. The runs
-        must be of one setting: pick it with `where`.
+        must be of one setting: pick it with `where`. `ci` is "hall" or "student", as in `summary`.
         """
         varying = self.varying()
         if varying:
@@ -326,7 +330,7 @@ class Results:
                 raise InputError(f"{failure.agent} finished no run to compare. {failure.message}")
         first = one_of("agent", first, runs_by_agent)
         second = one_of("agent", second, runs_by_agent)
-        return paired_difference(runs_by_agent[first], runs_by_agent[second])
+        return paired_difference(runs_by_agent[first], runs_by_agent[second], ci)
 
     def plot(self, ax: "Axes | None" = None, *, metric: str | None = None) -> "Figure":
         """Draw mean regret over days, or else a `metric`, with 95% intervals, in a panel for each setting.

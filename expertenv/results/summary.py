@@ -39,14 +39,15 @@ def group_along(runs: Sequence[Run], column: str) -> RunGroups:
     A key holds the agent and all the settings. If `column` is a setting, its entry in the key is None. If it is a
     parameter, it is removed from the label that it is part of, and the runs that lack it are left out.
     """
+    remaining_labels = labels_without(runs, column)
     groups: RunGroups = {}
     for run in runs:
         key = {name: getattr(run, name) for name in ("agent", *SETTING_COLUMNS)}
         if column in key:
             key[column] = None
         elif run.parameters and column in run.parameters:
-            parameter = run.parameters[column]
-            key[parameter.owner] = parameter.rest
+            owner = run.parameters[column].owner
+            key[owner] = remaining_labels[owner, key[owner]]
             # A size that is varied as a parameter of the source changes the setting of that name too.
             name = column.removeprefix("losses_")
             if name in ("n_experts", "horizon"):
@@ -55,6 +56,31 @@ def group_along(runs: Sequence[Run], column: str) -> RunGroups:
             continue
         groups.setdefault(tuple(key.values()), []).append(run)
     return groups
+
+
+def labels_without(runs: Sequence[Run], column: str) -> dict[tuple[str, str], str]:
+    """For each label with the varied parameter `column`, the label without it. A key is the label's owner and itself.
+
+    Two labels with the same value of the parameter, as when an agent is listed twice, must not be averaged as one. So
+    the later one is numbered.
+    """
+    remaining_labels = {}
+    taken = set()
+    for run in runs:
+        if not run.parameters or column not in run.parameters:
+            continue
+        value, owner, rest = run.parameters[column]
+        label = getattr(run, owner)
+        if (owner, label) in remaining_labels:
+            continue
+        remaining = rest
+        number = 1
+        while (owner, remaining, value) in taken:
+            number += 1
+            remaining = f"{rest} ({number})"
+        taken.add((owner, remaining, value))
+        remaining_labels[owner, label] = remaining
+    return remaining_labels
 
 
 def validate_axis(runs: Sequence[Run], column: str) -> None:
@@ -73,7 +99,7 @@ def column_array(runs: Sequence[Run], column: str) -> Floats:
     return np.array([column_value(run, column) for run in runs], float)
 
 
-def summary_rows(runs: Sequence[Run], quantiles: Any = ()) -> list[dict[str, Any]]:
+def summary_rows(runs: Sequence[Run], quantiles: Any = (), ci: str = "hall") -> list[dict[str, Any]]:
     """The rows of `Results.summary`: one for each agent and setting."""
     levels = _quantile_levels(quantiles)
     measure = main_measure(runs)
@@ -83,7 +109,7 @@ def summary_rows(runs: Sequence[Run], quantiles: Any = ()) -> list[dict[str, Any
     rows = []
     for group in group_by(runs, index_columns).values():
         row = {name: column_value(group[0], name) for name in label_columns}
-        row.update(_summarise_group(group))
+        row.update(_summarise_group(group, ci))
         for name in measured:
             row[name] = float(np.mean(column_array(group, name)))
         for level in levels:
@@ -99,11 +125,11 @@ def _quantile_levels(quantiles: Any) -> list[float]:
     return [real_number("a quantile", level, most=1) for level in quantiles]
 
 
-def _summarise_group(runs: Sequence[Run]) -> dict[str, Any]:
+def _summarise_group(runs: Sequence[Run], ci: str) -> dict[str, Any]:
     """The built-in columns of the summary, in their order, for runs that differ only in their seed."""
     first = runs[0]
     measure = main_measure(runs)
-    mean, low, high = mean_interval([getattr(run, measure) for run in runs])
+    mean, low, high = mean_interval([getattr(run, measure) for run in runs], ci)
     row: dict[str, Any] = {measure: float(mean), f"{measure}_low": float(low), f"{measure}_high": float(high)}
     row["loss"] = _mean(runs, "loss")
     if first.mae is not None:

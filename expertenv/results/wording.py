@@ -5,11 +5,12 @@ The terminal, notebooks, the report and the LaTeX table all take their text from
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from expertenv.core import format_count, format_measurement, format_quantity, format_table, printable
-from expertenv.results.columns import column_value, measured_columns
+from expertenv.results.columns import column_value, measured_columns, shown_labels
+from expertenv.results.intervals import FEW_SEEDS_NOTE, MIN_RELIABLE_SEEDS
 from expertenv.results.records import SETTING_COLUMNS, Cell, Failure, Run, cell_key
 from expertenv.results.summary import group_over_seeds, main_measure, summary_rows, varying_settings
 
@@ -36,12 +37,21 @@ def shared_settings(runs: Sequence[Run]) -> dict[str, Any]:
     return {name: getattr(runs[0], name) for name in SETTING_COLUMNS if name not in varying}
 
 
-def headline(runs: Sequence[Run]) -> str:
-    """One line with the settings that all runs share, such as "needle, 100 experts, 2,000 days, no budget, 3 seeds"."""
+def shown_sources(runs: Sequence[Run]) -> dict[str, str]:
+    """The shown form of the label of each of the runs' sources."""
+    return shown_labels((run.losses for run in runs), runs)
+
+
+def headline(runs: Sequence[Run], source_names: Mapping[str, str] | None = None) -> str:
+    """One line with the settings that all runs share, such as "needle, 100 experts, 2,000 days, no budget, 3 seeds".
+
+    `source_names` has the text to show for the source's label. By default the label is shown in full.
+    """
     shared = shared_settings(runs)
     parts = []
     if "losses" in shared:
-        parts.append(with_mark(shared["losses"], "adaptive", all(run.adaptive for run in runs)))
+        source = source_names[shared["losses"]] if source_names else shared["losses"]
+        parts.append(with_mark(source, "adaptive", all(run.adaptive for run in runs)))
     if "n_experts" in shared:
         parts.append(format_count(shared["n_experts"], "expert"))
     if "horizon" in shared:
@@ -74,10 +84,13 @@ def table(runs: Sequence[Run]) -> list[list[str]]:
     header.extend(name.replace("_", " ") for name in peak_columns)
     header.extend(["uncapped", "overflows", "seconds", *measured])
 
+    agent_names = shown_labels((run.agent for run in runs), runs)
+    source_names = shown_sources(runs)
     lines = [header]
     for row in summary_rows(runs):
+        row["agent"] = agent_names[row["agent"]]
         if "losses" in row:
-            row["losses"] = with_mark(row["losses"], "adaptive", row["adaptive"])
+            row["losses"] = with_mark(source_names[row["losses"]], "adaptive", row["adaptive"])
         cells = [format_setting(row[name]) for name in index_columns]
         cells.append(format_quantity(row[main_column]))
         cells.append(_format_interval(row[f"{main_column}_low"], row[f"{main_column}_high"]))
@@ -160,7 +173,8 @@ def notes(runs: Sequence[Run]) -> Iterator[str]:
     for doubt in source_doubts(runs):
         yield f"DOUBTFUL: {doubt}"
     yield from _notes_on_missing_means(runs)
-    for losses in dict.fromkeys(run.losses for run in runs if run.adaptive):
+    source_names = shown_sources(runs)
+    for losses in dict.fromkeys(source_names[run.losses] for run in runs if run.adaptive):
         yield (
             f"{losses} is adaptive: it reacts to past plays, so each agent met other losses, and is measured on those "
             "that really occurred."
@@ -169,8 +183,10 @@ def notes(runs: Sequence[Run]) -> Iterator[str]:
         yield "With one seed there is no interval."
     elif any(run.fixed_losses for run in runs):
         yield "On a fixed table, intervals cover the agents' randomness alone."
-    yield from _notes_on_limits(runs)
     seed_sets = {frozenset(run.seed for run in group) for group in group_over_seeds(runs).values()}
+    if any(1 < len(seeds) < MIN_RELIABLE_SEEDS for seeds in seed_sets):
+        yield FEW_SEEDS_NOTE
+    yield from _notes_on_limits(runs)
     if len(seed_sets) > 1:
         yield "The rows do not all cover the same seeds. versus() compares two agents on those that they share."
 
@@ -206,6 +222,10 @@ def _notes_on_missing_means(runs: Sequence[Run]) -> Iterator[str]:
 
 def _notes_on_limits(runs: Sequence[Run]) -> Iterator[str]:
     """Notes on the agents that ran without the budget or the cap on queries, and on overflows."""
+    unbudgeted = [run for run in runs if run.memory is None]
+    budget_would_apply = any(not run.uncapped or run.exempt_from == "queries" for run in unbudgeted)
+    if budget_would_apply and len({run.agent for run in unbudgeted}) > 1:
+        yield "With no budget, this is no comparison at equal memory. Set one with memory= (--memory)."
     without_budget = [run for run in runs if run.uncapped and run.memory and run.exempt_from != "queries"]
     if without_budget:
         yield "Uncapped agents keep a number for every expert, and ran without the budget."
@@ -258,7 +278,7 @@ def as_json_object(runs: Sequence[Run], failures: Sequence[Failure]) -> dict[str
 
 def as_text(runs: Sequence[Run], note_lines: Sequence[str]) -> str:
     """The headline, the table and the notes, for a terminal."""
-    lines = [printable(headline(runs))]
+    lines = [printable(headline(runs, shown_sources(runs)))]
     lines.extend(format_table(table(runs)))
     lines.extend(printable(note) for note in note_lines)
     return "\n".join(lines)

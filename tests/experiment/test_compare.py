@@ -9,7 +9,7 @@ SMALL = {"n_experts": 200, "horizon": 2000, "memory": 128}
 
 
 def test_the_summary_is_that_of_separate_runs():
-    summary = expertenv.compare(["hierarchical", "mwu"], seeds=4, **SMALL).summary()
+    summary = expertenv.compare(["hierarchical", "mwu"], seeds=4, **SMALL).summary(ci="student")
     episodes = [expertenv.run("hierarchical", make(**SMALL), seed) for seed in range(4)]
     regrets, row = [episode.regret for episode in episodes], summary.loc["hierarchical"]
     interval = stats.t.interval(0.95, 3, np.mean(regrets), stats.sem(regrets))

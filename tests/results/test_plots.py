@@ -87,7 +87,7 @@ def test_holdings_show_the_share_of_days_played():
 
 def test_versus_is_a_paired_t_interval(results):
     regret = results.to_frame().pivot(index="seed", columns="agent", values="regret")
-    difference = results.versus("racing", "hierarchical")
+    difference = results.versus("racing", "hierarchical", ci="student")
     interval = stats.ttest_rel(regret["racing"], regret["hierarchical"]).confidence_interval()
     assert (difference.low, difference.high) == pytest.approx(tuple(interval))
     less, low, high = (f"{-value:.0f}" for value in (difference.mean, difference.high, difference.low))

@@ -93,7 +93,7 @@ def _plot_daily_losses(table: pd.DataFrame, horizon: int) -> Figure:
     looks = style.choose_looks(GRUDGE_AGENTS)
     handles = []
     for agent, rows in table.groupby("agent", sort=False):
-        errors = rows.daily_loss_high - rows.daily_loss
+        errors = (rows.daily_loss - rows.daily_loss_low, rows.daily_loss_high - rows.daily_loss)
         handles.append(ax.errorbar(rows.memory, rows.daily_loss, errors, capsize=2, **looks[str(agent)]))
 
     # Each budget is twice the one before it. Draw the limit at eight points for each doubling.
