@@ -24,7 +24,8 @@ from expertenv.experiment.pairings import Pairing, make_cells
 from expertenv.experiment.planning import PlannedJob, plan_jobs
 from expertenv.experiment.progress import ShowProgress, progress_bar
 from expertenv.experiment.settings import Setting
-from expertenv.experiment.workers import Workers, make_workers
+from expertenv.experiment.workers import Workers
+from expertenv.experiment.workers.choice import make_workers
 from expertenv.experiment.workers.payload import JobFunction, WorkerFailure
 from expertenv.losses.comparators import AUTO, Comparator
 from expertenv.results.records import TRACK_BEST_COLUMNS, Cell, Failure, Run, cell_key, cell_parameters

@@ -19,7 +19,8 @@ class BucketEntry:
 class Hierarchical(Agent):
     """Buckets of experts on several time scales, as in the paper. The fast version is `hierarchical`.
 
-    `m` experts are sampled into a bucket for each of its blocks. `levels` is the number of buckets k, by default
+    Each level has a bucket, which is a list of experts, and cuts time into blocks of days. `m` experts are sampled into
+    the bucket for each block, so a smaller m takes less memory. `levels` is the number of levels k, by default
     log₂ log₂(Tm/n) − 1. `tolerance` is the ε of the eviction rule, by default ln T / m.
 
     Examples

@@ -21,7 +21,8 @@ from expertenv.experiment.pairings import make_cells
 from expertenv.experiment.progress import ShowProgress, progress_bar
 from expertenv.experiment.run_all import run_all, try_out_all
 from expertenv.experiment.settings import Setting, make_settings
-from expertenv.experiment.workers import Workers, make_workers
+from expertenv.experiment.workers import Workers
+from expertenv.experiment.workers.choice import make_workers
 from expertenv.experiment.workers.payload import WorkerFailure
 from expertenv.losses.comparators import SCAN
 from expertenv.registry import AgentLike
