@@ -48,7 +48,9 @@ CASES = {
     "no survivors": Case(
         "hierarchical", "hierarchical.Hierarchical.evict", lambda f: lambda own, level, *_: f(own, level, 0, inf), 0.6
     ),
-    "no pool": Case("peng-zhang", "peng_zhang._evict_dominated", lambda f: lambda *given: f(*given[:2], inf, given[3]), 0.6),
+    "no pool": Case(
+        "peng-zhang", "peng_zhang._evict_dominated", lambda f: lambda *given: f(*given[:2], inf, given[3]), 0.6
+    ),
     "the outer agent hears the opposite": Case(
         "bootstrapped:outer=mwu,inner=uniform,episode_days=100", "bootstrap.truncated_losses",
         lambda f: lambda *given: 1 - f(*given), 0.6, n_experts=5,

@@ -9,12 +9,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from typing import Any
 
-import loky
-
-from expertenv.core import whole_number
 from expertenv.experiment.jobs import Job
-from expertenv.experiment.pairings import Pairing, behaviour_digests
-from expertenv.experiment.workers.payload import JobFunction, Payload
+from expertenv.experiment.workers.payload import JobFunction
 
 
 class Workers(ExitStack):
