@@ -1,7 +1,7 @@
 """Turning the `agents` argument of a comparison into labelled agents, which are validated before anything runs."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -58,7 +58,12 @@ def compared_agents(agents: Agents | None, reveal_horizon: bool = True) -> list[
     if not labelled:
         raise InputError("There are no agents to compare. Name at least one.")
     labels = make_unique(label for label, _ in labelled)
-    return [_make_compared_agent(label, agent) for label, (_, agent) in zip(labels, labelled, strict=True)]
+    given_agents = [agent for _, agent in labelled]
+    parameters = varied_parameters(given_agents, owner="agent")
+    return [
+        _make_compared_agent(label, agent, varied)
+        for label, agent, varied in zip(labels, given_agents, parameters, strict=True)
+    ]
 
 
 def _looks_like_data(agents: Any) -> bool:
@@ -78,9 +83,8 @@ def _label_agents(agents: Any) -> list[tuple[str, Any]]:
     return [(label_of(agent), agent) for agent in flatten_variants(agents)]
 
 
-def _make_compared_agent(label: str, agent: Any) -> ComparedAgent:
+def _make_compared_agent(label: str, agent: Any, varied: dict[str, Parameter]) -> ComparedAgent:
     instance = make_agent(agent)
-    varied = varied_parameters(agent, owner="agent")
     modules = modules_used_by(instance)
     package = package_of(type(instance))
     fingerprint, former_fingerprint = fingerprints(instance)
@@ -99,11 +103,27 @@ def _make_compared_agent(label: str, agent: Any) -> ComparedAgent:
     )
 
 
-def varied_parameters(given: Any, owner: str) -> dict[str, Parameter]:
-    """Return the parameters that `vary` gave an agent or a source, by name. `owner` is "agent" or "losses"."""
-    if not isinstance(given, Variant):
-        return {}
-    return {name: Parameter(value, owner, given.without(name)) for name, value in given.parameters.items()}
+def varied_parameters(items: Sequence[Any], owner: str) -> list[dict[str, Parameter]]:
+    """For each agent or source, return the parameters that `vary` gave it, by name. `owner` is "agent" or "losses".
+
+    Variants that share a parameter's `rest` lie on one line of a plot. Different functions may have one name, as all
+    lambdas do, so the `rest` of the second and later ones is numbered.
+    """
+    base_ids_by_rest: dict[tuple[str, str], list[int | None]] = {}
+    all_parameters = []
+    for item in items:
+        parameters = {}
+        if isinstance(item, Variant):
+            base_id = None if isinstance(item.base, str) else id(item.base)  # a spec is identified by its text
+            for name, value in item.parameters.items():
+                rest = item.without(name)
+                base_ids = base_ids_by_rest.setdefault((name, rest), [])
+                if base_id not in base_ids:
+                    base_ids.append(base_id)
+                number = base_ids.index(base_id) + 1
+                parameters[name] = Parameter(value, owner, rest if number == 1 else f"{rest} ({number})")
+        all_parameters.append(parameters)
+    return all_parameters
 
 
 def with_yardsticks(

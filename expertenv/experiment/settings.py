@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import islice, product
 from numbers import Real
 from typing import Any
 
@@ -21,6 +21,8 @@ from expertenv.running.metrics import Metrics
 
 MAX_SETTINGS = 10**5
 MAX_SEEDS = 10**5
+MAX_LISTED_SEEDS = 10**6
+"""A list of more seeds than this would exceed the limit on runs even for one agent."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,8 @@ def resolve_seeds(seeds: int | Iterable[int]) -> list[int]:
     if isinstance(seeds, Real | str) or not isinstance(seeds, Iterable):
         count = whole_number("seeds", seeds, most=MAX_SEEDS)
         return list(range(count))
-    seed_list = [whole_number("a seed", seed, least=0, most=2**63 - 1) for seed in seeds]
+    listed = _bounded_list("seeds", seeds, MAX_LISTED_SEEDS)
+    seed_list = [whole_number("a seed", seed, least=0, most=2**63 - 1) for seed in listed]
     has_repeats = len(set(seed_list)) < len(seed_list)
     if not seed_list or has_repeats:
         raise InputError(f"seeds={seed_list!r:.80}: give a count, or a list of different seeds.")
@@ -112,10 +115,10 @@ def make_settings(
         raise InputError(f"The sweep has {n_settings:,} settings, and the limit is {MAX_SETTINGS:,}. Split it up.")
 
     settings = {}  # keyed by the columns, so that a value that was given twice runs once
-    for label, given in losses_by_label.items():
+    parameters = varied_parameters(list(losses_by_label.values()), owner="losses")
+    for (label, given), varied in zip(losses_by_label.items(), parameters, strict=True):
         for source, days in sources_for_sizes(given, product(expert_counts, horizons)):
             built_in_parts = built_in_names(modules_used_by(source))
-            varied = varied_parameters(given, owner="losses")
             for budget, query_cap in product(budgets, query_caps):
                 setting = Setting(
                     losses=label,
@@ -134,12 +137,21 @@ def make_settings(
 
 def _validate_sizes(name: str, given: Any) -> list[int | None]:
     """Return the argument `name` as a list whose items are whole numbers or None."""
-    return [None if size is None else whole_number(name, size) for size in _as_nonempty_list(name, given)]
+    sizes = [given]
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        sizes = _as_nonempty_list(name, _bounded_list(name, given, MAX_SETTINGS))
+    return [None if size is None else whole_number(name, size) for size in sizes]
 
 
-def _as_nonempty_list(name: str, given: Any) -> list[Any]:
-    if isinstance(given, str) or not isinstance(given, Iterable):
-        return [given]
+def _bounded_list(name: str, given: Iterable[Any], limit: int) -> list[Any]:
+    """List at most `limit` values. A huge range or an endless generator is refused before it fills the memory."""
+    values = list(islice(given, limit + 1))
+    if len(values) > limit:
+        raise InputError(f"{name} has over {limit:,} values, which is the limit. Split it up.")
+    return values
+
+
+def _as_nonempty_list(name: str, given: Iterable[Any]) -> list[Any]:
     values = list(given)
     if not values:
         raise InputError(f"{name} is an empty list. Give at least one value, or leave it out.")

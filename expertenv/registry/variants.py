@@ -1,7 +1,7 @@
 """`vary`, which lists an agent or a loss source once for each combination of some parameters."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from itertools import product
 from typing import Any, Self
 
@@ -94,9 +94,13 @@ def _distinct_values(name: str, given: Any) -> list[Any]:
     is_collection = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
     given_values = given if is_collection else [given]
     distinct = {}
-    for given_value in given_values:
+    for count, given_value in enumerate(given_values, start=1):
         value = _checked_value(name, given_value)
         distinct[isinstance(value, bool), value] = value  # the key keeps True apart from 1, and False from 0
+        # A generator may repeat its values for ever, so there the repeats count too.
+        n_values = len(distinct) if isinstance(given_values, Sized) else count
+        if n_values > MAX_VARIANTS:
+            raise InputError(f"{name} has over {MAX_VARIANTS:,} values, the limit on combinations. Split it up.")
     if not distinct:
         raise InputError(f"{name} is an empty list. Give at least one value, or leave it out.")
     return list(distinct.values())

@@ -56,7 +56,7 @@ def column_value(run: Run, column: str) -> Any:
 def shown_labels(labels: Iterable[str], runs: Sequence[Run] | None = None) -> dict[str, str]:
     """Map the labels of agents or sources to the forms that tables and legends show. Different labels stay different.
 
-    `vary` writes a float in full, as in "mwu:rate=0.30000000000000004". It is shown with three significant digits, or
+    `vary` writes a float in full, as in "needle:gap=0.30000000000000004". It is shown with three significant digits, or
     with as many more as tell it from the other values of that parameter. So pass all the labels of a table or figure
     in one call.
 

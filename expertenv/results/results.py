@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -272,12 +272,44 @@ class Results:
         rows, index_columns = exponent_rows(self.runs, against)
         return pd.DataFrame(rows).set_index(index_columns)
 
-    def to_latex(self, path: str | os.PathLike[str] | None = None, *, quantiles: Iterable[float] = ()) -> str:
+    def to_latex(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        quantiles: Iterable[float] = (),
+        columns: Iterable[str] | None = None,
+        across: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        ci: str = "hall",
+    ) -> str:
         r"""The summary as a LaTeX `tabular`, which is also written to `path` if given. It needs the package booktabs.
 
-        It has the mean regret with its interval, any `quantiles` and metrics, and the peak words. The least mean of
-        each setting is in bold, whether or not its lead is significant. Names are escaped. The `notes` follow as
-        comments.
+        The least mean of each setting is in bold, whether or not its lead is significant. All names are escaped. The
+        `notes` follow as comments.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        quantiles
+            Quantiles of the regret over seeds, as in `summary`. Each adds a column.
+        columns
+            The numeric columns of `summary()` to show, in order. "regret" comes with its interval. The default is the
+            regret, any metrics and the peak words, or with `across` the regret alone.
+        across
+            A setting, such as "losses" or "memory", or a parameter of `vary`. The table then has a row for each agent,
+            and the `columns` once for each value of `across`. Other settings that vary get blocks of rows, and a cell
+            with no run has a dash. Nothing is averaged but the seeds.
+        labels
+            The text to show for agents, sources and headings, by their names in the results. Across a parameter, an
+            agent or a source is named by its label without that parameter.
+        ci
+            "hall" or "student", as in `summary`. With `across`, Student's interval is written with ±.
+
+        Raises
+        ------
+        InputError
+            If a name in `columns`, `across` or `labels` is unknown. The message lists the known ones.
 
         Examples
         --------
@@ -285,8 +317,23 @@ class Results:
         >>> results = expertenv.compare({"a_b": "mwu", "c": "uniform"}, "needle", n_experts=100, horizon=2000, seeds=3)
         >>> print(results.to_latex().splitlines()[5])
         a\_b (uncapped) & \textbf{97.7} & 58.2 to 137 & 103 \\
+        >>> results = expertenv.sweep("uniform", ["needle", "late"], n_experts=100, horizon=2000, seeds=3)
+        >>> table = results.to_latex(columns=["peak_words"], across="losses", labels={"uniform": "Chance"})
+        >>> print(*table.splitlines()[5:8], sep="\n")
+        agent & needle & late \\
+        \midrule
+        Chance & XX & XX \\
         """
-        text = as_latex(self.runs, self.notes(), quantiles)
+        text = as_latex(
+            self.runs,
+            self.notes(),
+            quantiles=quantiles,
+            columns=columns,
+            across=across,
+            labels=labels,
+            ci=ci,
+            failed_labels=[label for failure in self.failures for label in (failure.agent, failure.losses)],
+        )
         if path is not None:
             write_atomically(Path(path).expanduser(), text.encode())
         return text

@@ -1,7 +1,9 @@
 """`vary`, and what a paper takes from the results: quantiles, exponents, a table and figures."""
 
 import io
+import itertools
 import json
+from functools import partial
 
 import numpy as np
 import pytest
@@ -102,6 +104,59 @@ def test_a_name_that_is_taken_gets_a_prefix_and_is_stored(tmp_path):
 def test_bad_variations(call, message):
     with pytest.raises(expertenv.InputError, match=message):
         call()
+
+
+def at_most(count, values):
+    """Yield `values`, but fail the test instead of yielding more than `count`."""
+    yield from itertools.islice(values, count)
+    pytest.fail("The refusal came too late.")
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: vary("sieve", slots=at_most(10**6, itertools.count())), "slots has over 100,000 values"),
+        (lambda: vary("sieve", slots=at_most(10**6, itertools.cycle([4, 8]))), "slots has over 100,000 values"),
+        (lambda: vary("sieve", slots=range(10**30)), "slots has over 100,000 values"),
+        (lambda: expertenv.sweep(Fixed, horizon=range(1, 10**30)), "horizon has over 100,000 values"),
+        (lambda: expertenv.sweep(Fixed, memory=at_most(10**6, itertools.count(1))), "memory has over 100,000 values"),
+        (lambda: expertenv.sweep(Fixed, seeds=range(10**30)), "seeds has over 1,000,000 values"),
+    ],
+)
+def test_too_many_values_are_refused_before_they_are_listed(call, message):
+    with pytest.raises(expertenv.InputError, match=message):
+        call()
+
+
+def on_ramp(power, size):
+    """Under `ramp`, this agent's regret grows as size^(2 power)."""
+    return Fixed(size**power)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "name"),
+    [
+        (partial(on_ramp, 1), partial(on_ramp, 2), "partial"),
+        (lambda size: on_ramp(1, size), lambda size: on_ramp(2, size), "<lambda>"),
+    ],
+)
+def test_two_functions_of_one_name_are_not_averaged(first, second, name, tmp_path):
+    table = np.tile(np.arange(10) ** 2 / 100, (100, 1))
+    expertenv.compare([vary(first, size=[1, 2]), vary(second, size=[2, 3])], table, seeds=1, out=tmp_path)
+    results = expertenv.Results.load(tmp_path)
+    assert list(results.summary().index) == [f"{name}:size={end}" for end in ("1", "2", "2 (2)", "3")]
+    assert results.exponents("size").exponent.to_dict() == pytest.approx({name: 2, f"{name} (2)": 4})
+    (ax,) = results.plot_against("size").axes
+    lines = [container.lines[0].get_xydata() for container in ax.containers]
+    np.testing.assert_allclose(lines, [[[1, 1], [2, 4]], [[2, 16], [3, 81]]])
+
+
+def test_two_sources_of_one_name_and_an_agent_listed_twice_are_not_averaged():
+    sources = [vary(lambda size: ramp(step=size / 100), size=[1, 2]), vary(lambda size: ramp(), size=[3, 4])]
+    by_source = expertenv.sweep(Fixed(1), sources, seeds=1).exponents("size")
+    assert by_source.exponent.tolist() == pytest.approx([1, 0])
+    twice = expertenv.compare(vary(Fixed, expert=[1, 2]) * 2, ramp(), seeds=1).exponents("expert")
+    assert twice.exponent.to_dict() == pytest.approx({"Fixed": 2, "Fixed (2)": 2})
 
 
 def test_lists_in_a_toml_file(tmp_path):
