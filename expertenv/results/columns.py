@@ -1,4 +1,4 @@
-"""The columns of results that users add, which are the parameters of `vary` and the metrics, and how labels are shown."""
+"""The columns that users add to results (the parameters of `vary`, and metrics), and the shown form of labels."""
 
 import re
 from collections import Counter

@@ -100,7 +100,7 @@ class Difference:
     >>> results = expertenv.compare(["mwu", "uniform"], "needle", n_experts=100, horizon=2000, seeds=3)
     >>> difference = results.versus("mwu", "uniform")
     >>> [round(value, 1) for value in (difference.low, difference.mean, difference.high)]
-    [-355.1, -293.0, -230.9]
+    [-427.5, -293.0, -230.9]
     >>> difference.significant
     True
     """

@@ -80,10 +80,7 @@ def as_latex(
     names.update(_validate_labels(labels, known=names))
     table = _Table(entries, columns, names, main_measure(runs), ci)
 
-    if across is None:
-        lines = table.long_form(varying_settings(runs))
-    else:
-        lines = table.wide_form(across)
+    lines = table.long_form(varying_settings(runs)) if across is None else table.wide_form(across)
     source_names = shown_labels([runs[0].losses], runs) | names
     title = _comment(headline(runs, source_names))
     return "\n".join([title, *lines, *(_comment(note) for note in notes)]) + "\n"

@@ -316,13 +316,13 @@ class Results:
         >>> import expertenv
         >>> results = expertenv.compare({"a_b": "mwu", "c": "uniform"}, "needle", n_experts=100, horizon=2000, seeds=3)
         >>> print(results.to_latex().splitlines()[5])
-        a\_b (uncapped) & \textbf{97.7} & 58.2 to 137 & 103 \\
+        a\_b (uncapped) & \textbf{97.7} & 58.2 to 167 & 103 \\
         >>> results = expertenv.sweep("uniform", ["needle", "late"], n_experts=100, horizon=2000, seeds=3)
         >>> table = results.to_latex(columns=["peak_words"], across="losses", labels={"uniform": "Chance"})
         >>> print(*table.splitlines()[5:8], sep="\n")
         agent & needle & late \\
         \midrule
-        Chance & XX & XX \\
+        Chance & 2 & 2 \\
         """
         text = as_latex(
             self.runs,

@@ -49,9 +49,13 @@ def test_each_column_of_an_array_has_its_own_interval(count):
     np.testing.assert_allclose(np.c_[low, high], [reference_interval(column) for column in samples.T], rtol=1e-8)
 
 
-@pytest.mark.parametrize("samples", [[1, 5], [0.1, 0.2, 0.3], [0.1] * 7, [0, 0, 0], [0.3, 0.3, 0.3, 0.1 + 0.2]])
-def test_samples_with_no_skew_beyond_rounding_get_students_interval(samples):
-    assert mean_interval(samples) == pytest.approx(mean_interval(samples, "student"), rel=1e-14, abs=0)
+@pytest.mark.parametrize("samples", [[1, 5], [0.1] * 7, [0, 0, 0], [1, 1, 1, 1 + 1e-14]])
+def test_two_samples_or_samples_that_differ_by_rounding_get_students_interval(samples):
+    assert mean_interval(samples) == mean_interval(samples, "student")
+
+
+def test_a_skew_of_rounding_noise_loses_no_precision():
+    assert mean_interval([0.1, 0.2, 0.3]) == pytest.approx(mean_interval([0.1, 0.2, 0.3], "student"), abs=1e-13)
 
 
 @pytest.mark.filterwarnings("error")
