@@ -13,6 +13,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
+from gymnasium.vector import AutoresetMode
 
 from expertenv.core import InputError, TableWarning, warn_caller
 from expertenv.losses.source import LossSource
@@ -55,8 +56,8 @@ def _is_unknown_source_name(losses: Any) -> bool:
     return name.strip() not in list_sources()
 
 
-class EnvWithSpec(gym.Env):
-    """An environment whose `spec` can be written as JSON, or else raises an error that names the argument at fault."""
+class JsonSpecMixin:
+    """Gives an environment a `spec` that can be written as JSON, or else says which argument is at fault."""
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -64,10 +65,14 @@ class EnvWithSpec(gym.Env):
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        # `gym.make` assigns the spec, with the arguments as the user gave them.
+        # `gym.make` and `gym.make_vec` assign the spec, with the arguments as the user gave them.
         if spec is not None:
             spec = _with_plain_arguments(spec)
         vars(self)["spec"] = spec
+
+
+class EnvWithSpec(JsonSpecMixin, gym.Env):
+    """The base class of our single environments."""
 
 
 class NotJsonable(InputError, TypeError):
@@ -100,7 +105,7 @@ def _with_plain_arguments(spec: EnvSpec) -> EnvSpec:
 
 
 def _to_json_type(value: Any) -> Any:
-    """Convert a path to a string, and a NumPy scalar to a Python one. Return any other value as it is."""
+    """Convert a path or an `AutoresetMode` to a string, and a NumPy scalar to a Python one. Leave other values."""
     if isinstance(value, os.PathLike):
         path = os.fsdecode(value)
         if is_path(path):
@@ -109,6 +114,8 @@ def _to_json_type(value: Any) -> Any:
         return os.path.join(os.curdir, path)
     if isinstance(value, np.generic):
         return value.item()
+    if isinstance(value, AutoresetMode):
+        return value.value
     return value
 
 

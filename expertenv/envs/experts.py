@@ -318,7 +318,7 @@ class ExpertsEnv(EnvWithSpec):
             previous: Ledger | None = self.ledger
         else:
             previous = self._previous
-        self._reset_automatically = previous is not None and reset_is_automatic(seeded)
+        self._reset_automatically = previous is not None and reset_is_automatic(self, seeded)
 
         # A user who resets with a seed is starting afresh, and needs no warning about the episode before.
         if seeded and not self._reset_automatically:
@@ -351,8 +351,9 @@ def regret(env: gym.Env, comparator: str = "auto") -> float:
 
     Between your own `reset` and the first day it is 0, with a warning if that reset had no seed and dropped an episode
     whose regret was never read. After an automatic reset it is the regret of the episode that ended, until a day of
-    the next is played. A reset is automatic if it is part of a `step`, as under `Autoreset`, or if it has no seed and
-    comes from a vector environment of Gymnasium or stable-baselines3. `RecordRegret` reports every episode's regret.
+    the next is played. A reset is automatic if it is part of the `step` of a wrapper around this environment, such as
+    `Autoreset`. So is one that a vector environment of Gymnasium or stable-baselines3 makes in a step, or with no seed.
+    `RecordRegret` reports every episode's regret.
 
     Parameters
     ----------

@@ -56,16 +56,38 @@ def in_vector_worker() -> bool:
     return any(_module_name(frame) in _WORKER_MODULES for frame in _call_stack())
 
 
-def reset_is_automatic(seeded: bool) -> bool:
-    """Return whether the `reset` under way is part of a step, or comes from a vector environment and has no seed."""
+def reset_is_automatic(core: gym.Env, seeded: bool) -> bool:
+    """Return whether the `reset` of `core` that is under way was made by something around it, and not by the user.
+
+    That is so if the reset is part of the step of a wrapper or a vector environment around `core`, or if such a vector
+    environment made it with no seed. Wrappers and vector environments around other environments do not count.
+    """
+    outermost = core  # of the layers around `core` that the frames so far belong to
     for frame in _call_stack():
+        method_name = frame.f_code.co_name
         if _module_name(frame).startswith(_VECTOR_PACKAGES):
-            is_vector_step = frame.f_code.co_name.startswith("step")
-            if is_vector_step or not seeded:
+            if (method_name.startswith("step") or not seeded) and _vector_frame_holds(frame, outermost):
                 return True
-        if _wrapper_in_frame(frame, "step") is not None:
-            return True
+        elif method_name in ("reset", "step"):
+            owner = frame.f_locals.get("self")
+            if isinstance(owner, gym.Env) and _is_around(owner, core):
+                if method_name == "step" and isinstance(owner, gym.Wrapper):
+                    return True
+                outermost = owner
     return False
+
+
+def _is_around(env: gym.Env, core: gym.Env) -> bool:
+    """Return whether `env` is `core` or a slots view of it, under any wrappers."""
+    innermost = list_env_layers(env)[-1]
+    return innermost is core or getattr(innermost, "core", None) is core
+
+
+def _vector_frame_holds(frame: FrameType, env: gym.Env) -> bool:
+    """Return whether `env` belongs to the vector environment, or the worker of one, that `frame` is running."""
+    if _module_name(frame) in _WORKER_MODULES:
+        return any(value is env for value in frame.f_locals.values())
+    return env in getattr(frame.f_locals.get("self"), "envs", ())
 
 
 def calling_wrappers(*method_names: str) -> list[gym.Wrapper]:

@@ -229,3 +229,62 @@ def test_without_the_private_names_of_a_time_limit_the_regret_is_left_out_and_no
     env = Renamed(expertenv.RecordRegret(Renamed(gym.make("MemExperts-v0", losses=[[0.25, 1.0], [0.25, 0.5]]))))
     env.reset(seed=0)
     assert [env.step({"observe": [], "play": 1})[4] for _ in range(2)] == [{}, {"regret": 1.0}]
+
+
+def evaluation_of(env):
+    """A function that starts `env` afresh after an episode, and a list of the regrets that it then reads."""
+    regrets = []
+
+    def evaluate():
+        episode_by_hand(env)
+        env.reset(seed=0)
+        regrets.append(expertenv.regret(env))
+
+    return evaluate, regrets
+
+
+@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("other_id", ["CartPole-v1", PLAIN])
+@pytest.mark.parametrize("in_a_vector", [False, True])
+def test_a_reset_in_the_step_of_another_environments_wrapper_is_ones_own(env_id, other_id, in_a_vector):
+    evaluate, regrets = evaluation_of(gym.make(env_id, **settings_of(env_id)))
+
+    class Evaluating(gym.Wrapper):
+        def step(self, action):
+            evaluate()
+            return self.env.step(action)
+
+    other = gym.make_vec(other_id, 1, "sync", wrappers=[Evaluating]) if in_a_vector else Evaluating(gym.make(other_id))
+    other.reset(seed=0)
+    other.step(other.action_space.sample())
+    assert regrets == [0]
+
+
+def test_a_reset_in_the_step_of_a_vector_wrapper_around_others_is_ones_own():
+    evaluate, regrets = evaluation_of(make(TABLE))
+
+    class Evaluating(gym.vector.VectorRewardWrapper):
+        def rewards(self, rewards):
+            evaluate()
+            return rewards
+
+    others = Evaluating(gym.make_vec(PLAIN, 1, "sync", losses=TABLE))
+    others.reset(seed=0)
+    others.step(others.action_space.sample())
+    assert regrets == [0]
+
+
+class AsksForRegret(gym.Wrapper):
+    def regret(self):
+        return expertenv.regret(self)
+
+
+@pytest.mark.filterwarnings("ignore:.*use of fork")
+def test_the_reset_that_a_worker_process_makes_is_automatic():
+    envs = gym.make_vec(PLAIN, 1, "async", {"shared_memory": False}, [AsksForRegret], losses=TABLE)
+    envs.reset(seed=0)
+    for _ in range(5):
+        observations, *_ = envs.step({"observe": ([],), "play": np.array([1])})
+    regrets = envs.call("regret")
+    envs.close()
+    assert (observations["day"].tolist(), regrets) == ([0], (REGRET,))

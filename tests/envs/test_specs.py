@@ -45,3 +45,19 @@ def test_data_is_refused_with_the_fix_and_still_makes_the_environment(env_id, lo
         env.spec.to_json()
     assert isinstance(caught.value, TypeError)
     assert rewards_of(gym.make(pickle.loads(pickle.dumps(env.spec)))) == rewards_of(env)
+
+
+def test_the_spec_of_the_native_vector_environment_is_written_too(tmp_path):
+    np.save(tmp_path / "losses.npy", TABLE)
+    mode = gym.vector.AutoresetMode.SAME_STEP
+    for settings in ({"n_experts": np.int64(12)}, {"losses": tmp_path / "losses.npy", "autoreset_mode": mode}):
+        envs = gym.make_vec("MemExpertsSlotsVec-v0", np.int64(2), slots=3, **settings)
+        again = gym.make_vec(EnvSpec.from_json(envs.spec.to_json()))
+        assert again.spec == envs.spec
+        assert (again.num_envs, again.autoreset_mode) == (2, envs.autoreset_mode)
+        action = envs.action_space.sample()
+        for each in (envs, again):
+            each.reset(seed=0)
+        assert again.step(action)[0].tolist() == envs.step(action)[0].tolist()
+    with pytest.raises(expertenv.InputError, match=r"losses= is a ndarray.*give its path"):
+        gym.make_vec("MemExpertsSlotsVec-v0", 2, losses=TABLE).spec.to_json()

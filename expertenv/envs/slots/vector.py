@@ -12,7 +12,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from expertenv.core import Ids, InputError, one_of, whole_number
-from expertenv.envs.env_spec import make_env_source
+from expertenv.envs.env_spec import JsonSpecMixin, make_env_source
 from expertenv.envs.experts import regret
 from expertenv.envs.record_regret import RecordRegret
 from expertenv.envs.slots.batches import make_batch
@@ -25,7 +25,7 @@ MAX_TOTAL_SLOTS = 10**7
 _VECTOR_ARGUMENTS = ("num_envs", "autoreset_mode", "regret", "max_episode_steps")
 
 
-class SlotsVector(VectorEnv):
+class SlotsVector(JsonSpecMixin, VectorEnv):
     """A vector environment that gives what a `SyncVectorEnv` of unwrapped slots views gives, seed for seed.
 
     As is usual in Gymnasium, each entry "name" of an info comes with a mask "_name" of the environments that have it.
