@@ -8,6 +8,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from expertenv.core.errors import InputError
+from expertenv.core.text import printable
 
 MAX_SIZE = 10**15
 """The most experts, days or words. Whole numbers up to here are exact in a float64."""
@@ -101,7 +102,7 @@ def unknown_name_error(kind: str, name: object, known: Iterable[str]) -> InputEr
     if matches:
         message += f" Did you mean {by_lower_case[matches[0]]!r}?"
 
-    choices = ", ".join(names[:_MAX_CHOICES_SHOWN])
+    choices = printable(", ".join(names[:_MAX_CHOICES_SHOWN]))
     if len(names) > _MAX_CHOICES_SHOWN:
         choices += ", ..."
     return InputError(f"{message} Choose from: {choices}.")

@@ -24,7 +24,7 @@ def write_csv(path: Path, rows: Sequence[dict[str, Any]]) -> None:
     columns = list(dict.fromkeys(name for row in rows for name in row))
     text = io.StringIO()
     writer = csv.DictWriter(text, columns)
-    writer.writeheader()
+    writer.writerow({name: _escape_cell(name) for name in columns})
     for row in rows:
         writer.writerow({name: _escape_cell(value) for name, value in row.items()})
     write_atomically(path, text.getvalue().encode("utf-8"))

@@ -18,9 +18,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from expertenv.core import InputError, flag
+from expertenv.core import InputError, flag, printable
 from expertenv.core.atomic_write import UNFINISHED, atomic_file, write_atomically
-from expertenv.results.records import CURVE_FIELDS, Cell, Failure, Run, cell_key, cell_parameters
+from expertenv.results.records import CURVE_FIELDS, TRACK_BEST_COLUMNS, Cell, Failure, Run, cell_key, cell_parameters
 from expertenv.results.resuming import find_conflict, upgrade_fingerprints
 
 FORMAT_NAME = "expertenv results"
@@ -116,7 +116,7 @@ class Store:
             conflict = None if self.overwrite else self._find_conflict()
             if conflict:
                 raise InputError(
-                    f"Cannot add to {str(self.folder)!r}: {conflict}. "
+                    f"Cannot add to {str(self.folder)!r}: {printable(conflict)}. "
                     "Choose another folder, or start afresh with --overwrite (overwrite=True)."
                 )
         except BaseException:
@@ -135,7 +135,7 @@ class Store:
         return runs
 
     def add(self, outcome: Run | Failure) -> None:
-        """Store a run or a failure. Its file is written atomically."""
+        """Store a run or a failure, atomically. A run keeps the metrics and `best_` columns stored for it earlier."""
         if not self.has_written_manifest:
             # Old runs are deleted first, so that a kill in between cannot leave them under the new manifest.
             self._delete_stale_files()
@@ -146,7 +146,8 @@ class Store:
         if isinstance(outcome, Failure):
             write_atomically(failure_path, json.dumps(outcome.fields(), indent=1).encode())
         else:
-            _write_run(stem.with_suffix(".parquet"), outcome)
+            run_path = stem.with_suffix(".parquet")
+            _write_run(run_path, _with_stored_measures(outcome, run_path))
             failure_path.unlink(missing_ok=True)
 
     def _find_conflict(self) -> str | None:
@@ -233,6 +234,25 @@ def _merge_versions(stored: dict[str, str], new: dict[str, str]) -> dict[str, st
             versions.extend(new[name].split(" and "))
         merged[name] = " and ".join(dict.fromkeys(versions))
     return merged
+
+
+def _with_stored_measures(run: Run, path: Path) -> Run:
+    """`run`, with the metrics and the columns of `track_best` that only its stored version at `path` has."""
+    import pyarrow as pa
+
+    if not path.exists():
+        return run
+    try:
+        stored = _read_run(path)
+    except (pa.ArrowException, OSError, ValueError, LookupError, TypeError):
+        return run  # A damaged file has nothing to keep, and writing the run repairs it.
+
+    if stored.metric_curves:
+        new_curves = run.metric_curves if run.metric_curves else {}
+        run = replace(run, metric_curves=stored.metric_curves | new_curves)
+    if run.best_held is None:
+        run = replace(run, **{name: getattr(stored, name) for name in TRACK_BEST_COLUMNS})
+    return run
 
 
 def _write_run(path: Path, run: Run) -> None:

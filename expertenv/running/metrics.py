@@ -40,8 +40,8 @@ class MetricCurves:
     def read(self, agent: Agent, day: int) -> None:
         """Add a row with the value of each metric after `day` days."""
         with self.stopwatch.timing():
-            copy = _copy_of(agent)
-            self.rows.append([_value(name, function, copy, day) for name, function in self.metrics.items()])
+            row = [_value(name, function, _copy_of(agent), day) for name, function in self.metrics.items()]
+            self.rows.append(row)
 
     def curves(self) -> dict[str, Floats] | None:
         """Each metric's values by its name, or None if there are no metrics."""
@@ -52,7 +52,7 @@ class MetricCurves:
 
 
 def _copy_of(agent: Agent) -> Agent:
-    """Metrics get a copy of the agent, since even calling its `query` may draw a random number or store one."""
+    """Copy the agent for one metric. The metric may change it: even a call of `query` may draw a random number."""
     try:
         return independent_copy(agent, shared=[getattr(agent, name, None) for name in agent.frozen])
     except Exception as error:
