@@ -10,8 +10,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from expertenv.core import InputError, one_of
-from expertenv.results.columns import measured_columns
+from expertenv.core import InputError, one_of, printable
+from expertenv.results.columns import measured_columns, shown_labels
 from expertenv.results.intervals import mean_interval
 from expertenv.results.plots.against import draw_against
 from expertenv.results.plots.curves import draw_regret, draw_words
@@ -28,7 +28,7 @@ from expertenv.results.summary import (
     validate_axis,
     varying_settings,
 )
-from expertenv.results.wording import headline
+from expertenv.results.wording import headline, shown_sources
 
 MAX_PANELS = 12
 _PROBLEM_COLUMNS = ("losses", "n_experts", "horizon")
@@ -51,8 +51,9 @@ class Chart(NamedTuple):
         panels = group_by(runs, self.panel_columns).values()
         differing = [name for name in varying_settings(runs) if name in self.panel_columns]
         _validate_panel_count(len(panels), ax, differing)
-        frames = {headline(panel_runs): self.make_frame(panel_runs) for panel_runs in panels}
-        return plot_panels(frames, agents, ax, self.draw)
+        source_names = shown_sources(runs)
+        frames = {headline(panel_runs, source_names): self.make_frame(panel_runs) for panel_runs in panels}
+        return plot_panels(frames, shown_labels(agents, runs), ax, self.draw)
 
 
 def _validate_panel_count(n_panels: int, ax: Axes | None, differing: list[str]) -> None:
@@ -159,16 +160,20 @@ def plot_against(runs: list[Run], column: str, metric: str | None, ax: Axes | No
     _validate_panel_count(len(panels), ax, differing)
 
     runs_without_column = group_by([run for run in runs if not hasattr(run, column)], SETTING_COLUMNS)
+    # A title names the losses without the parameter that is on the x axis.
+    losses_index = SETTING_COLUMNS.index("losses")
+    source_names = shown_labels((setting[losses_index] for setting in panels), runs)
     frames = {}
     for setting, lines in panels.items():
-        # The title names the losses without the parameter that is on the x axis.
-        losses = setting[SETTING_COLUMNS.index("losses")]
-        title = headline([replace(run, losses=losses) for line_runs in lines.values() for run in line_runs])
+        panel_runs = [replace(run, losses=setting[losses_index]) for line_runs in lines.values() for run in line_runs]
+        title = headline(panel_runs, source_names)
         frames[title] = _against_frame(lines, runs_without_column.get(setting, []), column, measure)
     if not any(frame.metric.notna().any() for frame in frames.values()):
-        raise InputError(f"No agent has a mean of {measure}, since some run of each lacks it. See to_frame().")
+        raise InputError(
+            f"No agent has a mean of {printable(measure)}, since some run of each lacks it. See to_frame()."
+        )
     agents = [agent for frame in frames.values() for agent in frame.agent]
-    return plot_panels(frames, agents, ax, partial(draw_against, column=column, name=measure))
+    return plot_panels(frames, shown_labels(agents, runs), ax, partial(draw_against, column=column, name=measure))
 
 
 def _against_frame(lines: dict[str, list[Run]], level_runs: list[Run], column: str, measure: str) -> pd.DataFrame:

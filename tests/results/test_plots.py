@@ -35,10 +35,12 @@ def test_a_plot_draws_into_given_axes_and_agents_keep_their_colours(results, plo
     assert colours(figure)["racing"] == alone["racing"] != colours(figure)["mwu (uncapped)"]
 
 
-def test_a_users_agent_has_one_colour_whatever_its_company():
+def test_a_users_agent_keeps_its_colour_unless_another_is_close():
     company = [*BUILT_IN, *(f"rival {number}" for number in range(30))]
     alone, crowded = style.choose_looks(["Mine"]), style.choose_looks([*company, "Mine"])
-    assert alone["Mine"]["color"] == crowded["Mine"]["color"]
+    assert alone["Mine"]["color"] == style.choose_looks(["mwu", "Mine"])["Mine"]["color"]
+    assert crowded == style.choose_looks(["Mine", *reversed(company)])
+    assert all(crowded[name] == style.choose_looks([name])[name] for name in ("mwu", "hierarchical", "sieve"))
     assert len({look["color"] for look in crowded.values()}) == len(crowded)
     assert len({look["marker"] for look in style.choose_looks(company[-12:]).values()}) == 12
 

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from pandas import DataFrame
+from pandas import DataFrame, Series
 
+from expertenv.results.columns import shown_numbers
 from expertenv.results.plots import style
 
 _MIN_RATIO_FOR_LOG_SCALE = 8
@@ -15,7 +16,7 @@ _MAX_VALUES_WITH_OWN_TICKS = 6
 def draw_against(frame: DataFrame, ax: Axes, looks: style.Looks, column: str, name: str) -> None:
     """Draw a line of `metric` against `x` for each `agent`, with error bars from `metric_low` to `metric_high`.
 
-    A row with `is_level` has no `x`, and is drawn as a horizontal line. `column` and `name` label the x and y axes.
+    A row with `is_level` has no `x`, and is drawn as a horizontal line in a band. `column` and `name` label the axes.
     """
     x_values = list(dict.fromkeys(frame.x[~frame.is_level]))
     is_numeric = all(_is_number(value) for value in x_values)
@@ -27,8 +28,7 @@ def draw_against(frame: DataFrame, ax: Axes, looks: style.Looks, column: str, na
     for (agent, is_level), rows in frame.groupby(["agent", "is_level"], sort=False):
         uncapped = bool(rows.uncapped.any())
         if is_level:
-            linestyle = "--" if uncapped else "-."
-            handles.append(ax.axhline(rows.metric.iloc[0], color=looks[agent]["color"], linestyle=linestyle))
+            handles.append(_draw_level(ax, rows.iloc[0], looks[agent]["color"], uncapped))
         else:
             points = rows.assign(x=[x_positions[x] for x in rows.x]).sort_values("x")
             handles.append(_draw_line(ax, points, looks[agent], uncapped))
@@ -37,12 +37,11 @@ def draw_against(frame: DataFrame, ax: Axes, looks: style.Looks, column: str, na
     if is_numeric and _needs_log_scale(x_values):
         style.log_scale(ax, "x", min(x_values), max(x_values))
     if not is_numeric or len(x_values) <= _MAX_VALUES_WITH_OWN_TICKS:
-        ax.set_xticks(list(x_positions.values()), [_tick_label(value) for value in x_values], parse_math=False)
+        ax.set_xticks(list(x_positions.values()), _tick_labels(x_values), parse_math=False)
     means = frame.metric.dropna().tolist()
     if _needs_log_scale(means):
         style.log_scale(ax, "y", min(means), max(means))
-        # The limits follow the means, because an interval that reaches down to 0 has no end on a log scale.
-        ax.set_ylim(min(means) / 2, max(means) * 2)
+        ax.set_ylim(style.log_limits(means, frame.metric_low, frame.metric_high))
     ax.yaxis.set_major_formatter(style.thousands_formatter())
     ax.set_xlabel(style.shorten(column, width=40, lines=1), parse_math=False)
     style.label_y_axis(ax, frame, name)
@@ -52,8 +51,13 @@ def draw_against(frame: DataFrame, ax: Axes, looks: style.Looks, column: str, na
 def _draw_line(ax: Axes, points: DataFrame, look: dict[str, Any], uncapped: bool) -> Any:
     if uncapped:
         look = look | style.UNCAPPED_LOOK
-    half_widths = np.nan_to_num(points.metric_high - points.metric)
-    return ax.errorbar(points.x, points.metric, half_widths, capsize=2, markersize=5, **look)
+    errors = style.error_bars(points.metric, points.metric_low, points.metric_high)
+    return ax.errorbar(points.x, points.metric, errors, capsize=2, markersize=5, **look)
+
+
+def _draw_level(ax: Axes, row: Series, colour: str, uncapped: bool) -> Any:
+    style.level_band(ax, row.metric_low, row.metric_high, colour)
+    return ax.axhline(row.metric, color=colour, linestyle="--" if uncapped else "-.")
 
 
 def _is_number(value: Any) -> bool:
@@ -68,9 +72,16 @@ def _needs_log_scale(values: list[float]) -> bool:
     return min(values) > 0 and _MIN_RATIO_FOR_LOG_SCALE * min(values) <= max(values) < np.inf
 
 
-def _tick_label(value: Any) -> str:
-    if _is_number(value):
-        return f"{value:,.6g}" if abs(value) < 1e6 else f"{value:,.0f}"
-    if isinstance(value, str):
-        return style.shorten(value, width=12, lines=2)
-    return str(value).lower()  # "true", "false" or "none", as in a spec
+def _tick_labels(values: list[Any]) -> list[str]:
+    """A label for each value. Floats are rounded as they are in legends."""
+    rounded = shown_numbers(value for value in values if _is_number(value))
+    labels = []
+    for value in values:
+        if _is_number(value):
+            number = value if isinstance(value, int) else float(rounded[value])
+            labels.append(f"{number:,}".removesuffix(".0"))
+        elif isinstance(value, str):
+            labels.append(style.shorten(value, width=12, lines=2))
+        else:
+            labels.append(str(value).lower())  # "true", "false" or "none", as in a spec
+    return labels

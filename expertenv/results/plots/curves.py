@@ -21,7 +21,7 @@ def draw_regret(frame: DataFrame, ax: Axes, looks: style.Looks, name: str | None
     for line, (_, rows) in zip(lines, frame.groupby("agent", sort=False), strict=True):
         low = rows[f"{measure}_low"]
         high = rows[f"{measure}_high"]
-        ax.fill_between(rows.day, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
+        style.band(ax, rows.day, low, high, line.get_color())
     if name is None:
         ax.axhline(0, color=style.GREY, linewidth=0.8, zorder=1)
     style.legend(ax, lines, labels)

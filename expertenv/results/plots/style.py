@@ -5,8 +5,11 @@ import hashlib
 import io
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
+import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import LinearSegmentedColormap, to_hex
@@ -15,7 +18,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from matplotlib.transforms import offset_copy
 from pandas import DataFrame
 
-from expertenv.core import printable
+from expertenv.core import Floats, printable
+from expertenv.results.plots.colours import separate_colours
 
 # Okabe and Ito's palette and part of Paul Tol's, both made for colour-blind readers. Markers tell agents apart too.
 BLUE = "#0072B2"
@@ -57,13 +61,16 @@ UNCAPPED_LOOK: dict[str, Any] = {"linestyle": "--", "markerfacecolor": "white"}
 # The darkest shade is light enough for marks to show on top of it.
 LOSS_SHADES = LinearSegmentedColormap.from_list("losses", ["white", "#777777"])
 
+# Matplotlib's default is Type 3 fonts, which many journals reject. Type 42 is TrueType.
+_TRUETYPE_SETTINGS: dict[Any, int] = {"pdf.fonttype": 42, "ps.fonttype": 42}
+_BAND_LOOK: dict[str, Any] = {"alpha": 0.15, "linewidth": 0}
 _LABEL_WIDTH = 34
 _MAX_LABEL_LINES = 3
 _NARROW_INCHES = 4.5
 _INCHES_PER_LEGEND_LINE = 0.2
 
 Looks = dict[str, dict[str, Any]]
-"""For each agent's label, the keyword arguments that give its line a colour and a marker."""
+"""For each agent, the keyword arguments that give its line a colour and a marker."""
 
 
 class NotebookFigure(Figure):
@@ -79,6 +86,9 @@ def axes(ax: Axes | None, width: float = 9.0, height: float = 4.8) -> Axes:
     """Apply the shared style to `ax`, and return it. If `ax` is None, make a new figure of this size in inches."""
     if ax is None:
         ax = NotebookFigure(figsize=(width, height), layout="constrained").add_subplot()
+    figure = figure_of(ax)
+    # The method is replaced on the instance, because the figure of a user's `ax` is not of our class.
+    vars(figure)["savefig"] = partial(_save_with_truetype, figure)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.25, linewidth=0.6)
     ax.set_axisbelow(True)
@@ -88,10 +98,20 @@ def axes(ax: Axes | None, width: float = 9.0, height: float = 4.8) -> Axes:
             axis.label.set_fontsize("small")
         # The default margins would cut off the labels. The layout is changed only if the user chose none, and the
         # figure has no other axes.
-        figure = figure_of(ax)
         if figure.get_layout_engine() is None and figure.axes == [ax] and ax.get_subplotspec():
             figure.set_layout_engine("constrained")
     return ax
+
+
+def _save_with_truetype(figure: Figure, fname: Any, **options: Any) -> None:
+    """Call the figure's own `savefig`, with TrueType fonts for the time of that call."""
+    from matplotlib.backends.backend_pdf import PdfPages
+
+    # `PdfPages` embeds its fonts when it is closed, by the settings of that time. Text that was written under other
+    # settings would come out garbled.
+    settings = {} if isinstance(fname, PdfPages) else _TRUETYPE_SETTINGS
+    with rc_context(settings):
+        type(figure).savefig(figure, fname, **options)
 
 
 def is_narrow(ax: Axes) -> bool:
@@ -110,15 +130,15 @@ def figure_of(ax: Axes) -> Figure:
 
 def plot_panels(
     frames: Mapping[str, DataFrame],
-    agents: Iterable[str],
+    agent_names: Mapping[str, str],
     ax: Axes | None,
     draw: Callable[[DataFrame, Axes, Looks], None],
 ) -> Figure:
     """Call `draw` for each frame, in panels that are stacked vertically. The keys of `frames` are their titles.
 
-    If `ax` is given, there must be exactly one frame.
+    `agent_names` has the text that legends show for each agent's label. With an `ax`, there must be exactly one frame.
     """
-    agent_looks = choose_looks(agents)
+    agent_looks = {agent_names[label]: look for label, look in choose_looks(agent_names).items()}
     if ax is None:
         height = _panel_height(agent_looks, len(frames))
         figure = NotebookFigure(figsize=(9.5, height * len(frames)), layout="constrained")
@@ -126,7 +146,8 @@ def plot_panels(
     else:
         panels = [ax]
     for (heading, frame), panel in zip(frames.items(), panels, strict=True):
-        draw(frame, axes(panel), agent_looks)
+        shown_frame = frame.assign(agent=[agent_names[label] for label in frame.agent])
+        draw(shown_frame, axes(panel), agent_looks)
         title(panel, shorten(heading, width=34 if is_narrow(panel) else 70))
     return figure_of(panels[0])
 
@@ -142,17 +163,23 @@ def _panel_height(agents: Iterable[str], n_panels: int) -> float:
 def choose_looks(labels: Iterable[str]) -> Looks:
     """Choose a colour and a marker for each agent.
 
-    A colour depends on the agent's label alone, so it is the same in all figures. The colours of two users' agents may
-    be close, so each of those gets a marker of its own while there are any left.
+    A built-in agent has the same colour in all figures. Any other label has a colour from its hash, which it keeps
+    unless that is too close to another colour in the figure. It also gets a marker of its own while there are any left.
     """
     distinct_labels = set(labels)
     chosen: Looks = {}
     for label in sorted(distinct_labels & _BUILT_IN_COLOURS.keys()):
         position = list(_BUILT_IN_COLOURS).index(label)
         chosen[label] = {"color": _BUILT_IN_COLOURS[label], "marker": MARKERS[position % len(MARKERS)]}
-    for label in sorted(distinct_labels - _BUILT_IN_COLOURS.keys()):
+    built_in_colours = [look["color"] for look in chosen.values()]
+
+    other_labels = sorted(distinct_labels - _BUILT_IN_COLOURS.keys())
+    for label in other_labels:
         used_markers = {look["marker"] for look in chosen.values()}
         chosen[label] = _look_from_hash(label, used_markers)
+    colours = separate_colours([chosen[label]["color"] for label in other_labels], fixed=built_in_colours)
+    for label, colour in zip(other_labels, colours, strict=True):
+        chosen[label]["color"] = colour
     return chosen
 
 
@@ -212,6 +239,24 @@ def title(ax: Axes, text: str) -> None:
     ax.set_title(text, loc="left", fontsize="small" if is_narrow(ax) else "medium", parse_math=False)
 
 
+def error_bars(mean: Any, low: Any, high: Any) -> Floats:
+    """The `yerr` with which `errorbar` draws from `low` to `high`. An interval need not be centred on its mean."""
+    mean, low, high = np.asarray([mean, low, high], float)
+    lengths = np.nan_to_num([mean - low, high - mean])
+    return np.maximum(lengths, 0)  # Matplotlib refuses a length that rounding has made negative.
+
+
+def band(ax: Axes, x: Any, low: Any, high: Any, colour: Any) -> None:
+    """Shade the interval around a line."""
+    ax.fill_between(x, low, high, color=colour, **_BAND_LOOK)
+
+
+def level_band(ax: Axes, low: float, high: float, colour: Any) -> None:
+    """Shade the interval around a horizontal line, across the whole axes. With one seed there is none to shade."""
+    if np.isfinite([low, high]).all():
+        ax.axhspan(low, high, color=colour, **_BAND_LOOK)
+
+
 def measure_column(frame: DataFrame) -> str:
     """The column of `frame` that goes on the y axis."""
     return next(name for name in ("metric", "regret", "loss") if name in frame)
@@ -250,6 +295,13 @@ def log_scale(ax: Axes, which: str, least: float, most: float) -> None:
     axis.set_major_locator(LogLocator(subs=ticks_per_decade))
     axis.set_major_formatter(thousands_formatter())
     axis.set_minor_formatter(NullFormatter())
+
+
+def log_limits(means: Sequence[float], lows: Iterable[float], highs: Iterable[float]) -> tuple[float, float]:
+    """The limits of a log axis that shows these positive means and the ends of their intervals."""
+    # An interval that reaches nearly to 0 has no end on a log scale, so it is left to run off the axes.
+    visible = [*means, *(end for end in (*lows, *highs) if min(means) / 10 < end < np.inf)]
+    return min(visible) / 2, max(visible) * 2
 
 
 def thousands_formatter() -> FuncFormatter:

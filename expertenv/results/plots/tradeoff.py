@@ -71,7 +71,7 @@ def _draw_tradeoff(frame: DataFrame, ax: Axes, looks: style.Looks, x_column: str
     style.log_scale(ax, "x", x_grid[0], x_grid[-1])
     ax.set_xlim(min(x_grid[0], min(x_values) / 1.2), x_grid[-1])
     style.label_y_axis(ax, frame)
-    _scale_y_axis(ax, measure, y_values, interval_lows=frame[f"{measure}_low"].tolist())
+    _scale_y_axis(ax, frame, y_values)
     ax.yaxis.set_major_formatter(style.thousands_formatter())
 
 
@@ -86,24 +86,26 @@ def _draw_agents(
     x_values = []
     for (agent, uncapped), rows in frame.groupby(["agent", "uncapped"], sort=False):
         rows = rows.sort_values(x_column, kind="stable")
-        x, mean, high = rows[[x_column, measure, f"{measure}_high"]].to_numpy().T
+        x, mean, low, high = rows[[x_column, measure, f"{measure}_low", f"{measure}_high"]].to_numpy().T
         look = dict(looks[agent])
         if uncapped:
             look.update(_UNCAPPED_POINT_LOOK)
         label = style.agent_label(agent, bool(uncapped))
         largest_x = x[-1]
         if largest_x < min_x:
+            style.level_band(ax, low.min(), high.max(), look["color"])
             handles.append(ax.axhline(mean.mean(), color=look["color"], linestyle="-.", linewidth=1))
             label += f" ({largest_x:,.0f} words)"
         else:
-            handles.append(ax.errorbar(x, mean, np.nan_to_num(high - mean), capsize=2, **look))
+            handles.append(ax.errorbar(x, mean, style.error_bars(mean, low, high), capsize=2, **look))
             x_values.extend(x.tolist())
         labels.append(label)
     return handles, labels, x_values
 
 
-def _scale_y_axis(ax: Axes, measure: str, y_values: list[float], interval_lows: list[float]) -> None:
+def _scale_y_axis(ax: Axes, frame: DataFrame, y_values: list[float]) -> None:
     """Use a log scale for regret, so that slopes can be compared, and for losses that span a wide range."""
+    measure = style.measure_column(frame)
     smallest = min(y_values)
     if measure == "regret" and smallest <= 0:
         # This scale can show 0 and below, and is still logarithmic above 1.
@@ -111,9 +113,6 @@ def _scale_y_axis(ax: Axes, measure: str, y_values: list[float], interval_lows: 
         return
     is_wide = max(y_values) > _MAX_RATIO_OF_LOSSES_ON_LINEAR_SCALE * smallest
     if smallest > 0 and (measure == "regret" or is_wide):
-        # An interval that reaches nearly to 0 has no end on a log scale, so it is left to run off the axes.
-        visible = y_values + [low for low in interval_lows if low > smallest / 10]
-        bottom = min(visible) / 2
-        top = max(visible) * 2
+        bottom, top = style.log_limits(y_values, frame[f"{measure}_low"], frame[f"{measure}_high"])
         style.log_scale(ax, "y", bottom, top)
         ax.set_ylim(bottom, top)

@@ -192,7 +192,7 @@ def _plot_exponents(rows: list[dict[str, Any]]) -> Figure:
             ax.errorbar(
                 row["delta"] + shift,
                 row["exponent"],
-                yerr=row["exponent_high"] - row["exponent"],
+                yerr=style.error_bars([row["exponent"]], [row["exponent_low"]], [row["exponent_high"]]),
                 color=algorithm.colour,
                 marker=algorithm.marker,
                 capsize=2,
