@@ -14,7 +14,7 @@ from matplotlib.colors import to_hex, to_rgba_array
 
 from expertenv.core import Floats
 
-_MIN_DISTANCE = 0.15
+_MIN_DISTANCE = 0.2
 """Two thin lines whose colours are this far apart are easy to tell apart."""
 _SPARE_LIGHTNESS = (0.35, 0.8)
 """A darker line looks black, and a lighter one is faint on white."""

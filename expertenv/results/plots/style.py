@@ -51,7 +51,7 @@ _BUILT_IN_COLOURS = {
     "uniform": GREY,
     "greedy-slots": OLIVE,
     "anchored": WINE,
-    "resampling": "#44AA99",
+    "resampling": "#006666",
     "exp3": "#AA4499",
     "ucb": "#DDCC77",
     "sieve": "#E6194B",
