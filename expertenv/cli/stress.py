@@ -48,6 +48,7 @@ def command(
     content = {
         "agent": result.agent,
         "source": result.source,
+        "explanation": result.explanation,
         "regret": result.regret,
         "regret_low": result.regret_low,
         "regret_high": result.regret_high,

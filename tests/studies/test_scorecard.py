@@ -107,6 +107,7 @@ def test_the_command(tmp_path):
         "--quick",
         "--trial=decoy",
         "--jobs=1",
+        "--seeds=2",
         "--json",
         "--out",
         tmp_path,
@@ -115,6 +116,10 @@ def test_the_command(tmp_path):
     racing = printed["rows"][0]
     assert (done.returncode, printed["version"], printed["rows"][1]["agent"]) == (0, 2, "hierarchical")
     assert (racing["regret"] < 0, racing["exponent"], racing["linear"]) == (True, None, False)
+    assert (printed["seeds"], racing["verdict"], racing["score"]) == ([0, 1], "ok", 1)
+    assert printed["scores"][-1] == {"agent": "adahedge", "uncapped": True} | dict.fromkeys(
+        ["search", "change", "rare_winners", "adaptive", "overall"]
+    )
     assert "expertenv scorecard --agent racing" in (tmp_path / "report.html").read_text()
 
 
@@ -126,12 +131,33 @@ def test_the_command(tmp_path):
         ({"version": 3}, "version"),
         ({"version": 1, "trials": ["haystack"]}, "haystack"),
         ({"trials": [expertenv.Trial("needle", "spread")]}, "already a trial named"),
+        ({"seeds": 0}, "seeds"),
+        ({"seeds": [1, 1]}, "different seeds"),
         ({"quick": "no"}, "true or false"),
     ],
 )
 def test_bad_arguments(given, message):
     with pytest.raises(expertenv.InputError, match=message):
         expertenv.scorecard("racing", **given)
+
+
+def test_more_seeds_extend_a_folder_and_fewer_reuse_it(tmp_path):
+    short = {"n_experts": 20, "quick_horizons": (50, 100, 200)}
+    # Two comparators make two groups of runs, which must both get the seeds of an iterator.
+    trials = [expertenv.Trial("a", "needle", **short), expertenv.Trial("b", "needle", comparator="scan", **short)]
+
+    def card(out=tmp_path, **seeds):
+        return expertenv.scorecard("uniform", quick=True, jobs=1, out=out, trials=trials, **seeds)
+
+    def seconds(card, seed):
+        return [run.seconds for run in card.results.where(seed=seed).runs]
+
+    default = card()
+    more = card(seeds=5)
+    listed = card(seeds=iter([7, 1]))
+    assert [one.results.seeds for one in (default, more, listed)] == [[0, 1, 2], [0, 1, 2, 3, 4], [1, 7]]
+    assert seconds(default, 1) == seconds(more, 1) == seconds(listed, 1)
+    assert more.summary().equals(card(out=None, seeds=5).summary())
 
 
 def test_version_2_keeps_the_twelve_trials_and_adds_three():

@@ -63,6 +63,8 @@ def test_the_command_and_the_one_that_it_prints(tmp_path):
     again = json.loads(cli(*shlex.split(done.stdout.splitlines()[1])[1:], "--json").stdout)
     assert again["agents"][0]["regret"] == stored["regret"]
     assert stored["source"] in (tmp_path / "report.html").read_text()
+    assert stored["explanation"] == done.stdout.splitlines()[2]
+    assert stored["explanation"] in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.parametrize(

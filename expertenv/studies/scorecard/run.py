@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ from expertenv.core import AgentError, InputError, flag, whole_number
 from expertenv.experiment.agents import Agents, ComparedAgent, compared_agents, with_yardsticks
 from expertenv.experiment.pairings import Pairing
 from expertenv.experiment.run_all import run_all
-from expertenv.experiment.settings import Setting, make_settings
+from expertenv.experiment.settings import Setting, make_settings, resolve_seeds
 from expertenv.losses.adaptive import AdaptiveSource
 from expertenv.registry.comparators import comparator_of
 from expertenv.results.results import Results
@@ -33,8 +33,9 @@ def scorecard(
     overwrite: bool = False,
     client: Any = None,
     version: int = LATEST_VERSION,
+    seeds: int | Iterable[int] | None = None,
 ) -> Scorecard:
-    """Put agents through trials that each probe one ability, and mark where their regret is linear in the horizon.
+    """Put agents through trials that each probe one ability, score them, and mark where their regret is linear.
 
     `uniform` runs beside them for scale, and so does `adahedge` where a run takes it under about ten seconds, and
     `yesterday` on `grudge`. An agent that refuses a trial or fails in it is shown so, and the rest go on.
@@ -45,12 +46,15 @@ def scorecard(
     quick
         Whether to use horizons of up to 10^5 days and 3 seeds, instead of up to a million days and 5 seeds.
     out
-        A folder that keeps each run as soon as it ends. The same call resumes from it, and other agents extend it. If
-        it holds runs of an agent whose code has since changed, that raises `InputError`.
+        A folder that keeps each run as soon as it ends. The same call resumes from it, and other agents, trials and
+        seeds extend it. If it holds runs of an agent whose code has since changed, that raises `InputError`.
     trials
         The trials to run: names of built-in ones, and any `Trial` of your own. By default it runs all built-in ones.
     version
         The version of the card. Version 1 has the first twelve trials alone, and no `yesterday`.
+    seeds
+        A count K for the seeds 0 to K − 1, or a list of seeds. The default is 3 on the quick card and 5 on the full
+        one. More seeds settle verdicts that are "unclear".
 
     Examples
     --------
@@ -61,6 +65,9 @@ def scorecard(
     """
     quick = flag("quick", quick)
     version = whole_number("version", version, most=LATEST_VERSION)
+    if seeds is None:
+        seeds = QUICK_SEEDS if quick else FULL_SEEDS
+    seed_list = resolve_seeds(seeds)
     selected_trials = select_trials(trials, version, quick)
     if not selected_trials or agents is None:
         raise InputError("A scorecard needs an agent and a trial. Give at least one of each, or leave trials out.")
@@ -80,7 +87,7 @@ def scorecard(
     for comparator, pairings in pairings_by_comparator.items():
         group = run_all(
             pairings,
-            seeds=range(QUICK_SEEDS if quick else FULL_SEEDS),
+            seeds=seed_list,
             jobs=jobs,
             comparator=comparator_of(comparator),
             out=None if out is None else Path(out) / _folder_name(quick, version, comparator),

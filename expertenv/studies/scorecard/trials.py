@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from itertools import pairwise
+from operator import attrgetter
 from typing import Any
 
 from expertenv.core import InputError, one_of, whole_number
@@ -178,6 +179,15 @@ def _built_in_trials(version: int, quick: bool) -> list[Trial]:
             ability="Survives that adversary when good experts are too rare to find again each day.",
         ),
     ]
+
+
+def is_built_in(trial: Trial, version: int, quick: bool) -> bool:
+    """Whether `trial` is one of that card's own. The name does not tell: version 1 leaves "haystack" free for users."""
+    if not isinstance(trial.losses, str):
+        return False  # a user's array could not be compared with `==`
+    # `ability` and `yardsticks` change no score, and a pickled card may have those of an earlier release.
+    identify = attrgetter("name", "losses", "n_experts", "memory", "comparator", "quick_horizons", "full_horizons")
+    return any(identify(trial) == identify(built_in) for built_in in _built_in_trials(version, quick))
 
 
 def select_trials(requested: Any, version: int, quick: bool) -> list[Trial]:

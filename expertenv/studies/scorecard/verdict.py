@@ -1,4 +1,4 @@
-"""The rule that judges an agent in a trial. Any change to a verdict needs a new version of the card."""
+"""The rule that judges an agent in a trial. Any change to who is linear needs a new version of the card."""
 
 import math
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from expertenv.core import Floats, InputError
 from expertenv.results.exponents import Exponent, fit_exponent, regrets_by_horizon
 from expertenv.results.intervals import mean_interval
 from expertenv.results.records import Failure, Run
+from expertenv.studies.scorecard.scores import trial_score
 from expertenv.studies.scorecard.trials import Trial
 
 LINEAR_EXPONENT = 0.85
@@ -22,7 +23,9 @@ RULE = (
     f"grows with an exponent of at least {LINEAR_EXPONENT} or is at least {LINEAR_SHARE:.0%} of a random player's. "
     "Where the gap shrinks with T, even a random player has the exponent 1/2, so there the share alone counts. "
     "With a mean regret of 0 or less at any horizon there is no exponent, and the growth is judged by whether the "
-    f"second rise in regret is as large, against the first, as that of T^{LINEAR_EXPONENT}."
+    f"second rise in regret is as large, against the first, as that of T^{LINEAR_EXPONENT}. "
+    "A verdict is unclear if the agent is not marked linear, but would be with its exponent at the upper end of its "
+    "interval."
 )
 _NUMERIC_COLUMNS = ("regret", "regret_low", "regret_high", *Exponent._fields, "share_of_uniform", "frontier_ratio")
 
@@ -47,11 +50,20 @@ def verdict(
     share_of_uniform = regret / uniform_regret if uniform_regret > 0 else math.nan
 
     fit, grows_linearly = _measure_growth(horizons, regrets)
+    may_grow_linearly = fit.exponent_high >= LINEAR_EXPONENT  # false where the exponent has no interval
     if trial.gap_shrinks:
-        grows_linearly = False  # even a random player has the exponent 1/2 here, so only the share counts
+        # Even a random player has the exponent 1/2 here, so only the share counts.
+        grows_linearly = False
+        may_grow_linearly = False
     is_above_mwu = regret > theory.mwu_regret(n_experts, longest_horizon)
     is_near_random = share_of_uniform >= LINEAR_SHARE
     is_linear = is_above_mwu and (grows_linearly or is_near_random)
+    if is_linear:
+        word = "linear"
+    elif is_above_mwu and may_grow_linearly:
+        word = "unclear"
+    else:
+        word = "ok"
 
     return {
         "regret": regret,
@@ -63,17 +75,21 @@ def verdict(
         "linear": bool(is_linear),
         "status": "finished",
         "message": None,
+        "verdict": word,
+        "score": trial_score(share_of_uniform),
     }
 
 
 def _unfinished_verdict(failures: Sequence[Failure]) -> dict[str, Any]:
-    """Return the columns of an agent that failed in a run. It gets no numbers, as its other runs would flatter it."""
+    """Return the columns of an agent that failed in a run. Its other runs would flatter it, so they are ignored."""
     has_refused = all(isinstance(failure.error, InputError) for failure in failures)
     return {
         **dict.fromkeys(_NUMERIC_COLUMNS, math.nan),
         "linear": None,
         "status": "refused" if has_refused else "failed",
         "message": failures[0].message,
+        "verdict": None,
+        "score": 0.0,
     }
 
 

@@ -3,14 +3,21 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 from expertenv.core import AgentError, format_quantity, printable, shell_command
+from expertenv.losses.generated.cycles import Cycles
+from expertenv.registry.sources import make_source
+from expertenv.results.page import element
 from expertenv.results.results import Results
+from expertenv.studies.stress.description import describe
 
 
 @dataclass(eq=False, repr=False)
 class StressResult:
-    """The worst source that `stress` found for an agent. Printing it gives the regret and the command that repeats it.
+    """The worst source that `stress` found for an agent.
+
+    Printing it gives the regret, the command that repeats it, and the `explanation` of the source.
 
     Attributes
     ----------
@@ -52,11 +59,19 @@ class StressResult:
         self.regret_low = rows[0]["regret_low"]
         self.regret_high = rows[0]["regret_high"]
 
+    @property
+    def explanation(self) -> str:
+        """A sentence or two on who wins in which phase of the source, and by how much in expected loss."""
+        cell = self.results.cells[0]
+        source = make_source(self.source, cell["n_experts"], cell["horizon"])
+        return describe(cast(Cycles, source))
+
     def __repr__(self) -> str:
         lines = [
             f"The worst source found for {self.agent} in {self.trials:,} trials gives it a regret of "
             f"{format_quantity(self.regret)} on fresh seeds. To repeat that:",
             self._repeat_command(),
+            self.explanation,
         ]
         if self.failures:
             spec, message = min(self.failures.items())
@@ -79,5 +94,14 @@ class StressResult:
         return shell_command(["expertenv", "compare", "--agent", self.spec, "--losses", self.source, *options])
 
     def report(self, folder: str | os.PathLike[str]) -> Path:
-        """Write the report of the runs on fresh seeds, as `Results.report` does, with the command that repeats them."""
-        return self.results.report(folder, self._repeat_command())
+        """Write the report of the runs as `Results.report` does, with the `explanation` and the command."""
+        from expertenv.results.report import write_report  # Imported late, because matplotlib is slow to import.
+
+        return write_report(
+            Path(folder),
+            runs=self.results.runs,
+            agents=[cell["agent"] for cell in self.results.cells],
+            summary_html=element("p", self.explanation) + self.results._repr_html_(),
+            versions=self.results.versions,
+            command=self._repeat_command(),
+        )
