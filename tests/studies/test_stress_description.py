@@ -80,10 +80,10 @@ def test_a_swing():
 def test_periods_lengthen_from_the_day_that_it_names():
     spec = "cycles:days1=1,hidden1=0,days2=15,noise=0,stretch=true"
     source = expertenv.make_source(spec, 2, 5000)
-    assert "periods lengthen after day 4,624" in describe(source)
+    assert "more slowly after day 4,624" in describe(source)
     hidden, _ = split_losses(source, range(5000))
     assert np.flatnonzero((hidden == 0) != (np.arange(5000) % 16 == 0))[0] == 4625
-    assert "lengthen" not in describe(expertenv.make_source(spec, 2, 4000))
+    assert "slowly" not in describe(expertenv.make_source(spec, 2, 4000))
 
 
 def test_it_leaves_out_days_beyond_the_horizon_and_others_that_do_not_exist():

@@ -42,7 +42,7 @@ def plot_scorecard(verdicts: DataFrame, points: DataFrame, overall: Series, unif
         _draw_trial(ax, points[points.trial == trial], looks)
         style.title(ax, _panel_title(trial, trial_verdicts, uniform))
 
-    _add_legend(figure, is_uncapped, overall, looks, n_columns=n_columns + 1)
+    _add_legend(figure, is_uncapped, overall, looks, n_columns=max(2, n_columns))
     measure = "mean regret with its 95% interval" if points.regret_low.notna().any() else "regret"
     title = f"{headline}: {measure}, against the horizon T"
     title_width = _CHARACTERS_PER_PANEL * max(2, n_columns)
@@ -52,7 +52,7 @@ def plot_scorecard(verdicts: DataFrame, points: DataFrame, overall: Series, unif
 
 def _draw_trial(ax: Axes, points: DataFrame, looks: style.Looks) -> None:
     for agent, rows in points.groupby("agent", sort=False):
-        margins = [(rows.regret - rows.regret_low).to_numpy(), (rows.regret_high - rows.regret).to_numpy()]
+        margins = style.error_bars(rows.regret, rows.regret_low, rows.regret_high)
         ax.errorbar(rows.horizon.to_numpy(), rows.regret.to_numpy(), margins, capsize=2, markersize=5, **looks[agent])
     ax.plot(points.horizon.unique(), points.frontier.unique(), zorder=1, **_FRONTIER_LOOK)
     ax.set(xscale="log", xlabel="horizon T (days)", ylabel="regret")

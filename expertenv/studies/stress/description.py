@@ -37,14 +37,10 @@ def describe(source: Cycles) -> str:
     if source.n_experts == 1:
         return "There is only one expert, so no agent can have any regret."
     phases = _phases(source)
-    sentences = [_describe_hidden_expert(phases)]
+    sentences = [_describe_hidden_expert(source, phases)]
     differences = _differences_among_others(source, phases)
     if differences:
         sentences.append(f"Among the others, {'; '.join(differences)}.")
-
-    mentions_days = len(phases) > 1 or source.share > 0 or source.jitter >= _LEAST_SPREAD
-    if mentions_days and source.stretch and source.horizon > _FIRST_STRETCHED_DAY:
-        sentences[-1] = sentences[-1].removesuffix(".") + f" (periods lengthen after day {_FIRST_STRETCHED_DAY:,})."
     return " ".join(sentences)
 
 
@@ -69,7 +65,12 @@ def _expected_loss(source: Cycles, mean: float) -> float:
     return float(swung.clip(0, 1).mean())
 
 
-def _describe_hidden_expert(phases: list[_Phase]) -> str:
+def _slows_down(source: Cycles) -> bool:
+    """Whether the phases, and the time between two draws, lengthen within the horizon."""
+    return source.stretch and source.horizon > _FIRST_STRETCHED_DAY
+
+
+def _describe_hidden_expert(source: Cycles, phases: list[_Phase]) -> str:
     cycle_days = sum(phase.days for phase in phases)
     cycle_difference = sum(phase.days * (phase.hidden_loss - phase.others_loss) for phase in phases)
     daily_difference = _format_difference(cycle_difference / cycle_days)
@@ -80,12 +81,17 @@ def _describe_hidden_expert(phases: list[_Phase]) -> str:
         f"{_format_difference(phase.hidden_loss - phase.others_loss)} a day for {format_count(phase.days, 'day')}"
         for phase in phases
     ]
-    return f"{opening} {', then '.join(steps)}, and this repeats, so in all it loses {daily_difference} a day."
+    repeats = "this repeats"
+    if _slows_down(source):
+        repeats += f" (ever more slowly after day {_FIRST_STRETCHED_DAY:,})"
+    return f"{opening} {', then '.join(steps)}, and {repeats}, so in all it loses {daily_difference} a day."
 
 
 def _differences_among_others(source: Cycles, phases: list[_Phase]) -> list[str]:
     """Return a clause for each way in which the other experts differ from one another."""
     redrawn = f"drawn afresh every {format_count(source.redraw, 'day')}"
+    if _slows_down(source):
+        redrawn += " at first"
     clauses = []
     if source.share > 0:
         steps = [_format_difference(phase.decoy_loss - phase.hidden_loss) for phase in phases]
