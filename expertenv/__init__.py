@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from expertenv.core.errors import (
         AgentCheckError,
         AgentError,
+        AgentWarning,
         BudgetTooSmall,
         FailedRunWarning,
         GrossErrorWarning,
@@ -75,12 +76,12 @@ if TYPE_CHECKING:
     from expertenv.studies.stress.search import stress
 
 __all__ = [
-    "AdaptiveSource", "Agent", "AgentCheckError", "AgentError", "AgentLike", "BlockAgent", "BoundedRule", "BucketTrace",
-    "BudgetTooSmall", "Combination", "Combiner", "CombiningRule", "CompiledAgent", "Difference", "Episode",
-    "ExpertsEnv", "FailedRunWarning", "Floats", "Forecasts", "GrossErrorWarning", "Ids", "InputError",
-    "LaggedForecasters", "LossSource", "MemoryBudget", "MemoryBudgetExceeded", "NoForecastWarning", "OnDemand",
-    "Player", "QueryCapExceeded", "RecordRegret", "Results", "Scorecard", "Series", "ShortHorizonWarning", "SlotPolicy",
-    "Slots", "SlowScanWarning", "SourceCheckError", "SourceWarning", "StressResult", "Table", "TablePlan",
+    "AdaptiveSource", "Agent", "AgentCheckError", "AgentError", "AgentLike", "AgentWarning", "BlockAgent",
+    "BoundedRule", "BucketTrace", "BudgetTooSmall", "Combination", "Combiner", "CombiningRule", "CompiledAgent",
+    "Difference", "Episode", "ExpertsEnv", "FailedRunWarning", "Floats", "Forecasts", "GrossErrorWarning", "Ids",
+    "InputError", "LaggedForecasters", "LossSource", "MemoryBudget", "MemoryBudgetExceeded", "NoForecastWarning",
+    "OnDemand", "Player", "QueryCapExceeded", "RecordRegret", "Results", "Scorecard", "Series", "ShortHorizonWarning",
+    "SlotPolicy", "Slots", "SlowScanWarning", "SourceCheckError", "SourceWarning", "StressResult", "Table", "TablePlan",
     "TableWarning", "Task", "Today", "TooFewQueries", "Trial", "add_to_slots", "best_and_worst_slot", "check_agent",
     "check_source", "checked_block", "checked_query", "combine", "compare", "count_words", "explain_words", "flag",
     "is_among", "kernel", "list_agents", "list_rules", "list_sources", "load_agent", "make_agent", "make_source",

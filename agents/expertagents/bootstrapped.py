@@ -121,7 +121,7 @@ class Bootstrapped(BlockAgent):
         if self.outer is not None and self.outer.needs_advice:
             raise InputError(f"outer={outer!r} needs advice, and episodes have none. Make it the inner agent.")
 
-        given_parts = [part for part in (self.outer, self.inner) if part]
+        given_parts = [part for part in (self.outer, self.inner) if part is not None]
         inherit_traits(self, given_parts, ("full_memory", "needs_advice"))
         self.whole: Any = None  # the agent that `reset` builds, to which every call is passed on
 
@@ -157,7 +157,7 @@ class Bootstrapped(BlockAgent):
     def _build_single_step(self, horizon: int) -> Agent:
         """Build the agent of Lemma 1. The base stands in for an outer or inner agent that was not given."""
         outer = self.base if self.outer is None else self.outer
-        if self.inner:
+        if self.inner is not None:
             inner = self.inner
         elif self.outer is None:
             inner = copy.deepcopy(self.base)  # the base itself is already the outer agent

@@ -1,7 +1,8 @@
 """`check_agent`, which tests whether an agent keeps the contract that fair comparisons rest on.
 
-`RULES` lists the contract. The functions that check it are in `rules.py`, and those for the kernels of a
-`CompiledAgent` in `steps.py`. `sources.py` has `check_source`, which does the same for a loss source.
+`RULES` lists the contract. The functions that check it are in `rules.py`, those for NaN and truncation in
+`arithmetic.py`, and those for the kernels of a `CompiledAgent` in `steps.py`. `sources.py` has `check_source`, which
+does the same for a loss source.
 """
 
 import warnings
@@ -9,6 +10,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
+from expertenv.checks.arithmetic import check_no_nan, check_no_truncation
 from expertenv.checks.rules import (
     AgentRunner,
     check_accepts_advice,
@@ -69,6 +71,8 @@ RULES = (
     ContractRule("runs without a horizon", check_without_horizon, applies=lambda agent: not agent.needs_horizon),
     ContractRule("runs without a budget", check_without_budget, applies=lambda agent: not agent.full_memory),
     ContractRule("runs where advice is shown", check_accepts_advice),
+    ContractRule("computes no NaN", check_no_nan),
+    ContractRule("stores no fractions in arrays of ints", check_no_truncation),
     ContractRule("plays the same in blocks", check_blocks_match_single_days, applies=offers_blocks),
     ContractRule("never looks ahead", check_no_lookahead, applies=offers_blocks),
 )
@@ -84,6 +88,7 @@ def check_agent(agent: AgentLike, memory: int = 1024) -> list[str]:
     give one result for one seed, forget all at `reset`, leave the arrays that it is handed unchanged, and run where
     advice is shown. It must keep its budget and run without one, unless it sets `full_memory`, and run without a
     horizon unless it sets `needs_horizon`.
+    No NaN may appear in an array that had none after `reset`, and no fraction may be stored in an array of ints.
     Its `frozen` attributes must not change. If it offers blocks, it must play the same in them as in
     single days, and never look ahead. The kernels of a `CompiledAgent` are run with bounds checks, and its
     `play_step` must change nothing.

@@ -4,6 +4,7 @@ A run is a `Probe`, which records the agent's queries, plays and words. An error
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from itertools import zip_longest
 from typing import NamedTuple
@@ -14,13 +15,19 @@ from expertenv.checks.constant_seeds import find_random_function, generator_dige
 from expertenv.checks.outside_state import data_digest, outside_state_digests
 from expertenv.core import Agent, InputError, Task
 from expertenv.core.blocks import offers_blocks
-from expertenv.memory.meter import words_by_attribute
+from expertenv.core.errors import keeping_interrupts
+from expertenv.memory.meter import budget_advice, words_by_attribute
+from expertenv.running.look_ahead import Effort, LookAhead, find_look_ahead
 from expertenv.running.probe import Fault, Probe, ProbeLosses
 
 # Values of `longest_block`, the most days that a run gives to the agent at once.
 _NO_BLOCKS = 0
 _SHORT_BLOCKS = 7
 _UNLIMITED_BLOCKS = 10**6
+
+_LONG_HORIZON = 250_000
+"""The horizon of the trial for looking ahead in long blocks. It is played only as far as the first blocks reach."""
+_LOOK_AHEAD_EFFORT = Effort(days=3000, spacing=1.1, long_block=5000)
 
 
 class AgentRunner:
@@ -43,14 +50,16 @@ class AgentRunner:
         self.long_problem = ProbeLosses(n_experts=60, days=1200)
         self.wide_problem = ProbeLosses(n_experts=max(500, 4 * memory), days=250)
 
-    def make_probe(self, problem: ProbeLosses, agent: Agent | None = None, hide_horizon: bool = False) -> Probe:
+    def make_probe(
+        self, problem: ProbeLosses, agent: Agent | None = None, hide_horizon: bool = False, with_budget: bool = True
+    ) -> Probe:
         """Prepare a run on `problem`, by default of a fresh agent. Iterating over the probe's `steps` plays it."""
-        if not agent:
+        if agent is None:
             agent = self.make_agent()
         task = Task(
             n_experts=problem.n_experts,
             horizon=None if hide_horizon else problem.days,
-            memory=None if agent.full_memory else self.memory,
+            memory=self.memory if with_budget and not agent.full_memory else None,
         )
         return Probe(agent, problem, task)
 
@@ -186,8 +195,9 @@ def check_budget(runner: AgentRunner) -> None:
         peak_words = max(probe.words)
         if peak_words > runner.memory:
             largest_attribute = next(iter(words_by_attribute(agent)))
+            advice = budget_advice(agent, runner.memory, usual_fix=fix)
             raise Fault(
-                f"It holds {peak_words} words with task.memory = {runner.memory}, most in {largest_attribute}. {fix}"
+                f"It holds {peak_words} words with task.memory = {runner.memory}, most in {largest_attribute}. {advice}"
             )
 
 
@@ -274,10 +284,8 @@ def check_without_horizon(runner: AgentRunner) -> None:
 
 def check_without_budget(runner: AgentRunner) -> None:
     """Check that the agent runs when `task.memory` is None, or else refuses that with an `InputError` in `reset`."""
-    problem = runner.long_problem
-    task = Task(n_experts=problem.n_experts, horizon=problem.days)
     try:
-        for _ in Probe(runner.make_agent(), problem, task).steps():
+        for _ in runner.make_probe(runner.long_problem, with_budget=False).steps():
             pass
     except Fault as fault:
         refused_in_reset = type(fault.__cause__) is InputError and "in reset" in str(fault)
@@ -317,6 +325,18 @@ def check_blocks_match_single_days(runner: AgentRunner) -> None:
 
 def check_no_lookahead(runner: AgentRunner) -> None:
     """Check that changing the losses from some day on changes no play up to and including that day."""
+    evidence = _find_look_ahead_by_reruns(runner)
+    if evidence is None:
+        evidence = _find_look_ahead_by_copies(runner)
+    if evidence is not None:
+        raise Fault(
+            f"Its play on day {evidence.play_day} depends on the losses from day {evidence.first_changed_day} on. "
+            "In play_block(), choose each day's expert before reading that day's row."
+        )
+
+
+def _find_look_ahead_by_reruns(runner: AgentRunner) -> LookAhead | None:
+    """Run a fresh agent for each of several days from which the losses and the advice are changed."""
     problem = runner.long_problem
     original_run = runner.run(problem, longest_block=_UNLIMITED_BLOCKS)
 
@@ -327,7 +347,17 @@ def check_no_lookahead(runner: AgentRunner) -> None:
         changed_run = runner.run(changed_problem, longest_block=_UNLIMITED_BLOCKS, stop_after_days=first_changed_day)
         day = original_run.first_difference(changed_run)
         if day is not None and day <= first_changed_day:
-            raise Fault(
-                f"Its play on day {day} depends on the losses from day {first_changed_day} on. "
-                "In play_block(), choose each day's expert before reading that day's row."
-            )
+            return LookAhead(day, first_changed_day)
+    return None
+
+
+def _find_look_ahead_by_copies(runner: AgentRunner) -> LookAhead | None:
+    """Hand changed blocks to copies of the agent, which reaches blocks that are longer than the test problems."""
+    for horizon in (runner.long_problem.days, _LONG_HORIZON):
+        task = runner.make_probe(replace(runner.long_problem, days=horizon)).task
+        # An agent may refuse so long a horizon, or hold something that cannot be copied.
+        with suppress(Exception), keeping_interrupts():
+            evidence = find_look_ahead(runner.make_agent, task, horizon, seed=0, effort=_LOOK_AHEAD_EFFORT)
+            if evidence is not None:
+                return evidence
+    return None

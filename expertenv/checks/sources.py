@@ -11,11 +11,13 @@ import numpy as np
 
 from expertenv.checks.rules import summarize_faults
 from expertenv.core import Floats, Ids, SourceCheckError
+from expertenv.core.blocks import BLOCK_CELLS
 from expertenv.core.errors import describe_error, keeping_interrupts
 from expertenv.experiment.settings import default_source_label
 from expertenv.losses.adaptive import AdaptiveSource, sequence_of
-from expertenv.losses.audit import ROUNDING_TOLERANCE
+from expertenv.losses.audit import ROUNDING_TOLERANCE, compare_with_single_days, planted_experts, spread_over
 from expertenv.losses.comparators import PLANTED, PLANTED_RISK, SCAN
+from expertenv.losses.on_demand import OnDemand
 from expertenv.losses.sequence import LossSequence
 from expertenv.losses.source import LossSource
 from expertenv.registry.sources import make_source
@@ -25,6 +27,13 @@ _TEST_KEYS = (5874934615388537135, 1, 2**63 - 1)
 _DAYS_PER_SAMPLE = 24
 _N_RANDOM_EXPERTS = 12
 _MAX_SCANNED_LOSSES = 10**8
+
+# The limits of the test of long ranges of days.
+_LONGEST_RANGE = BLOCK_CELLS  # no run asks for more days at once
+_MAX_LONG_RANGES = 8
+_MAX_LOSSES_IN_LONG_RANGES = 10**7
+_MAX_LOSSES_PER_CALL = 2**20
+_SINGLE_DAYS_PER_RANGE = 500
 
 _VALID_LOSSES_RULE = "gives losses in [0, 1], days × experts"
 _CONSISTENCY_FIX = (
@@ -38,7 +47,8 @@ def check_source(source: Any, n_experts: int | None = None, horizon: int | None 
 
     The arguments are those of `make_source`. On three keys, it asks for some days at the start, in the middle and at
     the end, and some experts. The losses must have the right shape, lie in [0, 1], and be the same to within 10^-6
-    however they are asked for. So must any advice. A source that is `fixed` must ignore the key. If it plants an expert
+    however they are asked for. So must any advice. It also asks for long ranges of days, up to the whole horizon, and
+    compares them with single days. A source that is `fixed` must ignore the key. If it plants an expert
     and has at most 10^8 losses, a scan must find none better. An `AdaptiveSource` is played for a few days, twice.
 
     Raises
@@ -143,6 +153,35 @@ def _check_consistent(source: LossSource, method: str) -> None:
             answers["when asked for a day at a time"] = np.vstack(single_days)
             answers.update(_read_with_rearranged_experts(partial(read, days), experts))
             _require_equal(expected, answers, days, experts, fix=_CONSISTENCY_FIX)
+    _check_long_ranges(source, method)
+
+
+def _check_long_ranges(source: LossSource, method: str) -> None:
+    """Check that a long range of days, such as a scan or a block asks for, gives the values of its single days."""
+    sequence = LossSequence(source, _TEST_KEYS[0])
+    starts = spread_over(range(0, source.horizon, _LONGEST_RANGE), _MAX_LONG_RANGES)
+    ranges = [range(start, min(start + _LONGEST_RANGE, source.horizon)) for start in starts]
+    experts = _experts_for_long_ranges(sequence, n_days=sum(len(days) for days in ranges))
+
+    for days in ranges:
+        experts_per_call = _MAX_LOSSES_PER_CALL // len(days)
+        for first in range(0, len(experts), experts_per_call):
+            some_experts = experts[first : first + experts_per_call]
+            difference = compare_with_single_days(getattr(sequence, method), days, some_experts, _SINGLE_DAYS_PER_RANGE)
+            if difference is not None:
+                raise Fault(
+                    f"It gave {difference}. `days` is a range of many days, so treat each of them by itself, as in "
+                    "np.array(days)[:, None] >= start, and not all by days[0]."
+                )
+
+
+def _experts_for_long_ranges(sequence: LossSequence, n_days: int) -> Ids:
+    """Return the sampled experts, the planted one, and as many others as is cheap. A fault may affect only one."""
+    source = sequence.source
+    experts = [*_sample_experts(source).tolist(), *planted_experts(sequence)]
+    if not isinstance(source, OnDemand):  # each of its losses may be costly
+        experts.extend(range(min(source.n_experts, _MAX_LOSSES_IN_LONG_RANGES // n_days)))
+    return np.unique(experts)
 
 
 def _read_with_rearranged_experts(read: Callable[[Ids], Floats], experts: Ids) -> dict[str, Floats]:

@@ -13,6 +13,7 @@ from expertenv.core.arrays import Floats, Ids
 from expertenv.core.errors import (
     AgentCheckError,
     AgentError,
+    AgentWarning,
     BudgetTooSmall,
     FailedRunWarning,
     GrossErrorWarning,

@@ -14,13 +14,15 @@ import numpy as np
 from expertenv.core.agent import Agent, Task
 from expertenv.core.arrays import Floats, Ids
 from expertenv.core.blocks import checked_block
-from expertenv.core.errors import InputError
+from expertenv.core.errors import FLOATS_INTO_INTS_ADVICE, InputError, is_floats_into_ints_error
 from expertenv.jit import is_jitted, refresh_kernels
 
 UPDATE_STEP_RETURNED_MESSAGE = "update_step returned something, which would be lost. Write into the arrays instead."
 """The error message for an `update_step` that returns a value."""
 _N_LEADING_PARAMETERS = 2
 """Before the state arrays, a step takes `today` and either `advice` or `losses`."""
+_RESERVED_NAMES = ("day", "task", "today", "count_days", "query", "play", "update")
+"""The attributes that this module writes or calls, so that no array may take their names. `today` validates `key`."""
 
 
 class Today(NamedTuple):
@@ -60,6 +62,7 @@ class CompiledAgent(Agent):
     state : tuple of str
         The names of the arrays that the kernels get, in order. The first holds the ids of the query. They keep their
         size, so any other number that changes lives in a small array. A name may be dotted, as "slots.total".
+        No array may be named `day`, `key` or `task`, or after a method.
     key : int
         Optional: `reset` may set it to `random_key(rng)`, for the kernels to draw from as `today.key`. It is a word.
     day : int
@@ -167,7 +170,12 @@ class CompiledAgent(Agent):
         arrays = state_arrays(self)
         loss_row = _as_row_for_query(losses, "loss", arrays[0])
         checked_block(loss_row[np.newaxis], width=len(loss_row), most_days=1)
-        result = self.update_step(self.today(), loss_row, *arrays)
+        try:
+            result = self.update_step(self.today(), loss_row, *arrays)
+        except Exception as error:
+            if is_floats_into_ints_error(error):
+                raise _floats_into_ints_error(self) from error
+            raise
         if result is not None:
             raise InputError(UPDATE_STEP_RETURNED_MESSAGE)
         self.count_days(1)
@@ -229,14 +237,37 @@ def _as_row_for_query(values: Any, noun: str, query: Ids) -> Floats:
     return row
 
 
+def _floats_into_ints_error(agent: CompiledAgent) -> InputError:
+    """Return the error for an `update_step` that adds floats to a whole array of ints. It names the likely arrays."""
+    message = f"{type(agent).__name__}.update_step does not compile. {FLOATS_INTO_INTS_ADVICE}"
+    arrays_after_query = zip(agent.state[1:], state_arrays(agent)[1:], strict=True)
+    int_names = [name for name, array in arrays_after_query if array.dtype.kind in "iub"]
+    if int_names:
+        message += f" Apart from the query, its arrays of ints are: {', '.join(int_names)}."
+    return InputError(message)
+
+
 def _reset_and_validate(agent: CompiledAgent, reset: Any, task: Task, *args: Any, **kwargs: Any) -> None:
     """Set `task` and `day`, call the subclass's own `reset`, and then validate its two steps."""
     refresh_kernels(only_reassigned=True)
+    _refuse_reserved_names(agent)  # an array that `__init__` made would be lost in the next two lines
     agent.task = task
     agent.day = 0
     reset(task, *args, **kwargs)
+    _refuse_reserved_names(agent)
     _validate_step(agent, "play_step")
     _validate_step(agent, "update_step")
+
+
+def _refuse_reserved_names(agent: CompiledAgent) -> None:
+    """Raise `InputError` if the agent keeps an array under a name that `CompiledAgent` uses itself."""
+    for name in _RESERVED_NAMES:
+        if isinstance(vars(agent).get(name), np.ndarray):
+            hint = " The kernels get the day as today.day." if name == "day" else ""
+            raise InputError(
+                f"{type(agent).__name__}.{name} is an array, but CompiledAgent uses the name {name} itself. Give the "
+                f"array another name.{hint}"
+            )
 
 
 def _validate_step(agent: CompiledAgent, step_name: str) -> None:

@@ -1,12 +1,17 @@
 """The package's exceptions and warnings, and helpers for raising them."""
 
 import sys
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 _INTERNAL_PACKAGES = ("expertenv", "gymnasium", "contextlib")
 """The packages whose stack frames a warning skips, so that it points at the user's own line."""
+FLOATS_INTO_INTS_ADVICE = (
+    "A kernel cannot put floats into an array of ints, as `total += losses` would. Make that an array of floats, as "
+    "np.zeros(size) does."
+)
 
 
 class InputError(ValueError):
@@ -205,6 +210,30 @@ def _describe_faults(name: str, faults: dict[str, str]) -> str:
     return "\n".join(lines)
 
 
+class AgentWarning(UserWarning):
+    """An agent ended a run with NaN in an array that had none after `reset`, so its regret is not to be trusted.
+
+    The message names the array. A comparison warns once for each such agent. Infinities give no warning, and neither
+    does an array that holds NaN from `reset` on.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import gymnasium as gym
+    >>> import numpy as np
+    >>> import expertenv
+    >>> class Lost(expertenv.Agent):
+    ...     def reset(self, task, rng): self.weights = np.ones(2)
+    ...     def query(self): return [0, 1]
+    ...     def play(self, advice=None): return self.weights.argmax()
+    ...     def update(self, losses): self.weights *= np.nan
+    >>> with warnings.catch_warnings(record=True, action="always", category=expertenv.AgentWarning) as caught:
+    ...     episode = expertenv.run(Lost, gym.make("MemExperts-v0", horizon=10))
+    >>> print(caught[0].message)
+    Agent Lost ended its run with seed 0 with NaN in weights, which had none after reset. ...
+    """
+
+
 class SourceWarning(UserWarning):
     """A source of your own broke its contract in a run, so the regret is not to be trusted. `check_source` says more.
 
@@ -360,7 +389,18 @@ def describe_error(error: BaseException) -> str:
     """
     if isinstance(error, InputError):
         return str(error)
-    return f"{type(error).__name__}: {error}"
+    description = f"{type(error).__name__}: {error}"
+    if is_floats_into_ints_error(error):
+        return f"{description}. {FLOATS_INTO_INTS_ADVICE}"
+    return description
+
+
+def is_floats_into_ints_error(error: BaseException) -> bool:
+    """Whether `error` is the obscure one with which numba fails to compile `ints += floats` for arrays."""
+    if "'NoneType' object has no attribute 'args'" not in str(error):
+        return False
+    modules = [str(frame.f_globals.get("__name__")) for frame, _ in traceback.walk_tb(error.__traceback__)]
+    return any(module.startswith("numba.") for module in modules)
 
 
 @contextmanager

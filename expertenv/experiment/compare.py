@@ -105,6 +105,8 @@ def compare(
 
     Warns
     -----
+    AgentWarning
+        Once for each agent that ended a run with NaN in an array that had none after `reset`.
     FailedRunWarning
         Once for each agent that failed, if other runs finished.
     ShortHorizonWarning

@@ -33,8 +33,8 @@ from expertenv.losses.comparators import NOBODY, Best, Comparator
 from expertenv.losses.interval import INTERVAL
 from expertenv.results.episode import Episode
 from expertenv.results.records import TRACK_BEST_COLUMNS, Failure, Run
+from expertenv.running.look_ahead import looks_ahead
 from expertenv.running.playing import RunOptions, play_episode, require_needs
-from expertenv.running.probe import looks_ahead
 from expertenv.user_code import is_ours
 
 _MAX_TRYOUT_SEEDS = 100
@@ -117,8 +117,8 @@ def _looks_ahead_in_blocks(job: Job, env: ExpertsEnv, task: Task) -> bool:
     if env.shows_advice or isinstance(env.source, AdaptiveSource):
         return False
     # Errors are ignored here, because the run will raise them again and report them.
-    with suppress(Exception, SystemExit), warnings.catch_warnings(action="ignore"):
-        return offers_blocks(job.agent.make()) and looks_ahead(job.agent.make, task, job.seed)
+    with suppress(Exception, SystemExit), keeping_interrupts(), warnings.catch_warnings(action="ignore"):
+        return offers_blocks(job.agent.make()) and looks_ahead(job.agent.make, task, job.setting.horizon, job.seed)
     return False
 
 
@@ -151,7 +151,7 @@ def run_job(job: Job, report_progress: Callable[[float], None] | None = None) ->
             best, regret_curve = _measure_regret(job, episode)
             source_doubt = episode.source_doubt
             if source_doubt is None and best is not None:
-                source_doubt = episode._planted_best_warning(best)
+                source_doubt = episode._doubt_about_best(best)
     except (Exception, SystemExit) as error:
         return _make_failure(job, error)
     return _make_run(job, episode, best, regret_curve, source_doubt)
@@ -197,6 +197,7 @@ def _make_run(job: Job, episode: Episode, best: Best | None, regret_curve: Float
         adaptive=isinstance(source, AdaptiveSource),
         **tracking_fields,
         source_doubt=source_doubt,
+        agent_doubt=episode.agent_doubt,
         metric_curves=episode.metric_curves,
     )
 

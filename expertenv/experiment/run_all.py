@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -11,6 +10,7 @@ from typing import Any
 
 from expertenv.core import (
     AgentError,
+    AgentWarning,
     FailedRunWarning,
     InputError,
     MemoryBudgetExceeded,
@@ -31,12 +31,9 @@ from expertenv.losses.comparators import AUTO, Comparator
 from expertenv.results.records import TRACK_BEST_COLUMNS, Cell, Failure, Run, cell_key, cell_parameters
 from expertenv.results.results import Results
 from expertenv.results.store import Store, current_versions, stored_descriptions
-from expertenv.results.wording import source_doubts
+from expertenv.results.wording import agent_doubts, source_doubts
 
 MAX_RUNS = 10**6
-
-_CALLER_STACKLEVEL = 4
-"""Points a warning from one of the steps of `run_all` past that step, `run_all` and `sweep`, at their caller."""
 
 _Outcome = Run | Failure
 _RunKey = tuple[tuple[Any, ...], int]
@@ -101,6 +98,8 @@ def run_all(
     runs = _add_varied_parameters(runs, cells)
     for doubt in source_doubts(runs):
         warn_caller(doubt, SourceWarning)
+    for doubt in agent_doubts(runs):
+        warn_caller(doubt, AgentWarning)
     return Results(runs, failures, cells, versions, seeds)
 
 
@@ -142,7 +141,7 @@ def try_out_all(pairings: Sequence[Pairing], seeds: Sequence[int], workers: Work
             refusals.append(tryout.refusal)
 
     for message in dict.fromkeys(messages):
-        warnings.warn(message, ShortHorizonWarning, stacklevel=_CALLER_STACKLEVEL)
+        warn_caller(message, ShortHorizonWarning)
     if refusals:
         # If every refusal names the least limit that would work, raise the largest, which suits all the agents.
         raise max(refusals, key=lambda error: getattr(error, "least", math.inf))
@@ -241,7 +240,7 @@ def _warn_of_failures(failures: list[Failure]) -> None:
     first_failures = {failure.agent: failure for failure in reversed(failures)}
     for failure in first_failures.values():
         message = f"{failure.message}\n{failure.traceback}".rstrip()
-        warnings.warn(message, FailedRunWarning, stacklevel=_CALLER_STACKLEVEL)
+        warn_caller(message, FailedRunWarning)
 
 
 def _add_varied_parameters(runs: list[Run], cells: list[Cell]) -> list[Run]:

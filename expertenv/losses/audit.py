@@ -3,7 +3,8 @@
 Each check returns the text of a warning, or None if it finds nothing wrong. `check_source` is the thorough test.
 """
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -22,6 +23,8 @@ ROUNDING_TOLERANCE = 1e-6
 
 _MAX_LOSSES_RECHECKED = 6
 _MAX_RIVALS = 16
+_MOST_PLAYED_EXPERTS = 4  # how many of the experts that were played are read again by long ranges of days
+_SINGLE_DAYS_PER_RANGE = 12
 _SIGNIFICANT_DEVIATIONS = 5.0  # a lead of more standard deviations than this is not put down to luck
 _WHAT_TO_DO = "Its regret is not to be trusted. Run expertenv.check_source on it."
 
@@ -64,10 +67,76 @@ def check_losses_repeat(sequence: LossSequence, read: Sequence[tuple[int, int, f
     return None
 
 
-def check_planted_is_best(sequence: LossSequence, best: Best, days: int, watched: Sequence[int]) -> str | None:
+def check_long_ranges_after_run(
+    sequence: LossSequence, days: int, read: Sequence[tuple[int, int, float]]
+) -> str | None:
+    """Check long ranges of days for the planted expert, and those played most in the (day, expert, loss) of `read`."""
+    play_counts = Counter(expert for _, expert, _ in read)
+    most_played = [expert for expert, _ in play_counts.most_common(_MOST_PLAYED_EXPERTS)]
+    return _check_long_ranges(sequence, days, [*most_played, *planted_experts(sequence)])
+
+
+def _check_long_ranges(sequence: LossSequence, days: int, experts: Sequence[int]) -> str | None:
+    """Read the experts' losses by long ranges, as a scan does, and return a warning if single days give others."""
+    # The run itself succeeded, so a source that raises on these extra requests must not make it fail.
+    with suppress(Exception):
+        ids = np.unique(experts)
+        block_days = BLOCK_CELLS // len(ids)
+        for start in range(0, days, block_days):
+            long_range = range(start, min(start + block_days, days))
+            difference = compare_with_single_days(sequence.losses, long_range, ids, _SINGLE_DAYS_PER_RANGE)
+            if difference is not None:
+                name = type(sequence.source).__name__
+                return f"{name} gave two different losses for one key, day and expert: {difference}. {_WHAT_TO_DO}"
+    return None
+
+
+def compare_with_single_days(
+    read: Callable[[range, Ids], Floats], days: range, experts: Ids, n_days: int
+) -> str | None:
+    """Read `days` at once, and then `n_days` of them one by one. Describe the first difference, or return None."""
+    block = read(days, experts.copy()).copy()  # a source may use the same array for its next answer
+    for day in spread_over(days, n_days):
+        alone = read(range(day, day + 1), experts.copy())[0]
+        in_range = block[day - days.start]
+        differs = np.abs(alone - in_range) > ROUNDING_TOLERANCE * (1 + np.abs(alone))
+        if differs.any():
+            column = differs.argmax()
+            return (
+                f"{alone[column]:g} for expert {experts[column]} on day {day}, counting from 0, when asked for that "
+                f"day alone, and {in_range[column]:g} when asked for days {days[0]} to {days[-1]} at once"
+            )
+    return None
+
+
+def spread_over(values: range, count: int) -> list[int]:
+    """Return `count` evenly spaced values, with the first and the last among them, or all if there are no more."""
+    if len(values) <= count:
+        return list(values)
+    return [values[index * (len(values) - 1) // (count - 1)] for index in range(count)]
+
+
+def planted_experts(sequence: LossSequence) -> list[int]:
+    """Return the planted expert in a list. It is empty if the source names no valid one, which a comparator reports."""
+    with suppress(Exception):
+        expert = sequence.source.planted_best(sequence.key)
+        if expert is not None and 0 <= expert < sequence.source.n_experts:
+            return [int(expert)]
+    return []
+
+
+def check_best_expert(sequence: LossSequence, best: Best, days: int, watched: Sequence[int]) -> str | None:
+    """Make the checks that must wait until the best expert has been found. `watched` starts with the latest play."""
+    if best.comparator == "planted":
+        return _check_planted_is_best(sequence, best, days, watched)
+    if isinstance(sequence.source, OnDemand):
+        # Its long ranges could not be checked after the run. By now the search for the best expert has read every loss.
+        return _check_long_ranges(sequence, days, [best.expert, watched[0]])
+    return None
+
+
+def _check_planted_is_best(sequence: LossSequence, best: Best, days: int, watched: Sequence[int]) -> str | None:
     """Return a warning if one of the first few `watched` experts beat the planted one by far more than luck would."""
-    if best.comparator != "planted":
-        return None
     distinct_experts = list(dict.fromkeys([best.expert, *watched]))
     experts = np.array(distinct_experts[: 1 + _MAX_RIVALS])
     leads, deviations = _leads_over_first(sequence, experts, days)

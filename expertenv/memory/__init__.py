@@ -10,6 +10,7 @@ To see how memory is counted, read these in order:
 - `type_rules.py` says how many words an object of each type takes, and which other objects it leads to.
 - `walk.py` has the traversal of an object graph that `Meter` is built on.
 - `explanation.py` has `explain_words`, which breaks the count down by attribute.
+- `parts.py` lists an agent's arrays by their paths, for messages that name one.
 
 Saving is separate from counting. `saving.py` has `save_agent` and `load_agent`, `archive.py` reads and writes the
 file, and `state.py` converts objects to JSON and back.

@@ -18,7 +18,15 @@ import numpy as np
 
 from expertenv.core import Agent, MemoryBudgetExceeded, Task
 from expertenv.core.slots import Slots
-from expertenv.memory.type_rules import COLLECTION_TYPES, counted_attributes, holds_only_attributes, is_code, rule_for
+from expertenv.memory.parts import list_parts
+from expertenv.memory.type_rules import (
+    COLLECTION_TYPES,
+    counted_attributes,
+    holds_only_attributes,
+    is_code,
+    rule_for,
+    words_per_element,
+)
 from expertenv.memory.walk import Walk, slots_of
 
 _NUMBER_TYPES = {int, float, bool, np.float64, np.float32, np.int64, np.int32, np.bool_}
@@ -204,7 +212,50 @@ def over_budget_error(obj: object, name: str, when: str, budget: int) -> MemoryB
     listed = "none"
     if largest:
         listed = ", ".join(f"{attribute} ({words})" for attribute, words in largest)
+    advice = budget_advice(obj, budget, usual_fix="Keep less, or raise memory.")
     return MemoryBudgetExceeded(
         f"{when}, {name} holds {count_words(obj)} words, over the budget of {budget}. "
-        f"Largest attributes: {listed}. Keep less, or raise memory."
+        f"Largest attributes: {listed}. {advice}"
     )
+
+
+def budget_advice(obj: object, budget: int, usual_fix: str) -> str:
+    """Say how to bring `obj` within `budget` words: by copying its views of larger arrays, and else by `usual_fix`."""
+    wasted_by_path = _words_wasted_by_views(obj)
+    if not wasted_by_path:
+        return usual_fix
+    worst_paths = sorted(wasted_by_path, key=lambda path: wasted_by_path[path], reverse=True)
+    sentences = []
+    for path in worst_paths[:_MAX_ATTRIBUTES_IN_ERROR]:
+        sentences.append(
+            f"{path} is a view of a larger array, all of which counts. "
+            f"Copy it with .copy(), which saves {wasted_by_path[path]} words."
+        )
+    if count_words(obj) - sum(wasted_by_path.values()) > budget:
+        sentences.append(f"That is not enough. {usual_fix}")
+    return " ".join(sentences)
+
+
+def _words_wasted_by_views(obj: object) -> dict[str, int]:
+    """Return, by the path of a view, the words that it keeps alive and that no array of `obj` shows."""
+    parts_by_buffer: dict[int, list[Any]] = {}
+    for part in list_parts(obj):
+        if isinstance(part.value, np.ndarray) and not part.value.dtype.hasobject:
+            owner: Any = part.value
+            while isinstance(owner, np.ndarray) and owner.base is not None:
+                owner = owner.base
+            parts_by_buffer.setdefault(id(owner), []).append(part)
+
+    meter = Meter()
+    counted_attributes(obj, meter)  # this marks the frozen arrays, a view of which is free
+    wasted_by_path: dict[str, int] = {}
+    for parts in parts_by_buffer.values():
+        first = parts[0]
+        meter.words = 0
+        buffer_words = meter.visit_all(first.value).words
+        distinct_arrays = {id(part.value): part.value for part in parts}
+        n_shown = sum(array.size for array in distinct_arrays.values())
+        wasted = buffer_words - n_shown * words_per_element(first.value.dtype)
+        if wasted > 0:
+            wasted_by_path[first.path] = wasted_by_path.get(first.path, 0) + wasted
+    return wasted_by_path

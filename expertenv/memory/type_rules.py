@@ -124,6 +124,11 @@ def _is_pandas(cls: type) -> bool:
     return _is_library_subclass(cls, "pandas", "DataFrame", "Series", "Index")
 
 
+def is_tensor(value: Any) -> bool:
+    """Return whether `value` is a torch tensor, without importing torch."""
+    return _is_library_subclass(type(value), "torch", "Tensor")
+
+
 def _is_library_subclass(cls: type, module_name: str, *class_names: str) -> bool:
     """Test `issubclass` against a library's classes without importing it. If it is not loaded, it has no instances."""
     module = sys.modules.get(module_name)
@@ -220,7 +225,7 @@ def _count_array(ndarray: np.ndarray, meter: MeterLike) -> int:
 
     if isinstance(owner, np.ndarray | array.array):
         return meter.count([owner])
-    if owner is not None and _is_library_subclass(type(owner), "torch", "Tensor"):
+    if owner is not None and is_tensor(owner):
         return meter.count([owner])
     if ndarray.dtype.hasobject:
         return meter.count(ndarray.ravel().tolist())
@@ -236,15 +241,15 @@ def _count_array(ndarray: np.ndarray, meter: MeterLike) -> int:
         with suppress(TypeError, ValueError, BufferError):
             elements_in_buffer = memoryview(owner).nbytes // max(ndarray.itemsize, 1)
             n_elements = max(n_elements, elements_in_buffer)
-    return n_elements * _words_per_element(ndarray.dtype)
+    return n_elements * words_per_element(ndarray.dtype)
 
 
-def _words_per_element(dtype: np.dtype) -> int:
+def words_per_element(dtype: np.dtype) -> int:
     """Return the words of one element of an array. Each number in a record or a subarray takes at least one."""
     if dtype.names is not None:
-        return sum(_words_per_element(dtype[name]) for name in dtype.names)
+        return sum(words_per_element(dtype[name]) for name in dtype.names)
     if dtype.subdtype is not None:
-        return _words_per_element(dtype.base) * int(np.prod(dtype.shape))
+        return words_per_element(dtype.base) * int(np.prod(dtype.shape))
     return _bytes_to_words(dtype.itemsize)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from expertenv.core import Floats, Ids, InputError, SourceWarning, warn_caller
 from expertenv.envs.ledger import Ledger
 from expertenv.losses.adaptive import AdaptiveSource
-from expertenv.losses.audit import check_planted_is_best
+from expertenv.losses.audit import check_best_expert
 from expertenv.losses.comparators import Best
 from expertenv.losses.scan import chosen_losses
 from expertenv.registry.comparators import comparator_of
@@ -68,6 +68,8 @@ class Episode:
         days on which it was, and the times that it left. Otherwise None.
     source_doubt
         The message of the `SourceWarning`, if the source gave two values for the same loss. Otherwise None.
+    agent_doubt
+        The message of the `AgentWarning`, if the agent ended with NaN in an array. Otherwise None.
 
     Examples
     --------
@@ -104,6 +106,7 @@ class Episode:
     _interval: tuple[Best, Floats] | None = None
     # Some experts that the agent watched. A planted best expert is checked against them.
     _watched: Sequence[int] = ()
+    agent_doubt: str | None = None
 
     def __repr__(self) -> str:
         # The regret is left out, because computing it may need a scan of every loss.
@@ -138,16 +141,16 @@ class Episode:
             best, _ = self._interval
             return best
         best = self.ledger.best(comparator_of(self.wanted_comparator))
-        doubt = self._planted_best_warning(best)
+        doubt = self._doubt_about_best(best)
         if doubt:
             warn_caller(doubt, SourceWarning)
         return best
 
-    def _planted_best_warning(self, best: Best) -> str | None:
-        """A warning if `best` is a planted expert and a watched expert beat it. Otherwise None."""
+    def _doubt_about_best(self, best: Best) -> str | None:
+        """A warning if a user's source is seen to have misled the search for `best`. Otherwise None."""
         if not self._watched:
             return None
-        return check_planted_is_best(self.ledger.sequence, best, self.days, self._watched)
+        return check_best_expert(self.ledger.sequence, best, self.days, self._watched)
 
     @property
     def best_days(self) -> range:

@@ -102,6 +102,8 @@ class Run(Place):
     metric_curves: dict[str, Floats] | None = None
     parameters: dict[str, Parameter] | None = None
     """The varied parameters, by column. A results folder stores them with the cell, and not with each run."""
+    agent_doubt: str | None = None
+    """The warning that the agent ended with NaN in an array."""
 
     def __getattr__(self, name: str) -> Any:
         """Return the value of the varied parameter `name`, or the last value of the metric `name`."""

@@ -40,6 +40,7 @@ _OPTIONAL_COLUMNS = (
     "queries",
     "exempt_from",
     "source_doubt",
+    "agent_doubt",
     *TRACK_BEST_COLUMNS,
 )
 # These fields of `Run` hold several values, so they are not columns of `to_frame`.
@@ -214,9 +215,9 @@ class Results:
     def to_frame(self) -> "pd.DataFrame":
         """A DataFrame with a row for each run: its agent, setting and seed, and all that was measured but the curves.
 
-        The columns `mae`, `rmse`, `description`, `table_notes`, `queries`, `exempt_from`, `source_doubt` and
-        those of `track_best` are there only if some run has them. So are the parameters of `vary`, and each metric's
-        last value.
+        The columns `mae`, `rmse`, `description`, `table_notes`, `queries`, `exempt_from`, `source_doubt`,
+        `agent_doubt` and those of `track_best` are there only if some run has them. So are the parameters of `vary`,
+        and each metric's last value.
         """
         unused = [name for name in _OPTIONAL_COLUMNS if all(getattr(run, name) is None for run in self.runs)]
         return self._frame([name for name in self._columns() if name not in unused])

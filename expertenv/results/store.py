@@ -261,6 +261,10 @@ def _write_run(path: Path, run: Run) -> None:
     import pyarrow.parquet as pq
 
     row = {name: value for name, value in vars(run).items() if name not in ("parameters", "metric_curves")}
+    if run.agent_doubt is None:
+        del row[
+            "agent_doubt"
+        ]  # Release 0.3.0 reads the same format version, and refuses a column that it does not know.
     if run.metric_curves:
         for name, curve in run.metric_curves.items():
             row[_METRIC_COLUMN_PREFIX + name] = curve

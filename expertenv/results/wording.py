@@ -144,6 +144,15 @@ def source_doubts(runs: Sequence[Run]) -> list[str]:
     return list(doubts.values())
 
 
+def agent_doubts(runs: Sequence[Run]) -> list[str]:
+    """For each agent that ended a run with NaN in an array, the message of its first such run."""
+    doubts: dict[str, str] = {}
+    for run in runs:
+        if run.agent_doubt:
+            doubts.setdefault(run.agent, run.agent_doubt)
+    return list(doubts.values())
+
+
 def best_experts(runs: Sequence[Run]) -> list[dict[str, Any]]:
     """A dict for each loss sequence, with the columns that identify the sequence and with its best expert.
 
@@ -170,7 +179,7 @@ def notes(runs: Sequence[Run]) -> Iterator[str]:
     """The lines under the table: who the best expert is, and what a reader must know to interpret the numbers."""
     yield _note_on_best_expert(best_experts(runs))
     yield from table_notes(runs)
-    for doubt in source_doubts(runs):
+    for doubt in (*source_doubts(runs), *agent_doubts(runs)):
         yield f"DOUBTFUL: {doubt}"
     yield from _notes_on_missing_means(runs)
     source_names = shown_sources(runs)
@@ -269,6 +278,7 @@ def as_json_object(runs: Sequence[Run], failures: Sequence[Failure]) -> dict[str
         "description": "\n".join(descriptions(runs)),
         "table_notes": table_notes(runs),
         "source_doubts": source_doubts(runs),
+        "agent_doubts": agent_doubts(runs),
     }
     for name, value in optional.items():
         if value:

@@ -8,6 +8,7 @@ import numpy as np
 
 from expertenv.core import Floats, Ids, InputError
 from expertenv.core.compiled_agent import UPDATE_STEP_RETURNED_MESSAGE, Today, state_arrays
+from expertenv.core.errors import is_floats_into_ints_error
 from expertenv.core.ids import count_different_in_table, new_id_table
 from expertenv.jit import NumbaError, borrowed, kernel, recompile_stale
 from expertenv.running.direct_referee import DirectReferee
@@ -166,7 +167,9 @@ class CompiledDays:
                     counts,
                     tracked,
                 )
-            except NumbaError:
+            except Exception as error:
+                if not isinstance(error, NumbaError) and not is_floats_into_ints_error(error):
+                    raise
                 # Single days will give a clearer error, which names the step at fault or what it returned.
                 self._compiles = False
             finally:

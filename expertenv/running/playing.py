@@ -12,7 +12,7 @@ from expertenv.core.errors import keeping_interrupts
 from expertenv.envs.budget import find_budget_wrappers
 from expertenv.envs.experts import get_core_env
 from expertenv.jit import refresh_kernels
-from expertenv.losses.audit import check_losses_repeat, is_audited
+from expertenv.losses.audit import check_long_ranges_after_run, check_losses_repeat, is_audited
 from expertenv.losses.interval import INTERVAL
 from expertenv.losses.on_demand import OnDemand
 from expertenv.registry.agents import AgentLike, make_agent
@@ -23,6 +23,7 @@ from expertenv.running.direct_referee import DirectReferee
 from expertenv.running.loop import play_days
 from expertenv.running.metrics import MetricCurves
 from expertenv.running.mode import PlayMode, choose_mode
+from expertenv.running.nan_watch import NanWatch
 from expertenv.running.options import RunOptions
 from expertenv.running.recorder import Recorder
 from expertenv.running.run_player import RunPlayer
@@ -40,6 +41,7 @@ def play_episode(given: AgentLike, env: gym.Env, seed: int, label: str, options:
     with keeping_interrupts(), stopwatch.timing():
         player = RunPlayer(agent, label, seed)
         _reset(player, env)
+        nan_watch = NanWatch(agent)
         mode = choose_mode(agent, env, options)
         referee = _make_referee(agent, env, mode, options)
         ledger = referee.ledger
@@ -74,6 +76,7 @@ def play_episode(given: AgentLike, env: gym.Env, seed: int, label: str, options:
         queries=recorder.queries if options.record else None,
         peak_queries=recorder.peak_queries,
         metric_curves=metrics.curves(),
+        agent_doubt=nan_watch.doubt(label, seed),
         **_optional_fields(recorder, options),
     )
 
@@ -148,6 +151,9 @@ def _optional_fields(recorder: Recorder, options: RunOptions) -> dict[str, Any]:
     if is_audited(sequence.source):
         # A user who seeks no best expert, or computes losses on demand, does not expect to pay for further ones.
         only_read = options.comparator == "none" or isinstance(sequence.source, OnDemand)
-        fields["source_doubt"] = check_losses_repeat(sequence, recorder.sampled_losses, only_read)
+        doubt = check_losses_repeat(sequence, recorder.sampled_losses, only_read)
+        if doubt is None and not only_read:
+            doubt = check_long_ranges_after_run(sequence, recorder.ledger.day, recorder.sampled_losses)
+        fields["source_doubt"] = doubt
         fields["_watched"] = recorder.some_watched_experts()
     return fields

@@ -3,8 +3,8 @@
 `check_agent` is built on these. A comparison uses one to see that an agent does not look ahead within a block.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,8 +17,6 @@ from expertenv.memory.meter import count_words
 from expertenv.running.loop import play_days
 
 _PHASE_DAYS = 70
-_LOOK_AHEAD_TRIAL_DAYS = 24
-_LOOK_AHEAD_REPEATS = 20
 
 
 class Fault(Exception):
@@ -30,7 +28,7 @@ class ProbeLosses:
     """Losses whose best experts change from phase to phase.
 
     Another `variant` has other losses. From the day `changed` on, each loss x becomes 1 − x, so that two runs can
-    differ in their future alone. `advised` says that advice is shown.
+    differ in their future alone. `advised` says that advice is shown, and `rounded` makes each loss 0 or 1.
     """
 
     n_experts: int
@@ -38,6 +36,7 @@ class ProbeLosses:
     variant: int = 0
     changed: int | None = None
     advised: bool = False
+    rounded: bool = False
 
     def losses(self, days: range, experts: np.ndarray, delay: int = 0) -> Floats:
         """The losses, days × experts. `delay` puts the day of the change off by that many days."""
@@ -46,7 +45,7 @@ class ProbeLosses:
         if self.changed is not None:
             first_row = max(0, self.changed + delay - days.start)
             losses[first_row:] = 1 - losses[first_row:]
-        return losses
+        return losses.round() if self.rounded else losses
 
     def advice(self, days: range, experts: np.ndarray) -> Floats:
         # The advice changes a day after the losses do, since a play may rightly depend on the advice of its own day.
@@ -160,31 +159,3 @@ class Probe:
     def _hand_over(self, array: Floats) -> Floats:
         self.handed.append((array, array.tobytes()))
         return array
-
-
-def looks_ahead(make: Callable[[], Agent], task: Task, seed: int) -> bool:
-    """Whether, within the first days, a play in a block depends on that day's losses or on later ones."""
-
-    def run_in_blocks(problem: ProbeLosses) -> Probe:
-        probe = Probe(make(), problem, task)
-        for _ in probe.steps(seed, longest_block=problem.days):
-            pass
-        return probe
-
-    days = min(task.horizon or _LOOK_AHEAD_TRIAL_DAYS, _LOOK_AHEAD_TRIAL_DAYS)
-    problem = ProbeLosses(task.n_experts, days)
-    original = run_in_blocks(problem)
-
-    def reacts_early(changed: int) -> bool:
-        """Whether changing the losses from the day `changed` on alters that day's play or an earlier one."""
-        day = original.first_difference(run_in_blocks(replace(problem, changed=changed)))
-        return day is not None and day <= changed + 1
-
-    def repeats_itself() -> bool:
-        return original.first_difference(run_in_blocks(problem)) is None
-
-    # An agent that ignores its seed may differ by chance, but not time after time in the same way.
-    for changed in (0, 3, days - 1):
-        if all(reacts_early(changed) and repeats_itself() for _ in range(_LOOK_AHEAD_REPEATS)):
-            return True
-    return False

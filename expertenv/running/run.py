@@ -6,7 +6,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from expertenv.core import Agent, InputError, SourceWarning, flag, warn_caller, whole_number
+from expertenv.core import Agent, AgentWarning, InputError, SourceWarning, flag, warn_caller, whole_number
 from expertenv.envs.experts import get_core_env
 from expertenv.registry.agents import AgentLike, label_of, make_agent
 from expertenv.registry.comparators import comparator_of
@@ -81,6 +81,8 @@ def run(
 
     Warns
     -----
+    AgentWarning
+        If the agent ends with NaN in an array that had none after `reset`.
     SourceWarning
         If a source of your own is seen to break its contract.
 
@@ -110,6 +112,8 @@ def run(
             "track_best found the best expert of the whole horizon, but a wrapper ended the episode early, or changed "
             "its seed, and another was best. Run it without that wrapper, and give a shorter horizon."
         )
+    if episode.agent_doubt:
+        warn_caller(episode.agent_doubt, AgentWarning)
     if episode.source_doubt:
         warn_caller(episode.source_doubt, SourceWarning)
     return episode

@@ -4,7 +4,7 @@ import types
 
 import numpy as np
 import pytest
-from helpers import BUILT_IN, TESTS, CompiledLeader, Leader, Restless, cli
+from helpers import BUILT_IN, TESTS, CompiledLeader, Leader, Restless, cli, make
 from numpy.random import default_rng
 from scipy import stats
 
@@ -404,3 +404,32 @@ def test_a_comparison_refuses_an_agent_that_looks_ahead_and_no_honest_one():
         expertenv.compare([Peek, "mwu"], "needle", 100, 2000, seeds=3)
     runs = expertenv.compare([Blocky, Leader], "needle", 100, 200, seeds=1).to_frame()
     assert runs["regret"].nunique() == 1
+
+
+class Empty(Leader):
+    def __len__(self):
+        return 0
+
+
+def test_an_agent_that_is_falsy_is_not_replaced():
+    class EmptyElephant(Empty, Elephant):
+        pass
+
+    with pytest.raises(expertenv.AgentCheckError) as caught:
+        expertenv.check_agent(EmptyElephant)
+    assert list(caught.value.faults) == ["forgets all at reset"]
+
+    env = make(n_experts=50, horizon=400)
+    empty, plain = (expertenv.make_agent("bootstrapped", inner=inner) for inner in (Empty, Leader))
+    assert expertenv.run(empty, env).loss == expertenv.run(plain, env).loss
+    assert expertenv.make_agent("bootstrapped", inner=type("Full", (Empty,), {"full_memory": True})).full_memory
+
+
+@pytest.mark.parametrize("function", [expertenv.compare, expertenv.sweep])
+def test_the_warnings_of_a_comparison_point_at_the_users_line(function):
+    with pytest.warns((expertenv.FailedRunWarning, expertenv.ShortHorizonWarning)) as caught:
+        function([Position, "hierarchical:m=4"], n_experts=10_000, horizon=20, seeds=1)
+    assert [(warning.category, warning.filename) for warning in caught] == [
+        (expertenv.ShortHorizonWarning, __file__),
+        (expertenv.FailedRunWarning, __file__),
+    ]

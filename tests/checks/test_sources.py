@@ -163,3 +163,72 @@ def test_the_checker_tries_an_agent_without_a_budget():
         expertenv.check_agent(Sized)
     assert list(caught.value.faults) == ["runs without a budget"]
     assert "runs without a budget" in expertenv.check_agent(Refusing)
+
+
+def late_losses(days, experts, start):
+    """Expert 777 is perfect from the day `start` on, but only the first of `days` is compared with that."""
+    losses = random_fraction(random_bits(0, days)[:, None], experts)
+    if days[0] >= start:
+        losses[:, experts == 777] = 0
+    return losses
+
+
+class ByFirstDay(expertenv.LossSource):
+    def losses(self, key, days, experts):
+        return late_losses(days, experts, self.horizon // 3)
+
+
+class Follows777(Leader):
+    def reset(self, task, rng):
+        super().reset(task, rng)
+        self.pool[0] = 777
+
+
+class AdviceByFirstDay(Sound):
+    advice = ByFirstDay.losses
+
+
+@pytest.mark.parametrize("source", [ByFirstDay, AdviceByFirstDay])
+def test_the_checker_asks_by_long_ranges(source):
+    with pytest.raises(expertenv.SourceCheckError, match=r"expert 777 .* days 0 to 2999 at once") as caught:
+        expertenv.check_source(source(800, 3000))
+    assert len(caught.value.faults) == 1
+
+
+def test_a_run_asks_by_long_ranges():
+    with pytest.warns(expertenv.SourceWarning, match=r"0 for expert 777 .* days 0 to 299 at once"):
+        expertenv.run(Follows777, make(ByFirstDay(800, 300)))
+
+
+def test_losses_on_demand_are_asked_by_long_ranges_only_once_all_have_been_read():
+    asked = set()
+
+    def losses(days, experts):
+        asked.update((day, expert) for day in days.tolist() for expert in experts.tolist())
+        return late_losses(days, experts, start=30)
+
+    class Moves(Follows777):
+        def update(self, losses):
+            super().update(losses)
+            self.pool = np.append(777, (self.pool[1:] + 1) % 700)
+
+    source = expertenv.OnDemand(losses, 800, 90)
+    episode = expertenv.run(Moves, make(source), record=True)
+    assert asked == {(day, expert) for day, query in enumerate(episode.queries) for expert in query.tolist()}
+    with pytest.warns(expertenv.SourceWarning, match="days 0 to 89 at once"):
+        _ = episode.regret
+    with pytest.warns(expertenv.SourceWarning, match="days 0 to 89 at once"):
+        expertenv.compare(Moves, source, seeds=1)
+
+
+def test_a_run_with_no_comparator_asks_for_no_long_range():
+    class DayByDay(Sound):
+        longest = 0
+
+        def losses(self, key, days, experts):
+            self.longest = max(self.longest, len(days))
+            return super().losses(key, days, experts)
+
+    source = DayByDay(20, 100)
+    expertenv.run(Leader, make(source), comparator="none")
+    assert source.longest == 1

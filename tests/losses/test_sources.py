@@ -33,8 +33,11 @@ def test_a_source_is_never_copied():
 def test_the_scan_waits_until_asked_for_and_runs_once():
     source = Waves(1000, 50)
     env = make(source)
-    episodes = [expertenv.run(Leader, env) for _ in range(2)]
-    read = 2 * (10 * 50 + 6 * 4)  # each run ends by asking again for six losses, in blocks of four
+    episodes = [expertenv.run(Leader, env, record=True) for _ in range(2)]
+    # Each run ends by asking again for six losses, in blocks of four, and for up to four experts that it played: on all
+    # days at once, and on twelve single days.
+    n_played = min(4, len(set(episodes[0].plays)))
+    read = 2 * (10 * 50 + 6 * 4 + n_played * (50 + 12))
     assert source.cells == read
     assert episodes[0].regret == episodes[1].regret
     assert source.cells == read + 1001 * 50

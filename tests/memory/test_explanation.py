@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import BUILT_IN, Leader, env_for
+from helpers import BUILT_IN, Leader, env_for, make
 
 import expertenv
 
@@ -24,3 +24,33 @@ def test_paths_worked_on_paper():
         ["frozen[0]", 1],
     ]
     assert expertenv.count_words(agent) == 65
+
+
+class Sliced(Leader):
+    def reset(self, task, rng):
+        super().reset(task, rng)
+        self.pool = rng.permutation(task.n_experts)[:10]
+
+
+def test_a_view_of_a_larger_array_is_named_with_its_fix():
+    message = r"pool is a view of a larger array, .* \.copy\(\), which saves 4086 words\.$"
+    with pytest.raises(expertenv.AgentCheckError, match=message):
+        expertenv.check_agent(Sliced)
+    with pytest.raises(expertenv.MemoryBudgetExceeded, match=message):
+        expertenv.run(Sliced, make(n_experts=4096, memory=20))
+    with pytest.raises(expertenv.MemoryBudgetExceeded, match=r"saves 4086 words\. That is not enough\. Keep less"):
+        expertenv.run(Sliced, make(n_experts=4096, memory=19))
+
+
+@pytest.mark.parametrize("frozen", [(), ("table",)])
+def test_a_view_of_an_array_that_is_held_anyway_is_not_blamed(frozen):
+    class Rows(Leader):
+        def reset(self, task, rng):
+            super().reset(task, rng)
+            self.table = np.zeros((50, 10))
+            self.total = self.table[0]
+            self.spare = np.zeros(50)
+
+    Rows.frozen = frozen
+    with pytest.raises(expertenv.MemoryBudgetExceeded, match=r"\)\. Keep less"):
+        expertenv.run(Rows, make(memory=20))
