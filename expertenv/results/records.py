@@ -105,6 +105,9 @@ class Run(Place):
     agent_doubt: str | None = None
     """The warning that the agent ended with NaN in an array."""
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"agent_doubt": None} | state)  # A pickle of release 0.3.0 or earlier lacks this field.
+
     def __getattr__(self, name: str) -> Any:
         """Return the value of the varied parameter `name`, or the last value of the metric `name`."""
         # Reading `self.parameters` would call this method again while a run is being unpickled and has no fields yet.
