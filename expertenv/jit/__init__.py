@@ -11,7 +11,15 @@ from numba.extending import is_jitted
 
 from expertenv.jit.cache import plain_name, recompile_stale
 from expertenv.jit.kernels import kernel, refresh_kernels, with_bounds_checks
-from expertenv.jit.numba_internals import borrowed, compile_timer, declared_signatures, how_to_compile, options_of
+from expertenv.jit.numba_internals import (
+    borrowed,
+    compile_timer,
+    declared_signatures,
+    how_to_compile,
+    numba_object_parts,
+    options_of,
+    with_shifted_type_number,
+)
 from expertenv.jit.randomness import partial_scramble, random_bits, random_fraction, random_key, scramble
 
 __all__ = [
@@ -22,6 +30,7 @@ __all__ = [
     "how_to_compile",
     "is_jitted",
     "kernel",
+    "numba_object_parts",
     "options_of",
     "partial_scramble",
     "plain_name",
@@ -32,4 +41,5 @@ __all__ = [
     "refresh_kernels",
     "scramble",
     "with_bounds_checks",
+    "with_shifted_type_number",
 ]

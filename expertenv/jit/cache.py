@@ -2,7 +2,7 @@
 
 numba builds globals into the machine code as constants, but its own cache only notices edits to the kernel's own file.
 So each entry here is named after a digest of everything that the machine code depends on: the kernel's code, the
-globals that it reads, and the same for every function that it calls.
+globals that it reads, the same for every function that it calls, and numba's settings.
 """
 
 import enum
@@ -18,7 +18,7 @@ import numpy as np
 from numba import NumbaError
 from numba.extending import is_jitted
 
-from expertenv.jit.numba_internals import DiskCache, declared_signatures, has_machine_code
+from expertenv.jit.numba_internals import DiskCache, compiler_settings, declared_signatures, has_machine_code
 from expertenv.user_code import closure_variables, is_users, nested_code_objects
 
 _DIGEST_LENGTH = 16
@@ -27,6 +27,9 @@ _HASHED_BY_REPR = (type(None), type(...), bool, int, float, complex, str, bytes,
 
 _GlobalBinding = tuple[dict[str, Any], str, Any]
 """A global that a kernel reads: its namespace, its name, and the value that it had when the digest was computed."""
+
+_SETTINGS_SEEN = {compiler_settings()}
+"""Every state of numba's settings under which this process may have compiled something."""
 
 
 class KernelCache(DiskCache):
@@ -59,7 +62,9 @@ class KernelCache(DiskCache):
         # numba names both the cache files and the machine code after `__qualname__`. With the digest in that name,
         # two versions of a kernel clash neither on disk nor in one process.
         self.function.__qualname__ = f"{plain_name(self.function)}_{dependencies.digest}"
-        return dependencies.is_complete
+        # numba links in helpers that it compiled earlier. After a change of settings, those have the earlier ones.
+        _SETTINGS_SEEN.add(dependencies.settings)
+        return dependencies.is_complete and len(_SETTINGS_SEEN) == 1
 
     def forget_compilations(self) -> None:
         self.compiled_digests.clear()
@@ -97,7 +102,9 @@ class KernelDependencies:
     Attributes
     ----------
     digest
-        A hash of the code and the globals of the kernel, and of every function that it calls.
+        A hash of the code and the globals of the kernel and of every function that it calls, and of `settings`.
+    settings
+        numba's settings, as text.
     is_complete
         Whether the digest is sure to cover all that numba builds in. If not, the disk cache must not be used.
     kernels
@@ -110,7 +117,8 @@ class KernelDependencies:
         self.is_complete = True
         self.kernels: list[Any] = []
         self.globals: list[_GlobalBinding] = []
-        self._hash = hashlib.sha256()
+        self.settings = compiler_settings()
+        self._hash = hashlib.sha256(self.settings.encode())
         # The keys are made of ids. The values keep those objects alive, so that no id is reused.
         self._visited: dict[Any, Any] = {id(cache.function): cache}
         self._add_function(cache.function, cache.reorder_sums)

@@ -7,9 +7,13 @@ In numba's terms, a dispatcher is the object that `numba.njit` returns. It compi
 signature, which is a tuple of argument types. The arguments called `compiled` here are dispatchers.
 """
 
+import ctypes
 import gc
+import hashlib
+import pickle
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cached_property, partial
 from pkgutil import resolve_name
@@ -22,6 +26,18 @@ from numba.extending import intrinsic
 _NO_C_WRAPPER = "no_cfunc_wrapper"
 _NO_PYTHON_WRAPPER = "no_cpython_wrapper"
 
+_COMPILER_SETTINGS = (
+    # Checks, and the rules for types.
+    "BOUNDSCHECK", "USE_LEGACY_TYPE_SYSTEM",
+    # Optimisations and instructions, which can change how floats are rounded.
+    "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "DISABLE_INTEL_SVML",
+    "USING_SVML", "LLVM_REFPRUNE_PASS", "LLVM_REFPRUNE_FLAGS", "PARFOR_MAX_TUPLE_SIZE",
+    # What the machine code prints, or records for a debugger or a profiler.
+    "DEBUGINFO_DEFAULT", "EXTEND_VARIABLE_LIFETIMES", "ENABLE_PROFILING", "JIT_COVERAGE", "DEBUG_JIT", "DEBUG_NRT",
+    "DEBUG_NRT_STACK_LIMIT", "NRT_STATS", "DEBUG_ARRAY_OPT_RUNTIME",
+)  # fmt: skip
+"""The names in `numba.config` of the settings that change machine code. Not every version of numba has them all."""
+
 
 def _find_private(path: str) -> Any:
     """Return the object at "module:name" in `numba.core`, or None if this version of numba lacks it."""
@@ -32,8 +48,11 @@ def _find_private(path: str) -> Any:
 
 
 _FunctionCache = _find_private("caching:FunctionCache")
+_dumps = _find_private("serialize:dumps")
+_reload_config = _find_private("config:reload_config")
 _install_timer = _find_private("event:install_timer")
 _Dispatcher = _find_private("registry:CPUDispatcher")
+_FIRST_TYPE_NUMBER = getattr(numba.types.Opaque(__name__), "_code", 0)
 _HAS_WRAPPER_OPTIONS = all(
     _find_private(f"cpu:CPUTargetOptions.{option}") for option in (_NO_C_WRAPPER, _NO_PYTHON_WRAPPER)
 )
@@ -45,6 +64,13 @@ _HAS_WRAPPER_OPTIONS = all(
 def is_jit_disabled() -> bool:
     """Return whether NUMBA_DISABLE_JIT is set, which makes numba leave functions as plain Python."""
     return bool(numba.config.DISABLE_JIT)
+
+
+def compiler_settings() -> str:
+    """Return the settings, such as NUMBA_BOUNDSCHECK, under which numba would compile now."""
+    if _reload_config is not None:
+        _reload_config()  # the compiler also reads the environment variables again when it starts
+    return repr([getattr(numba.config, name, None) for name in _COMPILER_SETTINGS])
 
 
 def compile_despite_disabled_jit(function: Any, options: dict[str, Any]) -> Any:
@@ -98,6 +124,79 @@ def _compile(signatures: Any, options: dict[str, Any], local_types: dict[str, An
     return numba.jit(signatures, locals=local_types, **options)(function)
 
 
+# Reading typed containers and jitclasses
+
+
+def numba_object_parts(value: Any) -> list[Any] | None:
+    """Return the Python objects that define a typed container, a jitclass or its instance. Otherwise return None.
+
+    numba keeps their contents in memory of its own, which pickle cannot read.
+    """
+    cls = type(value)
+    if cls.__name__ == "JitClassType" and cls.__module__.startswith("numba."):
+        return _jitclass_parts(value.class_type)
+    if isinstance(value, Iterable) and any(base.__module__.startswith("numba.typed.") for base in cls.__mro__):
+        return _container_parts(value)
+    instance_type = getattr(cls, "_numba_type_", None)
+    if isinstance(instance_type, numba.types.ClassInstanceType):
+        return [*_jitclass_parts(instance_type.class_type), _jitclass_fields(value)]
+    return None
+
+
+def _container_parts(container: Any) -> list[Any]:
+    if not container._typed:
+        return []  # it gets a type with its first item
+    items = dict(container.items()) if isinstance(container, Mapping) else list(container)
+    return [_type_name(container._numba_type_), items]
+
+
+def _jitclass_parts(class_type: Any) -> list[Any]:
+    field_types = {name: _type_name(field_type) for name, field_type in class_type.struct.items()}
+    return [
+        class_type.class_name,
+        field_types,
+        class_type.jit_methods,
+        class_type.jit_props,
+        class_type.jit_static_methods,
+    ]
+
+
+def _jitclass_fields(instance: Any) -> dict[str, Any]:
+    """Return the fields of a jitclass's instance, leaving out those whose bytes are all zero.
+
+    A field that was never assigned is all zeros. If its type is text or a container, reading it would crash Python.
+    """
+    context = _find_private("registry:cpu_target").target_context
+    address = resolve_name("numba.experimental.jitclass._box:box_get_dataptr")(instance)
+    fields = {}
+    offset = 0
+    for name, field_type in instance._numba_type_.struct.items():
+        # The fields are laid out as in a struct of C.
+        layout = context.get_data_type(field_type)
+        size = context.get_abi_sizeof(layout)
+        offset += -offset % context.get_abi_alignment(layout)
+        if any(ctypes.string_at(address + offset, size)):
+            fields[name] = getattr(instance, name)
+        offset += size
+    return fields
+
+
+def with_shifted_type_number(value: Any, pickled: list[Any], shift: int) -> list[Any]:
+    """Return `pickled`, the parts of `value`. For a numba type made since this import, add `shift` to its number.
+
+    numba numbers its types in the order in which a process makes them, and a type's pickle includes that number.
+    """
+    if not isinstance(value, numba.types.Type) or value._code < _FIRST_TYPE_NUMBER:
+        return pickled
+    rebuild, (constructor, arguments, state), *rest = pickled
+    return [rebuild, (constructor, arguments, state | {"_code": value._code + shift}), *rest]
+
+
+def _type_name(numba_type: Any) -> str:
+    """Return the name of a type, without the memory address that numba puts in the name of a jitclass."""
+    return re.sub(r"#[0-9a-f]+", "", str(numba_type))
+
+
 # The disk cache
 
 
@@ -146,12 +245,48 @@ class DiskCache(ABC):
 
 def _open_cache_files(function: Any) -> Any:
     """Return numba's own store of machine code for a function, or None if no folder is writable."""
-    if _FunctionCache is None:
+    if _FunctionCache is None or _dumps is None:
         return None
     try:
-        return _FunctionCache(function)
-    except (RuntimeError, OSError):
+        cache = _FunctionCache(function)
+        cache._cache_file = _VerifiedFiles(cache._cache_file)
+    except (RuntimeError, OSError, AttributeError):
         return None
+    return cache
+
+
+class _VerifiedFiles:
+    """Wraps numba's index and data files, so that a data file is used only for the key that it was written for.
+
+    A key is a signature and a processor. numba's index maps it to a numbered data file, and is written before that
+    file. The numbers are reused, so after a failed write, a kill or a race between two processes, the index can point
+    to the machine code of another key. Each data file therefore also holds its key, numba's version and a checksum.
+    """
+
+    def __init__(self, files: Any) -> None:
+        self.files = files
+
+    def save(self, key: Any, machine_code: Any) -> None:
+        content = _dumps((key, machine_code))
+        self.files.save(key, (self._checksum(content), content))
+
+    def load(self, key: Any) -> Any:
+        """Return the machine code for `key`, or None if it must be compiled. The wrong file is then overwritten."""
+        entry = self.files.load(key)
+        if entry is None:
+            return None
+        checksum, content = entry
+        if checksum != self._checksum(content):
+            return None
+        stored_key, machine_code = pickle.loads(content)
+        return machine_code if stored_key == key else None
+
+    def flush(self) -> None:
+        self.files.flush()
+
+    @staticmethod
+    def _checksum(content: bytes) -> bytes:
+        return hashlib.sha256(numba.__version__.encode() + content).digest()
 
 
 def use_cache(compiled: Any, cache: DiskCache) -> None:

@@ -189,3 +189,70 @@ def test_without_numbas_private_names_a_compiled_function_is_not_copied():
     del declared.targetoptions
     with pytest.raises(TypeError, match="does not tell how a function was compiled"):
         how_to_compile(declared)
+
+
+TOTAL = """
+import errno, os, sys, numpy as np, expertenv
+@expertenv.kernel
+def total(values): return values.sum()
+def replace_all_but_code(source, target, replace=os.replace):
+    if target.endswith(".nbc"):
+        raise OSError(errno.ENOSPC, "No space left on device")
+    replace(source, target)
+if sys.argv[2] == "full":
+    os.replace = replace_all_but_code
+print(total(np.array([1, 2]) if sys.argv[1] == "ints" else np.array([0.25, 0.5])), len(total.stats.cache_hits))
+"""
+
+
+@pytest.mark.slow
+def test_a_full_disk_leaves_no_index_that_leads_to_other_code(tmp_path):
+    def total(values, disk="free"):
+        return forked.script("mine.py", values, disk, cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).stdout
+
+    (tmp_path / "mine.py").write_text(TOTAL)
+    assert total("ints") == "3 0\n"
+    (tmp_path / "mine.py").write_text(TOTAL + "# A comment.\n")
+    assert total("floats", "full") == "0.75 0\n"
+    assert [total("floats"), total("floats")] == ["0.75 0\n", "0.75 1\n"]
+
+
+def test_code_that_was_written_for_other_arguments_or_in_part_is_not_loaded(tmp_path, monkeypatch):
+    def total(values):
+        compiled = expertenv.kernel(runpy.run_path(str(tmp_path / "mine.py"), run_name=__name__)["total"])
+        return compiled(np.array(values)), len(compiled.stats.cache_hits)
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    (tmp_path / "mine.py").write_text("def total(values): return values[0] + values[1]")
+    assert [total([1, 2]), total([0.25, 0.5])] == [(3, 0), (0.75, 0)]
+    for_ints, for_floats = sorted(tmp_path.rglob("*.nbc"))
+    for_floats.write_bytes(for_ints.read_bytes())  # as when two processes choose the same number for their files
+    assert [total([0.25, 0.5]), total([0.25, 0.5])] == [(0.75, 0), (0.75, 1)]
+    content = for_floats.read_bytes()
+    for_floats.write_bytes(content[:1000] + bytes(500) + content[1500:])  # as when the power fails
+    assert total([0.25, 0.5]) == (0.75, 0)
+
+
+BEYOND = """
+import os, sys, numpy as np, expertenv
+@expertenv.kernel
+def beyond(values): return values[2]
+os.environ.update(setting.split("=") for setting in sys.argv[1:])
+try:
+    print(beyond(np.arange(3)[:2]), len(beyond.stats.cache_hits))
+except IndexError:
+    print("IndexError", len(beyond.stats.cache_hits))
+"""
+
+
+@pytest.mark.slow
+def test_bounds_checks_that_are_switched_on_later_apply_to_a_cached_kernel(tmp_path, own_cache):
+    def in_fork(*settings):
+        return forked.script("mine.py", *settings, cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")).stdout
+
+    (tmp_path / "mine.py").write_text(BEYOND)
+    assert in_fork() == "2 0\n"
+    assert in_fork("NUMBA_BOUNDSCHECK=1") == "IndexError 0\n"
+    own_cache["env"]["NUMBA_BOUNDSCHECK"] = "1"
+    assert python("mine.py", **own_cache).stdout == "IndexError 0\n"
+    assert in_fork() == "2 1\n"
