@@ -7,7 +7,7 @@ from typing import Any
 
 from expertenv.core import Agent, InputError
 from expertenv.experiment.behaviour import built_in_names
-from expertenv.experiment.fingerprint import fingerprints, modules_used_by
+from expertenv.experiment.fingerprint import Fingerprints, fingerprints, modules_used_by
 from expertenv.losses.source import LossSource
 from expertenv.registry.agents import AgentLike, label_of, make_agent
 from expertenv.registry.variants import Variant, flatten_variants
@@ -32,9 +32,7 @@ class ComparedAgent:
     full_memory: bool
     full_queries: bool
     needs_advice: bool
-    fingerprint: str
-    former_fingerprint: str
-    """The fingerprint as results folders of versions 1 and 2 store it."""
+    fingerprints: Fingerprints
     built_in_parts: tuple[str, ...]
     """The names of the built-in agents that this agent is made of."""
     has_user_code: bool
@@ -87,7 +85,6 @@ def _make_compared_agent(label: str, agent: Any, varied: dict[str, Parameter]) -
     instance = make_agent(agent)
     modules = modules_used_by(instance)
     package = package_of(type(instance))
-    fingerprint, former_fingerprint = fingerprints(instance)
     return ComparedAgent(
         label=label,
         # A spec is resolved here, because a worker process does not know what was registered in this one.
@@ -95,8 +92,7 @@ def _make_compared_agent(label: str, agent: Any, varied: dict[str, Parameter]) -
         full_memory=bool(instance.full_memory),
         full_queries=bool(instance.full_queries),
         needs_advice=bool(instance.needs_advice),
-        fingerprint=fingerprint,
-        former_fingerprint=former_fingerprint,
+        fingerprints=fingerprints(instance),
         built_in_parts=built_in_names(modules),
         has_user_code=any(is_users(module, package) for module in modules),
         varied=varied,
@@ -138,7 +134,7 @@ def with_yardsticks(
     label_by_spec = {}
     for spec in (*YARDSTICKS, *extra_specs):
         (yardstick,) = compared_agents(spec)
-        matching_labels = [agent.label for agent in agents if agent.fingerprint == yardstick.fingerprint]
+        matching_labels = [agent.label for agent in agents if agent.fingerprints == yardstick.fingerprints]
         if matching_labels:
             label = matching_labels[0]
         else:

@@ -3,19 +3,26 @@
 A fingerprint covers this project's own code by name only. A behaviour digest shows whether that code still does what
 it did when a run was stored, and whether it does the same in a worker.
 
+The reference agents are meant to be edited, and a small problem would not show every edit. So their digests also cover
+their code.
+
 Do not change a probe: every stored results folder would refuse to resume.
 """
 
 import hashlib
 import warnings
 from collections.abc import Collection
+from contextlib import suppress
+from importlib import import_module
+from inspect import isclass, isfunction
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from expertenv.core import AgentError, Floats, Ids, InputError, MemoryBudgetExceeded, ShortHorizonWarning
+from expertenv.core import Agent, AgentError, Floats, Ids, InputError, MemoryBudgetExceeded, ShortHorizonWarning
 from expertenv.core.slots import Slots
+from expertenv.experiment.fingerprint import REFERENCE_PREFIX, reference_fingerprint
 from expertenv.losses import lazy_data
 from expertenv.losses.adaptive import AdaptiveSource, sequence_of
 from expertenv.losses.source import LossSource
@@ -28,6 +35,7 @@ from expertenv.running.run import run
 _AGENT_EXPERTS = 300
 _AGENT_DAYS = 5000
 _SHORT_AGENT_DAYS = 200
+_REFERENCE_DAYS = 50
 _SMALL_BUDGET = 200
 _LARGE_BUDGET = 2000
 
@@ -71,7 +79,8 @@ _PROBED_THROUGH = {
 def built_in_names(modules: Collection[str]) -> tuple[str, ...]:
     """Return the names of the built-in agents and sources that `modules` define, sorted.
 
-    The name "data" stands for all sources that are made from users' tables and forecasts.
+    The name "data" stands for all sources that are made from users' tables and forecasts. A reference agent goes by
+    the name of its module.
     """
     names = {name for module, name in _PROBED_THROUGH.items() if module in modules}
     for module, name in (*AGENTS.built_in_modules(), *SOURCES.built_in_modules()):
@@ -79,6 +88,7 @@ def built_in_names(modules: Collection[str]) -> tuple[str, ...]:
             names.add(name)
     if any(lazy_data.is_data_module(module) for module in modules):
         names.add("data")
+    names.update(module for module in modules if module.startswith(REFERENCE_PREFIX))
     return tuple(sorted(names))
 
 
@@ -87,6 +97,8 @@ def behaviour_digest(name: str) -> str:
     agent_names = [agent_name for _, agent_name in AGENTS.built_in_modules()]
     if name == "data":
         outputs = _probe_data_sources()
+    elif name.startswith(REFERENCE_PREFIX):
+        outputs = _probe_reference_module(name)
     elif name in agent_names:
         outputs = _probe_agent(name)
     else:
@@ -112,12 +124,29 @@ def _probe_agent(name: str) -> list[Any]:
     return outputs
 
 
+def _probe_reference_module(name: str) -> list[Any]:
+    """Return the fingerprint of a module's code, as numbers, and then the plays of its agents.
+
+    The plays show a change in what that code calls, such as the formulas in `theory`.
+    """
+    members = vars(import_module(name)).values()
+    definitions = [
+        member for member in members if (isclass(member) or isfunction(member)) and member.__module__ == name
+    ]
+    outputs: list[Any] = [list(bytes.fromhex(reference_fingerprint(definitions)))]
+    for definition in definitions:
+        if isclass(definition) and issubclass(definition, Agent):
+            with suppress(InputError):  # after an edit, the class may need arguments
+                outputs.append(_record_plays(definition, _REFERENCE_DAYS, memory=None))
+    return outputs
+
+
 def _probe_source(name: str) -> list[Any]:
     probes = _SOURCE_PROBES.get(name, {name: _SOURCE_DAYS})
     return [_record_losses(make_source(spec, _SOURCE_EXPERTS, horizon)) for spec, horizon in probes.items()]
 
 
-def _record_plays(spec: str, horizon: int, memory: int | None, hide_horizon: bool = False) -> Any:
+def _record_plays(spec: str | type[Agent], horizon: int, memory: int | None, hide_horizon: bool = False) -> Any:
     """Run an agent, and return its plays followed by its peak words and its number of overflows."""
     agent = make_agent(spec)
     env = gym.make(

@@ -3,6 +3,10 @@
 A results folder stores the fingerprints of its agents and sources, and refuses to mix runs whose fingerprints differ.
 So what is hashed here must not change. That includes the order of an object's parts, and whether a part is a list or
 a tuple.
+
+There are three digests, each for the folders of some releases. `_FullDigest` is the present one. It reads all that it
+can, and lists what it cannot. `_Digest` is that of format version 3, which overlooks the contents of some objects.
+`_FormerDigest` is that of versions 1 and 2. A folder stores all three.
 """
 
 import dis
@@ -11,15 +15,25 @@ import logging
 import random
 import types
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from expertenv.experiment.torch_parts import torch_parts
+from expertenv.experiment.unpicklable import describe_unread, has_no_content, readable_parts
 from expertenv.former_paths import first_released_as
-from expertenv.jit import declared_signatures, is_jitted, options_of, plain_name
+from expertenv.jit import (
+    declared_signatures,
+    is_jitted,
+    numba_object_parts,
+    options_of,
+    plain_name,
+    with_shifted_type_number,
+)
 from expertenv.losses.source import LossSource
 from expertenv.memory.walk import Walk, as_pickled, attributes_of
 from expertenv.user_code import (
@@ -47,6 +61,23 @@ _CLASS_METADATA = {
 _NEWER_CLASS_METADATA = {"__static_attributes__", "__annotate_func__", "__annotations_cache__"}
 """More such attributes, which Python 3.13 and 3.14 added."""
 _ARRAY_CHUNK_BYTES = 2**22
+_MAX_TYPE_SHIFT = 64
+
+REFERENCE_PREFIX = "expertagents.reference."
+"""How the names of the modules with the reference agents start."""
+
+
+class Fingerprints(NamedTuple):
+    """The digests of one value that a results folder stores. For most values, the first two are equal."""
+
+    full: str
+    """The result of `fingerprint`."""
+    basic: str
+    """The fingerprint as release 0.3.0 took it, which is the one that format version 3 requires."""
+    former: str
+    """The fingerprint as folders of versions 1 and 2 store it."""
+    unread: tuple[str, ...]
+    """A description of each object whose content none of the digests covers."""
 
 
 def fingerprint(value: Any, with_code: bool = True) -> str:
@@ -56,24 +87,64 @@ def fingerprint(value: Any, with_code: bool = True) -> str:
     name. Code from libraries and from this project counts by its name only. Docstrings, comments and the rest of a
     source file do not count.
     """
-    return _Digest(package_of(type(value)), with_code).compute(value)
+    return _FullDigest(package_of(type(value)), with_code).compute(value)
 
 
-def fingerprints(value: Any) -> tuple[str, str]:
-    """Return the fingerprint, and the former one that results folders of versions 1 and 2 store.
+def fingerprints(value: Any, stored: Collection[str] = ()) -> Fingerprints:
+    """Return the fingerprint, those that earlier releases took, and what none of them could read.
 
-    The two differ only if `value` contains a user's code.
+    `stored` is as for `match_earlier_release`.
     """
-    digest = _Digest(package_of(type(value)))
-    current = digest.compute(value)
-    if not digest.found_user_code:
-        return current, current
-    return current, _FormerDigest(digest.package).compute(value)
+    package = package_of(type(value))
+    digest = _FullDigest(package)
+    full = digest.compute(value)
+    # A value may hold a large table, so an earlier digest is computed only if it can differ.
+    basic = _Digest(package).compute(value) if digest.has_read_more else full
+    former = _FormerDigest(package).compute(value) if digest.found_user_code else basic
+    unread = describe_unread(digest.unread, containers=(part for _, part in digest.visited.values()))
+    return match_earlier_release(Fingerprints(full, basic, former, unread), lambda: value, stored)
+
+
+def match_earlier_release(
+    digests: Fingerprints, make_value: Callable[[], Any], stored: Collection[str]
+) -> Fingerprints:
+    """Return a value's `digests`, with the basic or former one as an earlier release stored it, if that can be found.
+
+    Those two digests of a typed container cover the serial number that numba gave its type. That number depends on how
+    many types the import of expertenv made, which differs a little between releases. So nearby numbers are tried.
+    `stored` has the fingerprints that earlier releases wrote to the folder.
+    """
+    if not stored or digests.basic in stored or digests.former in stored:
+        return digests
+    try:
+        value = make_value()
+    except Exception:  # an agent that cannot be made is reported by its runs
+        return digests
+    for distance in range(1, _MAX_TYPE_SHIFT + 1):
+        for shift in (distance, -distance):
+            basic = _shifted_digest(_Digest, value, shift)
+            if basic == digests.basic:  # the value has no such type
+                return digests
+            former = _shifted_digest(_FormerDigest, value, shift)
+            if basic in stored or former in stored:
+                return digests._replace(basic=basic, former=former)
+    return digests
+
+
+def _shifted_digest(digest_class: "type[_Digest]", value: Any, shift: int) -> str:
+    digest = digest_class(package_of(type(value)))
+    digest.type_shift = shift
+    return digest.compute(value)
+
+
+def reference_fingerprint(definitions: list[Any]) -> str:
+    """Return a digest of classes and functions of the reference agents, whose code counts here as a user's does."""
+    return _ReferenceDigest(package="").compute(definitions)
 
 
 def modules_used_by(value: Any) -> set[str]:
     """Return the modules of the classes and functions that the fingerprint covers, and of their base classes."""
-    digest = _Digest(package_of(type(value)), with_arrays=False)
+    digest = _FullDigest(package_of(type(value)), with_arrays=False)
     digest.visit_all(value)
     modules: set[str] = set()
     for _, part in digest.visited.values():
@@ -98,6 +169,8 @@ class _Digest(Walk):
         self.with_arrays = with_arrays
         self.hash = hashlib.sha256()
         self.found_user_code = False
+        self.type_shift = 0
+        """What to add to the serial numbers of numba's types. See `match_earlier_release`."""
 
     def compute(self, value: Any) -> str:
         """Walk over `value`, and return its digest."""
@@ -139,10 +212,7 @@ class _Digest(Walk):
         if isinstance(value, np.ndarray) and cls in (np.ndarray, np.memmap):
             return self._array_parts(value)
         if hasattr(cls, "named_parameters") or hasattr(cls, "untyped_storage"):
-            # This is a torch module or tensor. Its pickle has memory addresses in it, so hash its numbers instead.
-            tensors = value.state_dict().values() if hasattr(cls, "state_dict") else [value]
-            arrays = [tensor.detach().cpu().double().numpy() for tensor in tensors]
-            return [cls, *arrays]
+            return self._network_parts(value)
         if isinstance(value, types.ModuleType):
             return self._module_parts(value)
         if isinstance(value, type | types.FunctionType):
@@ -166,12 +236,27 @@ class _Digest(Walk):
         n_visited_before = len(self.visited)
         digest = type(self)(self.package, self.with_code)
         digest.visited = self.visited
+        digest.type_shift = self.type_shift
         digest.visit_all(member)
-        if digest.found_user_code:
-            self.found_user_code = True
+        self._take_findings(digest)
         while len(self.visited) > n_visited_before:
             self.visited.popitem()
         return digest.hash.hexdigest()
+
+    def _take_findings(self, member_digest: Any) -> None:
+        """Record what the walk over a member of a set has found."""
+        if member_digest.found_user_code:
+            self.found_user_code = True
+
+    def _network_parts(self, value: Any) -> Any:
+        """Return the class and the numbers of a torch module or tensor, whose pickle has memory addresses in it."""
+        cls = type(value)
+        try:
+            tensors = value.state_dict().values() if hasattr(cls, "state_dict") else [value]
+            return [cls, *(tensor.detach().cpu().real.double().numpy() for tensor in tensors)]
+        except Exception:
+            # Lazy and sparse tensors end here. No folder has them without a full fingerprint, which does read them.
+            return [cls]
 
     def _array_parts(self, array: np.ndarray) -> Any:
         """Hash the bytes of a numeric array now, and return its type and shape as its parts."""
@@ -199,16 +284,24 @@ class _Digest(Walk):
         try:
             pickled = as_pickled(value)
         except Exception:
-            # An object such as a lock or an open file has no content to compare.
-            return []
+            return self._unpicklable_parts(value)
         if isinstance(pickled, str):  # the object is pickled by its name
             return [pickled, getattr(value, "__module__", None), getattr(value, "__wrapped__", None)]
+        if self.type_shift:
+            return with_shifted_type_number(value, pickled, self.type_shift)
         return pickled
+
+    def _unpicklable_parts(self, value: Any) -> Any:
+        return []
+
+    def _reads_code_of(self, module: str) -> bool:
+        """Whether the code in the module of this name is hashed. Other code counts by its name alone."""
+        return self.with_code and is_users(module, self.package)
 
     def _definition_parts(self, definition: Any) -> Any:
         """Return the parts of a class or function: its code if it is the user's, and otherwise its name."""
         module = definition.__module__ or ""
-        if not self.with_code or not is_users(module, self.package):
+        if not self._reads_code_of(module):
             return first_released_as(module, plain_name(definition))
         self.found_user_code = True
         if isinstance(definition, type):
@@ -228,7 +321,7 @@ class _Digest(Walk):
 
     def _module_parts(self, module: types.ModuleType) -> list[Any]:
         """Return the parts of a module that is stored or passed as a value. Code may then read any of its members."""
-        if not self.with_code or not is_users(module.__name__, self.package):
+        if not self._reads_code_of(module.__name__):
             return [module.__name__]
         self.found_user_code = True
         members = {name: member for name, member in sorted(vars(module).items()) if not name.startswith("__")}
@@ -288,6 +381,71 @@ def _effective_instructions(instructions: list[dis.Instruction]) -> Iterator[dis
     for index, instruction in enumerate(instructions):
         if index not in skipped:
             yield instruction
+
+
+class _FullDigest(_Digest):
+    """A digest that overlooks nothing in silence. For a value that `_Digest` reads whole, the two are equal."""
+
+    def __init__(self, package: str, with_code: bool = True, with_arrays: bool = True) -> None:
+        super().__init__(package, with_code, with_arrays)
+        self.has_read_more = False
+        """Whether some object was read in another way than `_Digest` reads it."""
+        self.unread: list[Any] = []
+        """The objects that may hold something, but could not be read."""
+
+    def _parts(self, value: Any) -> Any:
+        if type(value) in (list, tuple, dict):  # most objects are these, and need none of the tests below
+            return super()._parts(value)
+        try:
+            parts = self._special_parts(value)
+        except Exception:
+            self.unread.append(value)
+            parts = []
+        if parts is None:
+            return super()._parts(value)
+        self.has_read_more = True
+        return parts
+
+    def _special_parts(self, value: Any) -> list[Any] | None:
+        """Return the parts of an object that `_Digest` reads only in part, or None for any other object."""
+        if isinstance(value, property) and value.fset is not None:
+            return [value.fget, value.fset]
+        parts = numba_object_parts(value)
+        if parts is not None:
+            return parts
+        # `check_agent` asks for no code, and looks for data that changes in a run. A call of `eval()` is no such
+        # change.
+        return torch_parts(value, with_mode=self.with_code)
+
+    def _network_parts(self, value: Any) -> Any:
+        # torch's own objects never get here, so this one only has a method with the name of one of theirs.
+        self.has_read_more = True
+        return self._instance_parts(value)
+
+    def _unpicklable_parts(self, value: Any) -> Any:
+        parts = None
+        with suppress(Exception):
+            if has_no_content(value):
+                return []
+            parts = readable_parts(value, self.package)
+        if parts is None:
+            self.unread.append(value)
+            return []
+        self.has_read_more = True
+        return parts
+
+    def _take_findings(self, member_digest: Any) -> None:
+        super()._take_findings(member_digest)
+        self.unread.extend(member_digest.unread)
+        if member_digest.has_read_more:
+            self.has_read_more = True
+
+
+class _ReferenceDigest(_FullDigest):
+    """A digest that also reads the code of the reference agents."""
+
+    def _reads_code_of(self, module: str) -> bool:
+        return module.startswith(REFERENCE_PREFIX) or super()._reads_code_of(module)
 
 
 class _FormerDigest(_Digest):

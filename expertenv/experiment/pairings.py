@@ -4,12 +4,12 @@ A cell is a dict of everything that decides a pairing's runs, except the seed. A
 if their cell matches the one that is asked for now.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from expertenv.core import InputError
 from expertenv.experiment.agents import ComparedAgent
 from expertenv.experiment.behaviour import behaviour_digest
-from expertenv.experiment.fingerprint import fingerprint, fingerprints
+from expertenv.experiment.fingerprint import fingerprints, match_earlier_release
 from expertenv.experiment.settings import Setting
 from expertenv.jit import refresh_kernels
 from expertenv.losses.source import LossSource
@@ -35,22 +35,34 @@ def collect_metrics(pairings: Sequence[Pairing]) -> Metrics:
 
 
 def make_cells(
-    pairings: Sequence[Pairing], comparator: str, behaviour: dict[str, str], descriptions: dict[str, str | None]
+    pairings: Sequence[Pairing],
+    comparator: str,
+    behaviour: dict[str, str],
+    descriptions: dict[str, str | None],
+    earlier: Collection[str] = (),
 ) -> list[Cell]:
     """Make the cell of each pairing.
 
     `behaviour` is the result of `behaviour_digests`. `descriptions` has the descriptions of sources that the results
-    folder already stores, by label.
+    folder already stores, by label. `earlier` has the fingerprints that earlier releases wrote to that folder.
     """
     # Many pairings share a source, and a fingerprint may read a large table. So each source is hashed once.
     source_by_id = {id(setting.source): _with_stored_description(setting, descriptions) for _, setting in pairings}
-    fingerprints_by_id = {source_id: fingerprints(source) for source_id, source in source_by_id.items()}
-    metric_fingerprints = {name: fingerprint(function) for name, function in collect_metrics(pairings).items()}
+    fingerprints_by_id = {source_id: fingerprints(source, earlier) for source_id, source in source_by_id.items()}
+    metric_fingerprints = {
+        name: fingerprints(function, earlier) for name, function in collect_metrics(pairings).items()
+    }
+    agent_by_id = {id(agent): agent for agent, _ in pairings}
+    for agent_id, agent in agent_by_id.items():
+        fingerprints_by_id[agent_id] = match_earlier_release(agent.fingerprints, agent.make, earlier)
     ambiguous_names = _varied_in_agents_and_sources(pairings)
 
     cells = []
     for agent, setting in pairings:
-        source_fingerprint, former_source_fingerprint = fingerprints_by_id[id(setting.source)]
+        agent_fingerprints = fingerprints_by_id[id(agent)]
+        source_fingerprints = fingerprints_by_id[id(setting.source)]
+        by_role = {"agent": agent_fingerprints, "source": source_fingerprints}
+        by_role.update({f"metric:{name}": digests for name, digests in metric_fingerprints.items()})
         cell: Cell = {
             "agent": agent.label,
             **setting.columns(),
@@ -58,15 +70,17 @@ def make_cells(
             "reveal_horizon": setting.reveal_horizon,
             "comparator": comparator,
             "description": source_by_id[id(setting.source)].description,
-            "agent_fingerprint": agent.fingerprint,
-            "source_fingerprint": source_fingerprint,
-            "former_agent_fingerprint": agent.former_fingerprint,
-            "former_source_fingerprint": former_source_fingerprint,
+            "agent_fingerprint": agent_fingerprints.basic,
+            "source_fingerprint": source_fingerprints.basic,
+            "former_agent_fingerprint": agent_fingerprints.former,
+            "former_source_fingerprint": source_fingerprints.former,
+            "full_fingerprints": {role: digests.full for role, digests in by_role.items()},
+            "unread": {role: list(digests.unread) for role, digests in by_role.items() if digests.unread},
             "agent_behaviour": {name: behaviour[name] for name in agent.built_in_parts},
             "source_behaviour": {name: behaviour[name] for name in setting.built_in_parts},
         }
         if metric_fingerprints:
-            cell["metrics"] = metric_fingerprints
+            cell["metrics"] = {name: digests.basic for name, digests in metric_fingerprints.items()}
         parameters = _parameters_by_column(agent, setting, ambiguous_names)
         if parameters:
             cell["parameters"] = parameters

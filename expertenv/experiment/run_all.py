@@ -30,7 +30,7 @@ from expertenv.experiment.workers.payload import JobFunction, WorkerFailure
 from expertenv.losses.comparators import AUTO, Comparator
 from expertenv.results.records import TRACK_BEST_COLUMNS, Cell, Failure, Run, cell_key, cell_parameters
 from expertenv.results.results import Results
-from expertenv.results.store import Store, current_versions, stored_descriptions
+from expertenv.results.store import Store, current_versions, earlier_fingerprints, stored_descriptions
 from expertenv.results.wording import agent_doubts, source_doubts
 
 MAX_RUNS = 10**6
@@ -64,7 +64,8 @@ def run_all(
 
         # Describe the runs that are asked for, and check that the agents accept their tasks.
         descriptions = {} if out is None or overwrite else stored_descriptions(out)
-        cells = make_cells(pairings, comparator.name, workers.behaviour, descriptions)
+        earlier = set() if out is None or overwrite else earlier_fingerprints(out)
+        cells = make_cells(pairings, comparator.name, workers.behaviour, descriptions, earlier)
         versions = current_versions()
         requested = _list_requested_runs(cells, pairings, seeds)
         if not quiet_failures:

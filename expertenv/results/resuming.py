@@ -4,9 +4,14 @@ A cell is the record of one agent on one setting.
 
 A fingerprint is a digest of an agent's or a source's own code, data and parameters. A behaviour is a digest of what a
 built-in agent or source does on a small test problem, so it stays the same when only the code is rewritten.
+
+A cell has a basic fingerprint and a full one of its agent, its source and each metric. The full ones are compared.
+Releases up to 0.3.0 stored none, and overlooked some content, such as the layers of a torch network. A cell of theirs
+is checked by its basic fingerprints, and the user is told if those overlook something.
 """
 
 from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 from expertenv.results.records import Cell
 
@@ -22,6 +27,30 @@ BEHAVIOUR_OF_0_1 = {
 """The behaviours of the built-in agents and sources of release 0.1.0, whose folders do not record any."""
 
 _FINGERPRINT_FIELDS = ("agent_fingerprint", "source_fingerprint")
+
+
+class _Subject(NamedTuple):
+    """Something in a cell that has fingerprints: its agent, its source or one of its metrics."""
+
+    role: str
+    """Its key in the cell's "full_fingerprints" and "unread": "agent", "source" or "metric:NAME"."""
+    name: str
+    """What a message calls it."""
+    identity: Any
+    """Equal in the cells that must agree on its fingerprint."""
+    basic: str
+    full: str | None
+
+
+def _subjects(cell: Cell) -> Iterator[_Subject]:
+    full = cell.get("full_fingerprints", {})
+    yield _Subject("agent", f"the agent {cell['agent']}", cell["agent"], cell["agent_fingerprint"], full.get("agent"))
+    yield _Subject(
+        "source", f"the source {cell['losses']}", _problem(cell), cell["source_fingerprint"], full.get("source")
+    )
+    for name, basic in cell.get("metrics", {}).items():
+        role = f"metric:{name}"
+        yield _Subject(role, f"the metric {name!r}", (role,), basic, full.get(role))
 
 
 def upgrade_fingerprints(stored: Sequence[Cell], new: Sequence[Cell]) -> tuple[list[Cell], list[Cell]]:
@@ -45,6 +74,66 @@ def upgrade_fingerprints(stored: Sequence[Cell], new: Sequence[Cell]) -> tuple[l
     return [upgrade(cell) for cell in stored], [upgrade(cell) for cell in new]
 
 
+def add_full_fingerprints(cells: Sequence[Cell], others: Sequence[Cell]) -> list[Cell]:
+    """Copy `cells`, and fill in each full fingerprint that they lack from a cell with the same basic fingerprint.
+
+    That cell is one of `cells` if possible, and otherwise one of `others`.
+    """
+    full_by_basic = {}
+    for cell in (*others, *cells):
+        for subject in _subjects(cell):
+            if subject.full is not None:
+                full_by_basic[subject.identity, subject.basic] = subject.full
+
+    completed = []
+    for cell in cells:
+        full = dict(cell.get("full_fingerprints", {}))
+        for subject in _subjects(cell):
+            if subject.full is None and (subject.identity, subject.basic) in full_by_basic:
+                full[subject.role] = full_by_basic[subject.identity, subject.basic]
+        completed.append(cell | {"full_fingerprints": full})
+    return completed
+
+
+def fingerprints_without_full(cells: Sequence[Cell]) -> set[str]:
+    """The fingerprints that releases up to 0.3.0 wrote in these cells."""
+    return {subject.basic for cell in cells for subject in _subjects(cell) if subject.full is None}
+
+
+def unread_warnings(cells: Sequence[Cell]) -> list[str]:
+    """A warning for each agent, source and metric that holds something which its fingerprint could not read."""
+    messages = []
+    for cell in cells:
+        for subject in _subjects(cell):
+            unread = cell.get("unread", {}).get(subject.role)
+            if unread:
+                messages.append(
+                    f"The fingerprint of {subject.name} cannot read {', '.join(unread)}. If that content changes, the "
+                    "results folder will not notice, and will reuse its runs. Keep the content in arrays or lists, or "
+                    "start afresh with --overwrite (overwrite=True) after a change."
+                )
+    return list(dict.fromkeys(messages))
+
+
+def unchecked_warnings(stored: Sequence[Cell], new: Sequence[Cell]) -> list[str]:
+    """A warning for each agent, source and metric that is compared by a basic fingerprint which overlooks content."""
+    stored_subjects = [subject for cell in stored for subject in _subjects(cell)]
+    new_subjects = [subject for cell in new for subject in _subjects(cell)]
+    in_both = {subject.identity for subject in stored_subjects} & {subject.identity for subject in new_subjects}
+    subjects = [subject for subject in (*stored_subjects, *new_subjects) if subject.identity in in_both]
+    without_full = {subject.identity for subject in subjects if subject.full is None}
+
+    messages = []
+    for subject in subjects:
+        if subject.identity in without_full and subject.full not in (None, subject.basic):
+            messages.append(
+                f"Some runs of {subject.name} were stored by expertenv 0.3.0 or earlier, whose fingerprint could not "
+                "see all of it, such as the layers of a torch network or the items of a numba container. They are "
+                "kept. If you have changed such a part since, start afresh with --overwrite (overwrite=True)."
+            )
+    return list(dict.fromkeys(messages))
+
+
 def find_conflict(stored: Sequence[Cell], new: Sequence[Cell]) -> str | None:
     """The first reason why the `new` cells cannot join the `stored` ones, or None if they can.
 
@@ -52,7 +141,16 @@ def find_conflict(stored: Sequence[Cell], new: Sequence[Cell]) -> str | None:
     """
     if not stored:
         return None
-    return next(_conflicts(stored, new), None)
+    stored = add_full_fingerprints(stored, new)
+    new = add_full_fingerprints(new, stored)
+    return next(_conflicts(list(map(_with_best_fingerprints, stored)), list(map(_with_best_fingerprints, new))), None)
+
+
+def _with_best_fingerprints(cell: Cell) -> Cell:
+    """Copy a cell, with the full fingerprints that it has in the place of the basic ones."""
+    best = {subject.role: subject.basic for subject in _subjects(cell)} | cell["full_fingerprints"]
+    metrics = {name: best[f"metric:{name}"] for name in cell.get("metrics", {})}
+    return cell | {"agent_fingerprint": best["agent"], "source_fingerprint": best["source"], "metrics": metrics}
 
 
 def _conflicts(stored: Sequence[Cell], new: Sequence[Cell]) -> Iterator[str]:
@@ -108,7 +206,10 @@ def _behaviour_conflicts(field: str, stored: Cell, new: Cell) -> Iterator[str]:
     stored_behaviours = stored.get(field, BEHAVIOUR_OF_0_1)
     for name, digest in new.get(field, {}).items():
         if name in stored_behaviours and stored_behaviours[name] != digest:
-            yield f"the code of the built-in {name} has changed, and it no longer behaves as it did"
+            if "." in name:  # the module of a reference agent, whose digest covers its code as well
+                yield f"the code of {name} has changed"
+            else:
+                yield f"the code of the built-in {name} has changed, and it no longer behaves as it did"
 
 
 def _problem(cell: Cell) -> tuple[str, int, int]:

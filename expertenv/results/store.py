@@ -18,10 +18,17 @@ from typing import Any, Self
 
 import numpy as np
 
-from expertenv.core import InputError, flag, printable
+from expertenv.core import InputError, flag, printable, warn_caller
 from expertenv.core.atomic_write import UNFINISHED, atomic_file, write_atomically
 from expertenv.results.records import CURVE_FIELDS, TRACK_BEST_COLUMNS, Cell, Failure, Run, cell_key, cell_parameters
-from expertenv.results.resuming import find_conflict, upgrade_fingerprints
+from expertenv.results.resuming import (
+    add_full_fingerprints,
+    find_conflict,
+    fingerprints_without_full,
+    unchecked_warnings,
+    unread_warnings,
+    upgrade_fingerprints,
+)
 
 FORMAT_NAME = "expertenv results"
 FORMAT_VERSION = 3
@@ -97,6 +104,8 @@ class Store:
         self.seeds = set(seeds)
         self.versions = dict(versions)
         self.has_written_manifest = False
+        self.warnings = unread_warnings(cells)
+        """What the fingerprints could not check. Entering the store issues these."""
 
     def __enter__(self) -> Self:
         from filelock import FileLock, Timeout
@@ -119,6 +128,8 @@ class Store:
                     f"Cannot add to {str(self.folder)!r}: {printable(conflict)}. "
                     "Choose another folder, or start afresh with --overwrite (overwrite=True)."
                 )
+            for message in self.warnings:
+                warn_caller(printable(message), UserWarning)
         except BaseException:
             self.lock.release()
             raise
@@ -167,6 +178,7 @@ class Store:
         run_files = [path for path in _outcome_files(self.folder) if path.suffix == ".parquet"]
         finished_digests = {path.name[:_DIGEST_LENGTH] for path in run_files}
         finished_cells = [cell for cell in stored_cells if _cell_digest(cell) in finished_digests]
+        self.warnings.extend(unchecked_warnings(finished_cells, new_cells))
         return find_conflict(finished_cells, new_cells)
 
     def _drop_unfinished_metrics(self, cells: list[Cell]) -> None:
@@ -199,6 +211,7 @@ class Store:
         if not self.overwrite and (self.folder / MANIFEST_FILE).exists():
             stored = _read_manifest(self.folder)
             stored_cells, _ = upgrade_fingerprints(stored["cells"], self.cells)
+            stored_cells = add_full_fingerprints(stored_cells, self.cells)
             cells = _merge_cells({cell_key(cell): cell for cell in stored_cells}, cells)
             versions = _merge_versions(stored["versions"], versions)
         manifest = {
@@ -218,7 +231,7 @@ def _merge_cells(stored: dict[Any, Cell], new: dict[Any, Cell]) -> dict[Any, Cel
         if key in stored:
             stored_cell = stored[key]
             cell["seeds"] = sorted({*cell["seeds"], *stored_cell["seeds"]})
-            for field in ("metrics", "parameters"):
+            for field in ("metrics", "parameters", "full_fingerprints"):
                 if field in stored_cell:
                     cell[field] = stored_cell[field] | cell.get(field, {})
         merged[key] = cell
@@ -310,6 +323,14 @@ def stored_descriptions(out: str | os.PathLike[str]) -> dict[str, str | None]:
     runs, _ = _read_outcomes(folder)
     from_runs = {run.losses: run.description for run in runs}
     return from_runs | from_cells
+
+
+def earlier_fingerprints(out: str | os.PathLike[str]) -> set[str]:
+    """The fingerprints that releases up to 0.3.0 wrote to a folder, and that no full one has superseded."""
+    folder = Path(out).expanduser()
+    if not (folder / MANIFEST_FILE).is_file():
+        return set()
+    return fingerprints_without_full(_read_manifest(folder)["cells"])
 
 
 def _cell_digest(record: Run | Failure | Cell) -> str:
