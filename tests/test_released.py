@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import shutil
 import sys
 from importlib import import_module
@@ -170,10 +171,30 @@ def test_a_combination_pickled_by_0_3_opens(name, errors):
     np.testing.assert_allclose(stored("pickles-0.3/combinations.pickle")[name].summary().rmse, errors)
 
 
+def without_intervals(text):
+    """The words of a printed text, less the rules of its tables and the ends of its intervals."""
+    return re.sub(r"-{2,}|-?[\d.,]+ to -?[\d.,]+", "", text).split()
+
+
+def in_order(words, among):
+    remaining = iter(among)
+    return all(word in remaining for word in words)
+
+
 def test_whatever_a_call_returned_opens_from_its_pickle():
     outcomes = stored("pickles-0.2/outcomes.pickle")
     for name, shown in stored("pickles-0.2/shown.json").items():
-        assert repr(outcomes[name]) == shown
+        # Later releases print more notes, and wider intervals from three seeds on. Nothing else may be lost.
+        assert in_order(without_intervals(shown), without_intervals(repr(outcomes[name]))), name
+    card = outcomes["card"].results.where(horizon=max(run.horizon for run in outcomes["card"].results.runs))
+    for results, interval in (
+        (outcomes["results"], [-23.4, 27.4]),
+        (card, [5654, 6215]),
+        (outcomes["stress"].results, [5.91, 6.87]),
+    ):
+        uniform = results.summary(ci="student").loc["uniform"]
+        assert [uniform.regret_low, uniform.regret_high] == pytest.approx(interval, rel=2e-3)
+    assert "(95% interval -25.4 to 25.4, 2 paired seeds)" in repr(outcomes["difference"])
     assert outcomes["adaptive"].regret == expertenv.run("racing", expertenv.ExpertsEnv("grudge", 12, 8)).regret
     assert outcomes["trace"].to_frame().sampled.unique().tolist() == [4]
     assert outcomes["combiner"].predict({"a": 3.0, "b": 3.0, "c": 3.0}) == 3
@@ -242,8 +263,9 @@ def test_a_folder_of_version_2_opens_whole_and_resumes(tmp_path):
     assert same_runs(resumed, expertenv.sweep(*grid, queries=3, seeds=2, jobs=1))
 
 
-def test_a_folder_of_version_3_opens_whole():
-    runs = expertenv.Results.load(STORED / "results-3").to_frame()
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_folder_with_metrics_and_parameters_opens_whole(version):
+    runs = expertenv.Results.load(STORED / f"results-{version}").to_frame()
     assert runs[["slots", "seed", "regret", "held", "best_held"]].to_numpy().tolist() == [
         [4, 0, 2, 67, 1],
         [4, 1, 3, 67, 1],

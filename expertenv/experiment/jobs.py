@@ -76,20 +76,31 @@ class Tryout(NamedTuple):
 
 def try_out(job: Job, seeds: Sequence[int]) -> Tryout:
     """Reset the agent without running it, so that its refusal or its warnings are reported once, before any run."""
-    env = get_core_env(job.setting.env(job.agent))
-    memory, _ = job.setting.limits_for(job.agent)
-    task = replace(env.task, memory=memory)
+    env, task = _env_and_task(job)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ShortHorizonWarning)
         refusal = _find_refusal(job.agent, env, task, seeds[:_MAX_TRYOUT_SEEDS])
-    if refusal is None and job.agent.has_user_code and _looks_ahead_in_blocks(job, env, task):
-        refusal = InputError(
-            f"{job.agent.label} looks ahead: in play_block(), a day's play depends on that day's losses or later ones, "
-            "so its regret would mean nothing. Choose each day's expert before reading that day's row, and run "
-            "expertenv.check_agent on it."
-        )
+    if refusal is None:
+        refusal = refusal_for_looking_ahead(job)
     messages = [str(warning.message) for warning in caught if warning.category is ShortHorizonWarning]
     return Tryout(refusal, messages)
+
+
+def refusal_for_looking_ahead(job: Job) -> InputError | None:
+    """Return the error for a user's agent that is seen to use the later rows of its blocks, and otherwise None."""
+    if not job.agent.has_user_code or not _looks_ahead_in_blocks(job):
+        return None
+    return InputError(
+        f"{job.agent.label} looks ahead: in play_block(), a day's play depends on that day's losses or later ones, "
+        "so its regret would mean nothing. Choose each day's expert before reading that day's row, and run "
+        "expertenv.check_agent on it."
+    )
+
+
+def _env_and_task(job: Job) -> tuple[ExpertsEnv, Task]:
+    env = get_core_env(job.setting.env(job.agent))
+    memory, _ = job.setting.limits_for(job.agent)
+    return env, replace(env.task, memory=memory)
 
 
 def _find_refusal(agent: ComparedAgent, env: ExpertsEnv, task: Task, seeds: Sequence[int]) -> InputError | None:
@@ -112,8 +123,9 @@ def _find_refusal(agent: ComparedAgent, env: ExpertsEnv, task: Task, seeds: Sequ
     return first_refusal
 
 
-def _looks_ahead_in_blocks(job: Job, env: ExpertsEnv, task: Task) -> bool:
+def _looks_ahead_in_blocks(job: Job) -> bool:
     """Whether the agent will be given blocks of days, and is seen to use their later rows."""
+    env, task = _env_and_task(job)
     if env.shows_advice or isinstance(env.source, AdaptiveSource):
         return False
     # Errors are ignored here, because the run will raise them again and report them.

@@ -19,7 +19,7 @@ from expertenv.core import (
     warn_caller,
 )
 from expertenv.core.errors import keeping_interrupts
-from expertenv.experiment.jobs import Job, exemption_fields, run_job, try_out
+from expertenv.experiment.jobs import Job, exemption_fields, refusal_for_looking_ahead, run_job, try_out
 from expertenv.experiment.pairings import Pairing, make_cells
 from expertenv.experiment.planning import PlannedJob, plan_jobs
 from expertenv.experiment.progress import ShowProgress, progress_bar
@@ -53,7 +53,8 @@ def run_all(
     """Run each pairing on each seed. The parameters that `compare` also has mean the same here.
 
     With `out`, each run is stored as soon as it ends, and stored runs are reused. With `quiet_failures`, an agent that
-    refuses its task or fails is recorded in the results, with no error and no warning.
+    refuses its task or fails is recorded in the results, with no error and no warning. One that looks ahead is
+    still an error, since its runs would finish with a regret that means nothing.
     """
     n_runs = len(pairings) * len(seeds)
     if n_runs > MAX_RUNS:
@@ -68,7 +69,9 @@ def run_all(
         cells = make_cells(pairings, comparator.name, workers.behaviour, descriptions, earlier)
         versions = current_versions()
         requested = _list_requested_runs(cells, pairings, seeds)
-        if not quiet_failures:
+        if quiet_failures:
+            _refuse_looking_ahead(pairings, seeds[0], workers)
+        else:
             try_out_all(pairings, seeds, workers)
 
         # Reuse the runs that the results folder has.
@@ -87,7 +90,7 @@ def run_all(
             key = _run_key(outcome)
             outcomes[key] = outcome
             if store is not None:
-                store.add(_merge_stored_measures(outcome, stored_runs.get(key)))
+                store.add(outcome)
 
     ordered_outcomes = [outcomes[key] for key in requested]
     failures = [outcome for outcome in ordered_outcomes if isinstance(outcome, Failure)]
@@ -148,6 +151,14 @@ def try_out_all(pairings: Sequence[Pairing], seeds: Sequence[int], workers: Work
         raise max(refusals, key=lambda error: getattr(error, "least", math.inf))
 
 
+def _refuse_looking_ahead(pairings: Sequence[Pairing], seed: int, workers: Workers) -> None:
+    """Raise an `InputError` if a user's agent is seen to look ahead within its blocks."""
+    jobs = [Job(agent, setting, seed) for agent, setting in pairings if agent.has_user_code]
+    for _, result in workers.run(refusal_for_looking_ahead, jobs):
+        if isinstance(result, InputError):
+            raise result
+
+
 def _select_reusable_runs(
     stored_runs: dict[_RunKey, Run], requested: dict[_RunKey, Pairing]
 ) -> dict[_RunKey, _Outcome]:
@@ -178,17 +189,6 @@ def _drop_other_measures(run: Run, setting: Setting) -> Run:
     if not setting.track_best:
         changes.update(dict.fromkeys(TRACK_BEST_COLUMNS, None))
     return replace(run, **changes)
-
-
-def _merge_stored_measures(outcome: _Outcome, stored_run: Run | None) -> _Outcome:
-    """Add the measures of a stored run to the run that replaces it, so that the results folder loses none."""
-    if stored_run is None or isinstance(outcome, Failure):
-        return outcome
-    curves = _metric_curves(stored_run) | _metric_curves(outcome)
-    changes: dict[str, Any] = {"metric_curves": curves if curves else None}
-    if outcome.best_held is None:
-        changes.update({name: getattr(stored_run, name) for name in TRACK_BEST_COLUMNS})
-    return replace(outcome, **changes)
 
 
 def _metric_curves(run: Run) -> dict[str, Any]:

@@ -31,7 +31,7 @@ from expertenv.results.resuming import (
 )
 
 FORMAT_NAME = "expertenv results"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MANIFEST_FILE = "results.json"
 RUNS_FOLDER = "runs"
 REPORT_FILES = ("report.html", "summary.csv", "regret.png", "words.png", "memory.png", "queries.png")
@@ -70,6 +70,7 @@ _NULLABLE_COLUMN_TYPES = {
     "exempt_from": "string",
     "table_notes": "string",
     "source_doubt": "string",
+    "agent_doubt": "string",
 }
 
 _installed_version = cache(version)
@@ -274,10 +275,6 @@ def _write_run(path: Path, run: Run) -> None:
     import pyarrow.parquet as pq
 
     row = {name: value for name, value in vars(run).items() if name not in ("parameters", "metric_curves")}
-    if run.agent_doubt is None:
-        del row[
-            "agent_doubt"
-        ]  # Release 0.3.0 reads the same format version, and refuses a column that it does not know.
     if run.metric_curves:
         for name, curve in run.metric_curves.items():
             row[_METRIC_COLUMN_PREFIX + name] = curve

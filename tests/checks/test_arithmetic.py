@@ -121,16 +121,13 @@ def test_a_run_that_ends_with_nan_warns_and_names_the_array(agent, path):
 
 
 def test_a_comparison_warns_once_also_from_workers_and_from_a_folder(tmp_path):
-    import pyarrow.parquet as pq
-
     for jobs in (2, 1):
         with pytest.warns(expertenv.AgentWarning, match="Spoilt .* NaN in total") as caught:
             results = expertenv.sweep([Spoilt, Leader], horizon=[20, 30], seeds=2, jobs=jobs, out=tmp_path)
         assert len(caught) == 1
         assert "DOUBTFUL: Agent Spoilt" in repr(results)
-    # A sound run has the columns that release 0.3.0 reads.
-    has_column = ["agent_doubt" in pq.read_schema(path).names for path in tmp_path.glob("runs/*.parquet")]
-    assert sorted(has_column) == [False] * 4 + [True] * 4
+    stored = expertenv.Results.load(tmp_path).runs
+    assert {(run.agent, run.agent_doubt is not None) for run in stored} == {("Spoilt", True), ("Leader", False)}
 
 
 class IntTotal(CompiledLeader):

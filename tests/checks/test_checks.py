@@ -402,6 +402,8 @@ class Peek(expertenv.BlockAgent):
 def test_a_comparison_refuses_an_agent_that_looks_ahead_and_no_honest_one():
     with pytest.raises(expertenv.InputError, match="Peek looks ahead"):
         expertenv.compare([Peek, "mwu"], "needle", 100, 2000, seeds=3)
+    with pytest.raises(expertenv.InputError, match="Peek looks ahead"):
+        expertenv.scorecard([Peek], quick=True, jobs=1, trials=["needle"])
     runs = expertenv.compare([Blocky, Leader], "needle", 100, 200, seeds=1).to_frame()
     assert runs["regret"].nunique() == 1
 

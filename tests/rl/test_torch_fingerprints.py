@@ -36,7 +36,7 @@ def test_a_folder_of_0_3_resumes_with_a_warning_and_is_then_checked_in_full(tmp_
     (begun,) = expertenv.Results.load(folder).runs
     with pytest.warns(UserWarning, match="the agent Scorer were stored by expertenv 0.3.0 or earlier"):
         assert compare_network(nn.ReLU(), folder, seeds=2).runs[0].seconds == begun.seconds
-    assert json.loads((folder / "results.json").read_text())["version"] == 3
+    assert json.loads((folder / "results.json").read_text())["version"] == 4
     assert len(compare_network(nn.ReLU(), folder, seeds=3).runs) == 3
     with pytest.raises(expertenv.InputError, match="have changed"):
         compare_network(nn.Tanh(), folder)
