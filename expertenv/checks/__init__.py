@@ -71,7 +71,7 @@ RULES = (
     ContractRule("runs without a horizon", check_without_horizon, applies=lambda agent: not agent.needs_horizon),
     ContractRule("runs without a budget", check_without_budget, applies=lambda agent: not agent.full_memory),
     ContractRule("runs where advice is shown", check_accepts_advice),
-    ContractRule("computes no NaN", check_no_nan),
+    ContractRule("stores no NaN", check_no_nan),
     ContractRule("stores no fractions in arrays of ints", check_no_truncation),
     ContractRule("plays the same in blocks", check_blocks_match_single_days, applies=offers_blocks),
     ContractRule("never looks ahead", check_no_lookahead, applies=offers_blocks),

@@ -34,6 +34,7 @@ _MAX_LONG_RANGES = 8
 _MAX_LOSSES_IN_LONG_RANGES = 10**7
 _MAX_LOSSES_PER_CALL = 2**20
 _SINGLE_DAYS_PER_RANGE = 500
+_MAX_DAYS_ON_DEMAND = 2000  # each loss of an `OnDemand` may be costly, so only its first days are read
 
 _VALID_LOSSES_RULE = "gives losses in [0, 1], days × experts"
 _CONSISTENCY_FIX = (
@@ -159,8 +160,9 @@ def _check_consistent(source: LossSource, method: str) -> None:
 def _check_long_ranges(source: LossSource, method: str) -> None:
     """Check that a long range of days, such as a scan or a block asks for, gives the values of its single days."""
     sequence = LossSequence(source, _TEST_KEYS[0])
-    starts = spread_over(range(0, source.horizon, _LONGEST_RANGE), _MAX_LONG_RANGES)
-    ranges = [range(start, min(start + _LONGEST_RANGE, source.horizon)) for start in starts]
+    n_days = min(source.horizon, _MAX_DAYS_ON_DEMAND) if isinstance(source, OnDemand) else source.horizon
+    starts = spread_over(range(0, n_days, _LONGEST_RANGE), _MAX_LONG_RANGES)
+    ranges = [range(start, min(start + _LONGEST_RANGE, n_days)) for start in starts]
     experts = _experts_for_long_ranges(sequence, n_days=sum(len(days) for days in ranges))
 
     for days in ranges:

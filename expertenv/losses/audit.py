@@ -12,7 +12,6 @@ import numpy as np
 from expertenv.core import Floats, Ids
 from expertenv.core.blocks import BLOCK_CELLS
 from expertenv.losses.adaptive import AdaptiveSource
-from expertenv.losses.comparators import Best
 from expertenv.losses.on_demand import OnDemand
 from expertenv.losses.sequence import LossSequence
 from expertenv.losses.source import LossSource
@@ -73,22 +72,42 @@ def check_long_ranges_after_run(
     """Check long ranges of days for the planted expert, and those played most in the (day, expert, loss) of `read`."""
     play_counts = Counter(expert for _, expert, _ in read)
     most_played = [expert for expert, _ in play_counts.most_common(_MOST_PLAYED_EXPERTS)]
-    return _check_long_ranges(sequence, days, [*most_played, *planted_experts(sequence)])
-
-
-def _check_long_ranges(sequence: LossSequence, days: int, experts: Sequence[int]) -> str | None:
-    """Read the experts' losses by long ranges, as a scan does, and return a warning if single days give others."""
     # The run itself succeeded, so a source that raises on these extra requests must not make it fail.
     with suppress(Exception):
-        ids = np.unique(experts)
+        ids = np.unique([*most_played, *planted_experts(sequence)])
         block_days = BLOCK_CELLS // len(ids)
         for start in range(0, days, block_days):
             long_range = range(start, min(start + block_days, days))
             difference = compare_with_single_days(sequence.losses, long_range, ids, _SINGLE_DAYS_PER_RANGE)
             if difference is not None:
-                name = type(sequence.source).__name__
-                return f"{name} gave two different losses for one key, day and expert: {difference}. {_WHAT_TO_DO}"
+                return _inconsistency_warning(sequence, difference)
     return None
+
+
+class ScanAudit:
+    """Compares the last day of each block of a scan with that day read alone, for all the experts of the block.
+
+    A source that judges a whole range of days by its first day is wrong at the end of the range, if anywhere.
+    """
+
+    def __init__(self, sequence: LossSequence) -> None:
+        self.sequence = sequence
+        self.doubt: str | None = None
+
+    def check_block(self, days: range, experts: Ids, block: Floats) -> None:
+        if self.doubt is not None or len(days) == 1:
+            return
+        last_row = block[-1].copy()  # a source may use the same array for its next answer
+        # The scan itself has succeeded so far, so a source that raises on this extra request must not make it fail.
+        with suppress(Exception):
+            difference = _compare_with_day(self.sequence.losses, days, days[-1], experts, last_row)
+            if difference is not None:
+                self.doubt = _inconsistency_warning(self.sequence, difference)
+
+
+def _inconsistency_warning(sequence: LossSequence, difference: str) -> str:
+    name = type(sequence.source).__name__
+    return f"{name} gave two different losses for one key, day and expert: {difference}. {_WHAT_TO_DO}"
 
 
 def compare_with_single_days(
@@ -97,16 +116,25 @@ def compare_with_single_days(
     """Read `days` at once, and then `n_days` of them one by one. Describe the first difference, or return None."""
     block = read(days, experts.copy()).copy()  # a source may use the same array for its next answer
     for day in spread_over(days, n_days):
-        alone = read(range(day, day + 1), experts.copy())[0]
-        in_range = block[day - days.start]
-        differs = np.abs(alone - in_range) > ROUNDING_TOLERANCE * (1 + np.abs(alone))
-        if differs.any():
-            column = differs.argmax()
-            return (
-                f"{alone[column]:g} for expert {experts[column]} on day {day}, counting from 0, when asked for that "
-                f"day alone, and {in_range[column]:g} when asked for days {days[0]} to {days[-1]} at once"
-            )
+        difference = _compare_with_day(read, days, day, experts, block[day - days.start])
+        if difference is not None:
+            return difference
     return None
+
+
+def _compare_with_day(
+    read: Callable[[range, Ids], Floats], days: range, day: int, experts: Ids, in_range: Floats
+) -> str | None:
+    """Read `day` alone, and describe how it differs from `in_range`, its row when all `days` were read at once."""
+    alone = read(range(day, day + 1), experts.copy())[0]
+    differs = np.abs(alone - in_range) > ROUNDING_TOLERANCE * (1 + np.abs(alone))
+    if not differs.any():
+        return None
+    column = differs.argmax()
+    return (
+        f"{alone[column]:g} for expert {experts[column]} on day {day}, counting from 0, when asked for that "
+        f"day alone, and {in_range[column]:g} when asked for days {days[0]} to {days[-1]} at once"
+    )
 
 
 def spread_over(values: range, count: int) -> list[int]:
@@ -125,19 +153,9 @@ def planted_experts(sequence: LossSequence) -> list[int]:
     return []
 
 
-def check_best_expert(sequence: LossSequence, best: Best, days: int, watched: Sequence[int]) -> str | None:
-    """Make the checks that must wait until the best expert has been found. `watched` starts with the latest play."""
-    if best.comparator == "planted":
-        return _check_planted_is_best(sequence, best, days, watched)
-    if isinstance(sequence.source, OnDemand):
-        # Its long ranges could not be checked after the run. By now the search for the best expert has read every loss.
-        return _check_long_ranges(sequence, days, [best.expert, watched[0]])
-    return None
-
-
-def _check_planted_is_best(sequence: LossSequence, best: Best, days: int, watched: Sequence[int]) -> str | None:
+def check_planted_is_best(sequence: LossSequence, planted: int, days: int, watched: Sequence[int]) -> str | None:
     """Return a warning if one of the first few `watched` experts beat the planted one by far more than luck would."""
-    distinct_experts = list(dict.fromkeys([best.expert, *watched]))
+    distinct_experts = list(dict.fromkeys([planted, *watched]))
     experts = np.array(distinct_experts[: 1 + _MAX_RIVALS])
     leads, deviations = _leads_over_first(sequence, experts, days)
 
@@ -146,7 +164,7 @@ def _check_planted_is_best(sequence: LossSequence, best: Best, days: int, watche
         return None
     winner = np.where(is_significant, leads, 0.0).argmax()
     return (
-        f"{type(sequence.source).__name__}.planted_best names expert {best.expert}, but expert "
+        f"{type(sequence.source).__name__}.planted_best names expert {planted}, but expert "
         f"{experts[winner]} lost {leads[winner]:,.6g} less. {_WHAT_TO_DO} The comparator 'scan' finds the true best."
     )
 

@@ -5,12 +5,13 @@ Two more are in `shifting` and `interval`. `expertenv.registry.comparators` look
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from expertenv.core import Floats, Ids, InputError
 from expertenv.core.ids import as_id
+from expertenv.losses.audit import ScanAudit, is_audited
 from expertenv.losses.scan import running_loss, scan_totals
 from expertenv.losses.sequence import LossSequence
 
@@ -28,6 +29,8 @@ class Best:
     comparator: str
     days: range | None = None
     """The days over which the expert is the best. None means all the days of the episode."""
+    doubt: str | None = None
+    """The text of a warning, if the search saw a user's source break its contract."""
 
 
 @dataclass(frozen=True)
@@ -56,13 +59,16 @@ class Scan(Comparator):
     def best(self, sequence: LossSequence, days: int, refuse_if_slow: bool = False) -> Best:
         best_expert = 0  # before the first day, all experts tie
         least_loss = math.inf
+        audit = ScanAudit(sequence)
+        on_block = audit.check_block if is_audited(sequence.source) else None
         if days > 0:
-            for experts, totals in scan_totals(sequence, days, refuse_if_slow=refuse_if_slow):
+            for experts, totals in scan_totals(sequence, days, refuse_if_slow, on_block):
                 index = totals.argmin()
                 if totals[index] < least_loss:
                     least_loss = totals[index]
                     best_expert = experts.item(index)
-        return _make_best(sequence, days, best_expert, found_by="scan")
+        best = _make_best(sequence, days, best_expert, found_by="scan")
+        return replace(best, doubt=audit.doubt)
 
 
 class Planted(Comparator):

@@ -6,7 +6,7 @@ The full table of days × experts may not fit in memory, so everything here read
 import math
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -45,8 +45,16 @@ def running_loss(sequence: LossSequence, expert: int, days: Ids) -> Floats:
     return totals
 
 
-def scan_totals(sequence: LossSequence, days: int, refuse_if_slow: bool = False) -> Iterator[tuple[Ids, Floats]]:
-    """Yield the ids and total losses of all the experts that may be the best, in chunks, in the order of the ids."""
+def scan_totals(
+    sequence: LossSequence,
+    days: int,
+    refuse_if_slow: bool = False,
+    on_block: Callable[[range, Ids, Floats], None] | None = None,
+) -> Iterator[tuple[Ids, Floats]]:
+    """Yield the ids and total losses of all the experts that may be the best, in chunks, in the order of the ids.
+
+    `on_block` is called with the days, the experts and the losses of each block that is read.
+    """
     contenders = sequence.contenders()
     clock = ScanClock(sequence, n_losses=len(contenders) * days, refuse_if_slow=refuse_if_slow)
     for first in range(0, len(contenders), _EXPERTS_PER_CHUNK):
@@ -58,6 +66,8 @@ def scan_totals(sequence: LossSequence, days: int, refuse_if_slow: bool = False)
             stop = min(start + block_days, days)
             block = sequence.losses(range(start, stop), experts)
             totals += block.sum(axis=0)
+            if on_block is not None:
+                on_block(range(start, stop), experts, block)
             clock.advance(block.size)
         yield experts, totals
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -80,6 +80,15 @@ def shown_labels(labels: Iterable[str], runs: Sequence[Run] | None = None) -> di
     for label in varied_labels.intersection(shown):
         shown[label] = _NUMERIC_PARAMETER.sub(shorten, label)
     return shown
+
+
+def stored_label(name: Any, shown: Mapping[str, str]) -> Any:
+    """The label that tables show as `name`, so that users may type what they see. Any other name is kept."""
+    if isinstance(name, str) and name not in shown:
+        for label, shown_as in shown.items():
+            if shown_as == name:
+                return label
+    return name
 
 
 def _varied_labels(runs: Sequence[Run]) -> set[str]:

@@ -10,7 +10,7 @@ import numpy as np
 from expertenv.core import Floats, Ids, InputError, SourceWarning, warn_caller
 from expertenv.envs.ledger import Ledger
 from expertenv.losses.adaptive import AdaptiveSource
-from expertenv.losses.audit import check_best_expert
+from expertenv.losses.audit import check_planted_is_best
 from expertenv.losses.comparators import Best
 from expertenv.losses.scan import chosen_losses
 from expertenv.registry.comparators import comparator_of
@@ -148,9 +148,9 @@ class Episode:
 
     def _doubt_about_best(self, best: Best) -> str | None:
         """A warning if a user's source is seen to have misled the search for `best`. Otherwise None."""
-        if not self._watched:
-            return None
-        return check_best_expert(self.ledger.sequence, best, self.days, self._watched)
+        if best.comparator == "planted" and self._watched:
+            return check_planted_is_best(self.ledger.sequence, best.expert, self.days, self._watched)
+        return best.doubt
 
     @property
     def best_days(self) -> range:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from expertenv.core import InputError, format_measurement, format_quantity, one_of, printable
-from expertenv.results.columns import measured_columns, parameter_columns, shown_labels, shown_numbers
+from expertenv.results.columns import measured_columns, parameter_columns, shown_labels, shown_numbers, stored_label
 from expertenv.results.records import SETTING_COLUMNS, Run
 from expertenv.results.summary import group_over_seeds, labels_without, main_measure, summary_rows, varying_settings
 from expertenv.results.wording import format_setting, headline, with_mark
@@ -168,12 +168,12 @@ def _default_names(
     return names
 
 
-def _validate_labels(labels: Any, known: Iterable[str]) -> dict[str, str]:
+def _validate_labels(labels: Any, known: dict[str, str]) -> dict[str, str]:
     if labels is None:
         return {}
     if not isinstance(labels, Mapping):
         raise InputError(f"labels={labels!r:.60}: give a dict from each name to the text to show for it.")
-    return {one_of("name in labels:", name, known): str(text) for name, text in labels.items()}
+    return {one_of("name in labels:", stored_label(name, known), known): str(text) for name, text in labels.items()}
 
 
 @dataclass

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from expertenv.core import InputError, one_of
 from expertenv.core.atomic_write import write_atomically
 from expertenv.results import page, store, summary, wording
-from expertenv.results.columns import column_value, metric_columns, parameter_columns
+from expertenv.results.columns import column_value, metric_columns, parameter_columns, shown_labels, stored_label
 from expertenv.results.exponents import exponent_rows
 from expertenv.results.intervals import Difference, paired_difference
 from expertenv.results.latex import as_latex
@@ -161,6 +161,8 @@ class Results:
         varied = list(dict.fromkeys(name for parameters in parameters_by_cell.values() for name in parameters))
         for name in settings:
             one_of("column", name, ("agent", "seed", *SETTING_COLUMNS, *varied))
+        for column in settings.keys() & {"agent", "losses"}:
+            settings[column] = self._stored_label(column, settings[column])
 
         def matches(record: dict[str, Any]) -> bool:
             """Whether a cell, or the fields of a run or a failure, have all the wanted values."""
@@ -182,6 +184,10 @@ class Results:
         failures = [failure for failure in self.failures if matches(vars(failure))]
         cells = [cell for cell in self.cells if matches(cell)]
         return Results(runs, failures, cells, self.versions)
+
+    def _stored_label(self, column: str, name: Any) -> Any:
+        """The label of an agent or a source, which may be given in the shorter form that tables show."""
+        return stored_label(name, shown_labels((getattr(run, column) for run in self.runs), self.runs))
 
     def _parameters_by_cell(self) -> dict[tuple[Any, ...], dict[str, Parameter]]:
         """The varied parameters of each agent and setting that has any."""
@@ -376,8 +382,8 @@ class Results:
         for failure in self.failures:
             if failure.agent in (first, second) and failure.agent not in runs_by_agent:
                 raise InputError(f"{failure.agent} finished no run to compare. {failure.message}")
-        first = one_of("agent", first, runs_by_agent)
-        second = one_of("agent", second, runs_by_agent)
+        first = one_of("agent", self._stored_label("agent", first), runs_by_agent)
+        second = one_of("agent", self._stored_label("agent", second), runs_by_agent)
         return paired_difference(runs_by_agent[first], runs_by_agent[second], ci)
 
     def plot(self, ax: "Axes | None" = None, *, metric: str | None = None) -> "Figure":

@@ -7,7 +7,7 @@ from helpers import CompiledLeader, Leader, make
 import expertenv
 from expertenv import kernel
 
-NO_NAN = "computes no NaN"
+NO_NAN = "stores no NaN"
 NO_FRACTIONS = "stores no fractions in arrays of ints"
 
 
@@ -128,6 +128,14 @@ def test_a_comparison_warns_once_also_from_workers_and_from_a_folder(tmp_path):
         assert "DOUBTFUL: Agent Spoilt" in repr(results)
     stored = expertenv.Results.load(tmp_path).runs
     assert {(run.agent, run.agent_doubt is not None) for run in stored} == {("Spoilt", True), ("Leader", False)}
+
+
+def test_a_scorecard_notes_the_doubt():
+    trial = expertenv.Trial("mine", losses="needle", n_experts=20, quick_horizons=(10, 20, 40))
+    with pytest.warns(expertenv.AgentWarning):
+        card = expertenv.scorecard([Spoilt], quick=True, jobs=1, trials=[trial], seeds=1)
+    assert "DOUBTFUL: Agent Spoilt" in repr(card)
+    assert "DOUBTFUL: Agent Spoilt" in card.to_latex()
 
 
 class IntTotal(CompiledLeader):

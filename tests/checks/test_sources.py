@@ -200,6 +200,24 @@ def test_a_run_asks_by_long_ranges():
         expertenv.run(Follows777, make(ByFirstDay(800, 300)))
 
 
+def test_a_scan_notices_an_expert_that_was_never_played_and_that_long_ranges_hide():
+    with pytest.warns(expertenv.SourceWarning, match=r"0 for expert 777 .* days 0 to \d+ at once"):
+        results = expertenv.compare(Leader, ByFirstDay(800, 150), seeds=1)
+    assert results.runs[0].best_expert != 777
+    assert "DOUBTFUL" in repr(results)
+
+
+def test_the_checker_evaluates_few_losses_on_demand():
+    counts = []
+
+    def losses(days, experts):
+        counts.append(len(days) * len(experts))
+        return np.zeros((len(days), len(experts)))
+
+    expertenv.check_source(expertenv.OnDemand(losses, 1000, 10**5))
+    assert sum(counts) < 100_000
+
+
 def test_losses_on_demand_are_asked_by_long_ranges_only_once_all_have_been_read():
     asked = set()
 

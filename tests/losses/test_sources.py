@@ -40,7 +40,9 @@ def test_the_scan_waits_until_asked_for_and_runs_once():
     read = 2 * (10 * 50 + 6 * 4 + n_played * (50 + 12))
     assert source.cells == read
     assert episodes[0].regret == episodes[1].regret
-    assert source.cells == read + 1001 * 50
+    # The scan reads one block, its last day again, and the best expert's losses.
+    scanned = 1000 * 50 + 1000 + 50
+    assert source.cells == read + scanned
     source.cells = 0
     expertenv.compare([Leader] * 3, source, seeds=1)
     assert source.cells < 2 * 1000 * 50

@@ -50,3 +50,12 @@ def test_tables_shorten_what_vary_made_and_nothing_else():
         assert "0.1428" not in text
     assert all("needle:gap=0.12345" in text for text in whole_tables)
     assert results.summary().index[0] == (f"chance:rate={1 / 3}", f"needle:gap={1 / 7}")
+
+
+def test_a_label_may_be_typed_as_it_is_shown():
+    sources = expertenv.vary("needle", gap=[0.2, 0.1 + 0.2])
+    agents = expertenv.vary("hierarchical", tolerance=[0.01, 0.01 ** (2 / 3)])
+    results = expertenv.sweep(agents, sources, 12, 40, seeds=2).where(losses="needle:gap=0.3")
+    assert {run.losses for run in results.runs} == {"needle:gap=0.30000000000000004"}
+    assert results.versus("hierarchical:tolerance=0.0464", "hierarchical:tolerance=0.01").first == agents[1]
+    assert "Loose" in results.to_latex(labels={"hierarchical:tolerance=0.0464": "Loose"})

@@ -15,7 +15,7 @@ from expertenv.results.intervals import FEW_SEEDS_NOTE, MIN_RELIABLE_SEEDS, mean
 from expertenv.results.latex import _comment, _escape, _join_cells, _tabular
 from expertenv.results.page import captioned_table, element, image_element, prepare_report_path, table, write_page
 from expertenv.results.results import Results
-from expertenv.results.wording import source_doubts, with_mark
+from expertenv.results.wording import agent_doubts, source_doubts, with_mark
 from expertenv.studies.scorecard.scores import SCORE_COLUMNS, SCORE_RULE, ability_scores
 from expertenv.studies.scorecard.trials import Trial, is_built_in, select_trials
 from expertenv.studies.scorecard.verdict import RULE, verdict
@@ -323,7 +323,8 @@ class Scorecard:
 
     def _notes_on_runs(self) -> list[str]:
         """Return the caveats that hold for the scores as well as for the verdicts."""
-        notes = [f"DOUBTFUL: {doubt}" for doubt in source_doubts(self.results.runs)]
+        doubts = [*source_doubts(self.results.runs), *agent_doubts(self.results.runs)]
+        notes = [f"DOUBTFUL: {doubt}" for doubt in doubts]
         if any(run.uncapped for run in self.results.runs):
             notes.append("Uncapped agents keep a number for every expert, and ran without the budget.")
         return notes
