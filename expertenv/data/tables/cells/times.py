@@ -41,6 +41,12 @@ class Times:
     def local(self) -> Floats:
         return self.start if self.offset is None else self.start + self.offset
 
+    def on_clock_of(self, other: "Times") -> Floats:
+        """These times on the local clock of `other`, row by row. Unless both have a zone, they stay as written."""
+        if self.offset is None or other.offset is None:
+            return self.local
+        return self.start + other.offset
+
     def stamps(self) -> np.ndarray:
         """As datetime64 if they are on the calendar. Whole dates are local, and other times with a zone in UTC."""
         if self.kind != "calendar":

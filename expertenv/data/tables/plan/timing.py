@@ -105,7 +105,7 @@ def place_timing(reading: Reading) -> None:
 
 def _time_and_issue(reading: Reading, time: list[int], issues: list[int]) -> tuple[list[int], list[int]]:
     """The earliest of `issues` counts. One that is later than the time is none, or is the date that is forecast."""
-    typical = {c: np.nanmedian(_times(reading, c).local) for c in issues}
+    typical = {c: np.nanmedian(_times(reading, c).on_clock_of(_times(reading, issues[0]))) for c in issues}
     issues = sorted(issues, key=typical.__getitem__)
     if not time:
         return issues[-1:], issues[:-1][:1]
@@ -156,7 +156,7 @@ def _differ_in_outcome(reading: Reading, time: list[int], lead: int) -> bool:
 def _is_later(reading: Reading, column: int, time: int) -> bool:
     own, other = _times(reading, column), _times(reading, time)
     after = other.local + 1 if other.end is None else other.end
-    return own.kind == other.kind and bool((own.local >= after).mean() > 0.5)
+    return own.kind == other.kind and bool((own.on_clock_of(other) >= after).mean() > 0.5)
 
 
 def check_timing(reading: Reading) -> None:
