@@ -22,9 +22,11 @@ _MOST_TRIED = 25
 
 
 def _ordered(table: Columns, *columns: int) -> bool:
-    """Whether the columns rise from left to right on every row, and are not all the same."""
-    steps = np.diff(table.values[:, columns].astype(np.float64), axis=1)
-    return bool((steps.sum(axis=1) > 0).any() and not (steps < 0).any())
+    """Whether no row falls from left to right. The columns may be equal, as the bounds of a single run are."""
+    values = table.values[:, columns].astype(np.float64)
+    rounding = 1e-12 * abs(values).min(axis=1, keepdims=True)  # a mean of equal numbers may be off in its last digit
+    falls = np.diff(values, axis=1) < -np.nan_to_num(rounding)
+    return bool(np.isfinite(values).all(axis=1).any() and not falls.any())
 
 
 def _centres(table: Columns) -> dict[Words, int]:
@@ -46,7 +48,9 @@ def named_bounds(table: Columns) -> Iterator[Finding]:
         end, other_end = (table.words[column][len(before)] for column in (low, high))
         if _SCENARIOS.get(end, other_end) != other_end or (end in _SCENARIOS and not before + after):
             continue
-        stem = _without_level(tuple(word for word in before + after if word not in _INTERVAL_WORDS))
+        stem = before + after
+        if stem not in centres:  # the 50 of `resnet50_min` is part of the name, and no level
+            stem = _without_level(tuple(word for word in stem if word not in _INTERVAL_WORDS))
         if stem in centres and stem:
             if _ordered(table, low, centres[stem], high) and len(table.values) > 1:
                 yield Finding([low, high], ENDS, "aside")
