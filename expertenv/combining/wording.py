@@ -57,10 +57,26 @@ def without_forecast(mixed: Floats, bounded: bool) -> str | None:
     return f"{format_count(count, 'row')} of {len(mixed):,} got no forecast, because {who} was present."
 
 
+def _arrival(backtest: Backtest) -> str | None:
+    """A sentence on when outcomes arrived. It is None if only columns say so, since `table.timing` names those."""
+    options = backtest.options
+    ways = []
+    if options.batch > 1:
+        ways.append(f"in batches of {options.batch:,} rows")
+    if options.delay:
+        ways.append(f"{format_count(options.delay, 'row')} late")
+    if ways:
+        return f"Outcomes arrived {' and '.join(ways)}, and no row learned from one that had not arrived."
+    if any(run.has_timing for run in backtest.table.runs):
+        return None
+    return "No timing was given, so each row learned from all earlier outcomes."
+
+
 def notes(backtest: Backtest) -> Iterator[str]:
     scored = sum(len(backtest.hindsight(series).outcomes) for series in range(len(backtest.table.runs)))
     yield f"Errors are over the {format_count(scored, 'row')} with an outcome and a forecast."
-    yield from filter(None, [backtest.table.timing, without_forecast(backtest.mixed, backtest.log.bounded)])
+    yield from filter(None, [backtest.table.timing, _arrival(backtest)])
+    yield from filter(None, [without_forecast(backtest.mixed, backtest.log.bounded)])
     yield from filter(None, [backtest.gross])
     yield from notes_of(backtest.table.plan)
     if backtest.options.scoring.loss == "log" and np.isinf(backtest.errors().to_numpy()).any():
