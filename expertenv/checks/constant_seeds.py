@@ -15,7 +15,7 @@ import numpy as np
 
 from expertenv.checks.outside_state import data_digest, find_agent_functions
 from expertenv.core import Agent
-from expertenv.experiment.fingerprint import GLOBAL_GENERATORS
+from expertenv.experiment.digests import GLOBAL_GENERATORS
 from expertenv.memory.walk import Walk, attributes_of
 from expertenv.user_code import is_ours, is_users, nested_code_objects, package_of
 

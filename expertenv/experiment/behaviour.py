@@ -22,7 +22,8 @@ import numpy as np
 
 from expertenv.core import Agent, AgentError, Floats, Ids, InputError, MemoryBudgetExceeded, ShortHorizonWarning
 from expertenv.core.slots import Slots
-from expertenv.experiment.fingerprint import REFERENCE_PREFIX, reference_fingerprint
+from expertenv.experiment.digests import REFERENCE_PREFIX
+from expertenv.experiment.fingerprint import reference_fingerprint
 from expertenv.losses import lazy_data
 from expertenv.losses.adaptive import AdaptiveSource, sequence_of
 from expertenv.losses.source import LossSource

@@ -82,8 +82,8 @@ def as_latex(
 
     lines = table.long_form(varying_settings(runs)) if across is None else table.wide_form(across)
     source_names = shown_labels([runs[0].losses], runs) | names
-    title = _comment(headline(runs, source_names))
-    return "\n".join([title, *lines, *(_comment(note) for note in notes)]) + "\n"
+    title = latex_comment(headline(runs, source_names))
+    return "\n".join([title, *lines, *(latex_comment(note) for note in notes)]) + "\n"
 
 
 def _make_entries(runs: Sequence[Run], rows: list[dict[str, Any]]) -> list[_Entry]:
@@ -193,7 +193,7 @@ class _Table:
         for column in self.columns:
             headings.append(self._name(column))
             if column == self.measure:
-                headings.append(_escape("95% interval"))
+                headings.append(escape_latex("95% interval"))
 
         body = []
         for rows in self._blocks(settings):
@@ -204,9 +204,9 @@ class _Table:
                     cells.append(self._value(entry, column))
                     if column == self.measure:
                         cells.append(self._interval_ends(entry))
-                body.append(_join_cells(cells))
+                body.append(join_cells(cells))
         n_text_columns = len(settings) + 1
-        return _tabular(n_text_columns, len(headings) - n_text_columns, [_join_cells(headings), *body])
+        return tabular_lines(n_text_columns, len(headings) - n_text_columns, [join_cells(headings), *body])
 
     def wide_form(self, across: str) -> list[str]:
         """The lines of a table with a row for each agent, and the `columns` once for each value of `across`.
@@ -232,13 +232,15 @@ class _Table:
                     else:
                         cells.extend([_NO_VALUE] * len(self.columns))
                         has_gaps = True
-                body.append(_join_cells(cells))
+                body.append(join_cells(cells))
 
         header = self._wide_header(across, values, settings)
-        lines = _tabular(len(settings) + 1, len(values) * len(self.columns), [*header, *body])
+        lines = tabular_lines(len(settings) + 1, len(values) * len(self.columns), [*header, *body])
         lines.extend(self._comments_on_sizes(across, sizes))
         if has_gaps:
-            lines.append(_comment(f"A dash stands where an agent has no finished run with that value of {across}."))
+            lines.append(
+                latex_comment(f"A dash stands where an agent has no finished run with that value of {across}.")
+            )
         return lines
 
     def _varying(self, settings: list[str]) -> list[str]:
@@ -262,7 +264,7 @@ class _Table:
         comments = []
         for value, entry in {entry.across_value: entry for entry in self.entries}.items():
             listed = ", ".join(f"{name} = {entry.place[name]:,}" for name in sizes)
-            comments.append(_comment(f"{self._across_heading(across, value)}: {listed}"))
+            comments.append(latex_comment(f"{self._across_heading(across, value)}: {listed}"))
         return comments
 
     def _blocks(self, settings: list[str]) -> list[list[list[_Entry]]]:
@@ -281,10 +283,10 @@ class _Table:
 
     def _wide_header(self, across: str, values: list[str | None], settings: list[str]) -> list[str]:
         """Two rows of headings, the upper of which spans the lower."""
-        value_headings = [_escape(self._across_heading(across, value)) for value in values]
+        value_headings = [escape_latex(self._across_heading(across, value)) for value in values]
         column_headings = []
         for column in self.columns:
-            suffix = _escape(" (95% interval)") if column == self.measure else ""
+            suffix = escape_latex(" (95% interval)") if column == self.measure else ""
             column_headings.append(self._name(column) + suffix)
         if len(self.columns) == 1:
             upper, lower = column_headings, value_headings
@@ -298,7 +300,7 @@ class _Table:
             first = len(row_headings) + position * len(lower) + 1
             spanning_cells.append(rf"\multicolumn{{{len(lower)}}}{{c}}{{{heading}}}")
             rules.append(rf"\cmidrule(lr){{{first}-{first + len(lower) - 1}}}")
-        return [_join_cells(spanning_cells), " ".join(rules), _join_cells(row_headings + lower * len(upper))]
+        return [join_cells(spanning_cells), " ".join(rules), join_cells(row_headings + lower * len(upper))]
 
     def _across_heading(self, across: str, value: str | None) -> str:
         if value is None:
@@ -323,7 +325,7 @@ class _Table:
         return cells
 
     def _name(self, name: str) -> str:
-        return _escape(self.names[name])
+        return escape_latex(self.names[name])
 
     def _value(self, entry: _Entry, column: str) -> str:
         value = entry.summary.get(column)
@@ -355,16 +357,16 @@ class _Table:
         return rf"{value} {{\scriptsize ({self._interval_ends(entry)})}}"
 
 
-def _tabular(n_text_columns: int, n_number_columns: int, lines: list[str]) -> list[str]:
+def tabular_lines(n_text_columns: int, n_number_columns: int, lines: list[str]) -> list[str]:
     alignment = "l" * n_text_columns + "r" * n_number_columns
     return [r"\begin{tabular}{" + alignment + "}", r"\toprule", *lines, r"\bottomrule", r"\end{tabular}"]
 
 
-def _escape(text: str) -> str:
+def escape_latex(text: str) -> str:
     return printable(text).translate(_ESCAPES)
 
 
-def _comment(text: str) -> str:
+def latex_comment(text: str) -> str:
     return f"% {printable(text)}"
 
 
@@ -374,5 +376,5 @@ def _format_number(value: float) -> str:
     return format_quantity(value).replace("-", "$-$")
 
 
-def _join_cells(cells: list[str]) -> str:
+def join_cells(cells: list[str]) -> str:
     return " & ".join(cells) + r" \\"

@@ -12,7 +12,7 @@ from expertenv.experiment.settings import default_source_label
 from expertenv.results.csv_files import write_csv
 from expertenv.results.exponents import regrets_by_horizon
 from expertenv.results.intervals import FEW_SEEDS_NOTE, MIN_RELIABLE_SEEDS, mean_interval
-from expertenv.results.latex import _comment, _escape, _join_cells, _tabular
+from expertenv.results.latex import escape_latex, join_cells, latex_comment, tabular_lines
 from expertenv.results.page import captioned_table, element, image_element, prepare_report_path, table, write_page
 from expertenv.results.results import Results
 from expertenv.results.wording import agent_doubts, source_doubts, with_mark
@@ -185,12 +185,12 @@ class Scorecard:
         >>> print(card.to_latex().splitlines()[5])
         uniform & -- & -- & -- & 0.00 & -- \\
         """
-        header, *rows = [_join_cells([_escape(cell) for cell in line]) for line in self._score_cells(missing="--")]
+        header, *rows = [join_cells([escape_latex(cell) for cell in line]) for line in self._score_cells(missing="--")]
         notes = [SCORE_RULE, *self._notes_on_runs()]
         lines = [
-            _comment(self._headline()),
-            *_tabular(n_text_columns=1, n_number_columns=len(SCORE_COLUMNS), lines=[header, r"\midrule", *rows]),
-            *[_comment(note) for note in notes],
+            latex_comment(self._headline()),
+            *tabular_lines(n_text_columns=1, n_number_columns=len(SCORE_COLUMNS), lines=[header, r"\midrule", *rows]),
+            *[latex_comment(note) for note in notes],
         ]
         text = "\n".join(lines) + "\n"
         if path is not None:
