@@ -57,7 +57,8 @@ def test_two_jobs_equal_one_over_orders_dtypes_views_and_maps(recipes, tmp_path_
     assert same_runs(*(expertenv.sweep("uniform", tables, seeds=1, jobs=jobs) for jobs in (1, 2)))
 
 
-def test_a_transposed_file_gives_the_regret_of_its_own_table(tmp_path):
+def test_a_transposed_file_gives_the_regret_of_its_own_table(tmp_path, monkeypatch):
+    monkeypatch.setattr("expertenv.data.tables.cells.limits.MAX_COPIED_BYTES", 0)
     table = uneven_table(500, 400)
     np.save(path := tmp_path / "turned.npy", np.ascontiguousarray(table.T))
     expected = expertenv.compare("adahedge", table, seeds=1).summary().regret.tolist()
@@ -65,7 +66,8 @@ def test_a_transposed_file_gives_the_regret_of_its_own_table(tmp_path):
         assert regrets("adahedge", source) == pytest.approx(expected)
 
 
-def test_a_transposed_file_and_files_that_are_replaced_or_gone(tmp_path):
+def test_a_transposed_file_and_files_that_are_replaced_or_gone(tmp_path, monkeypatch):
+    monkeypatch.setattr("expertenv.data.tables.cells.limits.MAX_COPIED_BYTES", 0)
     for name in ("turned", "replaced", "gone", "other"):
         np.save(tmp_path / f"{name}.npy", uneven_table(400, 500, len(name)))
     sources = {"turned": expertenv.read_losses(tmp_path / "turned.npy", layout="transposed")}

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from expertenv.core import InputError, flag, one_of, real_number, whole_number
+from expertenv.data.tables.cells.names import plain_name
 
 MISSING_RULES = ("error", "drop-days", "drop-experts", "previous")
 MERGES = ("mean", "first", "last")
@@ -39,7 +40,7 @@ def _conditions(where: Any) -> dict[Column, list[str]]:
     for column, values in pairs:
         if not listed(values):
             raise InputError(f"The condition on {column!r} has no value. Give one, or a list of them.")
-        conditions.setdefault(column, []).extend(str(value).strip() for value in listed(values))
+        conditions.setdefault(column, []).extend(plain_name(str(value)) for value in listed(values))
     return conditions
 
 
@@ -110,13 +111,13 @@ class Options:
         else:
             self.missing = real_number("missing", self.missing, least=float("-inf"))
         self.skip_lines = {whole_number("a line to skip", line) for line in listed(self.skip_lines)}
-        self.na = [str(marker).strip().replace("−", "-") for marker in listed(self.na)]
+        self.na = [plain_name(str(marker)).replace("−", "-") for marker in listed(self.na)]
         self.ignore, self.day, self.where = listed(self.ignore), listed(self.day), _conditions(self.where)
         if self.columns is not None:
-            self.columns = listed(self.columns)
+            self.columns = [plain_name(each) if isinstance(each, str) else each for each in listed(self.columns)]
             if not self.columns:
                 raise InputError("The list of columns is empty. Name at least one expert, or leave it out.")
-        self.skip_labels = [str(label).strip() for label in listed(self.skip_labels)]
+        self.skip_labels = [plain_name(str(label)) for label in listed(self.skip_labels)]
         for name in ("index", "fill_down"):
             if (columns := getattr(self, name)) is not None:
                 setattr(self, name, [] if columns is False or columns == "none" else listed(columns))

@@ -1,6 +1,6 @@
 """The order in which rows are forecast, and which outcomes each of them could have known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ import pandas as pd
 from expertenv.core import Floats, Ids, InputError, format_count
 from expertenv.data.tables.arrange import Arranged, complete
 from expertenv.data.tables.cells.keys import joint_ranks, key_ids, key_text
-from expertenv.data.tables.cells.periods import DAY
+from expertenv.data.tables.cells.periods import DAY, period_ends, starts_a_month
 from expertenv.data.tables.cells.times import Times, times_of
 from expertenv.data.tables.reading import Reading
 
@@ -173,11 +173,23 @@ def _steps(times: Times | None, ranks: Ids, series: Ids) -> tuple[Floats, Floats
     return ticks, counts.drop_duplicates("series").set_index("series").gap.reindex(series).fillna(1.0).to_numpy()
 
 
+def _are_first_days(times: Times) -> bool:
+    """Whether all times are single days that start a month, which is how pandas writes months, quarters and years."""
+    if times.end is None:
+        return False
+    first_days = starts_a_month(times.local) & (times.end == times.local + DAY)
+    return bool((first_days | np.isnan(times.start)).all())
+
+
 def arrival(role: str, time: Times, made: Times, titles: str = "", instead: str = "") -> Limit:
     """The limit that a "cutoff" or the time "issued" sets on rows that are for `time`."""
     dated = time.end is not None
     if time.kind != made.kind:
         raise InputError(f"The times in {titles} are of different kinds. Write them alike, or {instead}")
+    if _are_first_days(time):
+        if role == "cutoff" and made.end is not None:
+            made = replace(made, end=np.fmax(made.end, period_ends(made.local, time.local)))
+        time = replace(time, end=period_ends(time.local, time.local))
     if dated and role == "cutoff" and made.end is not None:
         return time.end, made.end  # type: ignore[return-value]
     # A plain date has no hour to shift, so it goes by the clock on which the other time is written.

@@ -177,7 +177,8 @@ def test_code_pages(read, encoding, said, names):
     assert f"in {said} (assumed" in source.description
 
 
-def test_a_mapped_array_is_not_copied_by_the_search_for_clues(tmp_path):
+def test_a_mapped_array_is_not_copied_by_the_search_for_clues(tmp_path, monkeypatch):
+    monkeypatch.setattr("expertenv.data.tables.cells.limits.MAX_COPIED_BYTES", 0)
     np.save(tmp_path / "t.npy", np.random.default_rng(0).random((20, 5)))
     base = expertenv.read_losses(tmp_path / "t.npy").values
     while base.base is not None and not isinstance(base, np.memmap):

@@ -169,7 +169,8 @@ def test_an_unnamed_column_that_rises_is_doubted(tmp_path):
         assert read(tmp_path, ",a\n" + "".join(f"0.{i},0\n" for i in range(9))).n_experts == 2
 
 
-def test_npy_is_mapped_and_never_unpickled(tmp_path):
+def test_npy_is_mapped_and_never_unpickled(tmp_path, monkeypatch):
+    monkeypatch.setattr("expertenv.data.tables.cells.limits.MAX_COPIED_BYTES", 0)
     np.save(tmp_path / "t.npy", VALUES.astype(np.float32))
     table = expertenv.read_losses(tmp_path / "t.npy")
     assert (table.values == VALUES.astype(np.float32)).all()

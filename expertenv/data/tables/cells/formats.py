@@ -4,6 +4,7 @@ import os
 import warnings
 import zipfile
 import zlib
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ import pyarrow as pa
 from expertenv.core import InputError, one_of
 from expertenv.data.tables.cells import limits
 from expertenv.data.tables.cells.frames import as_frame, sheet_of_frame
-from expertenv.data.tables.cells.header import sheet_of
+from expertenv.data.tables.cells.header import Row, sheet_of
 from expertenv.data.tables.cells.sheet import Sheet
 from expertenv.data.tables.cells.text import read_text
 from expertenv.data.tables.options import Options
@@ -77,13 +78,16 @@ def _read_npy(path: Path) -> Sheet:
         raise InputError(f"Cannot map the array: {error}. Save a whole array of plain numbers.") from None
     if values.dtype.kind not in "biuf" or values.ndim not in (1, 2):
         raise InputError(f"The array is {values.dtype} of shape {values.shape}. Save real numbers, days × experts.")
+    mapped = values.nbytes > limits.MAX_COPIED_BYTES
+    if not mapped:  # a mapped array changes with its file, and kills the process if that shrinks
+        values = np.array(values)
     table = values[:, None] if values.ndim == 1 else values
     rows = range(1, len(table) + 1)
 
     def text(column: int) -> pa.Array:
         return pa.array(table[:, column].astype(float)).cast(pa.large_string())
 
-    return Sheet(table, text, None, rows, ["mapped .npy"], "row", bare=True)
+    return Sheet(table, text, None, rows, ["mapped .npy" if mapped else ".npy"], "row", bare=True)
 
 
 def _read_parquet(path: Path, options: Options) -> Sheet:
@@ -127,12 +131,15 @@ def _read_page(book: Any, options: Options) -> Sheet:
         name = (used or list(pages))[0]
     else:
         name = one_of("sheet", options.sheet, pages)
-    rows = (
-        (number, ["" if cell is None else str(cell) for cell in row])
-        for number, row in enumerate(pages[name].values, 1)
-        if number not in options.skip_lines
-    )
-    sheet = sheet_of(rows, 1, options, unit="row")
+    numeric: dict[int, bytes] = {}
+
+    def rows() -> Iterator[Row]:
+        for number, row in enumerate(pages[name].values, 1):
+            if number not in options.skip_lines:
+                numeric[number] = bytes(isinstance(cell, int | float) for cell in row)
+                yield number, ["" if cell is None else str(cell) for cell in row]
+
+    sheet = sheet_of(rows(), 1, options, numeric=numeric)
     sheet.notes.insert(0, f"xlsx sheet {name!r}")
     sheet.spelling["sheet"] = name
     return sheet

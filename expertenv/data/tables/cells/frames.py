@@ -1,16 +1,17 @@
 """A pandas DataFrame as a sheet."""
 
 from functools import lru_cache, partial
+from numbers import Number
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from expertenv.core import InputError
+from expertenv.data.tables.cells.names import plain_name
 from expertenv.data.tables.cells.sheet import CACHED_COLUMNS, Sheet
-from expertenv.data.tables.cells.spelling import to_numbers
+from expertenv.data.tables.cells.spelling import plain_cells, typed_to_numbers
 from expertenv.data.tables.options import Options
 
 
@@ -22,9 +23,6 @@ def as_frame(data: Any) -> Any:
         table = pa.table(data)
     except (pa.ArrowException, TypeError) as error:
         raise InputError(f"This {type(data).__name__} is no table ({error}). Convert it with .to_pandas().") from None
-    for field in table.schema:
-        if pa.types.is_nested(field.type):
-            raise InputError(f"The column {field.name!r} holds {field.type}. Give each expert a column of numbers.")
     return table.to_pandas()
 
 
@@ -45,20 +43,36 @@ def sheet_of_frame(frame: Any, options: Options, index_first: bool = False) -> S
     index = index.loc[:, ~index.columns.isin(filter(None, names))]  # set_index(drop=False) leaves a copy
     parts = [frame.set_axis(names, axis=1).reset_index(drop=True), index]
     whole = pd.concat(parts[::-1] if index_first else parts, axis=1)
+    objects = np.flatnonzero(whole.dtypes.map(pd.api.types.is_object_dtype)).tolist()
+    for place in objects:
+        whole.isetitem(place, pd.Series([_as_label(cell) for cell in whole.iloc[:, place]], dtype=object))
 
     @lru_cache(CACHED_COLUMNS)
     def text(place: int) -> pa.Array:
         cells = whole.iloc[:, place]
         spelled = np.where(cells.isna(), "", cells.astype(str).to_numpy(object))
-        return pc.utf8_trim_whitespace(pa.array(spelled, pa.large_string()))
+        return plain_cells(spelled.tolist())
 
     kinds, values = np.array([dtype.kind for dtype in whole.dtypes]), np.full(whole.shape, np.nan)
     numeric = np.isin(kinds, list("biuf"))
     values[:, numeric] = whole.loc[:, numeric].to_numpy(np.float64, na_value=np.nan)
-    sheet = Sheet(values, text, [name.strip() for name in whole.columns], range(1, len(whole) + 1), [], "row")
+    sheet = Sheet(values, text, [plain_name(name) for name in whole.columns], range(1, len(whole) + 1), [], "row")
     first = 0 if index_first else len(names)
     sheet.index, sheet.numbered, sheet.frame = list(range(first, first + index.shape[1])), numbered, whole
     for place in np.flatnonzero(~numeric & (kinds != "M")).tolist():
-        values[:, place], notes = to_numbers(text(place), options.decimal, False, partial(sheet.where, column=place))
+        is_number = np.zeros(len(whole), bool)
+        if place in objects:
+            is_number = np.array([isinstance(cell, Number) for cell in whole.iloc[:, place]])
+        where = partial(sheet.where, column=place)
+        values[:, place], notes = typed_to_numbers(text(place), is_number, options.decimal, where)
         sheet.notes += [note for note in notes if note not in sheet.notes]
     return sheet
+
+
+def _as_label(cell: Any) -> Any:
+    """Return bytes and containers as text, so that they can be compared like other labels. Other cells stay."""
+    if isinstance(cell, bytes):
+        return cell.decode("utf-8", "backslashreplace")
+    if isinstance(cell, np.ndarray):
+        return str(cell.tolist())
+    return str(cell) if isinstance(cell, list | dict | set) else cell

@@ -3,7 +3,7 @@
 import re
 from array import array
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from itertools import chain, islice
 
@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from expertenv.core import InputError, format_count
 from expertenv.data.tables.cells import limits
 from expertenv.data.tables.cells.sheet import CACHED_COLUMNS, Sheet
-from expertenv.data.tables.cells.spelling import MISSING, is_date, is_number, to_numbers
+from expertenv.data.tables.cells.spelling import MISSING, is_date, is_number, plain_cells, to_numbers, typed_to_numbers
 from expertenv.data.tables.options import Options
 from expertenv.data.tables.words import DAY_WORDS, EXPERT_WORDS, plain_name
 
@@ -27,14 +27,23 @@ _CHUNK_CELLS = 2**16
 
 
 def sheet_of(
-    rows: Iterable[Row], most_rows: int, options: Options, semicolons: bool = False, unit: str = "line"
+    rows: Iterable[Row],
+    most_rows: int,
+    options: Options,
+    semicolons: bool = False,
+    numeric: Mapping[int, bytes] | None = None,
 ) -> Sheet:
-    """The table in `rows`. Rows of a workbook, whose `unit` is "row", may end early."""
+    """The table in `rows`.
+
+    `numeric` is given for a workbook, whose rows may end early. For each row's number it has a byte for each cell,
+    which is 1 if the cell is stored as a number.
+    """
+    unit = "line" if numeric is None else "row"
     filled = (row for row in rows if any(map(str.strip, row[1])))
     sample: list[Row] = []
     for line, cells in islice(filled, SAMPLE_ROWS):
         limits.check_cells(len(sample) + 1, len(cells))
-        sample.append((line, [cell.strip() for cell in cells]))
+        sample.append((line, plain_cells(cells).to_pylist()))
     header, start = _find_header(sample, options, unit)
     body = [cells for _, cells in sample[start:] if not _is_comment(cells)]
     if not body:
@@ -59,7 +68,15 @@ def sheet_of(
         return cells.take(np.arange(column, len(cells), width))
 
     sheet = Sheet(np.empty((0, width)), text, header, lines, notes, unit)
-    values, spelling = to_numbers(cells, options.decimal, semicolons, lambda i: sheet.where(*divmod(i, width)))
+
+    def where(place: int) -> str:
+        return sheet.where(*divmod(place, width))
+
+    if numeric is None:
+        values, spelling = to_numbers(cells, options.decimal, semicolons, where)
+    else:
+        flags = b"".join(numeric[line][:width].ljust(width, b"\0") for line in lines)
+        values, spelling = typed_to_numbers(cells, np.frombuffer(flags, bool), options.decimal, where)
     sheet.values = values.reshape(-1, width)
     notes += spelling
     sheet.spelling["decimal"] = "," if "decimal commas" in spelling else "."
@@ -85,9 +102,9 @@ def _gather(rows: Iterator[Row], width: int, unit: str) -> tuple[pa.Array, np.nd
         pending += cells
         if len(pending) >= _CHUNK_CELLS:
             limits.check_cells(len(lines), width)  # a workbook does not tell its size in advance
-            chunks.append(pc.utf8_trim_whitespace(pa.array(pending, pa.large_string())))
+            chunks.append(plain_cells(pending))
             pending = []
-    chunks.append(pc.utf8_trim_whitespace(pa.array(pending, pa.large_string())))
+    chunks.append(plain_cells(pending))
     return pa.concat_arrays(chunks), np.asarray(lines)
 
 

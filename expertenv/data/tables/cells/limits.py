@@ -6,6 +6,8 @@ MAX_BYTES = 4 * 2**30
 """Of text or a workbook, after unpacking."""
 MAX_CELLS = 2 * 10**8
 MAX_LINE_BYTES = 2**28
+MAX_COPIED_BYTES = 2**26
+"""A larger .npy file stays memory-mapped."""
 _FIX = "Save the table as .npy, which is mapped and has no limit, or compute losses with expertenv.OnDemand."
 
 

@@ -60,6 +60,29 @@ def _start_of(months: np.ndarray) -> Floats:
     return months.astype("datetime64[M]").astype("datetime64[us]").astype(np.float64)
 
 
+def period_ends(days: Floats, own_days: Floats) -> Floats:
+    """Return where the period that starts on each of `days` ends, or NaN for a day that is no first of a month.
+
+    `own_days` are the rows' times, which all start a month. Their spacing tells months from quarters and years. A day
+    that starts none of those longer periods stands for its month.
+    """
+    own_months = np.unique(_month_of(own_days[~np.isnan(own_days)]))
+    length = np.gcd.reduce(np.diff(own_months), initial=12)
+    months = _month_of(days)
+    ends = months + np.where((months - own_months[0]) % length == 0, length, 1)
+    return np.where(starts_a_month(days), _start_of(ends), np.nan)
+
+
+def starts_a_month(times: Floats) -> np.ndarray:
+    """Return which times are midnight on the first day of a month."""
+    return times == _start_of(_month_of(times))
+
+
+def _month_of(times: Floats) -> np.ndarray:
+    """Count the months since January 1970. A missing time counts as 0."""
+    return np.nan_to_num(times).astype("datetime64[us]").astype("datetime64[M]").astype(np.int64)
+
+
 def period_numbers(values: np.ndarray) -> tuple[np.ndarray, str] | None:
     """Quarters written as 2016.1 or 20161, or months as 2016.01 or 201601, as a count of them and their unit."""
     for factor, base, parts, unit in ((10, 10, 4, "quarter"), (100, 100, 12, "month")):

@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from expertenv.core import InputError, unknown_name_error
+from expertenv.data.tables.cells.names import plain_name
 from expertenv.data.tables.cells.spelling import MISSING, among, is_number
 from expertenv.data.tables.options import Column
 
@@ -191,12 +192,12 @@ def number_in(text: str) -> float:
 
 
 def folded(name: str) -> str:
-    """`name` without the differences that nobody means: case, outer spaces, and how accents are coded."""
-    return unicodedata.normalize("NFC", name.strip().casefold())
+    """`name` without the differences that nobody means: case, outer spaces, and how spaces and accents are coded."""
+    return unicodedata.normalize("NFC", plain_name(name).casefold())
 
 
 def _composed(name: str) -> str:
-    return unicodedata.normalize("NFC", name.strip())
+    return unicodedata.normalize("NFC", plain_name(name))
 
 
 def matching(names: Sequence[str], wanted: Column, usual: Sequence[int] = (), patterns: bool = True) -> list[int]:

@@ -2,13 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from expertenv.core import Floats, InputError
+from expertenv.data.tables.cells.names import plain_name
 
 MISSING = frozenset(["", "na", "n/a", "nan", "-nan", "null", "none", "nat", "<na>", "#n/a", "-", "--", "?", "."])
 """In lower case. They mean "missing" in the body only: in a header they are names."""
@@ -45,6 +46,14 @@ def is_number(cell: str) -> bool:
 def is_date(cell: str) -> bool:
     """Whether `cell` starts like a date or a time of day."""
     return bool(_DATE.match(cell)) and not is_number(cell)
+
+
+def plain_cells(cells: Sequence[str]) -> pa.Array:
+    """Return the `plain_name` of each cell."""
+    array = pa.array(cells, pa.large_string())
+    if pc.all(pc.string_is_ascii(array)).as_py():  # then only the ends can change, and Arrow trims them faster
+        return pc.utf8_trim_whitespace(array)
+    return pa.array([plain_name(cell) for cell in cells], pa.large_string())
 
 
 def matches(cells: pa.Array, pattern: str) -> np.ndarray:
@@ -92,6 +101,20 @@ def to_numbers(
     values[places[fits[decimal]]] = _floats(pc.replace_substring(pc.replace_substring(numbers, ",", "."), "%", "e-2"))
     values[np.isinf(values)] = np.nan  # such as 1e999
     return values, [note for note, holds in facts.items() if holds]
+
+
+def typed_to_numbers(
+    cells: pa.Array, numeric: np.ndarray, decimal: str | None, where: Callable[[int], str]
+) -> tuple[Floats, list[str]]:
+    """As `to_numbers`, where the cells marked `numeric` were stored as numbers. No decimal mark changes those."""
+    numeric = numeric & matches(cells, _PLAIN)
+    try:
+        values, notes = to_numbers(pc.if_else(numeric, "", cells), decimal, False, where)
+    except InputError:  # the text has only cells such as 1,234, which count as thousands beside a number such as 0.5
+        values, notes = to_numbers(cells, decimal, False, where)
+        notes.append("commas in text cells taken as thousands marks (see --decimal)")
+    values[numeric] = _floats(cells.filter(numeric))
+    return values, notes
 
 
 def _floats(cells: pa.Array) -> Floats:

@@ -7,8 +7,8 @@ import io
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
-from itertools import islice
+from contextlib import contextmanager, suppress
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +30,7 @@ _DECLARED = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
 def read_text(path: Path, gzipped: bool, options: Options) -> Sheet:
     """A delimited file."""
     encoding, line_count = _survey(path, gzipped, options.encoding)
-    with io.TextIOWrapper(_open(path, gzipped), encoding) as file:
+    with io.TextIOWrapper(_open(path, gzipped), encoding) as file, _long_cells_allowed():
 
         def lines() -> Iterator[str]:
             file.seek(0)
@@ -49,6 +49,16 @@ def read_text(path: Path, gzipped: bool, options: Options) -> Sheet:
     sheet.notes.insert(0, f"gzipped {kind}" if gzipped else kind)
     sheet.spelling |= {"encoding": encoding, "separator": spelled if spelled in SEPARATORS else separator}
     return sheet
+
+
+@contextmanager
+def _long_cells_allowed() -> Iterator[None]:
+    """Raise the csv module's limit on a cell. It holds for the whole process, so it is put back afterwards."""
+    former_limit = csv.field_size_limit(limits.MAX_LINE_BYTES)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(former_limit)
 
 
 def _open(path: Path, gzipped: bool) -> Any:
@@ -127,15 +137,20 @@ def _lines(file: Iterable[str], options: Options) -> Iterator[str]:
 def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    # The added line is an empty row, unless a quote that is still open takes it in.
+    reader = csv.reader(chain(lines, ["\n"]), delimiter=separator, skipinitialspace=True)
     first = 1
+    open_quote_line = None
     try:
         for cells in reader:
             is_fence = len(cells) == 1 and cells[0].startswith("```")  # around a table that was pasted from Markdown
             yield first, [] if is_fence else cells
+            open_quote_line = first if reader.line_num > first + 1 else None
             first = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"Line {first} cannot be split ({error}). Check its quotes, or give --separator.") from None
+    if open_quote_line is not None:
+        raise InputError(f"Line {open_quote_line} opens a quote that is never closed. Close it or remove it.")
 
 
 def _sample(lines: Iterable[str], separator: str) -> list[list[str]]:

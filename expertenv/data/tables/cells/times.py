@@ -10,16 +10,15 @@ import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
 from expertenv.core import Floats, InputError
+from expertenv.data.tables.cells.date_text import CLOCK, full_years, has_no_such_month, with_full_years, with_year_first
 from expertenv.data.tables.cells.periods import DAY, is_period, period_numbers, periods
 from expertenv.data.tables.cells.sheet import Sheet
 from expertenv.data.tables.cells.spelling import is_date
 from expertenv.data.tables.words import YEARS, words_of
 
-_CLOCK = r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AaPp][Mm])?"
-_ZONE = rf"(?:{_CLOCK}|T\d{{2,6}}) ?(?:Z|UTC|GMT|[+-]\d\d)"
+_ZONE = rf"(?:{CLOCK}|T\d{{2,6}}) ?(?:Z|UTC|GMT|[+-]\d\d)"
 _OFFSET = r"([+-])(\d\d):?(\d\d)?(?: \d{4})?$"
 _FROM_TO = r"(\d{4}-\d\d-\d\d)/(\d{4}-\d\d-\d\d)"
-_DAY_OR_MONTH_FIRST = r"^(\d\d?)[-/.](\d\d?)[-/.]\d{2,4}"
 _MONTH_AND_NUMBER = r"[A-Za-z]{3,9}\.?[-/' ]+\d\d"
 _LOOKED_AT = 9
 
@@ -80,7 +79,7 @@ def holds_dates(sheet: Sheet, column: int, or_clocks: bool = False) -> bool:
         return False
     cells = sheet.text(column).take(np.flatnonzero(~sheet.absent(column))[:_LOOKED_AT]).to_pylist()
     dates = [cell for cell in cells if is_date(cell) or (is_period(cell) and not re.fullmatch(r"[\d.,]+", cell))]
-    return 2 * sum(or_clocks or not re.match(_CLOCK, cell) for cell in dates) > len(cells)
+    return 2 * sum(or_clocks or not re.match(CLOCK, cell) for cell in dates) > len(cells)
 
 
 def times_of(sheet: Sheet, column: int, dayfirst: bool | None, order_only: bool = False) -> Times | None:
@@ -104,7 +103,7 @@ def _read(sheet: Sheet, column: int, dayfirst: bool | None, order_only: bool) ->
         return Times(values, "numbers") if len(numbers) else None
     codes, distinct = pd.factorize(sheet.text(column).to_pandas().mask(sheet.absent(column)))
     cells = pd.Series(distinct)
-    if cells.str.fullmatch(_CLOCK).all():
+    if cells.str.fullmatch(CLOCK).all():
         return _for_rows(Times(np.array([_time_of_day(cell) for cell in cells]), "clock"), codes)
     if found := periods(cells, bool(YEARS.intersection(words_of(sheet.name(column))))):
         return _for_rows(Times(found[0], found[2], found[1]), codes)
@@ -117,8 +116,8 @@ def _read(sheet: Sheet, column: int, dayfirst: bool | None, order_only: bool) ->
         raise InputError(
             f"{sheet.where(int((codes == place).argmax()), column)} holds {cells[place]!r:.60}, {fault}"
         ) from None
-    if first is not None:
-        sheet.spelling["dayfirst"] = first
+    if first is not None and sheet.spelling.setdefault("dayfirst", first) != first:
+        sheet.spelling["dayfirst"] = None  # two columns differ in their order, so no one option can be pinned
     return _for_rows(times, codes)
 
 
@@ -149,17 +148,15 @@ def _time_of_day(clock: str) -> float:
 def _dates(cells: pd.Series, dayfirst: bool | None, order_only: bool) -> tuple[Times, bool | None]:
     """The dates, and whether their days come first, if that mattered and is known."""
     if cells.str.fullmatch(_FROM_TO).all():  # how pandas writes a week
-        start, last = (_parse(part, False) for _, part in cells.str.extract(_FROM_TO).items())
+        start, last = (_parse(part) for _, part in cells.str.extract(_FROM_TO).items())
         return Times(start, "calendar", last + DAY), None
-    orders = [dayfirst]
-    if dayfirst is None and cells.str.match(_DAY_OR_MONTH_FIRST).any():
-        largest = cells.str.extract(_DAY_OR_MONTH_FIRST).astype(float).max()
-        orders = [first for first in (True, False) if largest[int(first)] <= 12] or [True]
     if cells.str.fullmatch(_MONTH_AND_NUMBER).all():
-        start = other = _months_or_days(cells)
+        readings = {dayfirst: _months_or_days(cells)}
     else:
-        readings = [_parse(cells, bool(first)) for first in orders]
-        start, other = readings[0], readings[-1]
+        readings = _readings(with_full_years(cells), dayfirst)
+    orders = list(readings)
+    start = readings[orders[0]]
+    other = readings[orders[-1]]
     _refuse(np.isnan(start), "which is no date like the others. Correct it, or drop its line with --skip-line.")
     if not (order_only and (start.argsort() == other.argsort()).all()):
         _refuse(start != other, "which may start with the day or the month. Give --day-first or --month-first.")
@@ -167,6 +164,20 @@ def _dates(cells: pd.Series, dayfirst: bool | None, order_only: bool) -> tuple[T
     local = start if offset is None else start + offset
     end = None if (local % DAY).any() else local + DAY
     return Times(start, "calendar", end, offset), orders[0] if len(orders) == 1 else None
+
+
+def _readings(cells: pd.Series, dayfirst: bool | None) -> dict[bool | None, Floats]:
+    """Parse the dates in each order of day and month that fits the whole column. The keys are values of `dayfirst`."""
+    spelled: dict[bool | None, pd.Series] = {first: with_year_first(cells, first) for first in (True, False)}
+    if spelled[True].equals(cells):  # no date starts with a day or a month in digits
+        spelled = {dayfirst: cells}
+    elif dayfirst is not None:
+        spelled = {dayfirst: spelled[dayfirst]}
+    misfits = {first: has_no_such_month(dates) for first, dates in spelled.items()}
+    likeliest = min(misfits, key=lambda first: misfits[first].sum())
+    fix = "Correct it" if dayfirst is None else "Check --day-first or --month-first, or correct the cell"
+    _refuse(misfits[likeliest], f"whose month would be above 12. {fix}: a column has one order of day and month.")
+    return {first: _parse(dates) for first, dates in spelled.items() if not misfits[first].any()}
 
 
 def _offsets(cells: pd.Series) -> Floats | None:
@@ -181,27 +192,29 @@ def _offsets(cells: pd.Series) -> Floats | None:
 
 def _months_or_days(cells: pd.Series) -> Floats:
     """Jan-15 is how Excel writes January 2015, and how others write 15 January. The order of the rows tells."""
-    plain = cells.str[:3] + " " + cells.str[-2:]
-    for spelled, form in ((plain, "%b %y"), (plain + " 2000", "%b %d %Y")):
-        times = pd.to_datetime(spelled, format=form, errors="coerce")
+    months = cells.str[:3]
+    numbers = cells.str[-2:]
+    years = pd.Series(full_years(numbers.astype(int).to_numpy())).astype(str)
+    for spelled in (months + " 01 " + years, months + " " + numbers + " 2000"):
+        times = pd.to_datetime(spelled, format="%b %d %Y", errors="coerce")
         if times.is_monotonic_increasing or times.is_monotonic_decreasing:
             return _microseconds(times)
     raise _BadCell(0, "which may end in a year or a day. Write years in full, or sort the rows.")
 
 
-def _parse(cells: pd.Series, dayfirst: bool) -> Floats:
-    year_first = cells[0][:4].isdecimal()
+def _parse(cells: pd.Series) -> Floats:
     day_is_over = cells.str.contains(r"[ T]24:00").to_numpy(bool)
     if day_is_over.any():
         cells = cells.str.replace(r"([ T])24:00", r"\g<1>00:00", regex=True)
-    how = {"dayfirst": dayfirst and not year_first, "utc": True, "errors": "coerce"}
+    times = np.full(len(cells), np.nan)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         warnings.filterwarnings("ignore", ".* as a quarterly string")
-        guessed = "ISO8601" if year_first else guess_datetime_format(cells[0], dayfirst)
-        times = _microseconds(pd.to_datetime(cells, format=guessed or "mixed", **how))
-        if (failed := np.isnan(times)).any():  # one by one, which is slow, for spellings that the first did not show
-            times[failed] = _microseconds(pd.to_datetime(cells[failed], format="mixed", **how))
+        # "mixed" parses the cells one by one, which is slow, so it gets only the spellings that are left over.
+        for form in ("ISO8601", guess_datetime_format(cells[0]), "mixed"):
+            unread = np.isnan(times)
+            if form is not None and unread.any():
+                times[unread] = _microseconds(pd.to_datetime(cells[unread], format=form, utc=True, errors="coerce"))
     return times + DAY * day_is_over
 
 
