@@ -23,7 +23,7 @@ from typing import Any, TypeVar
 import cloudpickle
 import numpy as np
 
-from expertenv.experiment.fingerprint import GLOBAL_GENERATORS
+from expertenv.experiment.digests import GLOBAL_GENERATORS
 from expertenv.jit import how_to_compile, is_jitted, kernel
 from expertenv.memory.walk import CACHED_FUNCTION
 from expertenv.user_code import (
