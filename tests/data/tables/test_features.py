@@ -42,10 +42,15 @@ def test_another_column_is_asked_about(read, name, values):
 
 @pytest.mark.parametrize(
     "more",
-    [{"zero": 0}, {"perfect": SOLD}, {"xgb_mae": SOLD + 2}, {"c50": 50, "c125": 125, "c200": 200}, {"elm_upper": 130}],
+    [{"zero": 0}, {"xgb_mae": SOLD + 2}, {"c50": 50, "c125": 125, "c200": 200}, {"elm_upper": 130}],
 )
 def test_plain_forecasters_stay(read, more):
     assert read(FRAME.assign(**more), target="sold").names == ["ash", "elm", *more]
+
+
+def test_a_perfect_forecaster_stays_with_a_warning(read):
+    with pytest.warns(expertenv.TableWarning, match="--ignore perfect"):
+        assert read(FRAME.assign(perfect=SOLD), target="sold").names == ["ash", "elm", "perfect"]
 
 
 def test_a_flag_among_losses(read):

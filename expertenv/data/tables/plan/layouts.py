@@ -1,6 +1,7 @@
 """Whether a table is wide, long or transposed."""
 
 import re
+from collections import Counter
 
 import numpy as np
 import pyarrow.compute as pc
@@ -32,6 +33,8 @@ from expertenv.data.tables.words import (
 
 _ROLE_WORDS = DAY_WORDS | EXPERT_WORDS
 _MOST_COLUMNS, _JUDGED = 20, 40
+_HAS_DATE = re.compile(r"(?<!\d)((19|20)\d\d(\d\d){0,2}|\d\d?/\d\d?/\d\d|\d\d[-.]\d\d[-.]\d\d)(?!\d)")
+_DATE_PARTS = re.compile(r"\d+|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*", re.IGNORECASE)
 
 
 def keys_of(reading: Reading) -> list[int]:
@@ -151,7 +154,8 @@ def column_of_experts(reading: Reading) -> int | None:
     words = [word for word in words_of(corner) if word not in FILLERS] or [""]
     hinted = words[-1] in EXPERTS | MAYBE_EXPERTS or (words[0] in EXPERTS and re.search(r"[/\\]", corner))
     flat = not may_be_days and len(data) >= 20 * len(sheet.values) and (corner or "/" in rows[0])
-    if hinted or in_rows or (flat and not _mostly(header, EXPERTS | MAYBE_EXPERTS)):
+    dated = not may_be_days and _differ_by_date(header)
+    if hinted or in_rows or dated or (flat and not _mostly(header, EXPERTS | MAYBE_EXPERTS)):
         _doubt_rows(reading, first, "days")
     return None
 
@@ -168,6 +172,12 @@ def _numbered_items(names: list[str]) -> bool:
     """Such as item_1, item_2 and so on."""
     parts = [words_of(name) for name in names]
     return len(names) >= LONG and all(len(words) == 2 and words[0] in ITEMS and words[1].isdecimal() for words in parts)
+
+
+def _differ_by_date(names: list[str]) -> bool:
+    """Whether most of `names` are one text with different dates in it, such as `mae_2030-03-04`."""
+    texts = Counter(_DATE_PARTS.sub("", name) for name in names if _HAS_DATE.search(name))
+    return sum(count for count in texts.values() if count >= 3) > len(names) / 2
 
 
 def _mostly(names: list[str], words: frozenset[str]) -> bool:

@@ -1,5 +1,7 @@
 """Long tables: a row for each day and expert."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from expertenv.core import InputError
@@ -188,7 +190,15 @@ def _vet(reading: Reading, name: int, value: int, unused: list[int]) -> None:
         values = values[np.unique(days[np.isin(sheet.lines, reading.sheet.lines)])]
     if options.columns is None and options.index != []:
         table = Columns(values if len(values) else np.full((1, len(names)), np.nan), names)
-        findings = survey(table, rules_for_names(reading.purpose), list(range(len(names))))
+        places = list(range(len(names)))
+        if reading.one("outcome") is not None and len(values):
+            outcomes = np.full(len(values), np.nan)
+            np.fmax.at(outcomes, days, sheet.values[:, reading.having("outcome")[0]])
+            table = replace(table, outcomes=outcomes)
+        elif reading.outcomes is None and reading.purpose.target in names:
+            target = places.pop(names.index(reading.purpose.target))
+            table = replace(table.take(places), outcomes=table.values[:, target])
+        findings = survey(table, rules_for_names(reading.purpose), places)
         for finding in settle(reading, findings, lambda c: f"{names[c]!r:.60}", lambda _: NAME_THE_EXPERTS):
             skip_labelled(reading, [names[column] for column in finding.columns], f"as {finding.what}")
 

@@ -157,7 +157,8 @@ def _turn(outer: Reading) -> Reading:
         place_timing(reading)
     data, findings = reading.free, []
     if given.columns is None and given.index != [] and not given.pinned and sheet.header is not None:
-        findings = survey(Columns(sheet.of(data), [sheet.name(c) for c in data]), rules_for_names(purpose), data)
+        table = Columns(sheet.of(data), [sheet.name(column) for column in data], reading.outcomes)
+        findings = survey(table, rules_for_names(purpose), data)
     leave_out(reading, findings, lambda _: NAME_THE_EXPERTS)
     if gone := reading.having("ignored"):
         reading.pins.setdefault("skip_labels", []).extend(map(sheet.name, gone))

@@ -13,6 +13,7 @@ from expertenv.data.tables.plan.counters import named_keys, unnamed_keys
 from expertenv.data.tables.plan.features import fixed_values, flags, scores
 from expertenv.data.tables.plan.finding import ENDS, Columns, Finding
 from expertenv.data.tables.plan.metrics import named_metrics, other_scales
+from expertenv.data.tables.plan.second_outcomes import second_outcomes
 from expertenv.data.tables.plan.summaries import summaries
 from expertenv.data.tables.plan.tools import named_quantiles
 from expertenv.data.tables.reading import Purpose, Reading
@@ -32,6 +33,8 @@ def rules_for_columns(purpose: Purpose) -> list[Rule]:
     rules += [spreads, flags, unnamed_keys]
     if purpose.loss != "pinball":
         rules += [quantiles, unnamed_bounds]
+    if purpose.loss != "zero-one":  # a good classifier equals most outcomes
+        rules.append(second_outcomes)
     return [*rules, partial(other_scales, clipped=False), fixed_values]
 
 
@@ -39,7 +42,8 @@ def rules_for_names(purpose: Purpose) -> list[Rule]:
     """For the experts of a long or transposed table. No counter or flag is written as one."""
     if purpose.loss is None:
         return [named_bounds, spreads, summaries, named_metrics]
-    return [partial(named_quantiles, wanted=purpose.quantile), named_bounds, spreads]
+    rules: list[Rule] = [partial(named_quantiles, wanted=purpose.quantile), named_bounds, spreads]
+    return rules if purpose.loss == "zero-one" else [*rules, second_outcomes]
 
 
 def survey(table: Columns, rules: list[Rule], places: list[int]) -> list[Finding]:
