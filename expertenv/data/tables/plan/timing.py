@@ -196,7 +196,10 @@ def _could_limit(reading: Reading, column: int, either_way: bool = True) -> bool
             return bool(np.nanmax(other.start) > 1) or other.kind != "numbers"
         if not reading.time:
             return False
-        time = time_parts(reading)[0]
+        parts = time_parts(reading)
+        if not parts:  # --day names labels that are no times
+            return True
+        time = parts[0]
         both_ends = all(_SPAN_WORDS.intersection(_words(reading, each)) for each in (column, reading.time[0]))
         role = "cutoff" if both_ends or {"cutoff", "origin"} & set(_words(reading, column)) else "issued"
         may_be_the_time = either_way and 2 * len(np.unique(other.start)) >= len(np.unique(time.start))
