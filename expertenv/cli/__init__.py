@@ -90,7 +90,8 @@ def main() -> None:
     atexit.register(gc.freeze)
 
     try:
-        app(prog_name="expertenv")
+        # On Windows, typer would expand a pattern of columns, such as "model_*", to the names of files.
+        app(prog_name="expertenv", windows_expand_args=False)
     except SystemExit as stop:
         if stop.code == _EXIT_INTERRUPTED:
             print_stderr(f"Interrupted. {_resume_hint()}".strip())
@@ -99,7 +100,10 @@ def main() -> None:
         print_stderr(f"Error: {error}")
         sys.exit(_EXIT_BAD_INPUT)
     except OSError as error:
-        print_stderr(f"Error: {error}. Check the path, its permissions and the free space. {_resume_hint()}".strip())
+        advice = "Check the path, its permissions and the free space."
+        if isinstance(error, PermissionError):
+            advice += " If another program has the file open, close it there."
+        print_stderr(f"Error: {error}. {advice} {_resume_hint()}".strip())
         sys.exit(_EXIT_RUN_FAILED if error.errno == errno.ENOSPC else _EXIT_BAD_INPUT)
     except (AgentError, MemoryBudgetExceeded) as error:
         agent_traceback = "".join(getattr(error, "__notes__", ()))

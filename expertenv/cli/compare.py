@@ -21,6 +21,7 @@ from expertenv.cli.options import (
 )
 from expertenv.cli.output import print_stderr, report_results
 from expertenv.core import InputError
+from expertenv.core.input_files import refuse_replacing_inputs
 
 
 @add_file_options()
@@ -56,6 +57,7 @@ def command(
     """Compare agents on the same losses, under the same budget."""
     from expertenv.experiment.compare import compare
     from expertenv.registry.sources import is_path
+    from expertenv.results.store import REPORT_FILES
 
     if file is not None and losses is not None:
         raise InputError(f"Got both the file {str(file)!r} and --losses {losses}. Give one of them.")
@@ -65,6 +67,9 @@ def command(
     if file is None:
         refuse_options(read_options, names=read_options, reason="says how to read a file. Give a FILE, or leave it out")
     else:
+        if out is not None:
+            outcomes_file = read_options.get("target", file)
+            refuse_replacing_inputs([file, outcomes_file], [out.expanduser() / name for name in REPORT_FILES])
         file_source = open_source(file, read_options)
         # The full description may need a pass over every loss, which the comparator "none" is meant to avoid.
         description = file_source.description if comparator == "none" else file_source.full_description()

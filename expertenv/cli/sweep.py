@@ -12,6 +12,7 @@ from expertenv.cli.file_options import OPTION_NAMES, open_source
 from expertenv.cli.options import Json, Out, Overwrite, Scheduler, number_option
 from expertenv.cli.output import report_results
 from expertenv.core import InputError, one_of
+from expertenv.core.input_files import refuse_replacing_inputs
 
 # The arguments of `sweep` that the file cannot set. Three are command-line options, and metrics are Python functions.
 _ARGUMENTS_NOT_IN_FILE = ("out", "overwrite", "client", "metrics")
@@ -28,6 +29,7 @@ def command(
 ) -> None:
     """Run a grid of agents, sources and sizes. The same command resumes it."""
     from expertenv.experiment.compare import sweep
+    from expertenv.results.store import REPORT_FILES
 
     grid = _read_toml(file)
     allowed_keys = [name for name in inspect.signature(sweep).parameters if name not in _ARGUMENTS_NOT_IN_FILE]
@@ -43,6 +45,8 @@ def command(
     with chdir(file.resolve().parent):
         grid["agents"] = _expand_variations(grid.get("agents"), "agent")
         losses = _expand_variations(grid.get("losses"), "losses")
+        if folder is not None:
+            refuse_replacing_inputs(_texts_in(losses), [folder / name for name in REPORT_FILES])
         grid["losses"] = _open_files(losses)
         results = sweep(**grid, out=folder, overwrite=overwrite, client=scheduler)
     report_results(results, as_json, out)
@@ -78,6 +82,18 @@ def _expand_variations(entries: Any, spec_key: str) -> Any:
         else:
             expanded.append(entry)
     return expanded
+
+
+def _texts_in(value: Any) -> list[str]:
+    """Return every text in a TOML value, at any depth. For the losses, these include the paths of all their files."""
+    if isinstance(value, dict):
+        value = list(value.values())
+    if not isinstance(value, list):
+        return [value] if isinstance(value, str) else []
+    texts = []
+    for item in value:
+        texts.extend(_texts_in(item))
+    return texts
 
 
 def _open_files(losses: Any) -> Any:

@@ -9,6 +9,7 @@ import typer
 from expertenv.cli.options import Comparator, Json, number_option
 from expertenv.cli.output import print_stderr, report_results
 from expertenv.core import InputError, one_of, whole_number
+from expertenv.core.input_files import refuse_replacing_inputs
 
 _MODEL_FILE = "model.zip"
 _FILES_ABOUT_THE_MODEL = ("settings.json", "curve.csv", "curve.png", "evaluation.csv")
@@ -55,6 +56,7 @@ def command(
     slots = SlotsView(**slots_view_arguments(setting, slots, algorithm)).size
     if evaluation_comparator is PLANTED and setting.source.planted_best(0) is None:
         raise InputError(f"{losses} has no planted expert. Use the comparator 'scan'.")
+    refuse_replacing_inputs([losses], [out / name for name in _FILES_ABOUT_THE_MODEL])
     if not overwrite:
         _refuse_existing_files(out)
     require_rl("expertenv train")

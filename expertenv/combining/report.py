@@ -12,8 +12,9 @@ from expertenv.combining.backtest import Backtest
 from expertenv.combining.hindsight import ROWS, losses_of
 from expertenv.combining.plots import SeriesPanels, plot_combination
 from expertenv.combining.wording import as_html
-from expertenv.core import InputError, format_measurement
+from expertenv.core import format_measurement
 from expertenv.core.atomic_write import atomic_files
+from expertenv.core.input_files import refuse_replacing_inputs
 from expertenv.results import page as html
 from expertenv.results.csv_files import write_csv, write_csv_in_parts
 from expertenv.results.page import element, image_element, prepare_report_path, write_page
@@ -49,10 +50,8 @@ def _panels(backtest: Backtest, number: int) -> SeriesPanels:
 
 def refuse_replacing(data: Iterable[Path], path: str | os.PathLike[str]) -> None:
     """Refuse a report that would overwrite the data, whose file may well be called forecast.csv."""
-    folder, files = Path(path).expanduser(), {file.expanduser().resolve() for file in data}
-    for written in (folder, *(folder / name for name in ("report.html", *_FILES))):
-        if written.resolve() in files:
-            raise InputError(f"Writing {str(written)!r} would replace the data itself. Choose another folder.")
+    folder = Path(path).expanduser()
+    refuse_replacing_inputs(data, [folder, *(folder / name for name in ("report.html", *_FILES))])
 
 
 def write_report(backtest: Backtest, path: str | os.PathLike[str], command: str | None) -> Path:

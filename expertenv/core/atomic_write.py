@@ -24,11 +24,8 @@ def atomic_file(path: Path) -> Iterator[BinaryIO]:
     """Yield a temporary file to write to. It replaces `path` once it is complete and flushed to disk."""
     target = _resolve_target(path)
     with _unfinished_beside(target) as unfinished:
-        with open(unfinished, "xb") as file:
-            _copy_permissions(target, unfinished)  # first, so that private content is never in a public file
+        with _new_file(unfinished, target) as file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
         os.replace(unfinished, target)
 
 
@@ -36,25 +33,51 @@ def atomic_file(path: Path) -> Iterator[BinaryIO]:
 def atomic_files(folder: Path) -> Iterator[Path]:
     """Yield a temporary folder to write files in, and then move those files to `folder`.
 
-    All the files that they replace are deleted first, so that an interruption cannot leave old and new files mixed.
+    If a file cannot be replaced, as when Excel has it open on Windows, all the old files stay.
     """
     with ExitStack() as stack:
-        name = stack.enter_context(tempfile.TemporaryDirectory(suffix=UNFINISHED, prefix=".", dir=folder))
-        temporary_folder = Path(name)
+        temporary = tempfile.TemporaryDirectory(suffix=UNFINISHED, prefix=".", dir=folder, ignore_cleanup_errors=True)
+        temporary_folder = Path(stack.enter_context(temporary))
         yield temporary_folder
 
-        # A link may lead to another disk, which no rename can reach. So each file first moves beside its target.
+        # Each file is copied beside its target. On Windows, a file that was moved would keep the owner-only rights of
+        # the temporary folder. A link may also lead to another disk, which no rename can reach.
         replacements = {}
         for file in sorted(temporary_folder.iterdir()):
             target = _resolve_target(folder / file.name)
             unfinished = stack.enter_context(_unfinished_beside(target))
-            _copy_permissions(target, file)
-            shutil.move(file, unfinished)
+            with open(file, "rb") as source, _new_file(unfinished, target) as copy:
+                shutil.copyfileobj(source, copy)
             replacements[target] = unfinished
-        for target in replacements:
-            target.unlink(missing_ok=True)
-        for target, unfinished in replacements.items():
-            os.replace(unfinished, target)
+        _replace_all_or_none(replacements)
+
+
+def _replace_all_or_none(replacements: dict[Path, Path]) -> None:
+    """Rename each new file to its target, which is its key. If that fails, put the old files back.
+
+    All the old files are set aside first, so that even a process that is killed leaves no old file among new ones.
+    """
+    set_aside = {}
+    for target in replacements:
+        if target.exists():
+            set_aside[target] = target.with_name(f".{target.name}.{uuid.uuid4().hex}.old")
+    try:
+        for target, old in set_aside.items():
+            os.rename(target, old)
+        for target, new in replacements.items():
+            os.replace(new, target)
+    except BaseException:
+        for target, new in replacements.items():
+            if not new.exists():  # It has become the target.
+                with suppress(OSError):
+                    target.unlink()
+        for target, old in set_aside.items():
+            with suppress(OSError):  # It was not yet set aside, or else it stays under that name.
+                os.rename(old, target)
+        raise
+    for old in set_aside.values():
+        with suppress(OSError):  # The new files are in place, so a file that is left over is no failure.
+            old.unlink()
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -79,7 +102,18 @@ def _unfinished_beside(target: Path) -> Iterator[Path]:
     try:
         yield unfinished
     finally:
-        unfinished.unlink(missing_ok=True)
+        with suppress(OSError):  # Usually no file is left. A failure here must not hide the error that left one.
+            unfinished.unlink()
+
+
+@contextmanager
+def _new_file(path: Path, target: Path) -> Iterator[BinaryIO]:
+    """Yield a new file at `path` with the permissions of `target`, if that exists. Afterwards, flush it to disk."""
+    with open(path, "xb") as file:
+        _copy_permissions(target, path)  # first, so that private content is never in a public file
+        yield file
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def _copy_permissions(old: Path, new: Path) -> None:
