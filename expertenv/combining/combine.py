@@ -10,6 +10,7 @@ import numpy as np
 from expertenv.combining.backtest import CombineOptions
 from expertenv.combining.block_mixer import BlockMixer
 from expertenv.combining.combination import Combination
+from expertenv.combining.coverage import warn_if_far_from_quantile
 from expertenv.combining.hindsight import SCATTERED_ROWS
 from expertenv.combining.mixer import GrossError, scoring_of
 from expertenv.combining.weight_log import WeightLog
@@ -96,6 +97,8 @@ def combine(
     -----
     GrossErrorWarning
         Once, if a row has a gain of over 1,000 times the usual, and the rule could `clip` it but does not.
+    QuantileWarning
+        Under the pinball loss, if the share of outcomes below the combined forecast is far from `quantile`.
 
     Examples
     --------
@@ -143,7 +146,9 @@ def combine(
     others = f" {len(gross) - 1:,} more of the series had such a row." if len(gross) > 1 else ""
     if message := gross[0] + others if gross else None:
         warnings.warn(message, GrossErrorWarning, stacklevel=2)
-    return Combination(table, chosen, mixed, log, peak_words, ahead, endings=endings, gross=message)
+    combination = Combination(table, chosen, mixed, log, peak_words, ahead, endings=endings, gross=message)
+    warn_if_far_from_quantile(combination._backtest)
+    return combination
 
 
 def _about(gross: GrossError, table: "ForecastTable", run: "SeriesRows") -> str:

@@ -20,6 +20,8 @@ RETURNED = -2
 CLIP, FADE, COUNT, SQUARES, GROSS_ROW, GROSS_RATIO = range(6)
 """The places in a `guard`: its two settings, the tally of each row's largest gain, and the first that was gross."""
 GROSS, _UNGUARDED_ROWS = 1000, 10
+_ROUNDING = 1e-6
+"""Forecasts that differ by less than this share of their size agree up to rounding, even that of 32-bit floats."""
 
 # Each rule gets a copy of `_rows` that finds its own steps under these names. As arguments, they could not be cached.
 weigh: Any = None
@@ -42,7 +44,8 @@ def _rows(
                 steepness = slope(kind, quantile, mixed[learned], outcomes[learned])
                 _gains(steepness, mixed[learned], forecasts[learned], gains)
                 if guard[CLIP]:
-                    _guard(gains, guard, learned)
+                    size = max(abs(mixed[learned]), abs(outcomes[learned]))
+                    _guard(gains, guard, learned, _ROUNDING * size * abs(steepness))
                 if guard[FADE] < 1:
                     _fade(records, shared, guard[FADE])
                 if learn(records, shared, gains, forecasts[learned], outcomes[learned]) is not None:
@@ -74,11 +77,16 @@ def _gains(steepness: float, mixed: float, forecasts: Floats, gains: Floats) -> 
 
 
 @kernel
-def _guard(gains: Floats, guard: Floats, row: int) -> None:
-    """Clip a row's gains, or with no finite clip note them if they are gross."""
+def _guard(gains: Floats, guard: Floats, row: int, rounding_gain: float) -> None:
+    """Clip a row's gains, or with no finite clip note them if they are gross.
+
+    `rounding_gain` is the largest gain that the rounding of this row's forecasts could explain.
+    """
     largest = 0.0
     for i in range(len(gains)):
         largest = max(largest, abs(gains[i]))
+    if guard[SQUARES] == 0 and guard[CLIP] == math.inf and largest <= rounding_gain:
+        largest = 0.0  # Were rounding taken for the usual gain, the first real disagreement would seem gross.
     if guard[COUNT] >= _UNGUARDED_ROWS and guard[SQUARES] > 0:
         usual = math.sqrt(guard[SQUARES] / guard[COUNT])
         if largest > guard[CLIP] * usual:

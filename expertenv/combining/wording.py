@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from expertenv.combining.backtest import Backtest
+from expertenv.combining.coverage import coverage_of
 from expertenv.combining.weight_log import MAX_WEIGHTS
 from expertenv.core import Floats, format_count, format_measurement, format_table, printable
 from expertenv.data.tables.table_plan import notes_of
@@ -78,6 +79,9 @@ def notes(backtest: Backtest) -> Iterator[str]:
     yield from filter(None, [backtest.table.timing, _arrival(backtest)])
     yield from filter(None, [without_forecast(backtest.mixed, backtest.log.bounded)])
     yield from filter(None, [backtest.gross])
+    coverage = coverage_of(backtest)
+    if coverage is not None:
+        yield coverage.message()
     yield from notes_of(backtest.table.plan)
     if backtest.options.scoring.loss == "log" and np.isinf(backtest.errors().to_numpy()).any():
         yield "The log loss is infinite where a forecast of 0 or 1 was wrong. Clip forecasts, as to 0.01 and 0.99."

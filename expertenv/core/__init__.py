@@ -20,6 +20,7 @@ from expertenv.core.errors import (
     InputError,
     MemoryBudgetExceeded,
     NoForecastWarning,
+    QuantileWarning,
     QueryCapExceeded,
     ShortHorizonWarning,
     SlowScanWarning,

@@ -350,6 +350,24 @@ class GrossErrorWarning(UserWarning):
     """
 
 
+class QuantileWarning(UserWarning):
+    """Under the pinball loss, the share of outcomes below the combined forecast is far from the quantile.
+
+    A mix cannot leave the range of its forecasts, so point forecasts do not combine to a high or a low quantile. The
+    share is far if it is over 0.05 from the quantile, by more than chance explains in a table of that length.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import expertenv
+    >>> data = expertenv.Forecasts([[9, 11]] * 40, outcomes=[8, 12] * 20)
+    >>> with warnings.catch_warnings(record=True, action="always", category=expertenv.QuantileWarning) as caught:
+    ...     mix = expertenv.combine(data, loss="pinball", quantile=0.95)
+    >>> print(caught[0].message)
+    50.0% of the outcomes are below the combined forecast. That is far from the 95% that the quantile asks for. ...
+    """
+
+
 class TableWarning(UserWarning):
     """Something in a table may not be what it is taken for. The message names the columns, and the option to give.
 

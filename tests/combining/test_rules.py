@@ -23,6 +23,7 @@ def test_mlpol_on_paper():
     assert mix.weights.to_numpy()[:2].tolist() == [[0.5, 0.5], [1, 0]]
 
 
+@pytest.mark.filterwarnings("ignore::expertenv.QuantileWarning")  # these are point forecasts
 @pytest.mark.parametrize("rule", ["mlpol", "boa", "mean", "median"])
 @given(loss=st.sampled_from(list(LOSSES)), absent=st.sampled_from([0, 0.3, 0.8]), **timing)
 def test_against_the_plain_formulas(rule, loss, absent, seed, batch, delay):
@@ -49,6 +50,7 @@ def test_no_forecast_depends_on_what_had_not_arrived(rule, row, seed, batch, del
 
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("loss", list(LOSSES)[:-1])
+@pytest.mark.filterwarnings("ignore::expertenv.QuantileWarning")  # these are point forecasts
 def test_the_unit_changes_no_weight(rule, loss):
     frame = table(absent=0.2)
     plain, *scaled = (combine(frame * 2.0**power, "y", rule, loss, quantile=LOSSES[loss]) for power in (0, 20, -20))

@@ -21,6 +21,7 @@ LOSSES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore::expertenv.QuantileWarning")  # these are point forecasts
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize("seed", range(3))
 def test_the_comparators_against_a_search(loss, seed):
