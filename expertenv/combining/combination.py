@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from expertenv.combining import wording
 from expertenv.combining.backtest import Backtest
 from expertenv.core import InputError, unknown_name_error
+from expertenv.data.tables.cells.names import plain_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -107,6 +108,9 @@ class Combination:
         the cells of the plan's `label` columns, as a tuple if there are several, or else their place in
         `forecast.index`. It raises `InputError` if two open rows of a series have the same label.
 
+        It remembers the outcome's name, and all else that the table held beside its forecasters. `predict` passes over
+        those, so it can be given whole rows.
+
         Examples
         --------
         >>> import pandas as pd
@@ -160,6 +164,10 @@ class Combination:
         names = self.series
         if series is None and len(names) > 1:
             raise InputError(f"There are {len(names):,} series. Name one, such as {names[0]!r:.60}.")
-        if series is not None and str(series) not in names:
+        if series is None:
+            return 0
+        plain_names = [plain_name(name) for name in names]
+        wanted = plain_name(str(series))
+        if wanted not in plain_names:
             raise unknown_name_error("series", series, names)
-        return 0 if series is None else names.index(str(series))
+        return plain_names.index(wanted)

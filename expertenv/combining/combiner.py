@@ -6,15 +6,16 @@ from collections.abc import Iterable
 from typing import Any, Self
 
 from expertenv.combining.keys import Key, OpenKeys, key_of, series_text
-from expertenv.combining.live_mixer import LiveMixer, Name
+from expertenv.combining.live_mixer import LiveMixer
 from expertenv.combining.mixer import scoring_of
+from expertenv.combining.roster import Name, comparable, named_twice_error
 from expertenv.combining.row_values import checked_forecasts, checked_name, checked_outcome, has_size
 from expertenv.core import GrossErrorWarning, InputError, NoForecastWarning, unknown_name_error, whole_number
 from expertenv.core.combining_rule import BoundedRule, CombiningRule
 from expertenv.memory.archive import Archive, PathOrFile
 from expertenv.registry.rules import RULES, RuleLike, make_rule
 
-COMBINER_FILE = Archive("combiner", 2, "Combiner.save")
+COMBINER_FILE = Archive("combiner", 3, "Combiner.save")
 
 
 class Combiner:
@@ -27,6 +28,9 @@ class Combiner:
     A forecast may have a `key`: text, a whole number, a date, a time, or a tuple of those. A date or a time and its ISO
     text are one key, and so are a date and its midnight. With `series`, which takes the same values, each series has
     weights, forecasters and keys of its own. Either every call names a series or none does.
+
+    The names of forecasters and of series are compared as in a table: padding does not count, and any Unicode space is
+    a plain one. A name is reported as it was first spelt.
 
     Parameters
     ----------
@@ -71,14 +75,25 @@ class Combiner:
         if isinstance(forecasters, str | set | frozenset) or not isinstance(forecasters, Iterable | None):
             raise InputError(f"forecasters={forecasters!r:.60} has no order of names. Give a list of them.")
         names = [checked_name(name) for name in (() if forecasters is None else forecasters)]
+        _refuse_repeats(names)
         if isinstance(rule, BoundedRule) and not names:
             raise InputError(f"{type(rule).__name__} chooses which forecasters to run. Name them: forecasters=[...].")
         memory = None if memory is None else whole_number("memory", memory)
         self._begin(LiveMixer(rule, scoring, names, memory, whole_number("seed", seed, 0, 2**128)), {})
 
-    def _begin(self, fresh: LiveMixer, mixers: dict[Key | None, LiveMixer], from_table: bool = False) -> Self:
-        """`fresh` is what a new series starts as. A table's names are stripped text, even where they were numbers."""
+    def _begin(
+        self,
+        fresh: LiveMixer,
+        mixers: dict[Key | None, LiveMixer],
+        from_table: bool = False,
+        left_out: Iterable[str] = (),
+    ) -> Self:
+        """`fresh` is what a new series starts as. A table's names are text, even where they were numbers.
+
+        `left_out` has the plain names of all that the table held beside its forecasters, such as the outcome.
+        """
         self._fresh, self._mixers, self._from_table = fresh, mixers, from_table
+        self._left_out = frozenset(left_out)
         self._by_text = {series_text(name): name for name in mixers if name is not None}
         self._open = dict.fromkeys(
             _entry(name, key) for name, mixer in mixers.items() for key in mixer.open if type(key) is not float
@@ -122,26 +137,32 @@ class Combiner:
 
         A forecaster that is left out, None or NaN is absent. If all are absent the result is NaN, with a
         `NoForecastWarning`, and is open all the same. A new name joins. A bounded rule uses only the names in
-        `query()`, and tries a new one when its turn comes.
+        `query()`, and tries a new one when its turn comes. A combiner that goes on from a backtest passes over whatever
+        the backtest did not take for a forecaster, such as the outcome, so it can be given whole rows.
 
         It raises `InputError` if a value is no number, is infinite or does not suit the loss, if the series has had no
         forecast of at least 10^-60 in size, or if the new names do not fit `memory`.
         """
         name, key = self._series(series), None if key is None else key_of(key)
         mixer = self._mixers.get(name) or self._fresh.copy()
+        is_as_held = type(forecasts) is dict and mixer.known.issuperset(forecasts)
+        if not is_as_held:
+            forecasts = self._by_held_names(forecasts, mixer)
         given = checked_forecasts(forecasts, mixer.scoring)
         is_sized = mixer.has_size or has_size(given)
-        if not given.keys() <= mixer.ids.keys():
-            given = self._joined(mixer, given)
+        if not is_as_held and not mixer.known.issuperset(given):
+            newcomers = [forecaster for forecaster in given if forecaster not in mixer.known]
+            _refuse_repeats(newcomers)
+            mixer.join(newcomers)
         asked = mixer.asked()
         values = [given.get(forecaster, math.nan) for forecaster in asked]  # type: ignore[arg-type]
         if not any(value == value for value in values):
             message = "No forecaster is present, so there is no forecast. Call learn() for this row all the same."
             warnings.warn(message, NoForecastWarning, stacklevel=2)
         mixed, weights = mixer.predict(values, key)
-        self._mixers[name], mixer.has_size = mixer, is_sized
-        if name is not None:
+        if name is not None and name not in self._mixers:
             self._by_text[series_text(name)] = name
+        self._mixers[name], mixer.has_size = mixer, is_sized
         if key is not None:
             self._open[_entry(name, key)] = None
         weighed: Any = zip(asked, weights, values, strict=True)
@@ -177,11 +198,11 @@ class Combiner:
             raise unknown_name_error("series", series, self._by_text)
         mixers = [self._fresh, *self._mixers.values()] if series is None else [self._mixers[self._series(series)]]
         name = checked_name(forecaster)
-        holders = [(mixer, known) for mixer in mixers if (known := self._known_as(name, mixer)) in mixer.ids]
+        holders = [mixer for mixer in mixers if self._held_name(name, mixer) in mixer.known]
         if not holders:
             raise InputError(f"There is no forecaster {name!r:.60}{_of_series(series)}. It may be retired already.")
-        for mixer, known in holders:
-            mixer.retire(known)
+        for mixer in holders:
+            mixer.retire(self._held_name(name, mixer))
 
     def save(self, path: PathOrFile) -> None:
         """Write everything, open forecasts included, as data only, to a path or to a binary file object.
@@ -217,21 +238,33 @@ class Combiner:
 
     def __repr__(self) -> str:
         mixers = list(self._mixers.values()) or [self._fresh]
-        names, made = {name for mixer in mixers for name in mixer.ids}, sum(mixer.made for mixer in mixers)
-        series = f"{len(self._by_text):,} series, " if self._by_text else ""
+        names, made = {name for mixer in mixers for name in mixer.known}, sum(mixer.made for mixer in mixers)
+        series = f"{len(self._mixers):,} series, " if self._by_text else ""
         counts = f"{len(names):,} forecasters, {made:,} forecasts, {self.open_forecasts:,} open"
         return f"<Combiner: {self._fresh.name}, {series}{counts}>"
 
     def _state(self) -> dict[str, Any]:
-        series = [mixer.state() | {"series": name} for name, mixer in self._mixers.items()]
-        return {"fresh": self._fresh.state(), "series": series, "weights": self.weights, "from_table": self._from_table}
+        # Series with one roster get one object for their names, which a file then holds only once.
+        rosters = {mixer.roster for mixer in self._mixers.values()}
+        saved_names = {roster: roster.saved_form(self._fresh.roster) for roster in rosters}
+        series = []
+        for name, mixer in self._mixers.items():
+            series.append(mixer.state() | {"series": name, "names": saved_names[mixer.roster]})
+        return {
+            "fresh": self._fresh.state(),
+            "series": series,
+            "weights": self.weights,
+            "from_table": self._from_table,
+            "left_out": sorted(self._left_out),
+        }
 
     def _restore(self, state: dict[str, Any]) -> Self:
         if "fresh" not in state:  # format version 1 is one series. Once that has begun, no other can join
             state = state | {"fresh": state, "series": [state | {"series": None}] * (state["made"] > 0)}
         fresh = LiveMixer.from_state(state["fresh"]).copy()
         mixers = {one["series"]: LiveMixer.from_state(one, like=fresh) for one in state["series"]}
-        self._begin(fresh, mixers, state.get("from_table", False)).weights = state["weights"]
+        self._begin(fresh, mixers, state.get("from_table", False), state.get("left_out", ()))
+        self.weights = state["weights"]
         return self
 
     def _series(self, given: Any) -> Key | None:
@@ -246,6 +279,8 @@ class Combiner:
                 "This combiner was begun with no series. Leave series= out, or make a new one for several."
             )
         name = key_of(given, "series")
+        if name in self._mixers:
+            return name
         return self._by_text.get(series_text(name), name)
 
     def _entry_in_form(self, entry: Any) -> Any:
@@ -255,19 +290,41 @@ class Combiner:
             raise InputError(f"This combiner has series, so open_keys has no {entry!r:.60}. Look for (series, key).")
         return self._series(entry[0]), key_of(entry[1])
 
-    def _known_as(self, name: Name, mixer: LiveMixer) -> Name:
-        as_read = str(name).strip()
-        return as_read if self._from_table and name not in mixer.ids and as_read in mixer.ids else name
+    def _held_name(self, name: Name, mixer: LiveMixer) -> Name:
+        """Return the spelling that `mixer` has for this forecaster, or `name` itself if it has none."""
+        if name in mixer.known:
+            return name
+        spellings = mixer.roster.members.spellings
+        if self._from_table and comparable(name) not in spellings:
+            return spellings.get(comparable(str(name)), name)
+        return spellings.get(comparable(name), name)
 
-    def _joined(self, mixer: LiveMixer, given: dict[Name, float]) -> dict[Name, float]:
-        """The forecasts by the names that `mixer` has for them, once the new ones have joined it."""
-        given = {self._known_as(name, mixer): value for name, value in given.items()}
-        if new := [name for name in given if name not in mixer.ids]:
-            mixer.join(new)
-        return given
+    def _by_held_names(self, forecasts: Any, mixer: LiveMixer) -> dict[Name, Any]:
+        """Return the forecasts under the names that `mixer` has for them, less whatever the backtest left out."""
+        if not hasattr(forecasts, "items"):
+            raise InputError(f"{forecasts!r:.60} has no names. Give a dict such as {{'ets': 10.2, 'arima': 9.8}}.")
+        renamed = {}
+        for given_name, value in forecasts.items():
+            name = checked_name(given_name)
+            if name not in mixer.known:
+                if comparable(str(name)) in self._left_out:
+                    continue
+                name = self._held_name(name, mixer)
+            if name in renamed:
+                raise named_twice_error(name)
+            renamed[name] = value
+        return renamed
 
 
-_REBUILT = ("_fresh", "_mixers", "_from_table", "_by_text", "_open")
+_REBUILT = ("_fresh", "_mixers", "_from_table", "_left_out", "_by_text", "_open")
+
+
+def _refuse_repeats(names: list[Name]) -> None:
+    seen = set()
+    for name in map(comparable, names):
+        if name in seen:
+            raise named_twice_error(name)
+        seen.add(name)
 
 
 def _entry(series: Key | None, key: Any) -> Any:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from expertenv.combining.left_out import left_out_of_reading
 from expertenv.core import Floats, Ids, InputError, format_count
 from expertenv.core.blocks import iter_blocks
 from expertenv.data.forecasts import Forecasts
@@ -53,6 +54,8 @@ class ForecastTable:
     key_labels: tuple[int, ...] = ()
     """The places among `labels` of the columns that tell a series' rows apart."""
     series_labels: tuple[int, ...] = ()
+    left_out: tuple[str, ...] | None = None
+    """The table's names that are no forecasters, or None if only `plan` tells them."""
 
 
 def table_of(
@@ -89,7 +92,7 @@ def table_of(
         names.__getitem__, rows.labels, rows.dates, rows.runs, f"Read {name}: {'; '.join(reading.sheet.notes)}", plan,
         rows.timing, files=tuple(path.resolve() for path in paths if os.path.isfile(path)),
         present=values.present if isinstance(values, Scattered) else None,
-        key_labels=rows.key_labels, series_labels=rows.series_labels,
+        key_labels=rows.key_labels, series_labels=rows.series_labels, left_out=left_out_of_reading(reading),
     )  # fmt: skip
 
 

@@ -8,8 +8,10 @@ import numpy as np
 from expertenv.combining.backtest import Backtest
 from expertenv.combining.combiner import Combiner
 from expertenv.combining.keys import Key, key_of
+from expertenv.combining.left_out import left_out_of_plan
 from expertenv.combining.live_mixer import LiveMixer
 from expertenv.core import Ids, InputError
+from expertenv.data.tables.cells.names import plain_name
 from expertenv.data.tables.schedule import SeriesRows
 from expertenv.user_code import independent_copy
 
@@ -27,7 +29,14 @@ def combiner_after(backtest: Backtest) -> Combiner:
         state = independent_copy(ending) | _open_rows(backtest, run, ending, labels) | {"names": fresh.names}
         name = None if run.name is None else _key(series_labels, run.rows[0])
         mixers[name] = LiveMixer.from_state(state, like=fresh)
-    return Combiner.__new__(Combiner)._begin(fresh, mixers, from_table=True)
+    return Combiner.__new__(Combiner)._begin(fresh, mixers, from_table=True, left_out=_left_out(backtest, names))
+
+
+def _left_out(backtest: Backtest, forecasters: list[str]) -> set[str]:
+    """Return the plain names that the combiner passes over. A name that a forecaster has too is not among them."""
+    table = backtest.table
+    names = left_out_of_plan(table.plan) if table.left_out is None else table.left_out
+    return set(map(plain_name, names)) - set(map(plain_name, forecasters))
 
 
 def _open_rows(backtest: Backtest, run: SeriesRows, ending: dict[str, Any], labels: list[Any]) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from expertenv.core import InputError
+from expertenv.data.tables.cells.names import plain_name
 
 Key = str | int | tuple[Any, ...]
 
@@ -47,8 +48,8 @@ def _time_text(time: datetime.datetime) -> str:
 
 
 def series_text(name: Key) -> str:
-    """A series' name as a table spells it, so that 7 and "7" are one series."""
-    return ", ".join(map(series_text, name)) if isinstance(name, tuple) else str(name)
+    """A series' name as a table spells it, so that 7, "7" and " 7 " are one series."""
+    return ", ".join(map(series_text, name)) if isinstance(name, tuple) else plain_name(str(name))
 
 
 class OpenKeys(list[Any]):

@@ -7,13 +7,13 @@ from typing import Any, Self
 import numpy as np
 
 from expertenv.combining.mixer import Mixer, require_shape
-from expertenv.core import Floats, Ids, InputError
+from expertenv.combining.roster import Name, Names, Roster, roster_of
+from expertenv.core import Floats, Ids
 from expertenv.core.combining_rule import CombiningRule
 from expertenv.jit import is_jitted
 from expertenv.losses.scoring import Scoring
 from expertenv.user_code import independent_copy
 
-Name = str | int
 Row = tuple[Floats, Floats]
 """The forecasts, as a block of one row, and what they were mixed to."""
 
@@ -23,8 +23,8 @@ _NO_OUTCOMES, _NONE_ARRIVES, _ONE_ARRIVES = np.empty(0), np.zeros(2, np.int64), 
 class LiveMixer(Mixer):
     """A row that was given no key has its number plus a half, which equals no user's key.
 
-    `names` and `ids` are replaced and never changed, so that many series can share them. Under a bounded rule, which
-    knows forecasters by their ids, a retired one leaves a None in `names` until a newcomer takes that id.
+    The `roster` is replaced and never changed, so that many series can share it. Under a bounded rule, which knows
+    forecasters by their ids, a retired one leaves a None in `names` until a newcomer takes that id.
     """
 
     def __init__(self, rule: CombiningRule, scoring: Scoring, names: list[Name], memory: int | None, seed: int) -> None:
@@ -34,11 +34,14 @@ class LiveMixer(Mixer):
         self._name_all(tuple(names))
         super().__init__(rule, scoring, len(names), memory, seed)
 
-    def _name_all(self, names: tuple[Name | None, ...], ids: dict[Name, int] | None = None) -> None:
-        self.names, self.ids = names, ids or {name: number for number, name in enumerate(names) if name is not None}
-        if ids is None and len(self.ids) < len(names) - names.count(None):
-            twice = next(name for number, name in enumerate(names) if name is not None and self.ids[name] != number)
-            raise InputError(f"The forecaster {twice!r:.60} is named twice. Give each a name of its own.")
+    def _name_all(self, names: Names) -> None:
+        self._take_roster(roster_of(names))
+
+    def _take_roster(self, roster: Roster) -> None:
+        self.roster = roster
+        # Every forecast reads these two parts of the roster.
+        self.names = roster.names
+        self.known = roster.members.names
 
     def join(self, new: list[Name]) -> None:
         """Take in forecasters. If they do not fit the budget, that changes nothing."""
@@ -51,7 +54,8 @@ class LiveMixer(Mixer):
         self._name_all((*names, *new[len(free) :]))
 
     def retire(self, name: Name) -> None:
-        number, names = self.ids[name], list(self.names)
+        names = list(self.names)
+        number = names.index(name)
         if self.pool is None:
             del names[number]
             self.held.records, self.n_forecasters = np.delete(self.held.records, number, axis=1), len(names)
@@ -67,14 +71,16 @@ class LiveMixer(Mixer):
         if (pool := self.query()) is None:
             return self.names
         asked = tuple(self.names[number] for number in pool.tolist())
-        if None in asked and len(self.ids) > len(set(asked)) - 1:
+        if None in asked and len(self.known) > len(set(asked)) - 1:
             self._fill_vacancies(pool.tolist())
             return self.asked()
         return asked
 
     def _fill_vacancies(self, pool: list[int]) -> None:
         """Give the ids of retired forecasters in the pool to some that are outside it, so that no slot is idle."""
-        names, waiting = list(self.names), sorted(set(self.ids.values()) - set(pool))
+        names = list(self.names)
+        in_use = {number for number, name in enumerate(names) if name is not None}
+        waiting = sorted(in_use - set(pool))
         start = self.made % len(waiting)
         vacant = dict.fromkeys(number for number in pool if names[number] is None)
         for number, other in zip(vacant, waiting[start:] + waiting[:start], strict=False):
@@ -116,10 +122,16 @@ class LiveMixer(Mixer):
 
     @classmethod
     def from_state(cls, state: dict[str, Any], like: "LiveMixer | None" = None) -> Self:
-        """It shares the names of `like`, if those are the same. A state of format version 1 has no keys."""
-        mixer, names = cls.__new__(cls), tuple(state["names"])
+        """The state's names may be changes to those of `like`. A state of format version 1 has no keys."""
+        mixer = cls.__new__(cls)
         mixer._restore(state)
-        mixer._name_all(*((like.names, like.ids) if like and like.names == names else (names,)))
+        names = state["names"]
+        if like is not None and isinstance(names, dict):
+            names = like.roster.with_changes(names, mixer.n_forecasters)
+        if like is not None and names is like.names:
+            mixer._take_roster(like.roster)
+        else:
+            mixer._name_all(tuple(names))
         if len(names) != mixer.n_forecasters:
             raise ValueError("its names do not fit its rule")
         count, mixer.has_size = mixer.made - mixer.closed, state.get("has_size", mixer.made > 0)

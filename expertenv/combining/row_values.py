@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from expertenv.combining.live_mixer import Name
+from expertenv.combining.roster import Name
 from expertenv.core import InputError
 from expertenv.losses.scoring import MAX_COMBINED_VALUE, TOO_SMALL_MESSAGE, Scoring
 
@@ -23,15 +23,11 @@ def checked_name(name: Any) -> Name:
     raise InputError(f"{name!r:.60} cannot name a forecaster. Give text or a whole number.")
 
 
-def checked_forecasts(forecasts: Any, scoring: Scoring) -> dict[Name, float]:
-    """The forecasts by name, with NaN for an absent one. The usual dict of floats takes no loop in Python."""
-    if not hasattr(forecasts, "items"):
-        raise InputError(f"{forecasts!r:.60} has no names. Give a dict such as {{'ets': 10.2, 'arima': 9.8}}.")
+def checked_forecasts(forecasts: dict[Any, Any], scoring: Scoring) -> dict[Name, float]:
+    """The forecasts of a dict by name, with NaN for an absent one. The usual dict of floats takes no loop in Python."""
     given = forecasts
-    if not (type(given) is dict and {*map(type, given)} <= _PLAIN_NAMES and {*map(type, given.values())} <= _FLOATS):
-        items = [(checked_name(name), _number(value, name)) for name, value in forecasts.items()]
-        if len(given := dict(items)) < len(items):
-            raise InputError("A forecaster is named twice in these forecasts. Give one forecast for each name.")
+    if not ({*map(type, given)} <= _PLAIN_NAMES and {*map(type, given.values())} <= _FLOATS):
+        given = {checked_name(name): _number(value, name) for name, value in forecasts.items()}
     if scoring.loss == "log" or not math.hypot(*given.values()) <= MAX_COMBINED_VALUE:
         unfit, rule = scoring.find_uncombinable(np.array(list(given.values()), np.float64), are_outcomes=False)
         if unfit.any():

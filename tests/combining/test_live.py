@@ -129,7 +129,7 @@ def test_files_that_are_damaged_or_later_are_refused_and_a_failed_save_keeps_the
     assert path.read_bytes() == content
     with zipfile.ZipFile(path) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
-    for old, new, message in [(b'"version": 2', b'"version": 3', "Upgrade"), (b'"made", 1', b'"made", 9', "damaged")]:
+    for old, new, message in [(b'"version": 3', b'"version": 4', "Upgrade"), (b'"made", 1', b'"made", 9', "damaged")]:
         with zipfile.ZipFile(path, "w") as archive:
             for name, member in members.items():
                 archive.writestr(name, member.replace(old, new))

@@ -40,6 +40,8 @@ class Reading:
     layout: str = "wide"
     chosen_by: list[int] = field(default_factory=list)
     """The columns of --where."""
+    unchosen: list[str] = field(default_factory=list)
+    """The experts of a long or transposed table whose rows --columns left out."""
     day: list[int] = field(default_factory=list)
     """The columns that tell a series' days apart. With none, each row is a day."""
     repeats: str = "keep"

@@ -134,6 +134,7 @@ def choose_experts(reading: Reading, column: int | None) -> None:
     if reading.layout == "transposed":
         wanted += [name for role in TIMING if (name := getattr(reading.options, role)) in names]
     places = picked(names, wanted, "expert")
+    reading.unchosen = sorted(set(names) - {names[place] for place in places})
     if len(places) < len(names):
         reading.remark(f"left out {len(names) - len(places):,} of {len(names):,} experts (--columns)")
     reading.sheet = sheet.take(np.flatnonzero(np.isin(ids, places)))
