@@ -78,6 +78,13 @@ def _resume_hint() -> str:
     return ""
 
 
+def _arguments() -> list[str]:
+    """The command's arguments. On Windows, whose shells may not do so, ~ and environment variables are expanded."""
+    if os.name != "nt":
+        return sys.argv[1:]
+    return [os.path.expandvars(os.path.expanduser(argument)) for argument in sys.argv[1:]]
+
+
 def main() -> None:
     """Run the command line. It exits with 2 on bad input, and with 1 if an agent fails or the disk is full."""
     # A name may contain letters that the terminal's encoding lacks.
@@ -91,7 +98,7 @@ def main() -> None:
 
     try:
         # On Windows, typer would expand a pattern of columns, such as "model_*", to the names of files.
-        app(prog_name="expertenv", windows_expand_args=False)
+        app(_arguments(), prog_name="expertenv", windows_expand_args=False)
     except SystemExit as stop:
         if stop.code == _EXIT_INTERRUPTED:
             print_stderr(f"Interrupted. {_resume_hint()}".strip())

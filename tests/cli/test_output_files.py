@@ -43,7 +43,7 @@ def test_the_data_is_not_replaced_under_another_name(written, command, tmp_path)
     assert files_in(tmp_path) == before
 
 
-def test_a_pattern_of_columns_is_not_expanded_on_windows(tmp_path, monkeypatch):
+def test_on_windows_the_home_folder_is_expanded_and_a_pattern_of_columns_is_not(tmp_path, monkeypatch):
     class Windows:
         name = "nt"
 
@@ -53,7 +53,11 @@ def test_a_pattern_of_columns_is_not_expanded_on_windows(tmp_path, monkeypatch):
     (tmp_path / "t.csv").write_text(TABLE)
     (tmp_path / "model_notes.txt").touch()
     monkeypatch.setattr(typer.core, "os", Windows())
-    done = cli("inspect", "t.csv", "--columns", "model_*", cwd=tmp_path)
+    monkeypatch.setattr("expertenv.cli.os", Windows())
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("USERPROFILE", str(tmp_path))
+    monkeypatch.setenv("TABLE", "t")
+    done = cli("inspect", "~/$TABLE.csv", "--columns", "model_*", cwd=tmp_path)
     assert "2 experts, 3 days" in done.stdout, done.stderr
 
 
