@@ -115,7 +115,9 @@ def test_pickled_sources_keep_their_losses(release):
     assert {name: released.first_losses(source) for name, source in sources.items()} == digests
     for name, source in sources.items():
         fresh = released.data_sources().get(name) or expertenv.make_source(name, 12, 40)
-        assert same_runs(*(expertenv.compare("racing", {name: one}, seeds=1) for one in (source, fresh)))
+        old, new = (expertenv.compare("racing", {name: one}, seeds=1) for one in (source, fresh))
+        assert same_runs(old, new, but=["description"])
+        assert str(old.runs[0].description).replace("×", "x") == str(new.runs[0].description)  # it is now ASCII
 
 
 @pytest.mark.parametrize(
@@ -173,7 +175,7 @@ def test_a_combination_pickled_by_0_3_opens(name, errors):
 
 def without_intervals(text):
     """The words of a printed text, less the rules of its tables and the ends of its intervals."""
-    return re.sub(r"-{2,}|-?[\d.,]+ to -?[\d.,]+", "", text).split()
+    return re.sub(r"-{2,}|-?[\d.,]+ to -?[\d.,]+", "", text.replace("√", "sqrt")).split()
 
 
 def in_order(words, among):

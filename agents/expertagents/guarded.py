@@ -6,7 +6,7 @@ from expertenv import AgentLike
 
 
 class Guarded(Mixture):
-    """`racing` and `hierarchical` on half the budget each. Over T days it is never more than O(√T) behind the better.
+    """`racing` and `hierarchical` on half the budget each. Over T days it is at most O(sqrt(T)) behind the better.
 
     This is an earlier agent of ours. We recommend `sieve`.
 

@@ -16,7 +16,7 @@ from expertenv import Floats, Ids, Task, theory
 
 @requires_reset("rate")
 class MWU(AllExperts):
-    """Multiplicative weights over all n experts, at the rate √(ln n / T).
+    """Multiplicative weights over all n experts, at the rate sqrt(ln n / T).
 
     The multiplicative weights update (MWU) is the classic answer when memory is no concern. It keeps every expert's
     total loss L, and each day draws the expert to play with a probability proportional to exp(−η·L). The rate η depends

@@ -123,7 +123,7 @@ def _of_source(source: Forecasts | LaggedForecasters, scoring: Scoring, delayed:
         values, forecasts = source.series[:, None], partial(_rows_of_family, source)
     else:
         values, forecasts = source.values, partial(_rows_of, source.values)
-        read.append(f"{format_count(source.horizon, 'row')} × {format_count(source.n_experts, 'forecaster')}")
+        read.append(f"{format_count(source.horizon, 'row')} x {format_count(source.n_experts, 'forecaster')}")
     _refuse_unfit(values, outcomes := source.outcomes, scoring)
     dates = index.tz_localize(None).to_numpy() if isinstance(index, pd.DatetimeIndex) else None
     if isinstance(source, Forecasts):

@@ -64,7 +64,7 @@ def look_back(table: "ForecastTable", rows: Ids, mixed: Floats, scoring: Scoring
     if len(always) > best_mix.MAX_FORECASTERS or len(always) * len(outcomes) > best_mix.MAX_CELLS:
         found.lacking = (
             f"The best fixed mix is too large to solve for: the limits are {best_mix.MAX_FORECASTERS:,} forecasters, "
-            f"and {best_mix.MAX_CELLS:,} rows × forecasters."
+            f"and {best_mix.MAX_CELLS:,} rows x forecasters."
         )
     elif (weights := best_mix.best_mix(block := table.forecasts(rows, always)[scored], outcomes, scoring)) is None:
         found.lacking = "The solver did not find the best fixed mix."

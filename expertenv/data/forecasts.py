@@ -74,7 +74,7 @@ class Forecasts(LossSource):
     >>> source.losses(0, range(3), np.array([0, 1])).tolist()
     [[0.2, 0.8], [0.2, 1.0], [0.0, 0.8]]
     >>> print(source.description)
-    3 days × 2 forecasters; absolute loss / 5 (as given), 1 of 6 values (16.7%) clipped at 1
+    3 days x 2 forecasters; absolute loss / 5 (as given), 1 of 6 values (16.7%) clipped at 1
     """
 
     fixed = True
@@ -112,7 +112,7 @@ class Forecasts(LossSource):
             self.scale, rule = checked_scale(scale), "as given"
         self.clipped = sum(int((raw > self.scale).sum()) for raw in self._unscaled())
         self.description = (
-            f"{self.horizon:,} days × {self.n_experts:,} forecasters; "
+            f"{self.horizon:,} days x {self.n_experts:,} forecasters; "
             f"{self.scoring} / {self.scale:.6g} ({rule}), {describe_clipping(self.clipped, self.values.size)}"
         )
 
@@ -149,6 +149,12 @@ class Forecasts(LossSource):
     def losses(self, key: int, days: range, experts: Ids) -> Floats:
         forecasts = self.advice(key, days, experts)
         return self.scoring.overwrite(forecasts, self.outcomes[days.start : days.stop], self.scale, cap=1.0)
+
+    def _fingerprinted_description(self) -> str | None:
+        # Releases up to 0.3.0 wrote a multiplication sign, and their results folders must still resume.
+        if not isinstance(self.description, str):
+            return self.description
+        return self.description.replace(" days x ", " days \N{MULTIPLICATION SIGN} ")
 
     def _day_kernels(self, key: int, day: int, width: int) -> DayKernels | None:
         return table_kernels(self.values, self.outcomes, *self.scoring.codes, self.scale)

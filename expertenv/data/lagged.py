@@ -134,7 +134,7 @@ class LaggedForecasters(LossSource):
         )
         lags, seasons = whole_number("lags", lags), whole_number("seasons", seasons)
         weights = [real_number("a weight", weight, least=-1e6, most=1e6) for weight in np.ravel(weights).tolist()]
-        n_experts = whole_number("lags × seasons × weights", lags * seasons * len(weights), most=MAX_FORECASTERS)
+        n_experts = whole_number("lags x seasons x weights", lags * seasons * len(weights), most=MAX_FORECASTERS)
         self.warm_up = lags + seasons
         self.series = self._checked(series)
         self.outcomes = self.series[self.warm_up :]
@@ -146,7 +146,7 @@ class LaggedForecasters(LossSource):
         self._lag, self._season, self._weight = lag + 1, season + 1, np.array(weights)[weight]
         self.scale, rule = self._default_scale() if scale is None else (checked_scale(scale), "as given")
         read = [series.description] if isinstance(series, Series) else []
-        family = f"{n_experts:,} lagged forecasters × {self.horizon:,} days after a warm-up of {self.warm_up:,}"
+        family = f"{n_experts:,} lagged forecasters x {self.horizon:,} days after a warm-up of {self.warm_up:,}"
         self.description = "; ".join([*read, family, f"{self.scoring} / {self.scale:.6g} ({rule})"])
 
     def _checked(self, series: Any) -> Floats:
@@ -221,6 +221,12 @@ class LaggedForecasters(LossSource):
     def full_description(self) -> str:
         """`description`, with the number of losses clipped. The first call evaluates every expert."""
         return f"{self.description}, {describe_clipping(self.clipped, self.n_experts * self.horizon)}"
+
+    def _fingerprinted_description(self) -> str | None:
+        # Releases up to 0.3.0 wrote a multiplication sign, and their results folders must still resume.
+        if not isinstance(self.description, str):
+            return self.description
+        return self.description.replace(" forecasters x ", " forecasters \N{MULTIPLICATION SIGN} ")
 
     def _described_as(self, stored_description: str) -> Self:
         # A folder may hold the full description, which ends with the number of losses clipped.

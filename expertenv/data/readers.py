@@ -77,7 +77,7 @@ def read_losses(
     >>> import expertenv
     >>> _ = Path("losses.csv").write_text("date,ridge,forest\n2024-01-01,0.25,0.5\n2024-01-02,0.1,0.75\n")
     >>> print(expertenv.read_losses("losses.csv").description)
-    Read losses.csv: comma-separated text; column 'date' taken as labels; 2 days × 2 experts
+    Read losses.csv: comma-separated text; column 'date' taken as labels; 2 days x 2 experts
 
     Forecasts, where an error of 10 counts as a loss of 1:
 
@@ -96,7 +96,7 @@ def read_losses(
         notes = reading.sheet.notes
         if target is None:
             panel = build.losses_of(reading)
-            notes.append(f"{format_count(len(panel.values), 'day')} × {format_count(panel.values.shape[1], 'expert')}")
+            notes.append(f"{format_count(len(panel.values), 'day')} x {format_count(panel.values.shape[1], 'expert')}")
             source = Table(_as_losses(panel, scale, higher_is_better, notes), panel.names)
         else:
             scoring = Scoring(loss or "absolute", quantile)
@@ -187,7 +187,7 @@ def _as_losses(panel: "Panel", scale: float | str | None, higher_is_better: bool
         panel.require(0, 1, fix)
     if higher_is_better:
         values = np.subtract(1.0, values, dtype=np.float64)
-        notes.append("higher is better, so loss = 1 − value")
+        notes.append("higher is better, so loss = 1 - value")
     return values
 
 

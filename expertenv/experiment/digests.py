@@ -276,6 +276,8 @@ def _defining_attributes(source: LossSource) -> dict[str, Any]:
     for name, value in attributes_of(source).items():
         if name not in cls._not_fingerprinted and not isinstance(getattr(cls, name, None), cached_property):
             attributes[name] = value
+    if "description" in attributes:
+        attributes["description"] = source._fingerprinted_description()
     return attributes
 
 

@@ -53,4 +53,4 @@ class OnDemand(LossSource):
         try:
             return np.array(answer, dtype=np.float64)
         except (TypeError, ValueError):
-            raise InputError(f"The function returned {answer!r:.60}. Return numbers, days × experts.") from None
+            raise InputError(f"The function returned {answer!r:.60}. Return numbers, days x experts.") from None

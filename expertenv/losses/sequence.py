@@ -125,7 +125,7 @@ class LossSequence:
         if block.shape != expected_shape:
             raise InputError(
                 f"{type(self.source).__name__}.{method} returned shape {np.shape(values)}. "
-                f"Return days × experts, here {expected_shape}."
+                f"Return days x experts, here {expected_shape}."
             )
         return block
 

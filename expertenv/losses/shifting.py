@@ -39,7 +39,7 @@ class Shifting(Comparator):
         n_rows = min(self.switches, possible_switches) + 1
         if n_experts * n_rows > MAX_TOTALS:
             raise InputError(
-                f"{self.name} keeps {n_experts:,} × {n_rows:,} numbers, and the limit is {MAX_TOTALS:,}. "
+                f"{self.name} keeps {n_experts:,} x {n_rows:,} numbers, and the limit is {MAX_TOTALS:,}. "
                 "Allow fewer switches, or use fewer experts."
             )
 

@@ -121,6 +121,10 @@ class LossSource(ABC):
         """The sentences on the numbers of a table that were not used. Other sources have none."""
         return self.plan.left_out if self._was_read_from_table() else []
 
+    def _fingerprinted_description(self) -> str | None:
+        """`description` in the spelling that fingerprints cover, which must be the same in every release."""
+        return self.description
+
     def _described_as(self, stored_description: str) -> Self:
         """Return a shallow copy with the description that a results folder stored, if this source is from a table.
 

@@ -197,7 +197,7 @@ def _as_real_matrix(data: Any) -> np.ndarray:
     if values.size == 0:
         raise InputError(f"The table is empty (shape {values.shape}). Give at least one day and one expert.")
     if values.ndim != 2:
-        raise InputError(f"The table has shape {values.shape}. Give two dimensions: days × experts.")
+        raise InputError(f"The table has shape {values.shape}. Give two dimensions: days x experts.")
     if values.dtype.kind not in _REAL_KINDS:
         for (row, column), value in np.ndenumerate(values):
             if not isinstance(value, int | float | np.integer | np.floating):

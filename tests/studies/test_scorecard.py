@@ -188,7 +188,7 @@ def test_own_trials_yardsticks_and_the_frontier(tmp_path):
     assert not rows.linear["all alike"].any()
     assert "all alike, so a pass there says nothing" in repr(card)
     assert f"mine {rows.frontier_ratio['table', 'mine']:.2f}" in card.plot().axes[1].get_title("left")
-    assert "× frontier" in card.report(tmp_path).read_text()
+    assert "x frontier" in card.report(tmp_path).read_text()
 
 
 @pytest.mark.parametrize(

@@ -82,7 +82,7 @@ def rows_of(reading: Reading, unfit: Unfit, index: pd.Index | None) -> ForecastR
     if reading.series:
         sheet.notes.append(f"{len(runs):,} series in {sheet.titles(reading.series)}")
     sheet.notes.append(
-        f"{format_count(len(table.rows), 'row')} × {format_count(table.experts.values.shape[1], 'forecaster')}"
+        f"{format_count(len(table.rows), 'row')} x {format_count(table.experts.values.shape[1], 'forecaster')}"
     )
     days, columns = sheet.take(table.rows), [*reading.series, *reading.day]
     if reading.layout != "long":

@@ -56,7 +56,7 @@ class SlotsVector(JsonSpecMixin, VectorEnv):
         # The first view validates the settings before the others are made. Later it is asked for what they all share.
         first_view = SlotsView(**settings)
         self._first = first_view
-        whole_number("num_envs × slots", self.num_envs * first_view.size, most=MAX_TOTAL_SLOTS)
+        whole_number("num_envs x slots", self.num_envs * first_view.size, most=MAX_TOTAL_SLOTS)
         self._comparator = _parse_regret_argument(regret, first_view)
         self._horizon = first_view.core._horizon
         self._limit = None if max_episode_steps is None else whole_number("max_episode_steps", max_episode_steps)

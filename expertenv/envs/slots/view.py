@@ -240,7 +240,7 @@ class SlotsView(EnvWithSpec):
             if 0 <= play < self.size and 0 <= refill <= self.size:
                 return play, refill
 
-        expected_form = f"one int, play × {self.size + 1} + refill" if self.discrete else "two ints, [play, refill]"
+        expected_form = f"one int, play x {self.size + 1} + refill" if self.discrete else "two ints, [play, refill]"
         raise InputError(
             f"The action {action!r:.80} is not in {self.action_space}. Give {expected_form}, "
             f"with play from 0 to {self.size - 1} and refill from 0 to {self.size} (none)."

@@ -129,7 +129,7 @@ class SteadyFlips(MixedFlips):
 
 
 class Needle(SteadyFlips):
-    """Random 0/1 losses of mean 0.5, with one hidden expert of mean 0.5 − gap.
+    """Random 0/1 losses of mean 0.5, with one hidden expert of mean 0.5 - gap.
 
     `gap` is from 0 to 0.5. Every loss is an independent coin flip. As in all generated sources, losses are computed
     when asked for, so no table is stored. The episode's key, a random number drawn at each `reset`, fixes the losses

@@ -16,7 +16,7 @@ _KEEP_COIN_FLIP = -1.0  # marks the hidden expert among the even-day losses of `
 
 
 class Switching(MixedFlips):
-    """Each phase has its own leader, of mean loss 0.5 − 2·gap. The best expert, at 0.5 − gap throughout, leads in none.
+    """Each phase has its own leader, of mean loss 0.5 - 2*gap. The best expert, at 0.5 - gap throughout, leads in none.
 
     The days are cut into phases of equal length, give or take a day. All other experts have a mean of 0.5, and so does
     a leader outside its phase. An agent that follows each leader in turn can lose less than the best single expert.
@@ -66,8 +66,8 @@ class Switching(MixedFlips):
 
 
 class Decoy(MixedFlips):
-    """A `share` of the experts have a mean loss of 0.5 − 2·gap `until` a fraction of the days, then of 0.5 + 2·gap. The
-    best is at 0.5 − gap throughout.
+    """A `share` of the experts have a mean loss of 0.5 - 2*gap `until` a fraction of the days, then of 0.5 + 2*gap. The
+    best is at 0.5 - gap throughout.
 
     These decoys look better than the best expert at first, and can crowd it out of a small memory. All other experts
     have a mean of 0.5. Every loss is an independent 0 or 1.
@@ -114,7 +114,7 @@ class Decoy(MixedFlips):
 
 
 class Late(MixedFlips):
-    """Random 0/1 losses of mean 0.5. From the fraction `start` of the days on, one hidden expert is at 0.5 − gap.
+    """Random 0/1 losses of mean 0.5. From the fraction `start` of the days on, one hidden expert is at 0.5 - gap.
 
     Until then nothing tells that expert from the others, so an agent must keep searching. Every loss is independent.
     `gap` is from 0 to 0.5, and `start` from 0 to 1.
@@ -148,7 +148,7 @@ class Late(MixedFlips):
 
 
 class Seesaw(Needle):
-    """Built to hurt `racing`. Two halves of the experts take turns to lose 1 and 0; the best is a coin at 0.5 − gap.
+    """Built to hurt `racing`. Two halves of the experts take turns to lose 1 and 0; the best is a coin at 0.5 - gap.
 
     An agent that leans towards yesterday's winners loses to both halves. Every ordinary expert then seems to have a
     lead on it, and the best one's small edge does not stand out in a short trial.

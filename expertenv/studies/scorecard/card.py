@@ -33,7 +33,7 @@ _TABLE_HEADER = (
     "exponent",
     "95% interval",
     "of uniform's",
-    "× frontier",
+    "x frontier",
     "score",
 )
 _SCORES_CAPTION = "Scores, from 0 (no better than a random player) to 1 (no regret):"
@@ -283,7 +283,7 @@ class Scorecard:
         lines = [list(_TABLE_HEADER)]
         lines.extend(_format_row(row) for row in self.summary_rows())
         if self.version == 1:
-            frontier_column = _TABLE_HEADER.index("× frontier")
+            frontier_column = _TABLE_HEADER.index("x frontier")
             for line in lines:
                 del line[frontier_column]
         return lines
@@ -317,7 +317,7 @@ class Scorecard:
         if self.version > 1:
             notes.append("adahedge is left out where a run would take it over about ten seconds.")
             notes.append(
-                "The frontier is √(nT/k), with k = words / 4. No agent can do much better on its worst losses."
+                "The frontier is sqrt(nT/k), with k = words / 4. No agent can do much better on its worst losses."
             )
         return notes
 

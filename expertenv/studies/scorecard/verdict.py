@@ -19,8 +19,9 @@ LINEAR_EXPONENT = 0.85
 LINEAR_SHARE = 0.8
 """Regret that is at least this share of a random player's counts as linear."""
 RULE = (
-    f"An agent is marked linear if its regret at the longest horizon is above √(T ln n), the rate of MWU, and either "
-    f"grows with an exponent of at least {LINEAR_EXPONENT} or is at least {LINEAR_SHARE:.0%} of a random player's. "
+    f"An agent is marked linear if its regret at the longest horizon is above sqrt(T ln n), the rate of MWU, and "
+    f"either grows with an exponent of at least {LINEAR_EXPONENT} or is at least {LINEAR_SHARE:.0%} of a random "
+    "player's. "
     "Where the gap shrinks with T, even a random player has the exponent 1/2, so there the share alone counts. "
     "With a mean regret of 0 or less at any horizon there is no exponent, and the growth is judged by whether the "
     f"second rise in regret is as large, against the first, as that of T^{LINEAR_EXPONENT}. "

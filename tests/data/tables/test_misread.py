@@ -72,7 +72,7 @@ def both_ways(command, flags):
 def test_it_is_combined(flags, right, rows, forecasters):
     result = both_ways("combine", flags)
     assert round(result["summary"]["combined"]["rmse"], 4) == right
-    assert f"{rows} rows × {forecasters} forecasters" in result["description"]
+    assert f"{rows} rows x {forecasters} forecasters" in result["description"]
 
 
 @pytest.mark.parametrize(

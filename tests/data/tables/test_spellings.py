@@ -64,7 +64,7 @@ SPELLINGS = {
 def test_every_spelling_gives_the_clean_table(tmp_path, spelling):
     table = read(tmp_path, SPELLINGS[spelling])
     assert (table.values.tolist(), table.names) == (VALUES.tolist(), NAMES)
-    assert "4 days × 3 experts" in table.description
+    assert "4 days x 3 experts" in table.description
 
 
 WRITERS = {

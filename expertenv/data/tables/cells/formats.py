@@ -77,7 +77,7 @@ def _read_npy(path: Path) -> Sheet:
     except ValueError as error:
         raise InputError(f"Cannot map the array: {error}. Save a whole array of plain numbers.") from None
     if values.dtype.kind not in "biuf" or values.ndim not in (1, 2):
-        raise InputError(f"The array is {values.dtype} of shape {values.shape}. Save real numbers, days × experts.")
+        raise InputError(f"The array is {values.dtype} of shape {values.shape}. Save real numbers, days x experts.")
     mapped = values.nbytes > limits.MAX_COPIED_BYTES
     if not mapped:  # a mapped array changes with its file, and kills the process if that shrinks
         values = np.array(values)

@@ -20,4 +20,4 @@ def check_bytes(size: int) -> None:
 def check_cells(rows: int, columns: int) -> None:
     """Refuse a table of more than MAX_CELLS."""
     if rows * columns > MAX_CELLS:
-        raise InputError(f"A table of {rows:,} × {columns:,} is over the limit of {MAX_CELLS:,} cells. {_FIX}")
+        raise InputError(f"A table of {rows:,} x {columns:,} is over the limit of {MAX_CELLS:,} cells. {_FIX}")

@@ -94,7 +94,7 @@ def to_numbers(
     facts = {
         "decimal commas": decimal == ",",
         "percentages divided by 100": matches(numbers, "%").any(),
-        "left out what follows a number in brackets or after ±": spread,
+        "left out what follows a number in brackets or after +/-": spread,
     }
     numbers = pc.replace_substring_regex(numbers, "[, '’]" if decimal == "." else "[. '’]", "")
     # "e-2" and not a division, so that 12.3% is exactly the float 0.123.
