@@ -35,4 +35,13 @@ def planned(data: Any, options: Options, purpose: Purpose | None) -> Iterator[tu
         warn_of_doubts(reading, f"{about}: ")
         yield reading, name
     except InputError as error:
-        raise InputError(f"{about}: {error}") from None
+        raise InputError(f"{about}: {error}{_caution(str(error), purpose)}") from None
+
+
+def _caution(message: str, purpose: Purpose | None) -> str:
+    """A sentence to follow advice that would also settle a column of timing, unless the advice allows for that."""
+    if purpose is None or not purpose.combining or purpose.delayed or "--delay" in message:
+        return ""
+    if not any(flag in message for flag in ("--ignore", "--where", "--series")):
+        return ""
+    return " If that column says when forecasts were made, or how far ahead, give --issued, --lead or --delay too."

@@ -57,6 +57,10 @@ class Reading:
     order: str = "file"
     timing: dict[str, int] = field(default_factory=dict)
     """The columns of "cutoff", "issued" and "lead"."""
+    unexplained: list[int] = field(default_factory=list)
+    """For combining, the columns that may be timing and are not used as such."""
+    unfiltered: Sheet | None = None
+    """The sheet before any rows were left out."""
     turned: "Reading | None" = None
     """The transposed table that this one was made of."""
     pins: dict[str, Any] = field(default_factory=dict)

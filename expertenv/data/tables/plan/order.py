@@ -18,15 +18,17 @@ from expertenv.data.tables.schedule import is_exact, steps_within, time_parts
 from expertenv.data.tables.words import TIMING_WORDS, YEARS, words_of
 
 _UNITS = [YEARS, {"quarter", "qtr"}, {"month"}, {"week", "wk"}, {"day", "weekday", "dow"}, {"hour"}, {"minute"}]
-_DAY_UNIT, _LONGEST_ROUND = 4, 366
+DAY_UNIT = 4
+NO_UNIT = len(_UNITS)
+_LONGEST_ROUND = 366
 _LEADS = frozenset(["step", "steps", "forecast", "ahead"])
 _TWO_DIGIT_YEAR = r"^\d\d[-/.]\d\d[-/.]\d\d$"
 
 
-def _unit_of(sheet: Sheet, column: int) -> int:
+def unit_of(sheet: Sheet, column: int) -> int:
     """A number that is greater for a smaller unit of time."""
     words = words_of(sheet.name(column))
-    return next((unit for unit, names in enumerate(_UNITS) if not names.isdisjoint(words)), len(_UNITS))
+    return next((unit for unit, names in enumerate(_UNITS) if not names.isdisjoint(words)), NO_UNIT)
 
 
 def time_columns(reading: Reading, labels: list[int]) -> list[int]:
@@ -39,9 +41,9 @@ def time_columns(reading: Reading, labels: list[int]) -> list[int]:
     labels = [c for c in labels if c in dates or TIMING_WORDS.isdisjoint(words_of(sheet.name(c)))]  # `lead_month`
     parts = [c for c in labels if (is_time(sheet, c) or sheet.name(c).lower() == "t") and c not in dates]
     if dates:
-        parts = [c for c in parts if _unit_of(sheet, c) > _DAY_UNIT and _LEADS.isdisjoint(words_of(sheet.name(c)))]
+        parts = [c for c in parts if unit_of(sheet, c) > DAY_UNIT and _LEADS.isdisjoint(words_of(sheet.name(c)))]
     parts = [c for c in parts if not sheet.absent(c).any() and times_of(sheet, c, reading.options.dayfirst, True)]
-    return dates[:1] + sorted(parts, key=lambda column: _unit_of(sheet, column))
+    return dates[:1] + sorted(parts, key=lambda column: unit_of(sheet, column))
 
 
 def plan_order(reading: Reading) -> None:
@@ -103,7 +105,7 @@ def _order_of_rows(reading: Reading, sure: bool) -> str:
             "file" if falls and parts[0].kind == "calendar" and _clock_goes_round(starts, series, repeated) else "time"
         )
     if not falls or (steps <= 0).all():
-        if steps.any() and (_unit_of(sheet, key[-1]) >= _DAY_UNIT or not repeated.any()) and is_exact(reading):
+        if steps.any() and (unit_of(sheet, key[-1]) >= DAY_UNIT or not repeated.any()) and is_exact(reading):
             return "time"
         return "reversed" if falls else "file"  # rows within a month or a year still follow each other
     small = starts[0].max() <= _LONGEST_ROUND
@@ -113,8 +115,7 @@ def _order_of_rows(reading: Reading, sure: bool) -> str:
         return "file"
     raise InputError(
         f"The rows are not in the order of {sheet.titles(key)}, and a forecast must not learn from later ones. If they "
-        f"are in the order of time as they are, give --order file or {sheet.flags('ignore', key)}. To sort them, give "
-        f"{sheet.flags('day', key)}."
+        f"are in the order of time as they are, give --order file. To sort them, give {sheet.flags('day', key)}."
     )
 
 

@@ -9,6 +9,7 @@ from expertenv.core import TableWarning, warn_caller
 from expertenv.data.tables.cells.sheet import Sheet
 from expertenv.data.tables.options import Column
 from expertenv.data.tables.plan.timing import timing_by_name, unheeded_timing
+from expertenv.data.tables.plan.unexplained import unexplained_columns
 from expertenv.data.tables.reading import Reading
 from expertenv.data.tables.table_plan import TablePlan
 
@@ -55,9 +56,12 @@ def _of_cells(reading: Reading) -> dict[str, Any]:
 def _of_columns(reading: Reading) -> dict[str, Any]:
     sheet, layout, name = reading.sheet, reading.layout, _namer(reading.sheet)
     day = reading.day if reading.repeats != "keep" or layout == "series" else reading.time or reading.day
-    # Timing is pinned as a label, since --ignore would settle it for `combine`.
-    labels = reading.labels + [column for column in timing_by_name(reading) if reading.roles[column][0] == "ignored"]
-    ignored = [c for c in reading.having("ignored") if c not in labels]
+    # What may be timing is never pinned under --ignore, since that would settle it for `combine`.
+    suspects = timing_by_name(reading)
+    if reading.purpose.loss and not reading.purpose.combining and reading.having("ignored"):
+        suspects += unexplained_columns(reading)
+    labels = reading.labels + [column for column in reading.having("ignored") if column in suspects]
+    ignored = [c for c in reading.having("ignored") if c not in labels and c not in reading.unexplained]
     options: dict[str, Any] = {
         "layout": None if layout == "series" else layout,
         "day": list(map(name, day)),

@@ -20,6 +20,7 @@ from expertenv.data.tables.plan.second_file import open_outcomes, plan_match
 from expertenv.data.tables.plan.timing import check_timing, place_timing
 from expertenv.data.tables.plan.tools import place_search
 from expertenv.data.tables.plan.transposed import plan_transposed
+from expertenv.data.tables.plan.unexplained import doubt_unexplained
 from expertenv.data.tables.plan.wide import plan_wide
 from expertenv.data.tables.reading import SAID, Purpose, Reading
 
@@ -28,6 +29,7 @@ def plan_reading(sheet: Sheet, options: Options, purpose: Purpose) -> Reading:
     """The plan of a table of losses or forecasts."""
     turns = options.layout == "transposed"  # its timing is in rows, which have their turn later
     reading = Reading(sheet, replace(options, cutoff=None, issued=None, lead=None) if turns else options, purpose)
+    reading.unfiltered = sheet
     choose_rows(reading)
     place_said(reading)
     reading.options = options
@@ -47,6 +49,8 @@ def plan_reading(sheet: Sheet, options: Options, purpose: Purpose) -> Reading:
         plan_order(reading)
     if reading.infers_timing:
         check_timing(reading)
+    if purpose.combining:
+        doubt_unexplained(reading)
     if purpose.loss != "zero-one" and (purpose.loss or purpose.scale is not None):  # else such a number is out of range
         refuse_markers(reading)
     return reading
@@ -58,10 +62,10 @@ def leave_out_new(reading: Reading) -> None:
     new = [column for column in reading.free if sheet.name(column) or not sheet.absent(column).all()]
     reading.assign(reading.free, "ignored", "not in the pinned options")
     if new:
-        timing = ", or if it says when forecasts were made, to --cutoff, --issued or --lead"
+        timing = "If it is timing, give it to --cutoff, --issued or --lead. If not, add"
         reading.doubts.append(
-            f"The pinned options do not name {sheet.titles(new)}, so that is left out. Add it to --columns, --index or "
-            f"--ignore{timing if reading.purpose.combining else ''}."
+            f"The pinned options do not name {sheet.titles(new)}, so that is left out. "
+            f"{timing if reading.purpose.combining else 'Add'} it to --columns, --index or --ignore."
         )
 
 

@@ -1,4 +1,4 @@
-"""For combining: the columns that say when a forecast was made. Where one is in doubt, nothing is combined."""
+"""For combining: the columns that say when a forecast was made. They are known by their names."""
 
 from dataclasses import replace
 
@@ -9,12 +9,12 @@ from expertenv.data.tables.cells.keys import count_keys
 from expertenv.data.tables.cells.spelling import matches
 from expertenv.data.tables.cells.times import Times, holds_dates, times_of
 from expertenv.data.tables.plan.counters import follows_outcomes
-from expertenv.data.tables.plan.labels import place_series
+from expertenv.data.tables.plan.labels import names_experts, place_series
 from expertenv.data.tables.plan.order import time_columns
 from expertenv.data.tables.plan.shapes import LONG, is_sorted, is_whole, repeats_ids
 from expertenv.data.tables.plan.tools import is_backtest
 from expertenv.data.tables.reading import SAID, Reading
-from expertenv.data.tables.schedule import arrival, time_parts
+from expertenv.data.tables.schedule import arrival
 from expertenv.data.tables.words import TIMING_WORDS, words_of
 
 _CUTOFFS = {"cutoff", "cut off", "origin", "forecast origin"}
@@ -39,7 +39,7 @@ def _open_columns(reading: Reading) -> list[int]:
     return [column for column in range(sheet.width) if column not in closed and sheet.name(column)]
 
 
-def _speaks_of_timing(reading: Reading, column: int) -> bool:
+def speaks_of_timing(reading: Reading, column: int) -> bool:
     """Whether a column's name does, and it could hold times or leads."""
     sheet, words = reading.sheet, _words(reading, column)
     if TIMING_WORDS.isdisjoint(words) and " ".join(words[:2]) not in _PHRASES:
@@ -75,7 +75,8 @@ def place_timing(reading: Reading) -> None:
     named = timing_by_name(reading)
     reading.assign([column for column in named if column not in reading.roles], "label", "its name speaks of timing")
     names = {c: " ".join(word for word in _words(reading, c) if word not in _OF_TIME) for c in named}
-    cutoffs = [c for c in named if names[c] in _CUTOFFS and times_of(sheet, c, reading.options.dayfirst, True)]
+    cutoffs = [c for c in named if names[c] in _CUTOFFS or ("cutoff" in names[c] and _holds_issues(reading, c))]
+    cutoffs = [c for c in cutoffs if times_of(sheet, c, reading.options.dayfirst, True)]
     issues = [c for c in named if _holds_issues(reading, c) and c not in cutoffs]
     leads = [c for c in named if " ".join(_words(reading, c)) in _LEADS and _is_steps(reading, c)]
     labels = [column for column in sorted(reading.labels) if column not in (*cutoffs, *issues, *leads)]
@@ -100,7 +101,21 @@ def place_timing(reading: Reading) -> None:
             if found[0] not in reading.series and (role != "lead" or not time or reading.options.repeats):
                 reading.assign(found[:1], "timing", f"known by its name as --{role}")
     if reading.options.series is None and (is_backtest(sheet) or timing.keys() - {"lead"}):
-        place_series(reading, [c for c in columns if sheet.name(c) == "unique_id"][:1], "the series of a backtest")
+        ids = [column for column in columns if sheet.name(column) == "unique_id"][:1]
+        if ids and _repeats_forecaster(reading, ids[0], time):
+            reading.assign(ids, "ignored", "repeats the forecaster's name")
+        else:
+            place_series(reading, ids, "the series of a backtest")
+
+
+def _repeats_forecaster(reading: Reading, column: int, time: list[int]) -> bool:
+    """Whether a column has one value for each forecaster of a long table. Series would differ in their outcomes."""
+    sheet = reading.sheet
+    count = count_keys(sheet, [column])
+    if count == 1 or count_keys(sheet, [*time, *reading.having("outcome")]) > count_keys(sheet, time):
+        return False
+    names = reading.having("expert name") or [label for label in reading.labels if names_experts(sheet, label)]
+    return any(count == count_keys(sheet, [name]) == count_keys(sheet, [name, column]) for name in names)
 
 
 def _time_and_issue(reading: Reading, time: list[int], issues: list[int]) -> tuple[list[int], list[int]]:
@@ -109,7 +124,7 @@ def _time_and_issue(reading: Reading, time: list[int], issues: list[int]) -> tup
     issues = sorted(issues, key=typical.__getitem__)
     if not time:
         return issues[-1:], issues[:-1][:1]
-    if not _is_later(reading, issues[0], time[0]):
+    if not is_later(reading, issues[0], time[0]):
         return time, issues[:1]
     return (issues[:1], time[:1]) if "forecast" in _words(reading, issues[0]) and not reading.day else (time, [])
 
@@ -153,70 +168,71 @@ def _differ_in_outcome(reading: Reading, time: list[int], lead: int) -> bool:
     return one_series and by_lead and count_keys(sheet, [*key, outcome]) > count_keys(sheet, key)
 
 
-def _is_later(reading: Reading, column: int, time: int) -> bool:
+def is_later(reading: Reading, column: int, time: int) -> bool:
     own, other = _times(reading, column), _times(reading, time)
     after = other.local + 1 if other.end is None else other.end
     return own.kind == other.kind and bool((own.on_clock_of(other) >= after).mean() > 0.5)
 
 
 def check_timing(reading: Reading) -> None:
-    """Refuse or doubt each other column that could limit what a row may learn, unless something settles it."""
+    """If no timing is in use, refuse a column whose name speaks of timing and that could limit what a row learns."""
     sheet, timing = reading.sheet, reading.timing
     for role, column in timing.items():
         if reading.roles[column][0] in ("label", "ignored"):
             reading.assign([column], "timing", f"known by its name as --{role}")
-    if reading.purpose.delayed:
+    if reading.purpose.delayed or timing.keys() - {"issued"} or _issue_limits(reading, reading.time, []):
         return
-    settled = bool(timing.keys() - {"issued"}) or _issue_limits(reading, reading.time, [])
     for column in _open_columns(reading):
-        speaks = _speaks_of_timing(reading, column)
-        if column in reading.time or (settled and not (speaks and _words(reading, column)[0] == "cutoff")):
-            continue
-        fix = (
-            "Say what it holds with --cutoff, --issued or --lead (in whole steps), or say when outcomes arrive with "
-            f"--batch and --delay. If it is no timing, give {sheet.flags('ignore', [column])}."
-        )
-        if speaks and _could_limit(reading, column):
-            raise InputError(f"The {sheet.title(column)} may say when each forecast was made, or how far ahead. {fix}")
-        if reading.time and holds_dates(sheet, column) and _could_limit(reading, column):
-            reading.doubts.append(
-                f"The {sheet.title(column)} holds other times than {sheet.titles(reading.time)}. If either says when "
-                f"each forecast was made, rows learn from outcomes that were not yet known. {fix}"
+        if column not in reading.time and speaks_of_timing(reading, column) and _could_limit(reading, column):
+            raise InputError(
+                f"The {sheet.title(column)} may say when each forecast was made, or how far ahead. Say what it holds "
+                "with --cutoff, --issued or --lead (in whole steps), or say when outcomes arrive with --batch and "
+                f"--delay. Only if it is no timing, give {sheet.flags('ignore', [column])}."
             )
 
 
+def counts_steps(reading: Reading, column: int) -> bool:
+    """Whether a column has one of the names of a lead that is counted in steps."""
+    return " ".join(word for word in _words(reading, column) if word != "time") in _LEADS | {"step", "steps", "h", "fh"}
+
+
+def readings_of(reading: Reading, column: int) -> list[Reading]:
+    """The two ways to read a second column of times: as when forecasts were made, or as what they are for."""
+    time = reading.time[0]
+    both_ends = all(_SPAN_WORDS.intersection(_words(reading, each)) for each in (column, time))
+    role = "cutoff" if both_ends or {"cutoff", "origin"} & set(_words(reading, column)) else "issued"
+    readings = [replace(reading, timing={role: column})]
+    if 2 * count_keys(reading.sheet, [column]) >= count_keys(reading.sheet, [time]):
+        readings.append(replace(reading, time=[column, *reading.time[1:]], timing={role: time}))
+    return readings
+
+
 def _could_limit(reading: Reading, column: int, either_way: bool = True) -> bool:
-    """Whether some reading of a column would change what a row may learn. One that cannot be read might."""
-    sheet = reading.sheet
+    """Whether a column, read as its name suggests, would limit what a row learns. One that cannot be read might."""
     try:
-        other = times_of(sheet, column, reading.options.dayfirst)
+        other = times_of(reading.sheet, column, reading.options.dayfirst)
         if other is None:
             return True
         if other.kind != "calendar" and (_POINTS_IN_TIME | {"date"}).isdisjoint(_words(reading, column)):  # a lead
             return bool(np.nanmax(other.start) > 1) or other.kind != "numbers"
         if not reading.time:
             return False
-        parts = time_parts(reading)
-        if not parts:  # --day names labels that are no times
-            return True
-        time = parts[0]
-        both_ends = all(_SPAN_WORDS.intersection(_words(reading, each)) for each in (column, reading.time[0]))
-        role = "cutoff" if both_ends or {"cutoff", "origin"} & set(_words(reading, column)) else "issued"
-        may_be_the_time = either_way and 2 * len(np.unique(other.start)) >= len(np.unique(time.start))
-        return _limits(role, time, other) or (may_be_the_time and _limits(role, other, time))
+        trials = readings_of(reading, column)
+        return any(map(_limits, trials if either_way else trials[:1]))
     except InputError:
         return True
 
 
-def _limits(role: str, time: Times, made: Times) -> bool:
-    """Whether `made` keeps from some row the outcome of an earlier time."""
-    ready, known_at = arrival(role, time, made)
+def _limits(reading: Reading) -> bool:
+    """Whether the one column of timing keeps from some row the outcome of an earlier time."""
+    ((role, column),) = reading.timing.items()
+    ready, known_at = arrival(role, _times(reading, reading.time[0]), _times(reading, column))
     known, earlier = np.searchsorted(np.unique(ready), known_at, "right"), np.searchsorted(np.unique(ready), ready)
     return bool((known < earlier).any())
 
 
 def timing_by_name(reading: Reading) -> list[int]:
-    return [c for c in _open_columns(reading) if _speaks_of_timing(reading, c) or _holds_issues(reading, c)]
+    return [c for c in _open_columns(reading) if speaks_of_timing(reading, c) or _holds_issues(reading, c)]
 
 
 def unheeded_timing(reading: Reading) -> str | None:

@@ -83,13 +83,17 @@ def _place_experts(reading: Reading) -> None:
 def _fix(reading: Reading, columns: list[int]) -> str:
     sheet = reading.sheet
     values, advice = sheet.values[:, columns[0]], sheet.flags("ignore", columns)
-    if len(columns) == 1 and (is_whole(values) or is_sorted(values)):
+    condition = "If so"
+    if reading.purpose.combining and not reading.purpose.delayed and any(map(is_whole, sheet.of(columns).T)):
+        condition = "If so, and only if that is no timing"
+        advice = "--ignore"
+    elif len(columns) == 1 and (is_whole(values) or is_sorted(values)):
         advice += f", or {sheet.flags('index', columns)} if it labels the days"
     if len(columns) == 1 and repeats_ids(np.unique(values, return_inverse=True)[1]):
         advice = f"{where_option(sheet, columns[0])} to keep one series, or to keep every row {advice}"
         if reading.purpose.combining:
             advice = f"{sheet.flags('series', columns)} to combine each series by itself, {advice}"
-    return f"If so, give {advice}. Or name the experts with --columns, where the pattern '*' keeps them all."
+    return f"{condition}, give {advice}. Or name the experts with --columns, where the pattern '*' keeps them all."
 
 
 def _doubt_totals(reading: Reading) -> None:
