@@ -79,7 +79,7 @@ def combine(
     cutoff, issued, lead
         A column that says which outcomes a row may learn from: those up to and including its `cutoff`; those before the
         time at which it was `issued`; or those at least `lead` steps older. Names such as `cutoff`, `forecast_date` and
-        `horizon` fill them in. Another column whose name speaks of timing is refused, unless an option settles it.
+        `horizon` fill them in. If none is in use, another column whose name speaks of timing is refused.
     comparators
         Whether the summary has the best single forecaster, the mean and the best fixed mix. They take evaluating every
         forecaster, which is put off until they are first asked for.
@@ -95,6 +95,9 @@ def combine(
 
     Warns
     -----
+    TableWarning
+        If a column of times or whole numbers is not explained, and could limit what a row learns. State the timing, or
+        `ignore` the column if it is no timing.
     GrossErrorWarning
         Once, if a row has a gain of over 1,000 times the usual, and the rule could `clip` it but does not.
     QuantileWarning

@@ -74,7 +74,7 @@ def test_numbers_out_of_order_are_asked_about_unless_they_go_round():
         combine(table(30).assign(week=[*range(40, 53), *range(1, 18)]), "y").forecast, alone(table(30))
     )
     frame = table(30).assign(week=np.random.default_rng(0).permutation(30) + 1)
-    with pytest.raises(InputError, match=r"--ignore week.*--day week"):
+    with pytest.raises(InputError, match=r"--order file.*--day week"):
         combine(frame, "y")
     np.testing.assert_array_equal(combine(frame, "y", ignore="week").forecast, alone(frame))
     np.testing.assert_array_equal(

@@ -101,7 +101,6 @@ def late(delay):
         ({"date": DATES, "horizon": 3}, {"columns": ["a", "b", "c"]}, 2),
         ({"date": DATES, "horizon": 3}, {"ignore": "horizon"}, 0),
         ({"date": DATES, "horizon": 3, "created": "2025-01-01"}, {}, 2),
-        ({"date": DATES, "cutoff": DAYS[7:37], "horizon": 72}, {}, 2),
         ({"date": DATES, "lead_hours": 72}, {"delay": 2}, 2),
         ({"date": DAYS[8:38], "forecast_date": DATES}, {}, 2),
         ({"issued": DATES, "horizon": 3}, {}, 3),
@@ -147,8 +146,19 @@ def test_a_second_column_of_times_is_doubted(shift):
     frame = PLAIN.assign(date=DATES, stand=DATES + pd.Timedelta(days=shift))
     with pytest.warns(TableWarning, match="'stand'.*--issued"):
         mix = combine(frame, "y")
-    assert mix.forecast.tolist() == late(0) == combine(frame, **mix.plan.options).forecast.tolist()
+    with pytest.warns(TableWarning, match="'stand'.*--issued"):
+        pinned = combine(frame, **mix.plan.options)
+    assert mix.forecast.tolist() == late(0) == pinned.forecast.tolist()
     assert "'stand'" in str(mix)
+
+
+def test_a_horizon_in_another_unit_gives_way_to_the_cutoff_with_a_warning():
+    frame = PLAIN.assign(date=DATES, cutoff=DAYS[7:37], horizon=72)
+    with pytest.warns(TableWarning, match="'horizon'"):
+        mix = combine(frame, "y")
+    with pytest.warns(TableWarning, match="'horizon'"):
+        pinned = combine(frame, **mix.plan.options)
+    assert mix.forecast.tolist() == late(2) == pinned.forecast.tolist()
 
 
 def test_a_step_is_the_spacing_in_time_and_not_a_row():

@@ -198,7 +198,7 @@ def test_pinned_options_settle_nothing_that_the_user_did_not():
 
 
 def test_durations_and_transposed_tables_are_accounted_for():
-    frame = forecasts().assign(date=DATES, xq=pd.Timedelta(days=3))
+    frame = forecasts().assign(date=DATES, xq=pd.Timedelta(days=3)).set_index("xq")
     assert all("'xq'" in message for message in warnings_before_and_after_pinning(frame))
     turned = forecasts().assign(xq=3).set_axis(DATES.astype(str)).T.rename_axis("model").reset_index()
     assert all("--lead xq" in message for message in warnings_before_and_after_pinning(turned))

@@ -124,7 +124,7 @@ def _time_and_issue(reading: Reading, time: list[int], issues: list[int]) -> tup
     issues = sorted(issues, key=typical.__getitem__)
     if not time:
         return issues[-1:], issues[:-1][:1]
-    if not is_later(reading, issues[0], time[0]):
+    if not _is_later(reading, issues[0], time[0]):
         return time, issues[:1]
     return (issues[:1], time[:1]) if "forecast" in _words(reading, issues[0]) and not reading.day else (time, [])
 
@@ -168,7 +168,7 @@ def _differ_in_outcome(reading: Reading, time: list[int], lead: int) -> bool:
     return one_series and by_lead and count_keys(sheet, [*key, outcome]) > count_keys(sheet, key)
 
 
-def is_later(reading: Reading, column: int, time: int) -> bool:
+def _is_later(reading: Reading, column: int, time: int) -> bool:
     own, other = _times(reading, column), _times(reading, time)
     after = other.local + 1 if other.end is None else other.end
     return own.kind == other.kind and bool((own.on_clock_of(other) >= after).mean() > 0.5)
@@ -196,11 +196,11 @@ def counts_steps(reading: Reading, column: int) -> bool:
     return " ".join(word for word in _words(reading, column) if word != "time") in _LEADS | {"step", "steps", "h", "fh"}
 
 
-def readings_of(reading: Reading, column: int) -> list[Reading]:
+def readings_of(reading: Reading, column: int, role: str) -> list[Reading]:
     """The two ways to read a second column of times: as when forecasts were made, or as what they are for."""
     time = reading.time[0]
-    both_ends = all(_SPAN_WORDS.intersection(_words(reading, each)) for each in (column, time))
-    role = "cutoff" if both_ends or {"cutoff", "origin"} & set(_words(reading, column)) else "issued"
+    if all(_SPAN_WORDS.intersection(_words(reading, each)) for each in (column, time)):
+        role = "cutoff"  # one span starts where the last one ends
     readings = [replace(reading, timing={role: column})]
     if 2 * count_keys(reading.sheet, [column]) >= count_keys(reading.sheet, [time]):
         readings.append(replace(reading, time=[column, *reading.time[1:]], timing={role: time}))
@@ -217,7 +217,8 @@ def _could_limit(reading: Reading, column: int, either_way: bool = True) -> bool
             return bool(np.nanmax(other.start) > 1) or other.kind != "numbers"
         if not reading.time:
             return False
-        trials = readings_of(reading, column)
+        role = "cutoff" if {"cutoff", "origin"} & set(_words(reading, column)) else "issued"
+        trials = readings_of(reading, column, role)
         return any(map(_limits, trials if either_way else trials[:1]))
     except InputError:
         return True

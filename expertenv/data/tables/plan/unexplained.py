@@ -14,7 +14,7 @@ from expertenv.data.tables.cells.spelling import matches
 from expertenv.data.tables.cells.times import Times, holds_dates, times_of
 from expertenv.data.tables.plan.order import DAY_UNIT, NO_UNIT, time_columns, unit_of
 from expertenv.data.tables.plan.shapes import LONG, is_whole
-from expertenv.data.tables.plan.timing import counts_steps, is_later, readings_of, speaks_of_timing
+from expertenv.data.tables.plan.timing import counts_steps, readings_of, speaks_of_timing
 from expertenv.data.tables.reading import SAID, Reading
 from expertenv.data.tables.schedule import schedule
 from expertenv.data.tables.words import DAY_WORDS, TIMES, plain_name, words_of
@@ -69,8 +69,8 @@ def _doubt(reading: Reading, column: int) -> str:
     assumed = "is combined as a forecaster" if is_forecaster else "is not used as timing"
     if reading.time:
         assumed += f", and {sheet.title(reading.time[0])} is taken as the time that is forecast"
-    parts = [f"The {sheet.title(column)} {assumed}. Rows may so learn from outcomes that were not yet known."]
-    if _kind_of(reading, column) and reading.time and is_later(reading, column, reading.time[0]):
+    parts = [f"The {sheet.title(column)} {assumed}. So rows may learn from outcomes that were not yet known."]
+    if _is_after_time(reading, column):
         made = sheet.typed(reading.time[0])
         parts.append(f"If it is the time that is forecast, give --day {name} with --issued {made} or --cutoff {made}.")
     else:
@@ -153,6 +153,15 @@ def _kind_of(reading: Reading, column: int) -> str | None:
     return None if times is None else times.kind
 
 
+def _is_after_time(reading: Reading, column: int) -> bool:
+    """Whether most of a column's times are later than the row's own."""
+    time = _times(reading, reading.time[0]) if reading.time else None
+    own = _times(reading, column)
+    if time is None or own is None or own.kind != time.kind:
+        return False
+    return bool((own.start > time.start).mean() > 0.5)
+
+
 def _holds_times(reading: Reading, column: int) -> bool:
     """Whether a column holds whole numbers, durations, dates, or times of the same kind as the rows' own."""
     sheet = reading.sheet
@@ -219,12 +228,17 @@ def _could_limit_further(reading: Reading, column: int) -> bool:
     kind = _kind_of(reading, column)
     if kind is None or reading.layout == "transposed":
         return True
-    if kind == "numbers" and not counts_steps(reading, column):
-        return True  # in a unit that is large enough, even a lead of 1 would
-    if kind != "numbers" and not reading.time:
+    if kind == "numbers":
+        if not counts_steps(reading, column):
+            return True  # in a unit that is large enough, even a lead of 1 would
+        if np.nanmax(reading.sheet.values[:, column]) <= 1:
+            return False
+        trials = [replace(reading, timing={"lead": column})]
+    elif reading.time:
+        trials = readings_of(reading, column, "issued")  # this is stricter than a cutoff at the same time
+    else:
         return True
     try:
-        trials = [replace(reading, timing={"lead": column})] if kind == "numbers" else readings_of(reading, column)
         now = _outcomes_known(reading)
         return any((_outcomes_known(trial) < now).any() for trial in trials)
     except InputError:
