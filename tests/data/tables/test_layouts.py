@@ -139,5 +139,5 @@ def test_models_with_a_date_of_release_are_not_doubted(read, corner, names):
 
 @pytest.mark.parametrize("day", [["forecast_date", "site"], ["site", "forecast_date"], ["site"], ["site", "site"]])
 def test_a_day_that_holds_no_times_is_refused_beside_a_time_of_issue(day):
-    with pytest.raises(InputError, match="--day"):
+    with pytest.warns(expertenv.TableWarning, match="'event_date'"), pytest.raises(InputError, match="--day"):
         expertenv.combine("two-day-columns.csv", "y", day=day)

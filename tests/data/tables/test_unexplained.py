@@ -216,7 +216,7 @@ def test_both_files_are_accounted_for(tmp_path):
 
 def test_a_refusal_that_advises_ignore_also_speaks_of_timing():
     with pytest.raises(InputError, match=r"--ignore.*how far ahead.*--delay"):
-        combine(forecasts().assign(date=DATES, xq="3d"), "y")
+        combine(forecasts().assign(date=DATES, xq="3 Tage"), "y")
 
 
 @pytest.mark.parametrize(

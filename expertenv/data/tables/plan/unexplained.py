@@ -192,8 +192,9 @@ def _repeats_time(reading: Reading, column: int) -> bool:
         if own.end is None or not ((own.local <= time.local) & (time.local < own.end)).all():
             return False
         return plain_name(name) in DAY_WORDS or bool((own.end - own.local > DAY).all())
-    if own.kind != "numbers":
-        return False
+    if own.kind != "numbers":  # under a name such as `year_month`, 2030-03 is read as a season
+        months = time.local.astype("datetime64[us]").astype("datetime64[M]")
+        return reading.sheet.text(column).to_pylist() == months.astype(str).tolist()
     # A lead of 3 equals the month throughout March, so a small constant needs the name of a part too.
     if np.ptp(own.start) == 0 and own.start[0] < 1000 and _PART_WORDS.isdisjoint(words_of(name)[-1:]):
         return False
