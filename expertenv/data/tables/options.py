@@ -90,6 +90,10 @@ class Options:
             one_of("option", name, [field.name for field in fields(cls) if field.name not in without])
         return cls(**given)
 
+    def settling(self, name: str) -> Any:
+        """Return `layout`, `index` or `columns` if it can settle a doubt. Pinned ones may only repeat a guess."""
+        return None if self.pinned else getattr(self, name)
+
     def __post_init__(self) -> None:
         if self.encoding is not None:
             try:

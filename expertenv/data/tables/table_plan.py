@@ -26,7 +26,7 @@ class TablePlan:
         "timing" and "ignored". A long or transposed table also has "expert name" and "value".
     options : dict
         The arguments with which the same reader reads such a table in the same way, and infers nothing. A column that
-        is missing is then an error, and a new one is left out with a `TableWarning`.
+        is missing is then an error, and a new one is left out with a `TableWarning`. Doubts still give their warning.
     left_out, doubts : list of str
         Sentences on the numbers that were left out or not used, and on what may be taken for something that it is not.
 

@@ -15,7 +15,7 @@ def words_of(name: str) -> tuple[str, ...]:
     return tuple(_WORD.findall(text))
 
 
-def plain_name(name: object) -> str:
+def base_name(name: object) -> str:
     """A name in lower case, less an ending such as `_id`. What pandas calls an unnamed column is empty."""
     text = re.sub(r"^unnamed: \d+(\.\d+)?$|^#$", "", str(name).strip().lower())
     return re.sub(r"(?<=[a-z])[ _.-](id|no|number|index|name|utc|time|\d)$", "", text)
@@ -29,7 +29,7 @@ DAY_WORDS = _set("""day days date dates datetime datum time timestamp ts ds t st
 quarter year epoch trial row index idx id no nr task dataset""")
 EXPERT_WORDS = _set("expert experts model models forecaster name method algorithm variable arm config")
 VALUE_WORDS = _set("value loss error forecast prediction reward accuracy score")
-"""These three are whole names, as `plain_name` gives them. The rest are words within a name."""
+"""These three are whole names, as `base_name` gives them. The rest are words within a name."""
 
 YEARS = _set("year yr season jahr saison année année año temporada anno ano jaar rok год сезон 年 年份 年度")
 TIMES = YEARS | _set("""day date datetime time timestamp ts ds hour hr minute weekday dow week wk epiweek month quarter

@@ -8,14 +8,18 @@ import expertenv
 
 @pytest.fixture
 def read(tmp_path):
-    """Reads text, bytes or a DataFrame's CSV, as a file. It also checks that the plan's options read it the same."""
+    """Reads text, bytes or a DataFrame's CSV, as a file. It also checks that the plan's options read it the same,
+    and keep its doubts."""
 
     def read(content, reader=expertenv.read_losses, **options):
         content = content if isinstance(content, str | bytes) else content.to_csv(index=False)
         (tmp_path / "t.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
         result = reader(tmp_path / "t.csv", **options)
+        may_doubt = result.plan.doubts or options.keys() & {"layout", "index", "columns"}
         with warnings.catch_warnings(action="error"):
+            warnings.simplefilter("ignore" if may_doubt else "error", expertenv.TableWarning)
             pinned = reader(tmp_path / "t.csv", **result.plan.options)
+        assert pinned.plan.doubts or not result.plan.doubts
         assert np.array_equal(pinned.values, result.values)
         return result
 

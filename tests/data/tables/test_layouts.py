@@ -141,3 +141,26 @@ def test_models_with_a_date_of_release_are_not_doubted(read, corner, names):
 def test_a_day_that_holds_no_times_is_refused_beside_a_time_of_issue(day):
     with pytest.warns(expertenv.TableWarning, match="'event_date'"), pytest.raises(InputError, match="--day"):
         expertenv.combine("two-day-columns.csv", "y", day=day)
+
+
+@pytest.mark.parametrize("ends", [("low", "upper"), ("lo", "high"), ("min", "upper"), ("lower", "high")])
+def test_bounds_whose_words_are_no_pair_are_left_out(read, ends):
+    frame = pd.read_csv("second-outcome.csv").drop(columns="actual_evening")
+    bounds = {f"ets_{ends[0]}": frame.ets - 1, f"ets_{ends[1]}": frame.ets + 2}
+    assert read(frame.assign(**bounds), target="actual_morning").names == ["ets", "arima", "theta"]
+
+
+@pytest.mark.parametrize(
+    ("name", "labels"),
+    [
+        ("year_month", [f"{year}-{month:02}" for year in (2010, 2011) for month in range(1, 13)]),
+        ("year_month", [f"{month:02}/2030" for month in range(1, 13)]),
+        ("year_week", [f"2030-{week:02}" for week in range(1, 40)]),
+        ("season", [f"{year}-{(year + 1) % 100:02}" for year in range(1995, 2015)]),
+    ],
+)
+def test_a_part_of_a_year_is_no_season(name, labels):
+    values = np.random.default_rng(0).normal(10, 1, (len(labels), 3))
+    frame = pd.DataFrame(values, columns=["ets", "arima", "y"])
+    in_order = expertenv.combine(frame, "y").forecast.tolist()
+    assert expertenv.combine(frame.assign(**{name: labels})[::-1], "y").forecast.tolist() == in_order[::-1]

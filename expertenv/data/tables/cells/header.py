@@ -16,7 +16,7 @@ from expertenv.data.tables.cells import limits
 from expertenv.data.tables.cells.sheet import CACHED_COLUMNS, Sheet
 from expertenv.data.tables.cells.spelling import MISSING, is_date, is_number, plain_cells, to_numbers, typed_to_numbers
 from expertenv.data.tables.options import Options
-from expertenv.data.tables.words import DAY_WORDS, EXPERT_WORDS, plain_name
+from expertenv.data.tables.words import DAY_WORDS, EXPERT_WORDS, base_name
 
 Row = tuple[int, list[str]]
 """A line's number and its cells."""
@@ -211,12 +211,12 @@ def _is_numbered_header(row: Row, body: list[list[str]], blank: set[str], unit: 
         and not is_number(cell)
         and (
             any(is_number(other[place]) or (is_date(other[place]) and not is_date(cell)) for other in below)
-            or plain_name(cell) in DAY_WORDS | EXPERT_WORDS
+            or base_name(cell) in DAY_WORDS | EXPERT_WORDS
         )
     ]
     numbers = [cell for cell in cells if is_number(cell)]
     whole = all(cell.isdecimal() for cell in numbers)
-    if worded and (whole or plain_name(cells[0]) in DAY_WORDS | EXPERT_WORDS):
+    if worded and (whole or base_name(cells[0]) in DAY_WORDS | EXPERT_WORDS):
         return True
     if not cells[0] and all(other[0] for other in below) and (whole or all(not is_number(o[0]) for o in below)):
         return True

@@ -1,7 +1,7 @@
 """Periods, such as 2019Q1, Jan 2020, Week 7 and 201601."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
 from datetime import date
 
 import numpy as np
@@ -36,11 +36,18 @@ def is_period(cell: str) -> bool:
     return bool(year and part) and (unit in _MONTHS_IN or unit in _WEEKS)
 
 
-def periods(cells: Iterable[str], are_years: bool) -> tuple[Floats, Floats | None, str] | None:
+def _is_part_of_a_year(cell: str) -> bool:
+    """Whether `cell` is like 2030-03, and so no season: the second number of 2030-31 is the next year."""
+    _, year, part = _parts_of(cell, False) or ("", 0, 0)
+    return bool(year and part) and part != (year + 1) % 100
+
+
+def periods(cells: Collection[str], are_years: bool) -> tuple[Floats, Floats | None, str] | None:
     """Where each period starts and ends, and their kind. Those that the calendar lacks only have an order."""
+    are_seasons = are_years and not any(map(_is_part_of_a_year, cells))
     found = []
     for cell in cells:
-        if (parts := _parts_of(cell, are_years)) is None:
+        if (parts := _parts_of(cell, are_seasons)) is None:
             return None
         found.append(parts)
     if len({(unit, bool(year)) for unit, year, _ in found}) > 1:

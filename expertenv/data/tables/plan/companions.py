@@ -13,9 +13,9 @@ from expertenv.data.tables.words import CENTRES, LOWER, SPREADS, STATISTICS, UPP
 
 Words = tuple[str, ...]
 _INTERVAL_WORDS = frozenset(["ci", "pi", "conf", "bound", "limit", "interval", "band"])
-_SCENARIOS = {"low": "high", "lo": "hi", "min": "max", "minimum": "maximum"}
+_SCENARIOS = frozenset(["low", "high", "lo", "hi", "min", "max", "minimum", "maximum"])
 """Alone, these may well name forecasters."""
-_PLAIN_ENDS = (LOWER | UPPER) - {*_SCENARIOS, *_SCENARIOS.values()}
+_PLAIN_ENDS = (LOWER | UPPER) - _SCENARIOS
 _MIXES = STATISTICS["mean"] | {"ensemble", "ens", "combined", "blend", "mix", "combination", "consensus"}
 _QUANTILE = re.compile(r"(.*?)(?:(?<![a-z])(?:p|q|quantile)[ _-]?(\d*\.?\d+)|(?<![\d.])(\d+\.?\d*) ?%)\]?$")
 _MOST_TRIED = 25
@@ -45,8 +45,8 @@ def named_bounds(table: Columns) -> Iterator[Finding]:
     for (before, after), pair in pairs.items():
         if len(pair) < 2 or not _ordered(table, low := pair[False], high := pair[True]):
             continue
-        end, other_end = (table.words[column][len(before)] for column in (low, high))
-        if _SCENARIOS.get(end, other_end) != other_end or (end in _SCENARIOS and not before + after):
+        end = table.words[low][len(before)]
+        if end in _SCENARIOS and not before + after:
             continue
         stem = before + after
         if stem not in centres:  # the 50 of `resnet50_min` is part of the name, and no level

@@ -10,7 +10,7 @@ from expertenv.data.tables.options import TIMING, listed
 from expertenv.data.tables.plan.counters import follows_outcomes
 from expertenv.data.tables.plan.shapes import LONG, is_whole
 from expertenv.data.tables.reading import SAID, Reading
-from expertenv.data.tables.words import DAY_WORDS, EXPERT_WORDS, EXPERTS, FILLERS, SERIES, TIMES, plain_name, words_of
+from expertenv.data.tables.words import DAY_WORDS, EXPERT_WORDS, EXPERTS, FILLERS, SERIES, TIMES, base_name, words_of
 
 _NUMBER_WITH_UNIT = r"^[$€£(]?[+-]?[\d.,' ]*\d([eE][+-]?\d+)? ?([%$€£)]|[A-Za-z°]{1,4})?$|^#\w+(/0)?[!?]$|^-?[iI]nf$"
 _NUMBER_WITH_REMARK = (
@@ -57,7 +57,7 @@ def is_time(sheet: Sheet, column: int) -> bool:
 def names_experts(sheet: Sheet, column: int) -> bool:
     """Whether a column has a name such as `model` or `Classifier Name`."""
     words = [word for word in words_of(sheet.name(column)) if word not in FILLERS]
-    return plain_name(sheet.name(column)) in EXPERT_WORDS or (len(words) == 1 and words[0] in EXPERTS)
+    return base_name(sheet.name(column)) in EXPERT_WORDS or (len(words) == 1 and words[0] in EXPERTS)
 
 
 def place_labels(reading: Reading, outcomes: np.ndarray | None = None) -> None:
@@ -89,7 +89,7 @@ def _is_text(sheet: Sheet, column: int) -> bool:
     words = sheet.words(column)
     if not words.any():
         return False
-    if plain_name(sheet.name(column)) in DAY_WORDS or (holds_dates(sheet, column, True) and words.mean() > 0.5):
+    if base_name(sheet.name(column)) in DAY_WORDS or (holds_dates(sheet, column, True) and words.mean() > 0.5):
         return True
     # Numbers that we failed to read must not pass for labels: an expert would vanish.
     unread = matches(sheet.text(column), f"{_NUMBER_WITH_UNIT}|{_NUMBER_WITH_REMARK}" if column else _NUMBER_WITH_UNIT)
@@ -100,7 +100,7 @@ def _counts_days(reading: Reading, column: int, first: bool) -> bool:
     """Whether a column of numbers is an index, a count of days or the like. `first`: no data comes before it."""
     sheet, index = reading.sheet, reading.options.index
     name, values = sheet.name(column), sheet.values[:, column]
-    word = plain_name(name)
+    word = base_name(name)
     if index is not None:  # naming another label does not make the index of pandas an expert
         if not index or column or word or sheet.header is None or len(values) < 3:
             return False
@@ -119,9 +119,19 @@ def _counts_days(reading: Reading, column: int, first: bool) -> bool:
         return counts and len(values) >= LONG
     if counts or (whole and beyond_losses and len(np.unique(values)) == len(values)):
         return True
-    if first and not name and rises and len(values) >= LONG and index is None:
+    if first and index is None:
+        doubt_unnamed_index(reading, column)
+    return False
+
+
+def doubt_unnamed_index(reading: Reading, column: int) -> None:
+    """Doubt the first column of data if it rises and the header gives it no name."""
+    sheet = reading.sheet
+    if sheet.header is None or sheet.name(column):
+        return
+    values = sheet.values[:, column]
+    if len(values) >= LONG and (np.diff(values) > 0).all():
         reading.doubts.append(
             f"Column {column + 1} has no name and rises from {values[0]:g} to {values[-1]:g}. "
             f"Give --index {column + 1} if it labels the days, or --index none if it is an expert."
         )
-    return False

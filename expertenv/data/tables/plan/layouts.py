@@ -27,7 +27,7 @@ from expertenv.data.tables.words import (
     METRICS,
     MODELS,
     VALUE_WORDS,
-    plain_name,
+    base_name,
     words_of,
 )
 
@@ -42,7 +42,7 @@ def keys_of(reading: Reading) -> list[int]:
     sheet, chosen_by, keys = reading.sheet, reading.chosen_by, []
     three = reading.one("outcome") is None and sheet.width - len(chosen_by) == 3
     for column in sorted([*reading.free, *reading.labels]):
-        values, word = sheet.values[:, column], plain_name(sheet.name(column))
+        values, word = sheet.values[:, column], base_name(sheet.name(column))
         # Whole numbers under another name may be anybody's losses or forecasts.
         in_front = three and column < 2 + sum(each < column for each in chosen_by)
         numbered = (word in _ROLE_WORDS or in_front or column in reading.day) and is_whole(values)
@@ -50,7 +50,7 @@ def keys_of(reading: Reading) -> list[int]:
             distinct = pc.count_distinct(sheet.text(column)).as_py()
             if distinct < len(values) and (distinct > 1 or (word in DAY_WORDS and column not in chosen_by)):
                 keys.append(column)
-    if all(sheet.values[:, key].max() <= 1 and plain_name(sheet.name(key)) not in _ROLE_WORDS for key in keys):
+    if all(sheet.values[:, key].max() <= 1 and base_name(sheet.name(key)) not in _ROLE_WORDS for key in keys):
         return []  # 0/1 losses
     return keys
 
@@ -60,7 +60,7 @@ def looks_long(reading: Reading) -> bool:
     sheet, options = reading.sheet, reading.options
     if sheet.bare or not 3 <= sheet.width <= _MOST_COLUMNS:
         return False
-    names = list(map(plain_name, sheet.names))
+    names = list(map(base_name, sheet.names))
     if all(role.intersection(names) for role in (DAY_WORDS, EXPERT_WORDS, VALUE_WORDS)):
         column = next(column for column, name in enumerate(names) if name in EXPERT_WORDS)
         if _is_all_text(sheet, column):  # or else it is one forecaster among others, named "model"
@@ -117,7 +117,7 @@ def _cross(reading: Reading, keys: list[int]) -> bool:
     distinct, possible = count_keys(sheet, keys), count_keys(sheet, keys[:1]) * count_keys(sheet, keys[1:])
     if distinct < max(0.9 * len(sheet.values), 0.7 * possible):
         return False
-    if any(sheet.words(key).any() or plain_name(sheet.name(key)) in _ROLE_WORDS for key in keys):
+    if any(sheet.words(key).any() or base_name(sheet.name(key)) in _ROLE_WORDS for key in keys):
         return True
     if distinct == len(sheet.values) >= possible:
         reading.doubts.append(
@@ -127,28 +127,41 @@ def _cross(reading: Reading, keys: list[int]) -> bool:
     return False
 
 
+def doubt_pinned_layout(reading: Reading) -> None:
+    """Record the doubts that inferring the layout would. The pinned layout stands."""
+    if reading.layout == "long" or reading.sheet.bare:
+        return
+    if reading.layout == "wide" and reading.sheet.width <= _MOST_COLUMNS:
+        keys = keys_of(reading)
+        if len(keys) == 2 and set(keys) <= set(reading.free):
+            _cross(reading, keys)
+    if reading.one("outcome") is None:
+        column_of_experts(reading)
+
+
 def column_of_experts(reading: Reading) -> int | None:
     """The column that names an expert on each row, if the table is known to be transposed."""
     sheet, data = reading.sheet, reading.free
     labels = [c for c in reading.labels if c not in reading.chosen_by] or [c for c in reading.chosen_by if c == 0]
+    labels = reading.having("expert name") or labels
     if not labels or holds_dates(sheet, first := labels[0], True):
         return None
     if not sheet.name(first) and not sheet.words(first).any() and labels[1:] and names_experts(sheet, labels[1]):
         unique = count_keys(sheet, labels[1:2]) == len(sheet.values)  # behind the index that pandas writes
-        first = labels[1] if unique and plain_name(sheet.name(labels[1])) != "name" else first
+        first = labels[1] if unique and base_name(sheet.name(labels[1])) != "name" else first
     rows, header = sheet.text(first)[:_JUDGED].to_pylist(), [sheet.name(column) for column in data[:_JUDGED]]
     in_rows = _mostly(rows, MODELS) or _mostly(header, DATA_SETS)
     in_header = _mostly(header, MODELS) or _mostly(rows, DATA_SETS)
     corner = sheet.name(first)
     if names_experts(sheet, first):
-        if in_header and not in_rows and plain_name(corner) == "name":
+        if in_header and not in_rows and base_name(corner) == "name":
             _doubt_rows(reading, first, "experts")
         return first
     if all(is_date(sheet.name(column)) for column in data):
         return first
-    if in_header or reading.options.index is not None or not sheet.words(first).all():
+    if in_header or reading.options.settling("index") is not None or not sheet.words(first).all():
         return None
-    may_be_days = plain_name(corner) in DAY_WORDS or ITEMS.intersection(words_of(corner))
+    may_be_days = base_name(corner) in DAY_WORDS or ITEMS.intersection(words_of(corner))
     if not may_be_days and _numbered_items([sheet.name(column) for column in data]):
         return first
     words = [word for word in words_of(corner) if word not in FILLERS] or [""]
@@ -162,6 +175,8 @@ def column_of_experts(reading: Reading) -> int | None:
 
 def _doubt_rows(reading: Reading, column: int, taken_as: str) -> None:
     sheet = reading.sheet
+    if reading.options.layout == ("transposed" if taken_as == "days" else "wide"):
+        return  # the user has pinned the other reading
     reading.doubts.append(
         f"The rows, named in {sheet.title(column)} ({sheet.cell(0, column)!r:.60}, ...), may be experts or days, and "
         f"are taken as {taken_as}. Give --layout transposed if each is an expert, or --layout wide if each is a day."
@@ -194,7 +209,7 @@ def refuse_stacked_measures(reading: Reading) -> None:
         cells = pc.unique(sheet.text(column))[:_JUDGED].to_pylist()
         named = MEASURE_WORDS.intersection(words_of(sheet.name(column))) or measures.issuperset(map(str.lower, cells))
         if named and len(cells) > 1 and not is_said(reading, column):
-            rest = [c for c in reading.having("label", "series", "timing") if c != column and plain_name(sheet.name(c))]
+            rest = [c for c in reading.having("label", "series", "timing") if c != column and base_name(sheet.name(c))]
             if count_keys(sheet, rest) < len(sheet.values):
                 raise InputError(
                     f"The rows hold different measures, named in {sheet.title(column)}, which do not add up. Keep "

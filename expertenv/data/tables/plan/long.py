@@ -25,7 +25,7 @@ from expertenv.data.tables.words import (
     TIMES,
     VALUE_WORDS,
     YEARS,
-    plain_name,
+    base_name,
     words_of,
 )
 
@@ -50,8 +50,7 @@ def plan_long(reading: Reading) -> None:
     reading.repeats = options.repeats or "error"
     if reading.repeats == "error":
         _refuse_repeats(reading, name, unused)
-    if not options.pinned:
-        _vet(reading, name, value, unused)
+    _vet(reading, name, value, unused)
     if reading.purpose.loss and reading.outcomes is None:
         reading.outcome_name = _outcome_name(reading, expert_ids(reading)[1])
 
@@ -72,7 +71,7 @@ def _place_keys(reading: Reading) -> list[int]:
         raise InputError(_unclear(reading, role, [c for test in tests for c in test if c in free]))
 
     def named(words: frozenset[str], columns: list[int]) -> list[int]:
-        return [column for column in columns if plain_name(sheet.name(column)) in words]
+        return [column for column in columns if base_name(sheet.name(column)) in words]
 
     in_order = free[:1] if reading.options.layout == "long" and sheet.width - len(spent) == 3 else []
     if not reading.day and not (len(reading.timing) > 1 and not any(is_time(sheet, column) for column in free)):
@@ -186,10 +185,11 @@ def _vet(reading: Reading, name: int, value: int, unused: list[int]) -> None:
     if not is_scattered(days, experts):
         values = np.full((days.max() + 1, len(names)), np.nan)
         values[days[experts >= 0], experts[experts >= 0]] = sheet.values[experts >= 0, value]
-    if len(values) and not in_order and options.layout is None and not reading.purpose.loss and len(reading.day) == 1:
+    may_have_summaries = not in_order and not reading.purpose.loss and len(reading.day) == 1
+    if len(values) and may_have_summaries and options.settling("layout") is None:
         without_summary_days(reading, sheet.text(reading.day[0]).take(first_rows(days)), values, days)
         values = values[np.unique(days[np.isin(sheet.lines, reading.sheet.lines)])]
-    if options.columns is None and options.index != []:
+    if options.settling("columns") is None and options.settling("index") != []:
         table = Columns(values if len(values) else np.full((1, len(names)), np.nan), names)
         places = list(range(len(names)))
         if reading.one("outcome") is not None and len(values):

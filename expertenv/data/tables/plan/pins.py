@@ -8,6 +8,7 @@ from typing import Any
 from expertenv.core import TableWarning, warn_caller
 from expertenv.data.tables.cells.sheet import Sheet
 from expertenv.data.tables.options import Column
+from expertenv.data.tables.plan.rules import may_be_wanted_quantile
 from expertenv.data.tables.plan.timing import timing_by_name, unheeded_timing
 from expertenv.data.tables.plan.unexplained import unexplained_columns
 from expertenv.data.tables.reading import Reading
@@ -62,6 +63,7 @@ def _of_columns(reading: Reading) -> dict[str, Any]:
         suspects += unexplained_columns(reading)
     labels = reading.labels + [column for column in reading.having("ignored") if column in suspects]
     ignored = [c for c in reading.having("ignored") if c not in labels and c not in reading.unexplained]
+    ignored = [c for c in ignored if not may_be_wanted_quantile(reading, reading.roles[c][1])]  # those are in doubt
     options: dict[str, Any] = {
         "layout": None if layout == "series" else layout,
         "day": list(map(name, day)),

@@ -10,7 +10,12 @@ from expertenv.data.tables.cells.sheet import Sheet, folded
 from expertenv.data.tables.options import TIMING, Options
 from expertenv.data.tables.plan.finding import Columns
 from expertenv.data.tables.plan.labels import place_labels, place_said
-from expertenv.data.tables.plan.layouts import column_of_experts, looks_long, refuse_stacked_measures
+from expertenv.data.tables.plan.layouts import (
+    column_of_experts,
+    doubt_pinned_layout,
+    looks_long,
+    refuse_stacked_measures,
+)
 from expertenv.data.tables.plan.long import NAME_THE_EXPERTS, plan_long
 from expertenv.data.tables.plan.markers import refuse_markers
 from expertenv.data.tables.plan.order import plan_order
@@ -23,6 +28,11 @@ from expertenv.data.tables.plan.transposed import plan_transposed
 from expertenv.data.tables.plan.unexplained import doubt_unexplained
 from expertenv.data.tables.plan.wide import plan_wide
 from expertenv.data.tables.reading import SAID, Purpose, Reading
+
+_HOW_TO_SETTLE = (
+    "With --pinned, --layout, --index and --columns settle no doubt. Leave out what does not belong with --ignore, "
+    "--skip-label or --skip-line. If the table is read correctly, give the options without --pinned."
+)
 
 
 def plan_reading(sheet: Sheet, options: Options, purpose: Purpose) -> Reading:
@@ -42,6 +52,8 @@ def plan_reading(sheet: Sheet, options: Options, purpose: Purpose) -> Reading:
         plan_long(reading)
     else:
         plan_wide(reading)
+    if options.pinned and reading.doubts:
+        reading.doubts.append(_HOW_TO_SETTLE)
     leave_out_new(reading)
     if reading.second:
         plan_match(reading, reading.second)
@@ -122,6 +134,8 @@ def _place_layout(reading: Reading) -> None:
             layout = "transposed"
             reading.assign([names], "expert name", "names an expert on each row")
     reading.layout = layout or "wide"
+    if options.pinned:
+        doubt_pinned_layout(reading)
     if reading.layout == "wide" and reading.purpose.loss and reading.outcomes is None:
         _find_target(reading)
     if layout == "transposed" and not reading.having("expert name") and not options.pinned:
@@ -160,7 +174,7 @@ def _turn(outer: Reading) -> Reading:
     if reading.infers_timing:
         place_timing(reading)
     data, findings = reading.free, []
-    if given.columns is None and given.index != [] and not given.pinned and sheet.header is not None:
+    if given.settling("columns") is None and given.settling("index") != [] and sheet.header is not None:
         table = Columns(sheet.of(data), [sheet.name(column) for column in data], reading.outcomes)
         findings = survey(table, rules_for_names(purpose), data)
     leave_out(reading, findings, lambda _: NAME_THE_EXPERTS)

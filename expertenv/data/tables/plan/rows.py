@@ -146,7 +146,8 @@ def without_summary_days(reading: Reading, labels: pa.Array, values: np.ndarray,
     for found in _summary_days(labels, values):
         names = [labels[day].as_py() for day in found.columns]
         if found.verdict == "aside":
-            skip_labelled(reading, names, f"as {found.what}")
+            if not reading.options.pinned:
+                skip_labelled(reading, names, f"as {found.what}")
             continue
         lines = np.asarray(sheet.lines)[np.isin(days, found.columns)]
         skips = " ".join(f"--skip-line {line}" for line in lines[:_SHOWN])

@@ -72,6 +72,8 @@ def settle(
     reading: Reading, findings: list[Finding], title: Callable[[int], str], fix: Callable[..., str]
 ) -> list[Finding]:
     """Raise the refusals, record the doubts, and return the findings that leave columns out."""
+    if reading.options.pinned:  # the roles are fixed, so a finding can only warn
+        findings = [replace(each, verdict="doubt") for each in findings if each.verdict in ("doubt", "refuse")]
     asides = []
     for finding in grouped(findings):
         titles = some([title(column) for column in finding.columns])
@@ -82,12 +84,17 @@ def settle(
             reading.doubts.append(f"{start} may be {finding.what}. {fix(finding.columns)}")
         if finding.verdict == "aside":
             asides.append(finding)
-            if finding.what == ENDS and reading.purpose.quantile not in (None, 0.5):
+            if may_be_wanted_quantile(reading, finding.what):
                 reading.doubts.append(
                     f"{start} are left out, but may forecast the quantile {reading.purpose.quantile}. Name the "
                     "forecasts of that quantile with --columns."
                 )
     return asides
+
+
+def may_be_wanted_quantile(reading: Reading, reason: str) -> bool:
+    """Whether columns that were left out for this `reason` may forecast the quantile of the pinball loss."""
+    return reason == ENDS and reading.purpose.quantile not in (None, 0.5)
 
 
 def leave_out(reading: Reading, findings: list[Finding], fix: Callable[..., str]) -> None:

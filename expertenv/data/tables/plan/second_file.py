@@ -16,7 +16,7 @@ from expertenv.data.tables.plan.labels import place_labels, place_said
 from expertenv.data.tables.plan.rows import choose_rows
 from expertenv.data.tables.plan.wide import is_out_of_order, telling_labels
 from expertenv.data.tables.reading import SAID, Reading
-from expertenv.data.tables.words import plain_name
+from expertenv.data.tables.words import base_name
 
 _UNCLEAR = "Several columns hold numbers. Choose the outcomes with --target-column."
 
@@ -97,7 +97,7 @@ def day_labels(reading: Reading) -> list[int]:
 def _main_label(reading: Reading, labels: list[int]) -> tuple[int, bool] | None:
     """The first column of dates, or else the first named one, and which it is."""
     dated = [(column, True) for column in labels if holds_dates(reading.sheet, column, True)]
-    return next(iter(dated or [(column, False) for column in labels if plain_name(reading.sheet.name(column))]), None)
+    return next(iter(dated or [(column, False) for column in labels if base_name(reading.sheet.name(column))]), None)
 
 
 def _by_labels(reading: Reading, second: Reading, labels: list[int], shared: dict[int, int]) -> dict[int, int]:

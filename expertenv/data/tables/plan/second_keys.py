@@ -10,7 +10,7 @@ from expertenv.data.tables.plan.labels import is_said, is_time
 from expertenv.data.tables.plan.shapes import repeats_ids
 from expertenv.data.tables.plan.tools import is_backtest
 from expertenv.data.tables.reading import Reading
-from expertenv.data.tables.words import DAY_WORDS, EXPERT_WORDS, EXPERTS, SERIES, plain_name, words_of
+from expertenv.data.tables.words import DAY_WORDS, EXPERT_WORDS, EXPERTS, SERIES, base_name, words_of
 
 _MOST_KEYS = 12
 _TELLING = SERIES | EXPERTS | (EXPERT_WORDS - {"name"})
@@ -61,7 +61,7 @@ def _among_labels(sheet: Sheet, labels: list[int], counters: list[int], experts:
         return days, []
     if not days and not (experts == 1 or set(keys) & set(counters)):
         return days, []  # such as data sets at several levels of noise
-    days = days or [next((c for c in keys if plain_name(sheet.name(c)) in DAY_WORDS), keys[0])]
+    days = days or [next((c for c in keys if base_name(sheet.name(c)) in DAY_WORDS), keys[0])]
     count, seconds = count_keys(sheet, days), []
     for column in (column for column in keys if column not in days and sizes[column] < rows):
         pairs, telling = count_keys(sheet, [*days, column]), _TELLING.intersection(words_of(sheet.name(column)))

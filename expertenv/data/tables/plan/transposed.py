@@ -22,7 +22,7 @@ def plan_transposed(reading: Reading) -> Sheet:
     """Say which columns are days, and return the table with a column for each expert."""
     sheet, options, name = reading.sheet, reading.options, reading.one("expert name")
     data, findings = reading.free, []
-    if data and not (options.pinned or sheet.bare or options.index == []):
+    if data and not (sheet.bare or options.settling("index") == []):
         findings = survey(Columns(sheet.of(data), [sheet.name(column) for column in data]), RULES_FOR_DAYS, data)
     counters = [column for finding in findings if finding.verdict == "label" for column in finding.columns]
     named_in = "" if name is None else f", named in {sheet.title(name)}"

@@ -17,7 +17,7 @@ from expertenv.data.tables.plan.shapes import LONG, is_whole
 from expertenv.data.tables.plan.timing import counts_steps, readings_of, speaks_of_timing
 from expertenv.data.tables.reading import SAID, Reading
 from expertenv.data.tables.schedule import schedule
-from expertenv.data.tables.words import DAY_WORDS, TIMES, plain_name, words_of
+from expertenv.data.tables.words import DAY_WORDS, TIMES, base_name, words_of
 
 _DURATION = r"(?i)^[+-]?\d+ ?(h|hours?|d|days?|w|wks?|weeks?|months?|quarters?|years?)\b"
 _PART_WORDS = TIMES | {"dayofweek", "weekofyear", "wday", "weekend"}
@@ -191,7 +191,7 @@ def _repeats_time(reading: Reading, column: int) -> bool:
     if own.kind == "calendar":
         if own.end is None or not ((own.local <= time.local) & (time.local < own.end)).all():
             return False
-        return plain_name(name) in DAY_WORDS or bool((own.end - own.local > DAY).all())
+        return base_name(name) in DAY_WORDS or bool((own.end - own.local > DAY).all())
     if own.kind != "numbers":  # under a name such as `year_month`, 2030-03 is read as a season
         months = time.local.astype("datetime64[us]").astype("datetime64[M]")
         return reading.sheet.text(column).to_pylist() == months.astype(str).tolist()
@@ -219,7 +219,7 @@ def _counts_rows(reading: Reading, column: int) -> bool:
     if _kind_of(reading, column) != "numbers":
         return False
     steps = np.diff(values)
-    if not plain_name(sheet.name(column)):  # the index of pandas keeps its numbers through a filter or a concat
+    if not base_name(sheet.name(column)):  # the index of pandas keeps its numbers through a filter or a concat
         return bool(steps.all() or values[0] == 0)
     return bool((steps == 1).all()) and (values[0] in (0, 1) or not reading.time)
 

@@ -7,14 +7,14 @@ from expertenv.data.tables.cells.keys import count_keys, where_option
 from expertenv.data.tables.cells.sheet import Sheet
 from expertenv.data.tables.cells.times import holds_dates, times_of
 from expertenv.data.tables.plan.finding import Columns, Finding
-from expertenv.data.tables.plan.labels import is_said, is_time
+from expertenv.data.tables.plan.labels import doubt_unnamed_index, is_said, is_time
 from expertenv.data.tables.plan.rows import without_summary_days
-from expertenv.data.tables.plan.rules import keep_the_rest, leave_out, rules_for_columns, survey
+from expertenv.data.tables.plan.rules import keep_the_rest, leave_out, rules_for_columns, settle, survey
 from expertenv.data.tables.plan.second_keys import refuse_second_key
 from expertenv.data.tables.plan.shapes import is_sorted, is_whole, repeats_ids
 from expertenv.data.tables.plan.tools import backtest_columns, is_backtest
 from expertenv.data.tables.reading import SAID, Reading
-from expertenv.data.tables.words import DAY_WORDS, plain_name
+from expertenv.data.tables.words import DAY_WORDS, base_name
 
 OUT_OF_ORDER = "dates not in order, and rows played as they are in the file"
 
@@ -41,25 +41,39 @@ def _place_pinned(reading: Reading) -> None:
     if reading.options.columns is None:
         raise InputError("Pinned options name the experts of a wide table. Give --columns, or leave --pinned out.")
     named = reading.sheet.pick(reading.options.columns, exact=True)
-    reading.assign([column for column in named if column not in reading.roles], "expert", SAID)
+    experts = [column for column in named if column not in reading.roles]
+    reading.assign(experts, "expert", SAID)
+    if experts:
+        _check_summary_days(reading, experts)
+        doubt_unnamed_index(reading, experts[0])
+        findings = findings_in(reading, reading.outcomes, experts)
+        settle(reading, findings, reading.sheet.title, lambda columns: _fix(reading, columns))
+        _doubt_totals(reading)
     if reading.options.repeats is None:  # a second store is no new column, and yet makes another table
         refuse_second_key(reading, [])
 
 
-def findings_in(reading: Reading, outcomes: np.ndarray | None) -> list[Finding]:
-    """What the rules find among the free columns."""
-    sheet, data, rules = reading.sheet, reading.free, rules_for_columns(reading.purpose)
-    if sheet.bare or reading.options.index == []:
+def findings_in(reading: Reading, outcomes: np.ndarray | None, data: list[int] | None = None) -> list[Finding]:
+    """What the rules find among the columns `data`, by default the free ones."""
+    sheet, rules = reading.sheet, rules_for_columns(reading.purpose)
+    data = reading.free if data is None else data
+    if sheet.bare or reading.options.settling("index") == []:
         return []
     table = Columns(sheet.of(data), [sheet.name(column) for column in data], outcomes)
     return survey(table, [backtest_columns, *rules] if is_backtest(sheet) else rules, data)
 
 
-def _place_experts(reading: Reading) -> None:
+def _check_summary_days(reading: Reading, data: list[int]) -> None:
     options, labels = reading.options, reading.labels
-    if labels and options.index != [] and options.layout is None and reading.purpose.loss is None:
+    is_settled = options.settling("index") == [] or options.settling("layout") is not None
+    if labels and not is_settled and reading.purpose.loss is None:
         sheet = reading.sheet
-        without_summary_days(reading, sheet.text(labels[0]), sheet.of(reading.free), np.arange(len(sheet.values)))
+        without_summary_days(reading, sheet.text(labels[0]), sheet.of(data), np.arange(len(sheet.values)))
+
+
+def _place_experts(reading: Reading) -> None:
+    options = reading.options
+    _check_summary_days(reading, reading.free)
     sheet, findings = reading.sheet, findings_in(reading, reading.outcomes)
     counters = [finding for finding in findings if finding.verdict == "label"]
     for finding in counters:
@@ -98,7 +112,7 @@ def _fix(reading: Reading, columns: list[int]) -> str:
 
 def _doubt_totals(reading: Reading) -> None:
     sheet = reading.sheet
-    if sheet.bare or len(sheet.values) < 4 or reading.options.layout is not None:
+    if sheet.bare or len(sheet.values) < 4 or reading.options.settling("layout") is not None:
         return
     values = sheet.of(sorted(reading.having("expert", "outcome")))
     last = values[-1]  # among whole numbers or small ones, a row may be the sum of the others by chance
@@ -123,7 +137,7 @@ def telling_labels(reading: Reading) -> list[int]:
 def _day_key(reading: Reading) -> list[int]:
     sheet, labels = reading.sheet, telling_labels(reading)
     times = [column for column in labels if is_time(sheet, column)]
-    key = times or [column for column in labels if plain_name(sheet.name(column)) in DAY_WORDS] or labels
+    key = times or [column for column in labels if base_name(sheet.name(column)) in DAY_WORDS] or labels
     if not times and len(key) != 1 and not (reading.timing and not key):
         raise InputError("--repeats merges the rows of one day, and which column tells the day is unclear. Give --day.")
     return key
