@@ -115,9 +115,12 @@ def _limits(reading: Reading, parts: list[Times], ranks: Ids, series: Ids) -> tu
     if given and (not parts or (len(parts) > 1 and parts[0].kind != "calendar")):
         (role, origin), *others = given.items()
         if leads is None or others or reading.time:
+            fix = "Name it with --day, or how far ahead it is with --lead."
+            if len(parts) > 1:
+                fix = f"Join {sheet.titles(reading.time)} into one, such as 2024-03 or 2024-W05."
             raise InputError(
                 f"The {sheet.title(reading.timing[role])} needs the time that is forecast, as one column of times. "
-                f"Name it with --day, or how far ahead it is with --lead. Or {_instead(reading, role)}"
+                f"{fix} Or {_instead(reading, role)}"
             )
         made, step = _steps(origin, joint_ranks([origin.start]), series)
         made = made.round(6)
@@ -188,7 +191,9 @@ def arrival(role: str, time: Times, made: Times, titles: str = "", instead: str 
         raise InputError(f"The times in {titles} are of different kinds. Write them alike, or {instead}")
     if _are_first_days(time):
         if role == "cutoff" and made.end is not None:
-            made = replace(made, end=np.fmax(made.end, period_ends(made.local, time.local)))
+            is_one_day = made.end == made.local + DAY  # a cutoff written as a month has its end already
+            stretched = np.fmax(made.end, period_ends(made.local, time.local))
+            made = replace(made, end=np.where(is_one_day, stretched, made.end))
         time = replace(time, end=period_ends(time.local, time.local))
     if dated and role == "cutoff" and made.end is not None:
         return time.end, made.end  # type: ignore[return-value]

@@ -70,14 +70,16 @@ def _start_of(months: np.ndarray) -> Floats:
 def period_ends(days: Floats, own_days: Floats) -> Floats:
     """Return where the period that starts on each of `days` ends, or NaN for a day that is no first of a month.
 
-    `own_days` are the rows' times, which all start a month. Their spacing tells months from quarters and years. A day
-    that starts none of those longer periods stands for its month.
+    `own_days` are the rows' times, which all start a month. Their spacing tells months from quarters and years. Unless
+    all of `days` start one of those longer periods, each stands for its month.
     """
     own_months = np.unique(_month_of(own_days[~np.isnan(own_days)]))
     length = np.gcd.reduce(np.diff(own_months), initial=12)
     months = _month_of(days)
-    ends = months + np.where((months - own_months[0]) % length == 0, length, 1)
-    return np.where(starts_a_month(days), _start_of(ends), np.nan)
+    starts_a_period = starts_a_month(days) & ((months - own_months[0]) % length == 0)
+    if not (starts_a_period | np.isnan(days)).all():
+        length = 1
+    return np.where(starts_a_month(days), _start_of(months + length), np.nan)
 
 
 def starts_a_month(times: Floats) -> np.ndarray:

@@ -12,6 +12,12 @@ def is_whole(values: np.ndarray) -> bool:
     return bool(np.isfinite(values).all() and (values % 1 == 0).all())
 
 
+def may_be_timing(values: np.ndarray) -> bool:
+    """Whether the values that are present could be times or leads: whole numbers, or periods such as 2016.1."""
+    present = values[~np.isnan(values)]
+    return len(present) > 0 and (is_whole(present) or period_numbers(present) is not None)
+
+
 def is_sorted(values: np.ndarray) -> bool:
     """Whether the values only rise or only fall, and are not all the same."""
     steps = np.diff(values)

@@ -13,7 +13,7 @@ from expertenv.data.tables.cells.sheet import Sheet
 from expertenv.data.tables.cells.spelling import matches
 from expertenv.data.tables.cells.times import Times, holds_dates, times_of
 from expertenv.data.tables.plan.order import DAY_UNIT, NO_UNIT, time_columns, unit_of
-from expertenv.data.tables.plan.shapes import LONG, is_whole
+from expertenv.data.tables.plan.shapes import LONG, is_whole, may_be_timing
 from expertenv.data.tables.plan.timing import counts_steps, readings_of, speaks_of_timing
 from expertenv.data.tables.reading import SAID, Reading
 from expertenv.data.tables.schedule import schedule
@@ -119,12 +119,23 @@ def _forecasters(reading: Reading) -> list[int]:
     found = []
     for column in (*reading.having("expert", "ignored"), *reading.free):
         values = reading.sheet.values[:, column]
-        if is_whole(values[:LONG]) and is_whole(values):
+        if np.isnan(values).all():
+            continue
+        is_suspect = may_be_timing(values[:LONG]) or np.isnan(values[:LONG]).all()  # a quick look spares most columns
+        if is_suspect and may_be_timing(values) and not _is_absent_forecaster(reading, column):
             if _is_like_outcomes(values, outcomes):
                 found.append(column)
-        elif not np.isnan(values).all():
+        else:
             found.append(column)
     return found
+
+
+def _is_absent_forecaster(reading: Reading, column: int) -> bool:
+    """Whether a column is missing on a row that has other forecasts. A column of timing must be on every such row."""
+    gaps = np.isnan(reading.sheet.values[:, column])
+    if not gaps.any():
+        return False
+    return bool((~np.isnan(reading.sheet.values[np.ix_(gaps, reading.having("expert"))])).any())
 
 
 def _is_like_outcomes(values: np.ndarray, outcomes: np.ndarray) -> bool:
@@ -133,9 +144,12 @@ def _is_like_outcomes(values: np.ndarray, outcomes: np.ndarray) -> bool:
     if not known.any():
         return True  # no row has anything to learn from
     size = abs(outcomes[known]).mean()
-    if size / 2 <= abs(values).mean() <= 2 * size:
+    if size / 2 <= np.nanmean(abs(values)) <= 2 * size:
         return True
-    if len(values) != len(outcomes) or known.sum() < LONG:
+    if len(values) != len(outcomes):
+        return False
+    known &= ~np.isnan(values)
+    if known.sum() < LONG:
         return False
     with np.errstate(all="ignore"):  # changes are compared, since any time follows outcomes that have a trend
         return bool(np.corrcoef(np.diff(values[known]), np.diff(outcomes[known]))[0, 1] > 0.9)
@@ -170,7 +184,7 @@ def _holds_times(reading: Reading, column: int) -> bool:
         known = values[~np.isnan(values)]
         if column in sheet.index and not sheet.name(column) and np.array_equal(np.sort(known), np.arange(len(values))):
             return False  # the default index of a DataFrame, in another order
-        return bool(known.any()) and is_whole(known)
+        return bool(known.any()) and may_be_timing(known)
     if holds_dates(sheet, column) or matches(sheet.text(column), _DURATION).mean() > 0.5:
         return True
     kind = _kind_of(reading, column)

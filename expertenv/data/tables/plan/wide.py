@@ -11,7 +11,7 @@ from expertenv.data.tables.plan.labels import doubt_unnamed_index, is_said, is_t
 from expertenv.data.tables.plan.rows import without_summary_days
 from expertenv.data.tables.plan.rules import keep_the_rest, leave_out, rules_for_columns, settle, survey
 from expertenv.data.tables.plan.second_keys import refuse_second_key
-from expertenv.data.tables.plan.shapes import is_sorted, is_whole, repeats_ids
+from expertenv.data.tables.plan.shapes import is_sorted, is_whole, may_be_timing, repeats_ids
 from expertenv.data.tables.plan.tools import backtest_columns, is_backtest
 from expertenv.data.tables.reading import SAID, Reading
 from expertenv.data.tables.words import DAY_WORDS, base_name
@@ -98,7 +98,7 @@ def _fix(reading: Reading, columns: list[int]) -> str:
     sheet = reading.sheet
     values, advice = sheet.values[:, columns[0]], sheet.flags("ignore", columns)
     condition = "If so"
-    if reading.purpose.combining and not reading.purpose.delayed and any(map(is_whole, sheet.of(columns).T)):
+    if reading.purpose.combining and not reading.purpose.delayed and any(map(may_be_timing, sheet.of(columns).T)):
         condition = "If so, and only if that is no timing"
         advice = "--ignore"
     elif len(columns) == 1 and (is_whole(values) or is_sorted(values)):
