@@ -1,4 +1,7 @@
-"""Columns that may be another record of the outcomes, such as a revision. As forecasters they would leak them."""
+"""The rule for columns that may be another record of the outcomes, such as a revision of them.
+
+If such a column competed as a forecaster, it would leak the outcomes.
+"""
 
 from collections.abc import Iterator
 
@@ -8,28 +11,44 @@ from expertenv.data.tables.plan.finding import Columns, Finding
 from expertenv.data.tables.plan.shapes import LONG
 
 _OUTCOME_WORDS = frozenset(["actual", "actuals", "observed", "obs", "truth", "true", "realized", "realised", "outcome"])
+_SINGLE_PRECISION = 1e-7
+"""Numbers count as equal up to this relative error, since one of them may have been stored in single precision."""
 
 
-def second_outcomes(table: Columns) -> Iterator[Finding]:
-    """Columns that equal most outcomes, or that have a name such as `actual_revised` and are by far the closest."""
-    if table.outcomes is None or len(table.outcomes) != len(table.values):
+def find_second_outcomes(table: Columns) -> Iterator[Finding]:
+    """Doubt columns that equal most outcomes, or that have a name such as `actual_revised` and are far the closest."""
+    outcomes = table.outcomes
+    if outcomes is None or len(outcomes) != len(table.values):
         return
-    # A value counts once, on its first row and on its last. So a forecast of 0, or of yesterday's value, is no match.
-    known = np.flatnonzero(np.isfinite(table.outcomes))
-    first_rows = known[np.unique(table.outcomes[known], return_index=True)[1]]
-    last_rows = known[::-1][np.unique(table.outcomes[known[::-1]], return_index=True)[1]]
+
+    # Each distinct outcome is tested on the first row that has it and on the last, and a column must pass both tests.
+    # So a forecast that is always 0, or that repeats yesterday's outcome, gains nothing when outcomes repeat.
+    known_rows = np.flatnonzero(np.isfinite(outcomes))
+    first_rows = _first_with_each_outcome(known_rows, outcomes)
+    last_rows = _first_with_each_outcome(known_rows[::-1], outcomes)
     if len(first_rows) < LONG:
         return
-    found = np.ones(len(table.names), bool)
-    named = np.array([not _OUTCOME_WORDS.isdisjoint(words) for words in table.words])
+
+    has_outcome_name = np.array([not _OUTCOME_WORDS.isdisjoint(words) for words in table.words])
+    is_record = np.ones(len(table.names), bool)
     for rows in (first_rows, last_rows):
-        errors = abs(table.values[rows] - table.outcomes[rows, None])
-        present = np.isfinite(errors).sum(axis=0)
-        hits = (errors <= 1e-7 * abs(table.outcomes[rows, None])).sum(axis=0)  # up to single precision
-        equal = (present >= LONG) & (hits > present / 2)
-        if (hits[~equal] > present[~equal] / 4).any():
-            equal &= named  # the outcomes are so coarse that forecasters hit them too
-        mean_errors = np.nansum(errors, axis=0) / present
-        best_unnamed = np.fmin.reduce(mean_errors[~named], initial=np.inf)
-        found &= equal | (named & (mean_errors < best_unnamed / 2))
-    yield Finding(np.flatnonzero(found).tolist(), "another record of the outcomes, and no forecast", "doubt")
+        errors = abs(table.values[rows] - outcomes[rows, None])
+        n_present = np.isfinite(errors).sum(axis=0)
+        n_hits = (errors <= _SINGLE_PRECISION * abs(outcomes[rows, None])).sum(axis=0)
+        equals_most = (n_present >= LONG) & (n_hits > n_present / 2)
+        # If another column hits a quarter of the outcomes, they are so coarse that hits alone prove nothing.
+        outcomes_are_coarse = (n_hits[~equals_most] > n_present[~equals_most] / 4).any()
+        if outcomes_are_coarse:
+            equals_most &= has_outcome_name
+
+        mean_errors = np.nansum(errors, axis=0) / n_present
+        best_other_error = np.fmin.reduce(mean_errors[~has_outcome_name], initial=np.inf)
+        is_far_closer = mean_errors < best_other_error / 2
+        is_record &= equals_most | (has_outcome_name & is_far_closer)
+    yield Finding(np.flatnonzero(is_record).tolist(), "another record of the outcomes, and no forecast", "doubt")
+
+
+def _first_with_each_outcome(rows: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
+    """For each distinct outcome, the first of `rows` that has it."""
+    _, positions = np.unique(outcomes[rows], return_index=True)
+    return rows[positions]

@@ -1,4 +1,7 @@
-"""One series: which columns tell its time, and which holds its values."""
+"""Plan a table that holds one time series, and no experts: find the columns of its time and of its values.
+
+`planner.py` does the same job for tables of losses or forecasts.
+"""
 
 import numpy as np
 
@@ -14,6 +17,7 @@ from expertenv.data.tables.reading import SAID, Reading
 
 
 def plan_series(sheet: Sheet, options: Options) -> Reading:
+    """Return the plan of a series, in which one column has the role "value"."""
     reading = Reading(sheet, options, layout="series")
     choose_rows(reading)
     place_said(reading)
@@ -30,22 +34,42 @@ def plan_series(sheet: Sheet, options: Options) -> Reading:
 
 
 def _place_time_and_value(reading: Reading) -> None:
+    """Infer the columns of the time and of the values where no option names them, and ignore the other numbers."""
     place_labels(reading)
-    sheet, data = reading.sheet, reading.having("value") or reading.free
+    sheet = reading.sheet
+    candidates = reading.having("value")
+    if not candidates:
+        candidates = reading.free
     if reading.options.columns is not None:
-        data = sheet.pick(reading.options.columns, usual=data)
-    labels = [column for column in reading.labels if column not in reading.chosen_by and column not in data]
+        candidates = sheet.pick(reading.options.columns, usual=candidates)
+
     if not reading.day:
-        dated = [column for column in labels if holds_dates(sheet, column, True)]
-        reading.day = dated or [c for c in labels if sheet.name(c) and not np.isnan(sheet.values[:, c]).any()]
-        if len(reading.day) > 1 or (dated and any(sheet.name(c).lower() == "hour" for c in labels if c not in dated)):
-            raise InputError(
-                "Several columns tell the time. Choose one with --day, or repeat --day for its parts, largest first."
-            )
-    if len(data) != 1:
-        raise InputError(f"{len(data)} columns could be the series ({sheet.titles(data)}). Choose one with --value.")
+        labels = [column for column in reading.labels if column not in reading.chosen_by and column not in candidates]
+        reading.day = _infer_time(sheet, labels)
+
+    if len(candidates) != 1:
+        raise InputError(
+            f"{len(candidates)} columns could be the series ({sheet.titles(candidates)}). Choose one with --value."
+        )
     if not reading.having("value"):
-        reading.assign(data, "value", "the numbers")
-    if unused := reading.free:
+        reading.assign(candidates, "value", "the numbers")
+    unused = reading.free
+    if unused:
         reading.assign(unused, "ignored", "not used")
         reading.remark(f"{sheet.titles(unused)} not used")
+
+
+def _infer_time(sheet: Sheet, labels: list[int]) -> list[int]:
+    """The label that tells the time, as a list that may be empty: dates, or else named numbers such as `year`."""
+    dates = [column for column in labels if holds_dates(sheet, column, or_clocks=True)]
+    if dates:
+        time = dates
+        has_separate_hour = any(sheet.name(column).lower() == "hour" for column in labels if column not in dates)
+    else:
+        time = [column for column in labels if sheet.name(column) and not np.isnan(sheet.values[:, column]).any()]
+        has_separate_hour = False
+    if len(time) > 1 or has_separate_hour:
+        raise InputError(
+            "Several columns tell the time. Choose one with --day, or repeat --day for its parts, largest first."
+        )
+    return time

@@ -1,4 +1,10 @@
-"""For combining: a column of times or whole numbers that nothing explains may be timing, whatever its name."""
+"""For combining: warn of any column that might be timing and that nothing else explains, whatever its name.
+
+`timing.py`, which defines the terms, knows columns of timing by their names, but no list of names is complete. So this
+module asks of each column of times or whole numbers whether it is accounted for: as a forecaster, a part of the time, a
+counter of the rows, or by an option. If it is not, and it could limit learning, the user gets a warning. No role
+changes here.
+"""
 
 from dataclasses import replace
 
@@ -14,257 +20,343 @@ from expertenv.data.tables.cells.spelling import matches
 from expertenv.data.tables.cells.times import Times, holds_dates, times_of
 from expertenv.data.tables.plan.order import DAY_UNIT, NO_UNIT, time_columns, unit_of
 from expertenv.data.tables.plan.shapes import LONG, is_whole, may_be_timing
-from expertenv.data.tables.plan.timing import counts_steps, readings_of, speaks_of_timing
+from expertenv.data.tables.plan.timing import trial_readings
+from expertenv.data.tables.plan.timing_names import is_named_as_steps, suggests_timing
 from expertenv.data.tables.reading import SAID, Reading
 from expertenv.data.tables.schedule import schedule
 from expertenv.data.tables.words import DAY_WORDS, TIMES, base_name, words_of
 
 _DURATION = r"(?i)^[+-]?\d+ ?(h|hours?|d|days?|w|wks?|weeks?|months?|quarters?|years?)\b"
-_PART_WORDS = TIMES | {"dayofweek", "weekofyear", "wday", "weekend"}
+"""Matches a cell such as `24h` or `2 wk ahead`."""
+_DATE_PART_WORDS = TIMES | {"dayofweek", "weekofyear", "wday", "weekend"}
+_MIN_FORECAST_CORRELATION = 0.9
+"""Whole numbers are taken for forecasts if their changes correlate more than this with those of the outcomes."""
+_SMALLEST_YEAR = 1000
+"""A constant below this size may be a lead, while a larger one that equals a part of the date is a year or the like."""
 
 
 def unexplained_columns(reading: Reading) -> list[int]:
-    """The columns that nothing explains, and that could limit further what a row learns."""
+    """The columns that nothing explains, and that could limit learning more than the timing in use does."""
     explained = {*reading.having("outcome", "expert name", "value"), *reading.timing.values()}
-    explained.update(_named_by_user(reading), _parts_of_time(reading), _forecasters(reading))
-    columns = [column for column in range(reading.sheet.width) if column not in explained]
-    columns = [c for c in columns if _holds_times(reading, c) and not _repeats_time(reading, c)]
-    counters = [column for column in columns if _counts_rows(reading, column)]
-    numbered_time = bool(reading.time) and is_whole(reading.sheet.values[:, reading.time[0]])
-    if len(counters) == 1 and not numbered_time:
-        columns.remove(counters[0])
-    return [column for column in columns if _could_limit_further(reading, column)]
+    explained.update(_explained_by_options(reading))
+    explained.update(_parts_of_time(reading))
+    explained.update(_forecast_columns(reading))
+
+    suspects = []
+    for column in range(reading.sheet.width):
+        if column not in explained and _holds_times(reading, column) and not _repeats_time(reading, column):
+            suspects.append(column)
+
+    # One counter of the rows is harmless. Beside a second one, or a time that is a number, it may be a cutoff.
+    counters = [column for column in suspects if _counts_rows(reading, column)]
+    time_is_numbered = bool(reading.time) and is_whole(reading.sheet.values[:, reading.time[0]])
+    if len(counters) == 1 and not time_is_numbered:
+        suspects.remove(counters[0])
+    return [column for column in suspects if _could_limit_further(reading, column)]
 
 
 def doubt_unexplained(reading: Reading) -> None:
     """Record a doubt for each unexplained column, in the table and in its file of outcomes."""
     if reading.purpose.delayed:
         return
-    if reading.turned:
-        reading.turned.unexplained = unexplained_columns(reading.turned)
-        _doubt_by_name(reading, reading.turned.sheet, reading.turned.unexplained, "If not, leave it out with --ignore.")
+
+    before_transposing = reading.turned
+    if before_transposing is not None:
+        before_transposing.unexplained = unexplained_columns(before_transposing)
+        for column in before_transposing.unexplained:
+            otherwise = "If not, leave it out with --ignore."
+            reading.doubts.append(_warning_without_role(before_transposing.sheet, column, otherwise))
+
     reading.unexplained = unexplained_columns(reading)
-    reading.doubts.extend(_doubt(reading, column) for column in reading.unexplained)
-    if reading.second:
+    for column in reading.unexplained:
+        reading.doubts.append(_warning_with_roles(reading, column))
+
+    if reading.second is not None:
         matched = list(reading.match.values())
-        second = replace(reading.second, time=time_columns(reading.second, matched or reading.second.labels))
-        columns = [column for column in unexplained_columns(second) if column not in matched]
-        _doubt_by_name(reading, second.sheet, columns, "If not, remove it from the file of outcomes.")
+        labels = matched if matched else reading.second.labels
+        second = replace(reading.second, time=time_columns(reading.second, labels))
+        for column in unexplained_columns(second):
+            if column not in matched:
+                otherwise = "If not, remove it from the file of outcomes."
+                reading.doubts.append(_warning_without_role(second.sheet, column, otherwise))
 
 
-def _doubt_by_name(reading: Reading, sheet: Sheet, columns: list[int], otherwise: str) -> None:
-    """Doubt columns that no option can use as timing, since they do not run along the rows that are combined."""
-    for column in columns:
-        reading.doubts.append(
-            f"The {sheet.title(column)} is taken to say nothing about timing. If it does, rows may learn from outcomes "
-            f"that were not yet known: say when outcomes arrive with --delay or --batch. {otherwise}"
-        )
+def _warning_without_role(sheet: Sheet, column: int, otherwise: str) -> str:
+    """The warning for a column that no option can make timing, because it does not run along the combined rows."""
+    return (
+        f"The {sheet.title(column)} is taken to say nothing about timing. If it does, rows may learn from outcomes "
+        f"that were not yet known: say when outcomes arrive with --delay or --batch. {otherwise}"
+    )
 
 
-def _doubt(reading: Reading, column: int) -> str:
-    """The warning for one column: what was assumed, and the options that say otherwise."""
+def _warning_with_roles(reading: Reading, column: int) -> str:
+    """The warning for a column of the table itself: what was assumed, and the options that give it another role."""
     sheet = reading.sheet
     name = sheet.typed(column)
-    is_forecaster = reading.roles[column][0] == "expert"
+    role, _ = reading.roles[column]
+    is_forecaster = role == "expert"
+
     assumed = "is combined as a forecaster" if is_forecaster else "is not used as timing"
     if reading.time:
         assumed += f", and {sheet.title(reading.time[0])} is taken as the time that is forecast"
     parts = [f"The {sheet.title(column)} {assumed}. So rows may learn from outcomes that were not yet known."]
+
     if _is_after_time(reading, column):
-        made = sheet.typed(reading.time[0])
-        parts.append(f"If it is the time that is forecast, give --day {name} with --issued {made} or --cutoff {made}.")
+        time = sheet.typed(reading.time[0])
+        parts.append(f"If it is the time that is forecast, give --day {name} with --issued {time} or --cutoff {time}.")
     else:
         parts.append(f"If it says when each forecast was made, give --issued {name} or --cutoff {name}.")
-    if _kind_of(reading, column) == "numbers":
+    if _kind_of_times(reading, column) == "numbers":
         parts.append(f"If it says how far ahead, give --lead {name}, but only if it counts the steps between rows.")
     parts.append("Or say when outcomes arrive with --delay or --batch, such as --delay 6 for a week of daily rows.")
     if is_forecaster and not reading.turned:
         parts.append("If it is a forecaster, name it in --columns, without --pinned.")
-    parts.append(f"Leave it out with {'--skip-label' if reading.turned else '--ignore'} only if it is no timing.")
+    option = "--skip-label" if reading.turned else "--ignore"
+    parts.append(f"Leave it out with {option} only if it is no timing.")
     return " ".join(parts)
 
 
-def _named_by_user(reading: Reading) -> list[int]:
-    """The columns that options name. Pinned options list every label and forecaster, so those lists settle nothing."""
+def _explained_by_options(reading: Reading) -> list[int]:
+    """The columns whose meaning the user has stated with an option."""
     options = reading.options
-    named = [column for column in reading.having("ignored") if reading.roles[column][1] == SAID]
-    # Keeping one lead, or combining each by itself, does not say how late its outcomes are.
-    named += [column for column in (*reading.series, *reading.chosen_by) if not speaks_of_timing(reading, column)]
-    if not options.pinned:
-        named += [reading.find(name) for name in (*options.day, *(options.index or ()))]
-    if not options.pinned and reading.layout == "wide" and options.columns not in (None, ["*"]):
-        named += reading.having("expert")
-    return named
+    explained = [column for column, (role, reason) in reading.roles.items() if role == "ignored" and reason == SAID]
+    # Keeping one lead with --where, or combining each by itself with --series, does not say how late outcomes are.
+    explained += [column for column in (*reading.series, *reading.chosen_by) if not suggests_timing(reading, column)]
+    if options.pinned:  # pinned options list every label and forecaster, so those lists state nothing
+        return explained
+    explained += [reading.find(name) for name in (*options.day, *(options.index or ()))]
+    if reading.layout == "wide" and options.columns not in (None, ["*"]):
+        explained += reading.having("expert")
+    return explained
 
 
 def _parts_of_time(reading: Reading) -> list[int]:
-    """The columns of the time, as far as each is a smaller unit than the last. A second year is another time."""
+    """The columns of the time that each have a smaller unit than the last, as `year`, `month` and `day` do.
+
+    A second column of years is another time, and is not explained.
+    """
     sheet = reading.sheet
     parts: list[int] = []
-    last_unit = -1
+    last_unit = -1  # smaller units have greater numbers
     for column in reading.time:
         unit = DAY_UNIT if holds_dates(sheet, column) else unit_of(sheet, column)
-        is_unit = unit != NO_UNIT or not parts or count_keys(sheet, [*parts, column]) > count_keys(sheet, parts)
-        if unit > last_unit and is_unit:
-            parts.append(column)
-            last_unit = unit
+        if unit <= last_unit:
+            continue
+        # A column whose name gives no unit must at least tell more rows apart.
+        if unit == NO_UNIT and parts and count_keys(sheet, [*parts, column]) <= count_keys(sheet, parts):
+            continue
+        parts.append(column)
+        last_unit = unit
     return parts
 
 
-def _forecasters(reading: Reading) -> list[int]:
+def _forecast_columns(reading: Reading) -> list[int]:
     """The columns of a wide table that hold forecasts, whether they compete or are left out."""
-    if reading.layout != "wide" or reading.outcomes is None:
+    outcomes = reading.outcomes if reading.layout == "wide" else None
+    if outcomes is None:
         return []
-    outcomes = reading.outcomes
-    found = []
+    forecast_columns = []
     for column in (*reading.having("expert", "ignored"), *reading.free):
         values = reading.sheet.values[:, column]
         if np.isnan(values).all():
             continue
-        is_suspect = may_be_timing(values[:LONG]) or np.isnan(values[:LONG]).all()  # a quick look spares most columns
-        if is_suspect and may_be_timing(values) and not _is_absent_forecaster(reading, column):
-            if _is_like_outcomes(values, outcomes):
-                found.append(column)
-        else:
-            found.append(column)
-    return found
+        # A look at the first rows spares most columns the full test.
+        first_values = values[:LONG]
+        starts_like_timing = may_be_timing(first_values) or np.isnan(first_values).all()
+        is_like_timing = starts_like_timing and may_be_timing(values) and not _has_gap_among_forecasts(reading, column)
+        if not is_like_timing or _is_like_outcomes(values, outcomes):
+            forecast_columns.append(column)
+    return forecast_columns
 
 
-def _is_absent_forecaster(reading: Reading, column: int) -> bool:
+def _has_gap_among_forecasts(reading: Reading, column: int) -> bool:
     """Whether a column is missing on a row that has other forecasts. A column of timing must be on every such row."""
-    gaps = np.isnan(reading.sheet.values[:, column])
-    if not gaps.any():
+    is_missing = np.isnan(reading.sheet.values[:, column])
+    if not is_missing.any():
         return False
-    return bool((~np.isnan(reading.sheet.values[np.ix_(gaps, reading.having("expert"))])).any())
+    forecasts_in_gaps = reading.sheet.values[np.ix_(is_missing, reading.having("expert"))]
+    return not np.isnan(forecasts_in_gaps).all()
 
 
 def _is_like_outcomes(values: np.ndarray, outcomes: np.ndarray) -> bool:
     """Whether numbers are of the outcomes' size, within a factor of 2, or rise and fall with them."""
-    known = np.isfinite(outcomes)
-    if not known.any():
-        return True  # no row has anything to learn from
-    size = abs(outcomes[known]).mean()
-    if size / 2 <= np.nanmean(abs(values)) <= 2 * size:
+    is_known = np.isfinite(outcomes)
+    if not is_known.any():
+        return True  # there is no outcome that could leak
+    outcome_size = abs(outcomes[is_known]).mean()
+    if outcome_size / 2 <= np.nanmean(abs(values)) <= 2 * outcome_size:
         return True
-    if len(values) != len(outcomes):
+
+    if len(values) != len(outcomes):  # the outcomes are in a second file, and are not yet matched to the rows
         return False
-    known &= ~np.isnan(values)
-    if known.sum() < LONG:
+    is_known &= ~np.isnan(values)
+    if is_known.sum() < LONG:
         return False
-    with np.errstate(all="ignore"):  # changes are compared, since any time follows outcomes that have a trend
-        return bool(np.corrcoef(np.diff(values[known]), np.diff(outcomes[known]))[0, 1] > 0.9)
+    # Changes are compared, because any column of times correlates with outcomes that have a trend.
+    with np.errstate(all="ignore"):
+        correlation = np.corrcoef(np.diff(values[is_known]), np.diff(outcomes[is_known]))[0, 1]
+    return bool(correlation > _MIN_FORECAST_CORRELATION)
 
 
-def _times(reading: Reading, column: int) -> Times | None:
+def _times_or_none(reading: Reading, column: int) -> Times | None:
+    """The times in a column, or None if it holds none or they cannot be read."""
     try:
         return times_of(reading.sheet, column, reading.options.dayfirst, order_only=True)
     except InputError:
         return None
 
 
-def _kind_of(reading: Reading, column: int) -> str | None:
-    times = _times(reading, column)
+def _row_times(reading: Reading) -> Times | None:
+    """The times that the rows forecast, from the first column of the time, or None if there are none."""
+    return _times_or_none(reading, reading.time[0]) if reading.time else None
+
+
+def _kind_of_times(reading: Reading, column: int) -> str | None:
+    """The kind of the times in a column, such as "calendar" or "numbers", or None if it holds none."""
+    times = _times_or_none(reading, column)
     return None if times is None else times.kind
 
 
 def _is_after_time(reading: Reading, column: int) -> bool:
-    """Whether most of a column's times are later than the row's own."""
-    time = _times(reading, reading.time[0]) if reading.time else None
-    own = _times(reading, column)
-    if time is None or own is None or own.kind != time.kind:
+    """Whether on most rows a column's time is later than the time that the row forecasts."""
+    row_times = _row_times(reading)
+    times = _times_or_none(reading, column)
+    if row_times is None or times is None or times.kind != row_times.kind:
         return False
-    return bool((own.start > time.start).mean() > 0.5)
+    return bool((times.start > row_times.start).mean() > 0.5)
 
 
 def _holds_times(reading: Reading, column: int) -> bool:
     """Whether a column holds whole numbers, durations, dates, or times of the same kind as the rows' own."""
     sheet = reading.sheet
-    values = sheet.values[:, column]
     if not sheet.words(column).any():
-        known = values[~np.isnan(values)]
-        if column in sheet.index and not sheet.name(column) and np.array_equal(np.sort(known), np.arange(len(values))):
+        values = sheet.values[:, column]
+        present = values[~np.isnan(values)]
+        is_unnamed_index = column in sheet.index and not sheet.name(column)
+        if is_unnamed_index and np.array_equal(np.sort(present), np.arange(len(values))):
             return False  # the default index of a DataFrame, in another order
-        return bool(known.any()) and may_be_timing(known)
+        return bool(present.any()) and may_be_timing(present)
+
     if holds_dates(sheet, column) or matches(sheet.text(column), _DURATION).mean() > 0.5:
         return True
-    kind = _kind_of(reading, column)
-    return kind is not None and bool(reading.time) and kind == _kind_of(reading, reading.time[0])
+    kind = _kind_of_times(reading, column)
+    if kind is None or not reading.time:
+        return False
+    return kind == _kind_of_times(reading, reading.time[0])
 
 
 def _repeats_time(reading: Reading, column: int) -> bool:
-    """Whether a column is a copy of the row's own time, or a part of it such as its year or its weekday."""
-    time = _times(reading, reading.time[0]) if reading.time else None
-    own = _times(reading, column)
-    if time is None or own is None:
+    """Whether a column is a copy of the rows' time, or a part of it such as its year or its weekday."""
+    row_times = _row_times(reading)
+    times = _times_or_none(reading, column)
+    if row_times is None or times is None:
         return False
-    if own.kind == time.kind and np.array_equal(own.start, time.start):
+    if times.kind == row_times.kind and np.array_equal(times.start, row_times.start):
         return True
-    if time.kind != "calendar" or speaks_of_timing(reading, column):
+    if row_times.kind != "calendar" or suggests_timing(reading, column):
         return False
+
     name = reading.sheet.name(column)
-    if own.kind == "calendar":
-        if own.end is None or not ((own.local <= time.local) & (time.local < own.end)).all():
+    if times.kind == "calendar":
+        # The column must hold the day or the period in which the row's time falls.
+        if times.end is None:
             return False
-        return base_name(name) in DAY_WORDS or bool((own.end - own.local > DAY).all())
-    if own.kind != "numbers":  # under a name such as `year_month`, 2030-03 is read as a season
-        months = time.local.astype("datetime64[us]").astype("datetime64[M]")
+        contains_row_time = (times.local <= row_times.local) & (row_times.local < times.end)
+        if not contains_row_time.all():
+            return False
+        # A single day may also be the day of issue, so it needs a name such as `date`.
+        return base_name(name) in DAY_WORDS or bool((times.end - times.local > DAY).all())
+
+    if times.kind != "numbers":  # under a name such as `year_month`, the month 2030-03 is read as a season
+        months = row_times.local.astype("datetime64[us]").astype("datetime64[M]")
         return reading.sheet.text(column).to_pylist() == months.astype(str).tolist()
-    # A lead of 3 equals the month throughout March, so a small constant needs the name of a part too.
-    if np.ptp(own.start) == 0 and own.start[0] < 1000 and _PART_WORDS.isdisjoint(words_of(name)[-1:]):
+
+    # A lead of 3 equals the month throughout March, so a small constant also needs a name that ends like a part's.
+    is_small_constant = np.ptp(times.start) == 0 and times.start[0] < _SMALLEST_YEAR
+    if is_small_constant and _DATE_PART_WORDS.isdisjoint(words_of(name)[-1:]):
         return False
-    return any(np.array_equal(own.start, part) for part in _calendar_parts(time))
+    return any(np.array_equal(times.start, part) for part in _calendar_parts(row_times))
 
 
-def _calendar_parts(time: Times) -> list[np.ndarray]:
-    dates = pd.DatetimeIndex(time.local.astype("datetime64[us]"))
+def _calendar_parts(times: Times) -> list[np.ndarray]:
+    """The columns of numbers that people commonly derive from a column of dates."""
+    dates = pd.DatetimeIndex(times.local.astype("datetime64[us]"))
     iso = dates.isocalendar()
-    from_sunday = (dates.day_of_week + 1) % 7
-    parts = [dates.year, dates.quarter, dates.month, dates.day, dates.day_of_year, dates.hour, dates.minute]
-    parts += [iso.year, iso.week, iso.day, dates.day_of_week, from_sunday, from_sunday + 1, dates.day_of_week >= 5]
-    parts += [100 * dates.year + dates.month, 100 * iso.year + iso.week]
+    days_since_sunday = (dates.day_of_week + 1) % 7
+    parts = [
+        dates.year,
+        dates.quarter,
+        dates.month,
+        dates.day,
+        dates.day_of_year,
+        dates.hour,
+        dates.minute,
+        iso.year,
+        iso.week,
+        iso.day,  # Monday is 1
+        dates.day_of_week,  # Monday is 0
+        days_since_sunday,  # Sunday is 0
+        days_since_sunday + 1,  # Sunday is 1
+        dates.day_of_week >= 5,  # the weekend
+        100 * dates.year + dates.month,  # YYYYMM
+        100 * iso.year + iso.week,  # YYYYWW
+    ]
     return [pd.array(part).to_numpy(np.float64, na_value=np.nan) for part in parts]
 
 
 def _counts_rows(reading: Reading, column: int) -> bool:
-    """Whether a column numbers the rows of the table as it was before --where."""
-    sheet = reading.unfiltered or reading.sheet
+    """Whether a column numbers the rows of the table as it was before --where, in any order."""
+    if _kind_of_times(reading, column) != "numbers":
+        return False
+    sheet = reading.sheet if reading.unfiltered is None else reading.unfiltered
     values = np.sort(sheet.values[:, column])
     values = values[~np.isnan(values)]
-    if _kind_of(reading, column) != "numbers":
-        return False
     steps = np.diff(values)
-    if not base_name(sheet.name(column)):  # the index of pandas keeps its numbers through a filter or a concat
-        return bool(steps.all() or values[0] == 0)
-    return bool((steps == 1).all()) and (values[0] in (0, 1) or not reading.time)
+
+    if not base_name(sheet.name(column)):
+        # The unnamed index of pandas has gaps after a filter, and starts at 0 several times after a concat.
+        all_differ = steps.all()
+        return bool(all_differ or values[0] == 0)
+    if not (steps == 1).all():
+        return False
+    return values[0] in (0, 1) or not reading.time
 
 
 def _could_limit_further(reading: Reading, column: int) -> bool:
-    """Whether some reading of a column keeps from some row an outcome that it learns from now."""
-    kind = _kind_of(reading, column)
+    """Whether a column, in some role of timing, would withhold from some row an outcome that it now learns from.
+
+    The answer is True if that cannot be tested.
+    """
+    kind = _kind_of_times(reading, column)
     if kind is None or reading.layout == "transposed":
         return True
     if kind == "numbers":
-        if not counts_steps(reading, column):
-            return True  # in a unit that is large enough, even a lead of 1 would
+        if not is_named_as_steps(reading, column):
+            return True  # in a unit that is large enough, even a lead of 1 would withhold outcomes
         if np.nanmax(reading.sheet.values[:, column]) <= 1:
             return False
         trials = [replace(reading, timing={"lead": column})]
     elif reading.time:
-        trials = readings_of(reading, column, "issued")  # this is stricter than a cutoff at the same time
+        trials = trial_readings(reading, column, "issued")  # this is stricter than a cutoff at the same time
     else:
         return True
+
     try:
-        now = _outcomes_known(reading)
-        return any((_outcomes_known(trial) < now).any() for trial in trials)
+        n_known_now = _count_known_outcomes(reading)
+        return any((_count_known_outcomes(trial) < n_known_now).any() for trial in trials)
     except InputError:
         return True
 
 
-def _outcomes_known(reading: Reading) -> Ids:
+def _count_known_outcomes(reading: Reading) -> Ids:
     """For each row that is combined, the number of outcomes that it may learn from."""
-    reading = replace(reading, sheet=replace(reading.sheet, notes=[]))  # a trial leaves no notes
+    reading = replace(reading, sheet=replace(reading.sheet, notes=[]))  # a trial must not add to the real notes
     table = arranged(reading)
-    known = np.zeros(len(table.rows), np.int64)
-    for run in schedule(reading, table)[0]:
-        known[run.rows] = np.arange(len(run.rows)) if run.known is None else run.known
-    return known
+    all_series, _ = schedule(reading, table)
+    n_known = np.zeros(len(table.rows), np.int64)
+    for series in all_series:
+        if series.known is None:  # each row learns from all the rows before it
+            n_known[series.rows] = np.arange(len(series.rows))
+        else:
+            n_known[series.rows] = series.known
+    return n_known
