@@ -1,4 +1,8 @@
-"""Whether a table is wide, long or transposed."""
+"""The rules that infer whether a table is wide, long or transposed.
+
+A table is wide unless `looks_long` finds a row for each day and expert, or `column_of_experts` finds a row for each
+expert. The planner calls these once the labels are known. A key is a column whose repeated values group the rows.
+"""
 
 import re
 from collections import Counter
@@ -11,6 +15,7 @@ from expertenv.data.tables.cells.keys import count_keys, key_ids, where_option
 from expertenv.data.tables.cells.sheet import Sheet, matching
 from expertenv.data.tables.cells.spelling import is_date
 from expertenv.data.tables.cells.times import holds_dates
+from expertenv.data.tables.options import Column
 from expertenv.data.tables.plan.labels import is_said, is_time, names_experts
 from expertenv.data.tables.plan.shapes import LONG, is_whole
 from expertenv.data.tables.plan.tools import is_backtest
@@ -31,95 +36,171 @@ from expertenv.data.tables.words import (
     words_of,
 )
 
-_ROLE_WORDS = DAY_WORDS | EXPERT_WORDS
-_MOST_COLUMNS, _JUDGED = 20, 40
+_DAY_OR_EXPERT_WORDS = DAY_WORDS | EXPERT_WORDS
+_POSSIBLE_EXPERT_WORDS = EXPERTS | MAYBE_EXPERTS
+_METRIC_WORDS: frozenset[str] = frozenset().union(*METRICS.values())
+
+_MAX_LONG_WIDTH = 20
+"""A table with more columns is not inferred to be long."""
+_MAX_LABELS_CHECKED = 20
+_MAX_NAMES_CHECKED = 40
+_MIN_ROWS_PER_DAY = 1.5
+"""A long table has at least this many rows for each day, on average."""
+_MIN_COLUMNS_PER_ROW = 20
+"""A table with this many columns of data for each row is flat enough to suggest that its rows are the experts."""
+
 _HAS_DATE = re.compile(r"(?<!\d)((19|20)\d\d(\d\d){0,2}|\d\d?/\d\d?/\d\d|\d\d[-.]\d\d[-.]\d\d)(?!\d)")
+"""Finds a date within a name, such as 2030, 20300304, 3/4/30 or 30-03-04."""
 _DATE_PARTS = re.compile(r"\d+|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*", re.IGNORECASE)
 
 
 def keys_of(reading: Reading) -> list[int]:
-    """The columns that could name a day or an expert: text or whole numbers, and with repeats."""
-    sheet, chosen_by, keys = reading.sheet, reading.chosen_by, []
-    three = reading.one("outcome") is None and sheet.width - len(chosen_by) == 3
-    for column in sorted([*reading.free, *reading.labels]):
-        values, word = sheet.values[:, column], base_name(sheet.name(column))
-        # Whole numbers under another name may be anybody's losses or forecasts.
-        in_front = three and column < 2 + sum(each < column for each in chosen_by)
-        numbered = (word in _ROLE_WORDS or in_front or column in reading.day) and is_whole(values)
-        if word not in VALUE_WORDS and (numbered or sheet.words(column).mean() > 0.5):
-            distinct = pc.count_distinct(sheet.text(column)).as_py()
-            if distinct < len(values) and (distinct > 1 or (word in DAY_WORDS and column not in chosen_by)):
+    """Return the columns that could name a day or an expert: they hold text or whole numbers, and have repeats."""
+    sheet = reading.sheet
+    where_columns = reading.chosen_by
+    has_three_columns = reading.one("outcome") is None and sheet.width - len(where_columns) == 3
+
+    keys = []
+    for column in sorted(reading.free + reading.labels):
+        values = sheet.values[:, column]
+        name = base_name(sheet.name(column))
+        if name in VALUE_WORDS:
+            continue
+        # Whole numbers may be losses or forecasts. They make a key only under a name such as `day` or `model`, in a
+        # column of --day, or in the first two of three columns, not counting those of --where.
+        position = column - sum(other < column for other in where_columns)
+        may_be_numbered = name in _DAY_OR_EXPERT_WORDS or column in reading.day or (has_three_columns and position < 2)
+        is_numbered = may_be_numbered and is_whole(values)
+        if is_numbered or sheet.words(column).mean() > 0.5:
+            n_distinct = pc.count_distinct(sheet.text(column)).as_py()
+            may_be_constant = name in DAY_WORDS and column not in where_columns  # A table may have just one day.
+            if n_distinct < len(values) and (n_distinct > 1 or may_be_constant):
                 keys.append(column)
-    if all(sheet.values[:, key].max() <= 1 and base_name(sheet.name(key)) not in _ROLE_WORDS for key in keys):
-        return []  # 0/1 losses
+
+    if all(_may_be_zero_one_losses(sheet, key) for key in keys):
+        return []
     return keys
 
 
+def _may_be_zero_one_losses(sheet: Sheet, column: int) -> bool:
+    return bool(sheet.values[:, column].max() <= 1) and base_name(sheet.name(column)) not in _DAY_OR_EXPERT_WORDS
+
+
 def looks_long(reading: Reading) -> bool:
-    """Whether two columns of labels repeat, and no pair of them does."""
-    sheet, options = reading.sheet, reading.options
-    if sheet.bare or not 3 <= sheet.width <= _MOST_COLUMNS:
+    """Return whether the table has a row for each day and expert, as with the columns `date`, `model` and `loss`."""
+    sheet = reading.sheet
+    options = reading.options
+    if sheet.bare or not 3 <= sheet.width <= _MAX_LONG_WIDTH:
         return False
-    names = list(map(base_name, sheet.names))
-    if all(role.intersection(names) for role in (DAY_WORDS, EXPERT_WORDS, VALUE_WORDS)):
-        column = next(column for column, name in enumerate(names) if name in EXPERT_WORDS)
-        if _is_all_text(sheet, column):  # or else it is one forecaster among others, named "model"
-            return True
+    names = [base_name(name) for name in sheet.names]
+    if _has_long_header(sheet, names):
+        return True
+
     keys = keys_of(reading)
-    if len(day := reading.day) > 1:
-        return count_keys(sheet, day) < len(sheet.values) and any(names_experts(sheet, c) for c in {*keys} - {*day})
-    if options.columns is not None and not _hold_experts(sheet, keys, options.columns):
+    if len(reading.day) > 1:
+        days_repeat = count_keys(sheet, reading.day) < len(sheet.values)
+        return days_repeat and any(names_experts(sheet, key) for key in keys if key not in reading.day)
+    if options.columns is not None and not _may_select_cells(sheet, keys, options.columns):
         return False
-    if DAY_WORDS.intersection(names[key] for key in keys) and EXPERT_WORDS.intersection(names[key] for key in keys):
+    key_names = {names[key] for key in keys}
+    if DAY_WORDS.intersection(key_names) and EXPERT_WORDS.intersection(key_names):
         return True
-    made = [column for role, column in reading.timing.items() if role != "lead"]
-    experts = [column for column in keys if names_experts(sheet, column) and _is_all_text(sheet, column)]
-    days = [column for column in keys if names[column] in DAY_WORDS or is_time(sheet, column) or column in day]
-    if experts and any(count_keys(sheet, [experts[0], c]) >= 1.5 * count_keys(sheet, [c]) > 1.5 for c in days + made):
-        return names[experts[0]] != "name" or len(keys) == 2
-    others = [c for c in keys if names[c] not in DAY_WORDS and not holds_dates(sheet, c, True) and c not in day]
-    if is_backtest(sheet) or not others:  # a date and an hour are no day and expert
+
+    # A key such as `model` that has several rows for each day names the experts.
+    origins = [column for role, column in reading.timing.items() if role != "lead"]  # When forecasts were made.
+    expert_keys = [key for key in keys if names_experts(sheet, key) and _is_all_text(sheet, key)]
+    day_keys = [key for key in keys if names[key] in DAY_WORDS or is_time(sheet, key) or key in reading.day]
+    if expert_keys and any(_has_several_experts_a_day(sheet, expert_keys[0], day) for day in day_keys + origins):
+        # `name` may name anything, so it counts only if no other key could hold the experts.
+        return names[expert_keys[0]] != "name" or len(keys) == 2
+
+    return _keys_look_long(reading, keys, names, origins)
+
+
+def _has_long_header(sheet: Sheet, names: list[str]) -> bool:
+    """Return whether `names` has a name for the day, the expert and the value, and the expert's column is text."""
+    if not all(words.intersection(names) for words in (DAY_WORDS, EXPERT_WORDS, VALUE_WORDS)):
         return False
-    numbers = [column for column in reading.free if column not in keys]
-    if options.repeats is not None and len(numbers) > 1:
-        return False  # a column for each expert, and the second key is what is to be merged
-    if len(numbers) == 1 and _one_outcome_a_day(reading, [*made, *(key for key in keys if key not in others)]):
-        return True
-    return len(keys) == 2 and _cross(reading, keys)
+    expert_column = next(column for column, name in enumerate(names) if name in EXPERT_WORDS)
+    # A column of numbers is one forecaster among others, which happens to be named `model`.
+    return _is_all_text(sheet, expert_column)
 
 
 def _is_all_text(sheet: Sheet, column: int) -> bool:
     return bool(np.isnan(sheet.values[:, column]).all() and sheet.words(column).any())
 
 
-def _hold_experts(sheet: Sheet, keys: list[int], patterns: list) -> bool:
-    """Whether --columns speaks of the cells of a key, and not of the header."""
-    cells = [cell for column in keys for cell in pc.unique(sheet.text(column)).to_pylist()]
-    in_header = all(matching(sheet.header or [], str(pattern)) for pattern in patterns)
-    return not in_header or all(matching(cells, str(pattern)) for pattern in patterns)
-
-
-def _one_outcome_a_day(reading: Reading, day: list[int]) -> bool:
-    """Whether the rows of a day all have one outcome, as those of its forecasters do and those of series do not."""
-    sheet, target = reading.sheet, reading.one("outcome")
-    if not day or (count := count_keys(sheet, key := [*reading.series, *day])) > len(sheet.values) / 1.5:
-        return False
-    if target is None:
-        return reading.purpose.loss is None and count > 1
-    days, outcomes = key_ids(sheet, key), sheet.values[:, target]
-    known = ~np.isnan(outcomes)
-    return len(np.unique(days[known] + 1j * outcomes[known])) == len(np.unique(days[known]))
-
-
-def _cross(reading: Reading, keys: list[int]) -> bool:
-    """Whether most pairs of two keys have a row, and few have two."""
-    sheet = reading.sheet
-    distinct, possible = count_keys(sheet, keys), count_keys(sheet, keys[:1]) * count_keys(sheet, keys[1:])
-    if distinct < max(0.9 * len(sheet.values), 0.7 * possible):
-        return False
-    if any(sheet.words(key).any() or base_name(sheet.name(key)) in _ROLE_WORDS for key in keys):
+def _may_select_cells(sheet: Sheet, keys: list[int], patterns: list[Column]) -> bool:
+    """Return whether the `patterns` of --columns may name cells of the keys, and not only columns of the header."""
+    if not all(matching(sheet.header or [], str(pattern)) for pattern in patterns):
         return True
-    if distinct == len(sheet.values) >= possible:
+    cells = [cell for key in keys for cell in pc.unique(sheet.text(key)).to_pylist()]
+    return all(matching(cells, str(pattern)) for pattern in patterns)
+
+
+def _has_several_experts_a_day(sheet: Sheet, expert_column: int, day_column: int) -> bool:
+    """Return whether the table has more than one day, and its days have several experts on average."""
+    n_pairs = count_keys(sheet, [expert_column, day_column])
+    n_days = count_keys(sheet, [day_column])
+    return n_days > 1 and n_pairs >= _MIN_ROWS_PER_DAY * n_days
+
+
+def _keys_look_long(reading: Reading, keys: list[int], names: list[str], origins: list[int]) -> bool:
+    """Return whether the way in which the `keys` repeat shows a long table, when no name has settled it.
+
+    `names` has the base name of each column, and `origins` are the columns that say when forecasts were made.
+    """
+    sheet = reading.sheet
+    time_keys = [key for key in keys if names[key] in DAY_WORDS or holds_dates(sheet, key, True) or key in reading.day]
+    # Keys that all tell the time, such as a date and an hour, leave none for the experts.
+    if is_backtest(sheet) or len(time_keys) == len(keys):
+        return False
+    data = [column for column in reading.free if column not in keys]
+    if reading.options.repeats is not None and len(data) > 1:
+        return False  # Each expert has a column, and --repeats is to merge the rows that differ in the second key.
+    if len(data) == 1 and _has_one_outcome_a_day(reading, origins + time_keys):
+        return True
+    return len(keys) == 2 and _keys_form_grid(reading, keys)
+
+
+def _has_one_outcome_a_day(reading: Reading, day_columns: list[int]) -> bool:
+    """Return whether days have several rows that share one outcome. Rows of forecasters do, and rows of series do not.
+
+    A table of losses has no outcomes, so it is enough that it has more than one day and that the days repeat.
+    """
+    if not day_columns:
+        return False
+    sheet = reading.sheet
+    day_key = reading.series + day_columns
+    n_days = count_keys(sheet, day_key)
+    if n_days > len(sheet.values) / _MIN_ROWS_PER_DAY:
+        return False
+    outcome_column = reading.one("outcome")
+    if outcome_column is None:
+        return reading.purpose.loss is None and n_days > 1
+
+    days = key_ids(sheet, day_key)
+    outcomes = sheet.values[:, outcome_column]
+    known = ~np.isnan(outcomes)
+    # A complex number packs a day and its outcome, so that one flat sort counts the distinct pairs.
+    n_pairs = len(np.unique(days[known] + 1j * outcomes[known]))
+    return n_pairs == len(np.unique(days[known]))
+
+
+def _keys_form_grid(reading: Reading, keys: list[int]) -> bool:
+    """Return whether two keys are a day and an expert: most pairs of their values have a row, and few have two.
+
+    Two columns of numbers under other names may be experts. A perfect grid of those only records a doubt.
+    """
+    sheet = reading.sheet
+    n_rows = len(sheet.values)
+    n_pairs = count_keys(sheet, keys)
+    n_possible_pairs = count_keys(sheet, keys[:1]) * count_keys(sheet, keys[1:])
+    if n_pairs < 0.9 * n_rows or n_pairs < 0.7 * n_possible_pairs:
+        return False
+    if any(sheet.words(key).any() or base_name(sheet.name(key)) in _DAY_OR_EXPERT_WORDS for key in keys):
+        return True
+    if n_pairs == n_rows and n_rows >= n_possible_pairs:
         reading.doubts.append(
             f"Each pair of numbers in {sheet.titles(keys)} has one row, as a day and an expert would. If they are "
             "those, give --layout long. If they are experts, give --layout wide."
@@ -128,90 +209,142 @@ def _cross(reading: Reading, keys: list[int]) -> bool:
 
 
 def doubt_pinned_layout(reading: Reading) -> None:
-    """Record the doubts that inferring the layout would. The pinned layout stands."""
+    """Record the doubts that inferring the layout would record. The pinned layout stands, whatever the checks find."""
     if reading.layout == "long" or reading.sheet.bare:
         return
-    if reading.layout == "wide" and reading.sheet.width <= _MOST_COLUMNS:
+    if reading.layout == "wide" and reading.sheet.width <= _MAX_LONG_WIDTH:
         keys = keys_of(reading)
         if len(keys) == 2 and set(keys) <= set(reading.free):
-            _cross(reading, keys)
+            _keys_form_grid(reading, keys)
     if reading.one("outcome") is None:
         column_of_experts(reading)
 
 
 def column_of_experts(reading: Reading) -> int | None:
-    """The column that names an expert on each row, if the table is known to be transposed."""
-    sheet, data = reading.sheet, reading.free
-    labels = [c for c in reading.labels if c not in reading.chosen_by] or [c for c in reading.chosen_by if c == 0]
-    labels = reading.having("expert name") or labels
-    if not labels or holds_dates(sheet, first := labels[0], True):
+    """Return the column that names an expert on each row if the table is clearly transposed, and otherwise None.
+
+    It is clearly transposed if that column has a name such as `model`, or if the columns of data are named as dates or
+    as `item_1`, `item_2` and so on. Weaker signs only record a doubt.
+    """
+    sheet = reading.sheet
+    column = _column_of_row_names(reading)
+    if column is None:
         return None
-    if not sheet.name(first) and not sheet.words(first).any() and labels[1:] and names_experts(sheet, labels[1]):
-        unique = count_keys(sheet, labels[1:2]) == len(sheet.values)  # behind the index that pandas writes
-        first = labels[1] if unique and base_name(sheet.name(labels[1])) != "name" else first
-    rows, header = sheet.text(first)[:_JUDGED].to_pylist(), [sheet.name(column) for column in data[:_JUDGED]]
-    in_rows = _mostly(rows, MODELS) or _mostly(header, DATA_SETS)
-    in_header = _mostly(header, MODELS) or _mostly(rows, DATA_SETS)
-    corner = sheet.name(first)
-    if names_experts(sheet, first):
-        if in_header and not in_rows and base_name(corner) == "name":
-            _doubt_rows(reading, first, "experts")
-        return first
-    if all(is_date(sheet.name(column)) for column in data):
-        return first
-    if in_header or reading.options.settling("index") is not None or not sheet.words(first).all():
+    data = reading.free
+    corner = sheet.name(column)  # The cell that is above the rows' names and beside the columns' names.
+    row_names = sheet.text(column)[:_MAX_NAMES_CHECKED].to_pylist()
+    column_names = [sheet.name(data_column) for data_column in data[:_MAX_NAMES_CHECKED]]
+    # In a table of benchmarks the models are the experts, and the data sets are the days.
+    rows_look_like_experts = _most_contain(row_names, MODELS) or _most_contain(column_names, DATA_SETS)
+    columns_look_like_experts = _most_contain(column_names, MODELS) or _most_contain(row_names, DATA_SETS)
+
+    if names_experts(sheet, column):
+        if columns_look_like_experts and not rows_look_like_experts and base_name(corner) == "name":
+            _doubt_rows(reading, column, taken_as="experts")
+        return column
+    if all(is_date(sheet.name(data_column)) for data_column in data):
+        return column
+    if columns_look_like_experts or reading.options.settling("index") is not None or not sheet.words(column).all():
         return None
-    may_be_days = base_name(corner) in DAY_WORDS or ITEMS.intersection(words_of(corner))
-    if not may_be_days and _numbered_items([sheet.name(column) for column in data]):
-        return first
-    words = [word for word in words_of(corner) if word not in FILLERS] or [""]
-    hinted = words[-1] in EXPERTS | MAYBE_EXPERTS or (words[0] in EXPERTS and re.search(r"[/\\]", corner))
-    flat = not may_be_days and len(data) >= 20 * len(sheet.values) and (corner or "/" in rows[0])
-    dated = not may_be_days and _differ_by_date(header)
-    if hinted or in_rows or dated or (flat and not _mostly(header, EXPERTS | MAYBE_EXPERTS)):
-        _doubt_rows(reading, first, "days")
+
+    is_doubtful = rows_look_like_experts or _corner_suggests_experts(corner)
+    corner_suggests_days = base_name(corner) in DAY_WORDS or bool(ITEMS.intersection(words_of(corner)))
+    if not corner_suggests_days:
+        if _are_numbered_items([sheet.name(data_column) for data_column in data]):
+            return column
+        is_flat = len(data) >= _MIN_COLUMNS_PER_ROW * len(sheet.values)
+        # A name with a slash may be that of a published model, as in `maker/model`.
+        if is_flat and (corner or "/" in row_names[0]) and not _most_contain(column_names, _POSSIBLE_EXPERT_WORDS):
+            is_doubtful = True
+        if _differ_only_by_date(column_names):
+            is_doubtful = True
+    if is_doubtful:
+        _doubt_rows(reading, column, taken_as="days")
     return None
 
 
-def _doubt_rows(reading: Reading, column: int, taken_as: str) -> None:
+def _column_of_row_names(reading: Reading) -> int | None:
+    """Return the label that would name the experts if the table were transposed, or None if no label could."""
     sheet = reading.sheet
-    if reading.options.layout == ("transposed" if taken_as == "days" else "wide"):
-        return  # the user has pinned the other reading
+    labels = reading.having("expert name")
+    if not labels:
+        labels = [column for column in reading.labels if column not in reading.chosen_by]
+    if not labels and 0 in reading.chosen_by:
+        labels = [0]
+    if not labels or holds_dates(sheet, labels[0], True):
+        return None
+
+    first = labels[0]
+    is_pandas_index = not sheet.name(first) and not sheet.words(first).any()
+    if is_pandas_index and len(labels) > 1 and names_experts(sheet, labels[1]):
+        second = labels[1]
+        has_no_repeats = count_keys(sheet, [second]) == len(sheet.values)
+        if has_no_repeats and base_name(sheet.name(second)) != "name":
+            return second
+    return first
+
+
+def _corner_suggests_experts(corner: str) -> bool:
+    """Return whether the name above the rows' names is one such as `Trading strategy` or `Model / Data set`."""
+    words = [word for word in words_of(corner) if word not in FILLERS]
+    if not words:
+        return False
+    if words[-1] in _POSSIBLE_EXPERT_WORDS:
+        return True
+    return words[0] in EXPERTS and ("/" in corner or "\\" in corner)
+
+
+def _doubt_rows(reading: Reading, column: int, taken_as: str) -> None:
+    """Record that the rows, named in `column`, may be experts or days. `taken_as` is "experts" or "days"."""
+    sheet = reading.sheet
+    other_layout = "transposed" if taken_as == "days" else "wide"
+    if reading.options.layout == other_layout:
+        return  # The pinned options read the table the other way, so the message would be wrong.
     reading.doubts.append(
         f"The rows, named in {sheet.title(column)} ({sheet.cell(0, column)!r:.60}, ...), may be experts or days, and "
         f"are taken as {taken_as}. Give --layout transposed if each is an expert, or --layout wide if each is a day."
     )
 
 
-def _numbered_items(names: list[str]) -> bool:
-    """Such as item_1, item_2 and so on."""
-    parts = [words_of(name) for name in names]
-    return len(names) >= LONG and all(len(words) == 2 and words[0] in ITEMS and words[1].isdecimal() for words in parts)
+def _are_numbered_items(names: list[str]) -> bool:
+    """Return whether there are many `names`, and all are like `item_1` or `question 2`."""
+    if len(names) < LONG:
+        return False
+    return all(len(words) == 2 and words[0] in ITEMS and words[1].isdecimal() for words in map(words_of, names))
 
 
-def _differ_by_date(names: list[str]) -> bool:
-    """Whether most of `names` are one text with different dates in it, such as `mae_2030-03-04`."""
-    texts = Counter(_DATE_PARTS.sub("", name) for name in names if _HAS_DATE.search(name))
-    return sum(count for count in texts.values() if count >= 3) > len(names) / 2
+def _differ_only_by_date(names: list[str]) -> bool:
+    """Return whether most of `names` repeat some text with different dates in it, as `mae_2030-03-04` may."""
+    counts_by_text = Counter(_DATE_PARTS.sub("", name) for name in names if _HAS_DATE.search(name))
+    n_repeating = sum(count for count in counts_by_text.values() if count >= 3)
+    return n_repeating > len(names) / 2
 
 
-def _mostly(names: list[str], words: frozenset[str]) -> bool:
-    """Whether most of `names` have one of the `words`."""
-    known = {name for name in names if words.intersection((*words_of(name), name.lower()))}
-    return len(known) > max(1, len(set(names)) / 2)
+def _most_contain(names: list[str], words: frozenset[str]) -> bool:
+    """Return whether most of the distinct `names`, and at least two, contain one of `words`."""
+    # The whole name is tried too, because `words_of` splits a name such as `LightGBM` in two.
+    found = {name for name in names if words.intersection(words_of(name)) or name.lower() in words}
+    return len(found) > max(1, len(set(names)) / 2)
 
 
 def refuse_stacked_measures(reading: Reading) -> None:
-    """Rows that differ only in their measure, such as MAE and RMSE, do not add up."""
-    sheet, measures = reading.sheet, frozenset().union(*METRICS.values())
-    labels = [column for column in reading.labels if sheet.words(column).any()]
-    for column in labels[:_MOST_COLUMNS]:
-        cells = pc.unique(sheet.text(column))[:_JUDGED].to_pylist()
-        named = MEASURE_WORDS.intersection(words_of(sheet.name(column))) or measures.issuperset(map(str.lower, cells))
-        if named and len(cells) > 1 and not is_said(reading, column):
-            rest = [c for c in reading.having("label", "series", "timing") if c != column and base_name(sheet.name(c))]
-            if count_keys(sheet, rest) < len(sheet.values):
-                raise InputError(
-                    f"The rows hold different measures, named in {sheet.title(column)}, which do not add up. Keep "
-                    f"one, as with {where_option(sheet, column)}, or if they do, give --index {sheet.typed(column)}."
-                )
+    """Raise an InputError if rows differ only in their measure, such as MAE and RMSE, since those do not add up."""
+    sheet = reading.sheet
+    text_labels = [column for column in reading.labels if sheet.words(column).any()]
+    for column in text_labels[:_MAX_LABELS_CHECKED]:
+        cells = pc.unique(sheet.text(column))[:_MAX_NAMES_CHECKED].to_pylist()
+        is_named_as_measure = bool(MEASURE_WORDS.intersection(words_of(sheet.name(column))))
+        holds_measures = is_named_as_measure or _METRIC_WORDS.issuperset(map(str.lower, cells))
+        if not holds_measures or len(cells) < 2 or is_said(reading, column):
+            continue
+        # A label with no name, such as the index of pandas, may differ on every row, and would hide the repeats.
+        other_labels = [
+            other
+            for other in reading.having("label", "series", "timing")
+            if other != column and base_name(sheet.name(other))
+        ]
+        if count_keys(sheet, other_labels) < len(sheet.values):
+            raise InputError(
+                f"The rows hold different measures, named in {sheet.title(column)}, which do not add up. Keep "
+                f"one, as with {where_option(sheet, column)}, or if they do, give --index {sheet.typed(column)}."
+            )

@@ -1,13 +1,17 @@
-"""Long tables: a row for each day and expert."""
+"""The plan of a long table, which has a row for each pair of a day and an expert.
+
+Three roles must be filled: the columns of the day, the column of the expert's name and the column of the value. The
+experts are then names within a column, so leaving an expert out means dropping its rows.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
-from expertenv.core import InputError
+from expertenv.core import Ids, InputError
 from expertenv.data.tables.arrange import day_ids, expert_ids, is_scattered
 from expertenv.data.tables.cells.keys import count_keys, first_repeat, first_rows, key_text, where_option
-from expertenv.data.tables.cells.sheet import picked
+from expertenv.data.tables.cells.sheet import Sheet, picked
 from expertenv.data.tables.cells.times import holds_dates
 from expertenv.data.tables.options import TIMING
 from expertenv.data.tables.plan.finding import Columns
@@ -30,199 +34,349 @@ from expertenv.data.tables.words import (
 )
 
 NAME_THE_EXPERTS = "Name the experts with --columns, or give --columns '*' if all of them compete."
+"""The advice that ends a doubt about the experts of a long or transposed table."""
+_MAX_UNUSED_COLUMNS_CHECKED = 50
 
 
 def plan_long(reading: Reading) -> None:
-    """Find the columns of the day, the expert and the value, and leave the others unused."""
+    """Find the columns of the day, the expert and the value, and leave the other columns unused."""
     options = reading.options
     if not options.pinned:
-        unused = _place_keys(reading)
+        unused = _place_day_expert_and_value(reading)
     elif reading.day and reading.having("expert name") and reading.having("value"):
         unused = []
     else:
         raise InputError("Pinned options name a long table's --day, --expert and --value. Give all three.")
-    (name,), (value,) = reading.having("expert name"), reading.having("value")
-    choose_experts(reading, name)
+    (expert_column,) = reading.having("expert name")
+    (value_column,) = reading.having("value")
+
+    choose_experts(reading, expert_column)
     if not options.pinned:
-        _add_timing_to_day(reading, name)
+        _add_timing_to_day(reading, expert_column)
+
     if options.repeats == "keep":
         raise InputError("A long table has one value for a day and an expert. Give --repeats mean, first or last.")
     reading.repeats = options.repeats or "error"
     if reading.repeats == "error":
-        _refuse_repeats(reading, name, unused)
-    _vet(reading, name, value, unused)
+        _refuse_repeats(reading, expert_column, unused)
+
+    _check_days_and_experts(reading, value_column, unused)
     if reading.purpose.loss and reading.outcomes is None:
-        reading.outcome_name = _outcome_name(reading, expert_ids(reading)[1])
+        _, expert_names = expert_ids(reading)
+        reading.outcome_name = _find_target_among_experts(reading, expert_names)
 
 
-def _place_keys(reading: Reading) -> list[int]:
-    """Returns the columns that have no role and were not spoken of."""
+def _place_day_expert_and_value(reading: Reading) -> list[int]:
+    """Infer each of the three roles that no option gave. Return the columns left over that no option names."""
     sheet = reading.sheet
-    data, keys = reading.free, [column for column in keys_of(reading) if column not in reading.day]
-    # A column of --where may still hold the experts, or several days.
-    spent = [c for c in reading.chosen_by if c not in keys and not names_experts(sheet, c)]
-    free = [column for column in sorted(reading.labels + data) if column not in (*reading.day, *spent)]
+    data = reading.free
+    keys = [column for column in keys_of(reading) if column not in reading.day]
+    # A column of --where may still hold the experts, or several days. Otherwise it has served its purpose.
+    only_filters = [column for column in reading.chosen_by if column not in keys and not names_experts(sheet, column)]
+    available = [
+        column for column in sorted(reading.labels + data) if column not in reading.day and column not in only_filters
+    ]
+    # With --layout long and just three columns, the order day, expert, value settles what nothing else does.
+    may_use_order = reading.options.layout == "long" and sheet.width - len(only_filters) == 3
 
-    def choose(role: str, *tests: list[int]) -> int:
-        for test in tests:
-            if len(found := [column for column in test if column in free]) == 1:
-                free.remove(found[0])
-                return found[0]
-        raise InputError(_unclear(reading, role, [c for test in tests for c in test if c in free]))
+    if not reading.day:
+        # Two columns of timing, such as a cutoff and a lead, tell the day if no column holds the time itself.
+        timing_tells_day = len(reading.timing) > 1 and not any(is_time(sheet, column) for column in available)
+        if not timing_tells_day:
+            shortlists = _shortlists_for_day(reading, keys, available, may_use_order)
+            reading.day = [_take_column(reading, "day", shortlists, available)]
+            reading.assign(reading.day, "label", "tells the day")
 
-    def named(words: frozenset[str], columns: list[int]) -> list[int]:
-        return [column for column in columns if base_name(sheet.name(column)) in words]
-
-    in_order = free[:1] if reading.options.layout == "long" and sheet.width - len(spent) == 3 else []
-    if not reading.day and not (len(reading.timing) > 1 and not any(is_time(sheet, column) for column in free)):
-        texts = [column for column in keys if sheet.words(column).any()]
-        dates = [column for column in free if holds_dates(sheet, column, True)]
-        numbered = [column for column in keys if column not in texts and (texts or reading.having("expert name"))]
-        times = [column for column in free if is_time(sheet, column)]
-        reading.day = [choose("day", dates, named(DAY_WORDS, keys), named(DAY_WORDS, free), numbered, in_order, times)]
-        reading.assign(reading.day, "label", "tells the day")
     if not reading.having("expert name"):
-        by_name = [column for column in keys if names_experts(sheet, column)]
-        name = choose("expert", named(EXPERT_WORDS, free), keys, free[:1] if in_order else [], by_name)
-        reading.assign([name], "expert name", "repeats for each day")
+        by_position = available[:1] if may_use_order else []
+        keys_named_as_experts = [column for column in keys if names_experts(sheet, column)]
+        shortlists = [_named(sheet, available, EXPERT_WORDS), keys, by_position, keys_named_as_experts]
+        expert_column = _take_column(reading, "expert", shortlists, available)
+        reading.assign([expert_column], "expert name", "repeats for each day")
+
     if not reading.having("value"):
-        measures = [column for column in data if not _is_key(sheet.name(column), sheet.values[:, column])]
-        reading.assign([choose("value", data, named(VALUE_WORDS, free), measures)], "value", "the numbers")
-    spare = [column for column in free if not is_said(reading, column)]
-    if unused := [column for column in spare if column not in reading.timing.values()]:
-        reading.assign(unused, "ignored", "not used")
-        say = reading.remark if set(unused) & set(data) else sheet.notes.append  # mere labels are no loss
-        say(f"{sheet.titles(unused)} not used")
-    return spare
+        measures = [column for column in data if not _is_numbered_label(sheet, column)]
+        shortlists = [data, _named(sheet, available, VALUE_WORDS), measures]
+        value_column = _take_column(reading, "value", shortlists, available)
+        reading.assign([value_column], "value", "the numbers")
+
+    left_over = [column for column in available if not is_said(reading, column)]
+    _ignore_unused(reading, left_over, data)
+    return left_over
 
 
-def _is_key(name: str, values: np.ndarray) -> bool:
-    """Whether a column has whole numbers under no name, or under one such as `fold` or `season`."""
-    words = [word for word in words_of(name) if word not in FILLERS or word == "id"]
-    return (words[-1:] == ["id"] or (IDS | TIMES).issuperset(words)) and is_whole(values)
+def _shortlists_for_day(
+    reading: Reading, keys: list[int], available: list[int], may_use_order: bool
+) -> list[list[int]]:
+    """Return lists of the columns that may tell the day, with the strongest kind of evidence first."""
+    sheet = reading.sheet
+    text_keys = [column for column in keys if sheet.words(column).any()]
+    dates = [column for column in available if holds_dates(sheet, column, True)]
+    # A key of numbers suggests the day only if another column can name the experts.
+    numbered_keys: list[int] = []
+    if text_keys or reading.having("expert name"):
+        numbered_keys = [column for column in keys if column not in text_keys]
+    by_position = available[:1] if may_use_order else []
+    times = [column for column in available if is_time(sheet, column)]
+    return [
+        dates,
+        _named(sheet, keys, DAY_WORDS),
+        _named(sheet, available, DAY_WORDS),
+        numbered_keys,
+        by_position,
+        times,
+    ]
 
 
-def _unclear(reading: Reading, role: str, candidates: list[int]) -> str:
-    sheet, name = reading.sheet, reading.one("expert name")
-    parts = [f"This looks like a long table, but which column holds the {role} is unclear."]
+def _named(sheet: Sheet, columns: list[int], names: frozenset[str]) -> list[int]:
+    """Return those of `columns` whose base name is one of `names`."""
+    return [column for column in columns if base_name(sheet.name(column)) in names]
+
+
+def _take_column(reading: Reading, role: str, shortlists: list[list[int]], available: list[int]) -> int:
+    """Choose a column for `role` from the first shortlist that has just one available, and remove it from `available`.
+
+    If no shortlist has exactly one, raise an InputError that lists the candidates.
+    """
+    all_candidates: list[int] = []
+    for shortlist in shortlists:
+        candidates = [column for column in shortlist if column in available]
+        if len(candidates) == 1:
+            available.remove(candidates[0])
+            return candidates[0]
+        all_candidates.extend(candidates)
+    raise InputError(_unclear_role_message(reading, role, all_candidates))
+
+
+def _is_numbered_label(sheet: Sheet, column: int) -> bool:
+    """Return whether a column has whole numbers under no name, or under one such as `fold`, `season` or `store_id`."""
+    words = [word for word in words_of(sheet.name(column)) if word not in FILLERS or word == "id"]
+    is_named_as_label = words[-1:] == ["id"] or (IDS | TIMES).issuperset(words)
+    return is_named_as_label and is_whole(sheet.values[:, column])
+
+
+def _ignore_unused(reading: Reading, left_over: list[int], data: list[int]) -> None:
+    """Ignore the `left_over` columns that are not timing, and say so. `data` are the columns that hold numbers."""
+    unused = [column for column in left_over if column not in reading.timing.values()]
+    if not unused:
+        return
+    reading.assign(unused, "ignored", "not used")
+    text = f"{reading.sheet.titles(unused)} not used"
+    if set(unused) & set(data):
+        reading.remark(text)
+    else:
+        reading.sheet.notes.append(text)  # No numbers are lost, so this need not be printed with the results.
+
+
+def _unclear_role_message(reading: Reading, role: str, candidates: list[int]) -> str:
+    sheet = reading.sheet
+    sentences = [f"This looks like a long table, but which column holds the {role} is unclear."]
     if candidates:
-        parts.append(f"It may be {sheet.titles(list(dict.fromkeys(candidates)))}.")
-    parts.append("Name its columns with --day, --expert and --value, or give --layout wide if each row is a day.")
-    if role == "value" and name is not None and not names_experts(sheet, name):
-        parts.append(f"If {sheet.title(name)} tells series apart, keep one, as with {where_option(sheet, name)}.")
+        sentences.append(f"It may be {sheet.titles(list(dict.fromkeys(candidates)))}.")
+    sentences.append("Name its columns with --day, --expert and --value, or give --layout wide if each row is a day.")
+
+    # Several columns of values suggest a wide table of several series, whose key was taken for the experts' names.
+    key = reading.one("expert name")
+    if role == "value" and key is not None and not names_experts(sheet, key):
+        sentences.append(f"If {sheet.title(key)} tells series apart, keep one, as with {where_option(sheet, key)}.")
         if reading.purpose.combining:
-            parts.append(f"Or combine each by itself with --series {sheet.typed(name)}.")
-    return " ".join(parts)
+            sentences.append(f"Or combine each by itself with --series {sheet.typed(key)}.")
+    return " ".join(sentences)
 
 
 def choose_experts(reading: Reading, column: int | None) -> None:
-    """Keep the rows of a long or transposed table whose expert, named in `column`, is among those of --columns."""
-    sheet, wanted, target = reading.sheet, reading.options.columns, reading.purpose.target
+    """Keep the rows of a long or transposed table whose expert is among those of --columns.
+
+    `column` holds the experts' names. If it is None, each row is an expert that is known only by its position.
+    """
+    sheet = reading.sheet
+    wanted = reading.options.columns
     if wanted is None:
         return
     if reading.purpose.loss and reading.outcomes is None:
+        # The outcomes are listed as one of the experts, so their rows must be kept too.
+        target = reading.purpose.target
         if str(target).isdecimal():
             raise InputError("With --columns, the positions of the experts change. Give the target by its name.")
         wanted = [*wanted, target]
+
     if column is None:
-        names, ids = [""] * len(sheet.values), np.arange(len(sheet.values))
+        names = [""] * len(sheet.values)
+        expert_of_row = np.arange(len(sheet.values))
     else:
-        coded = sheet.text(column).dictionary_encode()
-        names, ids = coded.dictionary.to_pylist(), coded.indices.to_numpy()
-        wanted = [str(each) if str(each) in names else each for each in wanted]
+        encoded = sheet.text(column).dictionary_encode()
+        names = encoded.dictionary.to_pylist()
+        expert_of_row = encoded.indices.to_numpy()
+        # A number means the expert of that name if there is one, and otherwise a position.
+        wanted = [str(expert) if str(expert) in names else expert for expert in wanted]
     if reading.layout == "transposed":
-        wanted += [name for role in TIMING if (name := getattr(reading.options, role)) in names]
-    places = picked(names, wanted, "expert")
-    reading.unchosen = sorted(set(names) - {names[place] for place in places})
-    if len(places) < len(names):
-        reading.remark(f"left out {len(names) - len(places):,} of {len(names):,} experts (--columns)")
-    reading.sheet = sheet.take(np.flatnonzero(np.isin(ids, places)))
+        # The timing of a transposed table is in rows, which must be kept too.
+        timing_names = [getattr(reading.options, role) for role in TIMING]
+        wanted = wanted + [name for name in timing_names if name in names]
+
+    chosen = picked(names, wanted, "expert")
+    reading.unchosen = sorted(set(names) - {names[expert] for expert in chosen})
+    if len(chosen) < len(names):
+        reading.remark(f"left out {len(names) - len(chosen):,} of {len(names):,} experts (--columns)")
+    reading.sheet = sheet.take(np.flatnonzero(np.isin(expert_of_row, chosen)))
 
 
-def _add_timing_to_day(reading: Reading, name: int) -> None:
-    """A time that is forecast from several origins is several days. One forecaster's own day of issue makes none."""
-    sheet, timing = reading.sheet, reading.timing
-    needed = [column for role, column in timing.items() if role == "cutoff" or not reading.day]
-    for role in ("lead", "issued") if reading.options.repeats is None else ():
-        key = [*reading.series, *needed, *reading.day, name]
-        apart = role in timing and reading.roles[timing[role]][0] == "timing"
-        if apart and count_keys(sheet, [*key, timing[role]]) > count_keys(sheet, key):
-            needed.append(timing[role])
-    reading.day = [column for column in dict.fromkeys([*needed, *reading.day]) if column not in reading.series]
+def _add_timing_to_day(reading: Reading, expert_column: int) -> None:
+    """Extend `reading.day` with timing, because a time that is forecast from several origins is several days.
+
+    A cutoff is always added. A lead or a time of issue is added only if it tells apart the rows of one forecaster, so
+    that forecasters that issue on different days still share a day.
+    """
+    sheet = reading.sheet
+    timing = reading.timing
+    added = [column for role, column in timing.items() if role == "cutoff" or not reading.day]
+    if reading.options.repeats is None:
+        for role in ("lead", "issued"):
+            if role not in timing:
+                continue
+            column = timing[role]
+            column_role, _ = reading.roles[column]
+            key = [*reading.series, *added, *reading.day, expert_column]
+            if column_role == "timing" and count_keys(sheet, [*key, column]) > count_keys(sheet, key):
+                added.append(column)
+    reading.day = [column for column in dict.fromkeys(added + reading.day) if column not in reading.series]
 
 
-def _refuse_repeats(reading: Reading, name: int, unused: list[int]) -> None:
-    """Say which columns tell the rows of one day and expert apart."""
-    sheet, experts = reading.sheet, expert_ids(reading)[0]
+def _refuse_repeats(reading: Reading, expert_column: int, unused: list[int]) -> None:
+    """Raise an InputError if two rows have the same day and expert. It names any `unused` columns where they differ."""
+    sheet = reading.sheet
+    experts, _ = expert_ids(reading)
     pairs = day_ids(reading)[0] * (experts.max() + 1) + experts
-    if not (rows := first_repeat(np.where(experts < 0, -1 - np.arange(len(pairs)), pairs))):
+    # Each row without an expert gets a negative id of its own, so that it repeats no other.
+    rows = first_repeat(np.where(experts < 0, -1 - np.arange(len(pairs)), pairs))
+    if rows is None:
         return
     day = key_text(sheet.take(np.array(rows)), reading.day)[0]
-    said = f"{sheet.both(rows)} are both for {sheet.cell(rows[0], name)!r} on day {day!r}."
-    count, by_pair = len(np.unique(pairs)), [*reading.series, *reading.day, name]
-    keys = [
-        c for c in unused[:50] if count_keys(sheet, [c]) <= len(pairs) / 2 and count_keys(sheet, [*by_pair, c]) > count
-    ]
-    if not keys:
-        raise InputError(f"{said} Drop one with --skip-line, or merge such rows with --repeats mean, first or last.")
-    times = [column for column in keys if is_time(sheet, column)]
-    second = next((column for column in keys if column not in times), keys[0])
-    longer = sorted([*reading.day, *(times or [second])], key=lambda c: YEARS.isdisjoint(words_of(sheet.name(c))))
-    each = f"combine each by itself with {sheet.flags('series', [second])}, " if reading.purpose.combining else ""
-    raise InputError(
-        f"{said} Such rows differ in {sheet.titles(keys)}. Keep some, as with {where_option(sheet, second)}, {each}add "
-        f"to the day, as with {sheet.flags('day', longer)}, or merge them with --repeats mean, first or last."
+    problem = f"{sheet.both(rows)} are both for {sheet.cell(rows[0], expert_column)!r} on day {day!r}."
+
+    n_pairs = len(np.unique(pairs))
+    pair_key = [*reading.series, *reading.day, expert_column]
+    further_keys = []
+    for column in unused[:_MAX_UNUSED_COLUMNS_CHECKED]:
+        has_repeats = count_keys(sheet, [column]) <= len(pairs) / 2
+        if has_repeats and count_keys(sheet, [*pair_key, column]) > n_pairs:
+            further_keys.append(column)
+    if not further_keys:
+        raise InputError(f"{problem} Drop one with --skip-line, or merge such rows with --repeats mean, first or last.")
+    raise InputError(f"{problem} {_advice_on_further_keys(reading, further_keys)}")
+
+
+def _advice_on_further_keys(reading: Reading, keys: list[int]) -> str:
+    """Return the ways to read a table in which the rows of one day and expert differ in the columns `keys`."""
+    sheet = reading.sheet
+    time_keys = [column for column in keys if is_time(sheet, column)]
+    other_keys = [column for column in keys if column not in time_keys]
+    example_key = other_keys[0] if other_keys else keys[0]
+
+    longer_day = reading.day + (time_keys if time_keys else [example_key])
+    longer_day.sort(key=lambda column: not _names_years(sheet, column))  # The year must come first.
+    series_advice = ""
+    if reading.purpose.combining:
+        series_advice = f"combine each by itself with {sheet.flags('series', [example_key])}, "
+    return (
+        f"Such rows differ in {sheet.titles(keys)}. Keep some, as with {where_option(sheet, example_key)}, "
+        f"{series_advice}add to the day, as with {sheet.flags('day', longer_day)}, "
+        "or merge them with --repeats mean, first or last."
     )
 
 
-def _vet(reading: Reading, name: int, value: int, unused: list[int]) -> None:
-    """Leave out the days and the experts that only describe the others."""
-    sheet, options = reading.sheet, reading.options
-    (days, in_order), (experts, names) = day_ids(reading), expert_ids(reading)
-    if in_order and not options.day:
+def _names_years(sheet: Sheet, column: int) -> bool:
+    return not YEARS.isdisjoint(words_of(sheet.name(column)))
+
+
+def _check_days_and_experts(reading: Reading, value_column: int, unused: list[int]) -> None:
+    """Check the order of the days, and leave out days and experts that only describe the others, such as `Average`."""
+    sheet = reading.sheet
+    options = reading.options
+    days, days_are_sorted = day_ids(reading)
+    experts, expert_names = expert_ids(reading)
+    if days_are_sorted and not options.day:
         _refuse_mixed_years(reading, first_rows(days), unused)
-    values = np.empty((0, len(names)))  # then only the rules that go by names alone can act
+
+    # The rules need an array of days × experts. If most of it would be empty, it gets no rows, to save memory.
+    values = np.empty((0, len(expert_names)))
     if not is_scattered(days, experts):
-        values = np.full((days.max() + 1, len(names)), np.nan)
-        values[days[experts >= 0], experts[experts >= 0]] = sheet.values[experts >= 0, value]
-    may_have_summaries = not in_order and not reading.purpose.loss and len(reading.day) == 1
-    if len(values) and may_have_summaries and options.settling("layout") is None:
-        without_summary_days(reading, sheet.text(reading.day[0]).take(first_rows(days)), values, days)
-        values = values[np.unique(days[np.isin(sheet.lines, reading.sheet.lines)])]
+        values = np.full((days.max() + 1, len(expert_names)), np.nan)
+        has_expert = experts >= 0
+        values[days[has_expert], experts[has_expert]] = sheet.values[has_expert, value_column]
+
+    may_have_summaries = not days_are_sorted and not reading.purpose.loss and len(reading.day) == 1
+    if len(values) > 0 and may_have_summaries and options.settling("layout") is None:
+        day_labels = sheet.text(reading.day[0]).take(first_rows(days))
+        without_summary_days(reading, day_labels, values, days)
+        # `reading.sheet` has now lost the rows of the summaries, and `sheet` still has them.
+        row_is_kept = np.isin(sheet.lines, reading.sheet.lines)
+        values = values[np.unique(days[row_is_kept])]
+
     if options.settling("columns") is None and options.settling("index") != []:
-        table = Columns(values if len(values) else np.full((1, len(names)), np.nan), names)
-        places = list(range(len(names)))
-        if reading.one("outcome") is not None and len(values):
-            outcomes = np.full(len(values), np.nan)
-            np.fmax.at(outcomes, days, sheet.values[:, reading.having("outcome")[0]])
-            table = replace(table, outcomes=outcomes)
-        elif reading.outcomes is None and reading.purpose.target in names:
-            target = places.pop(names.index(reading.purpose.target))
-            table = replace(table.take(places), outcomes=table.values[:, target])
-        findings = survey(table, rules_for_names(reading.purpose), places)
-        for finding in settle(reading, findings, lambda c: f"{names[c]!r:.60}", lambda _: NAME_THE_EXPERTS):
-            skip_labelled(reading, [names[column] for column in finding.columns], f"as {finding.what}")
+        outcomes = None
+        outcome_column = reading.one("outcome")
+        if outcome_column is not None and len(values) > 0:
+            outcomes = _outcome_of_each_day(sheet.values[:, outcome_column], days, n_days=len(values))
+        _leave_out_false_experts(reading, values, expert_names, outcomes)
+
+
+def _outcome_of_each_day(row_outcomes: np.ndarray, days: Ids, n_days: int) -> np.ndarray:
+    """Return the largest outcome among the rows of each day, or NaN for a day that has none."""
+    outcomes = np.full(n_days, np.nan)
+    np.fmax.at(outcomes, days, row_outcomes)
+    return outcomes
+
+
+def _leave_out_false_experts(
+    reading: Reading, values: np.ndarray, names: list[str], outcomes: np.ndarray | None
+) -> None:
+    """Run the rules on `values`, an array of days × experts, and drop the rows of the experts that they set aside."""
+    if len(values) == 0:
+        values = np.full((1, len(names)), np.nan)  # Only the rules that go by names alone can act on this.
+    table = Columns(values, names, outcomes)
+    experts = list(range(len(names)))
+    if outcomes is None and reading.outcomes is None and reading.purpose.target in names:
+        target = names.index(reading.purpose.target)
+        experts.remove(target)
+        table = replace(table.take(experts), outcomes=values[:, target])
+
+    findings = survey(table, rules_for_names(reading.purpose), experts)
+    set_aside = settle(reading, findings, lambda expert: f"{names[expert]!r:.60}", lambda _: NAME_THE_EXPERTS)
+    for finding in set_aside:
+        skip_labelled(reading, [names[expert] for expert in finding.columns], f"as {finding.what}")
 
 
 def _refuse_mixed_years(reading: Reading, day_rows: np.ndarray, unused: list[int]) -> None:
-    """Sorted by their own numbers, the weeks 1 and 2 of a year would come before the 52nd of the last."""
-    sheet, day = reading.sheet, reading.day
+    """Raise an InputError if sorting the days makes an `unused` column of years go back.
+
+    Sorted by their own numbers, the weeks 1 and 2 of a year would come before week 52 of the year before. `day_rows`
+    has the first row of each day, in the sorted order.
+    """
+    sheet = reading.sheet
+    day = reading.day
     for column in unused:
-        if YEARS.intersection(words_of(sheet.name(column))) and not holds_dates(sheet, day[-1]):
-            years = sheet.values[day_rows, column]
-            if np.isfinite(years).all() and np.ptp(years) and not (is_sorted(years) and years[0] < years[-1]):
-                raise InputError(
-                    f"Sorted by {sheet.title(day[-1])}, the days go back in {sheet.title(column)}. Give "
-                    f"{sheet.flags('day', [column, *day])}, or {sheet.flags('day', day)} alone if that order is right."
-                )
+        if not _names_years(sheet, column) or holds_dates(sheet, day[-1]):
+            continue
+        years = sheet.values[day_rows, column]
+        if not np.isfinite(years).all() or np.ptp(years) == 0:
+            continue
+        years_rise = is_sorted(years) and years[0] < years[-1]
+        if not years_rise:
+            raise InputError(
+                f"Sorted by {sheet.title(day[-1])}, the days go back in {sheet.title(column)}. Give "
+                f"{sheet.flags('day', [column, *day])}, or {sheet.flags('day', day)} alone if that order is right."
+            )
 
 
-def _outcome_name(reading: Reading, names: list[str]) -> str:
+def _find_target_among_experts(reading: Reading, names: list[str]) -> str:
+    """Return the one of the experts' `names` that --target refers to. Its rows hold the outcomes."""
     try:
         found = picked(names, [reading.purpose.target], "expert", exact=reading.options.pinned, patterns=False)
     except InputError as error:
         raise InputError(f"The target is neither a column nor a file. {error}") from None
     if len(names) < 2:
         raise InputError("There are outcomes but no forecasts. Add rows for each forecaster, or use --lagged.")
-    reading.sheet.notes.append(f"outcomes under {names[found[0]]!r}")
-    return names[found[0]]
+    target_name = names[found[0]]
+    reading.sheet.notes.append(f"outcomes under {target_name!r}")
+    return target_name

@@ -1,4 +1,7 @@
-"""Numbers such as -999 that stand for a missing value."""
+"""The check for numbers such as -999, which many files use to mark a missing value.
+
+Such a number is never dropped on a guess. The table is refused, and the message asks whether the number is real.
+"""
 
 import re
 
@@ -7,59 +10,99 @@ import numpy as np
 from expertenv.core import InputError
 from expertenv.data.tables.reading import Reading
 
-_NINES = re.compile(r"9{2,}(\.9+)?|8{4,}|7{4,}")
+_NEGATIVE_MARKERS = (-1, -9, -777, -888)
+_REPEATED_DIGITS = re.compile(r"9{2,}(\.9+)?|8{4,}|7{4,}")
+"""Matches 99, 999.9, 8888, 7777 and the like."""
 _FILL_VALUES = (32767, 32768, 65535, 2**31 - 1, 2**31, 1e20, 1e30, 9.96921e36, 3.40282e38)
+"""The limits of common number types, and the fill values of scientific formats such as NetCDF."""
+_MAX_FURTHER_MARKERS = 4
 
 
 def refuse_markers(reading: Reading) -> None:
-    """Ask about a number such as -999, unless the user says that none stands for a missing value."""
-    if "none" in map(str.lower, reading.options.na):
+    """Raise an InputError if the data or the outcomes hold a number such as -999, unless the user gave --na none."""
+    if any(marker.lower() == "none" for marker in reading.options.na):
         return
-    for holder in filter(None, (reading, reading.second)):
-        sheet, columns = holder.sheet, sorted(holder.having("expert", "value", "outcome"))
-        if (marker := marker_in(values := sheet.of(columns))) is not None:
-            (row, place), spelled = np.argwhere(values == marker)[0], repr(marker).removesuffix(".0")
-            then = "" if reading.purpose.combining else " and a rule such as --missing drop-days"
-            file = " of the outcomes" if holder is reading.second else ""
-            raise InputError(
-                f"{sheet.where(row, columns[place])}{file} holds {spelled}, far outside the other values. If it marks "
-                f"a missing one, give --na={spelled}{then}. If it is real, give --na none."
-            )
-
-
-def _is_marker(value: float) -> bool:
-    size = abs(value)
-    spelled = f"{size:.0f}" if size % 1 == 0 else f"{size:.7g}"
-    fills = any(size == fill or (fill > 1e10 and abs(size / fill - 1) < 1e-5) for fill in _FILL_VALUES)
-    return value in (-1, -9, -777, -888) or fills or bool(_NINES.fullmatch(spelled))
+    for file_reading in (reading, reading.second):
+        if file_reading is None:
+            continue
+        sheet = file_reading.sheet
+        columns = sorted(file_reading.having("expert", "value", "outcome"))
+        values = sheet.of(columns)
+        marker = marker_in(values)
+        if marker is None:
+            continue
+        row, position = np.argwhere(values == marker)[0]
+        cell = sheet.where(row, columns[position])
+        if file_reading is reading.second:
+            cell += " of the outcomes"
+        spelled = repr(marker).removesuffix(".0")
+        missing_rule = "" if reading.purpose.combining else " and a rule such as --missing drop-days"
+        raise InputError(
+            f"{cell} holds {spelled}, far outside the other values. If it marks "
+            f"a missing one, give --na={spelled}{missing_rule}. If it is real, give --na none."
+        )
 
 
 def marker_in(values: np.ndarray) -> float | None:
-    """A customary marker of missing values that lies far outside all the other numbers."""
-    ends = [float(extreme.reduce(values, axis=None)) for extreme in (np.fmin, np.fmax)]
-    if not (markers := [end for end in ends if np.isfinite(end) and _is_marker(end)]):
+    """Return a customary marker that lies far outside the other `values`, such as -999 among 12, 15 and 9, or None."""
+    extremes = [float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))]
+    markers = [extreme for extreme in extremes if np.isfinite(extreme) and _is_customary_marker(extreme)]
+    if not markers:
         return None
-    rest = values[np.isfinite(values) & ~np.isin(values, markers)].astype(np.float64)
-    for _ in range(4):  # a file may use several, such as -9999 and -999
-        if not (more := [end for end in (rest.min(initial=0), rest.max(initial=0)) if end < -9 and _is_marker(end)]):
-            break
-        rest = rest[~np.isin(rest, more)]
-    if len(rest) < 3:
+    ordinary = _ordinary_values(values, markers)
+    if len(ordinary) < 3:
         return None
-    low, high = rest.min(), rest.max()
-    size = max(abs(low), abs(high))
     for marker in markers:
-        places = values == marker
-        if values.shape[1] > 1 and (places.all(axis=0) == places.any(axis=0)).all():
-            continue  # a constant expert
-        if marker == -1:  # also a fair reward, or a cold day
-            far = low >= 0 and low + 1 >= high - low and len(np.unique(rest)) > 4 and (high <= 1 or low > 10)
-        elif marker == -9:
-            far = low >= 0 and low + 9 >= 3 * (high - low) and len(np.unique(rest)) > 4
-        elif marker < 0:
-            far = -marker > 3 * size or low >= 0
-        else:
-            far = marker > (20 if marker < 100 else 3) * size
-        if far:
+        is_marker = values == marker
+        # A number that only ever fills whole columns is the value of a constant expert.
+        if values.shape[1] > 1 and (is_marker.all(axis=0) == is_marker.any(axis=0)).all():
+            continue
+        if _is_far_outside(marker, ordinary):
             return marker
     return None
+
+
+def _is_customary_marker(value: float) -> bool:
+    """Return whether files often use this number for a missing value, as they do -1, 9999 and 32767."""
+    if value in _NEGATIVE_MARKERS:
+        return True
+    size = abs(value)
+    for fill_value in _FILL_VALUES:
+        # The large fill values are floats, which files write to various numbers of digits.
+        if size == fill_value or (fill_value > 1e10 and abs(size / fill_value - 1) < 1e-5):
+            return True
+    spelled = f"{size:.0f}" if size % 1 == 0 else f"{size:.7g}"
+    return _REPEATED_DIGITS.fullmatch(spelled) is not None
+
+
+def _ordinary_values(values: np.ndarray, markers: list[float]) -> np.ndarray:
+    """Return the finite values without `markers`, and without further negative ones: a file may use -9999 and -999."""
+    ordinary = values[np.isfinite(values) & ~np.isin(values, markers)].astype(np.float64)
+    for _ in range(_MAX_FURTHER_MARKERS):
+        lowest = ordinary.min(initial=0)
+        if lowest >= -9 or not _is_customary_marker(lowest):
+            break
+        ordinary = ordinary[ordinary != lowest]
+    return ordinary
+
+
+def _is_far_outside(marker: float, ordinary: np.ndarray) -> bool:
+    """Return whether `marker` is too far from the `ordinary` values to be one of them.
+
+    Small markers may well be real, so they need more evidence than large ones.
+    """
+    low = ordinary.min()
+    high = ordinary.max()
+    span = high - low
+    if marker == -1:
+        # -1 is also a fair reward, or a cold day. It only counts among shares, or among numbers well above zero.
+        is_far = low >= 0 and low + 1 >= span
+        return bool(is_far and len(np.unique(ordinary)) > 4 and (high <= 1 or low > 10))
+    if marker == -9:
+        is_far = low >= 0 and low + 9 >= 3 * span
+        return bool(is_far and len(np.unique(ordinary)) > 4)
+    largest_size = max(abs(low), abs(high))
+    if marker < 0:
+        return bool(-marker > 3 * largest_size or low >= 0)
+    min_ratio = 20 if marker < 100 else 3
+    return bool(marker > min_ratio * largest_size)
