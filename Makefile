@@ -5,14 +5,17 @@ BIN := $(VENV)/bin
 # Bytecode is written on import, and not by pip, since most installed files are never imported.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick coverage test test-manual test-versions lint docs browser notebooks bench scale policies
+.PHONY: demo quick coverage test test-slow test-manual test-versions lint docs browser notebooks bench scale policies
 
 demo: $(VENV)/.installed
 	$(BIN)/expertenv compare --losses needle --n-experts 1000 --horizon 1e5 --memory 512 --out out/demo \
 		--agent hierarchical --agent peng-zhang --agent mwu --agent adahedge --agent sieve
 
 test: $(VENV)/.installed-dev browser
-	$(BIN)/pytest -n 2 --dist worksteal -q --ignore tests/test_manual.py
+	$(BIN)/pytest -n 2 --dist worksteal -q --ignore tests/test_manual.py -m "not slow"
+
+test-slow: $(VENV)/.installed-dev browser
+	$(BIN)/pytest -n 2 --dist worksteal -q --ignore tests/test_manual.py -m slow
 
 test-manual: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal -q tests/test_manual.py

@@ -36,7 +36,8 @@ _MAX_LOSSES_PER_CALL = 2**20
 _SINGLE_DAYS_PER_RANGE = 500
 _MAX_DAYS_ON_DEMAND = 2000  # each loss of an `OnDemand` may be costly, so only its first days are read
 
-_VALID_LOSSES_RULE = "gives losses in [0, 1], days x experts"
+# This name is not ASCII, unlike our other messages. Programs find it among the keys of `SourceCheckError.faults`.
+_VALID_LOSSES_RULE = "gives losses in [0, 1], days \N{MULTIPLICATION SIGN} experts"
 _CONSISTENCY_FIX = (
     "Make each loss a function of the key, the day and the expert alone, as with "
     "expertenv.random_fraction(expertenv.random_bits(key, days)[:, None], experts)."

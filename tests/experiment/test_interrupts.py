@@ -43,6 +43,7 @@ def _pythons_own_handler():
     signal.signal(signal.SIGINT, before)
 
 
+@pytest.mark.filterwarnings("ignore:The fingerprint of .* cannot read 'send_signal'")
 @pytest.mark.parametrize(("agent", "losses"), [(InUpdate, "needle"), (InReset, "needle"), (Leader, InLosses(20, 9))])
 def test_inside_a_kernel_that_returns_arrays(agent, losses, tmp_path):
     for comparator in ("none", "scan"):

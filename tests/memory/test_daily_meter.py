@@ -47,6 +47,7 @@ def grown(dice, made, depth, kind=None):
     return made[-1]
 
 
+@pytest.mark.filterwarnings("ignore::expertenv.AgentWarning")  # NaN is one of the leaves
 @settings(max_examples=30)
 @given(seed=st.integers(0, 10**6))
 def test_each_days_count_is_that_of_a_plain_walk(seed):
