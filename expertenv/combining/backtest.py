@@ -1,4 +1,7 @@
-"""What `combine` read and worked out, and the errors that follow from it."""
+"""The input and the results of one call of `combine`, and the errors that are computed from them.
+
+Users see a `Backtest` through `Combination`. Both classes here are pickled with it, so their fields keep their names.
+"""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from expertenv.combining.hindsight import ROWS, Hindsight, look_back, losses_of
+from expertenv.combining.hindsight import SUMMARY_ROWS, Hindsight, find_comparators, row_losses
 from expertenv.combining.weight_log import WeightLog
 from expertenv.core import Floats
 from expertenv.core.combining_rule import CombiningRule
@@ -21,9 +24,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class CombineOptions:
-    """The arguments of `combine`, checked."""
+    """The validated arguments of `combine`."""
 
     agent: str
+    """The rule's spec or class name, to show in the summary."""
     scoring: Scoring
     batch: int
     delay: int
@@ -31,7 +35,7 @@ class CombineOptions:
     seed: int
     comparators: bool
     rule: CombiningRule | None = None
-    """As it was before the first row."""
+    """A copy of the rule as it was before the first row. It is None in an older pickle."""
 
 
 @dataclass
@@ -41,54 +45,85 @@ class Backtest:
     table: "ForecastTable"
     options: CombineOptions
     mixed: Floats
-    """The combined forecast of each row."""
+    """The combined forecast of each row, in the order of the input."""
     log: WeightLog
     peak_words: int
     ahead: float | None
+    """For lagged forecasters, the forecast of the step after the last row."""
     endings: Sequence[dict[str, Any]] = ()
-    """The state of each series' mixer after its last row."""
+    """The state of each series' mixer after its last row, from which a `Combiner` can continue."""
     gross: str | None = None
-    """The warning of the first gross error."""
+    """The text of the `GrossErrorWarning`, if there was one."""
     _hindsights: dict[int, Hindsight] = field(default_factory=dict)
+    """The cache of `hindsight`."""
 
     @property
     def series(self) -> list[str]:
+        """The names of the series. The list is empty if the table was not divided into series."""
         return [run.name for run in self.table.runs if run.name is not None]
 
     @property
     def outcomes(self) -> Floats:
         """Each row's outcome, with NaN where the value only fills a gap."""
-        table = self.table
-        return table.outcomes if table.made_up is None else np.where(table.made_up, math.nan, table.outcomes)
+        if self.table.made_up is None:
+            return self.table.outcomes
+        return np.where(self.table.made_up, math.nan, self.table.outcomes)
 
     def hindsight(self, series: int) -> Hindsight:
-        """The comparators of one series. They are found on first use, since that may evaluate every forecaster."""
+        """Return the comparators of one series. They are found on first use, as that may evaluate every forecaster."""
         if series not in self._hindsights:
-            rows, options = self.table.runs[series].rows, self.options
-            self._hindsights[series] = look_back(self.table, rows, self.mixed, options.scoring, options.comparators)
+            self._hindsights[series] = find_comparators(
+                self.table,
+                rows=self.table.runs[series].rows,
+                mixed=self.mixed,
+                scoring=self.options.scoring,
+                comparators=self.options.comparators,
+            )
         return self._hindsights[series]
 
+    def all_hindsights(self) -> list[Hindsight]:
+        """Return the comparators of every series."""
+        return [self.hindsight(series) for series in range(len(self.table.runs))]
+
     def best_single(self, series: int) -> str | None:
+        """Return the name of the series' best forecaster in hindsight, or None if there is none."""
         best = self.hindsight(series).best
-        return None if best is None else self.table.name_of(best)
+        if best is None:
+            return None
+        return self.table.name_of(best)
 
     def best_fixed_mix(self, series: int) -> "pd.Series":
+        """Return the weights of the series' best fixed mix, indexed by the forecasters' names."""
         import pandas as pd
 
         weights = self.hindsight(series).weights
-        return pd.Series(list(weights.values()), list(map(self.table.name_of, weights)), float, "weight")
+        names = [self.table.name_of(forecaster) for forecaster in weights]
+        return pd.Series(list(weights.values()), index=names, dtype=float, name="weight")
 
     def errors(self, series: int | None = None) -> "pd.DataFrame":
-        """The summary of one series, or of all together."""
+        """Return the summary table of one series, or by default of all series pooled.
+
+        A comparator's row is NaN unless that comparator was found for every series that has scored rows.
+        """
         import pandas as pd
 
-        places = range(len(self.table.runs)) if series is None else [series]
-        found = [back for back in map(self.hindsight, places) if len(back.outcomes)]
-        scoring, numbers = self.options.scoring, np.full((len(ROWS), 3), math.nan)
-        for place, name in enumerate(ROWS):
-            if found and all(name in back.forecasts for back in found):
-                forecasts = np.concatenate([back.forecasts[name] for back in found])
-                outcomes = np.concatenate([back.outcomes for back in found])
-                errors, losses = forecasts - outcomes, losses_of(forecasts, outcomes, scoring)
-                numbers[place] = abs(errors).mean(), np.mean(errors**2) ** 0.5, losses.mean()
-        return pd.DataFrame(numbers, list(ROWS), ["mae", "rmse", scoring.loss])
+        hindsights = self.all_hindsights() if series is None else [self.hindsight(series)]
+        hindsights = [hindsight for hindsight in hindsights if len(hindsight.outcomes) > 0]
+        scoring = self.options.scoring
+        columns = ["mae", "rmse", scoring.loss]
+        summary = np.full((len(SUMMARY_ROWS), len(columns)), math.nan)
+        for index, name in enumerate(SUMMARY_ROWS):
+            if hindsights and all(name in hindsight.forecasts for hindsight in hindsights):
+                forecasts = np.concatenate([hindsight.forecasts[name] for hindsight in hindsights])
+                outcomes = np.concatenate([hindsight.outcomes for hindsight in hindsights])
+                summary[index] = _mean_errors(forecasts, outcomes, scoring)
+        return pd.DataFrame(summary, index=list(SUMMARY_ROWS), columns=columns)
+
+
+def _mean_errors(forecasts: Floats, outcomes: Floats, scoring: Scoring) -> tuple[float, float, float]:
+    """Return the mean absolute error, the root mean squared error and the mean loss."""
+    errors = forecasts - outcomes
+    losses = row_losses(forecasts, outcomes, scoring)
+    mae = abs(errors).mean()
+    rmse = np.mean(errors**2) ** 0.5
+    return mae, rmse, losses.mean()

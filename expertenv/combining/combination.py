@@ -1,4 +1,4 @@
-"""What `combine` returns."""
+"""`Combination`, which `combine` returns. It is the public view of a `Backtest`, which holds the results."""
 
 import os
 from functools import cached_property
@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
     from expertenv.combining.combiner import Combiner
 
-_DRAWN_SERIES = 4
+_MAX_DRAWN_SERIES = 4
+"""How many series `plot` draws if none is named."""
 
 
 class Combination:
@@ -56,21 +57,26 @@ class Combination:
     ) -> None:
         import pandas as pd
 
-        backtest = self._backtest = Backtest(problem, setting, mixed, log, peak_words, ahead, **further)
+        # The arguments are the fields of a `Backtest`: `problem` is its table, and `setting` is its options.
+        backtest = Backtest(problem, setting, mixed, log, peak_words, ahead, **further)
+        self._backtest = backtest
         index = backtest.table.labels.index
         self.forecast = pd.Series(backtest.mixed, index, name="forecast", copy=True)
         self.outcomes = pd.Series(backtest.outcomes, index, name="outcome", copy=True)
-        self.ahead, self.peak_words, self.description = backtest.ahead, backtest.peak_words, backtest.table.description
+        self.ahead = backtest.ahead
+        self.peak_words = backtest.peak_words
+        self.description = backtest.table.description
         self.plan = backtest.table.plan
 
     @cached_property
     def weights(self) -> "pd.DataFrame":
         """Rows × forecasters. Each row sums to 1, or is all 0 if nobody forecast.
 
-        For a bounded rule, or a large long table with most forecasters absent, it is sparse and has those that ever had
-        weight. Past 2·10^7 weights it has evenly spaced rows only, and the summary says so.
+        For a bounded rule, or a large long table with most forecasters absent, the frame is sparse, and has only the
+        forecasters that ever had weight. Past 2·10^7 weights it has evenly spaced rows only, and the summary says so.
         """
-        return self._backtest.log.frame(self._backtest.table.labels.index, self._backtest.table.name_of)
+        table = self._backtest.table
+        return self._backtest.log.to_frame(table.labels.index, table.name_of)
 
     @property
     def series(self) -> list[str]:
@@ -87,29 +93,31 @@ class Combination:
         The two bests are chosen in hindsight, by the loss, among the forecasters that are present on every scored row.
         The mean is of all who are present. A comparator that cannot be found is NaN, and printing says why.
         """
-        return self._backtest.errors(None if series is None else self._place(series))
+        if series is None:
+            return self._backtest.errors()
+        return self._backtest.errors(self._series_index(series))
 
     def best_single(self, series: Any = None) -> str | None:
         """The name of the best forecaster in hindsight, or None if there is none. With several `series`, name one."""
-        return self._backtest.best_single(self._place(series))
+        return self._backtest.best_single(self._series_index(series))
 
     def best_fixed_mix(self, series: Any = None) -> "pd.Series":
         """The weights of the best fixed mix in hindsight, as a pandas Series by forecaster.
 
         It is empty if there is no such mix. With several `series`, name one.
         """
-        return self._backtest.best_fixed_mix(self._place(series))
+        return self._backtest.best_fixed_mix(self._series_index(series))
 
     def combiner(self) -> "Combiner":
         """A new `Combiner` that goes on exactly where this backtest ended, with all its series.
 
-        The rows after a series' last learned outcome are open. So give it any outcome that `delay`, `batch` or the
-        timing held back, when that is due, and `learn(None)` for one that will never come. Their keys are their labels:
-        the cells of the plan's `label` columns, as a tuple if there are several, or else their place in
-        `forecast.index`. It raises `InputError` if two open rows of a series have the same label.
+        The rows after a series' last learned outcome are open. If `delay`, `batch` or the timing held an outcome back,
+        pass it to `learn` when it is due. Call `learn(None)` for an outcome that will never come. The key of an open
+        row is its label: the cells of the plan's `label` columns, as a tuple if there are several, or else its entry in
+        `forecast.index`. This raises `InputError` if two open rows of a series have the same label.
 
-        It remembers the outcome's name, and all else that the table held beside its forecasters. `predict` passes over
-        those, so it can be given whole rows.
+        The combiner remembers the names in the table that were not forecasters, such as the outcome's. `predict`
+        ignores those, so it can be given whole rows.
 
         Examples
         --------
@@ -133,18 +141,20 @@ class Combination:
 
         It returns a new matplotlib figure of the series named by `series`, or else of the first four.
         """
-        from expertenv.combining.report import figure
+        from expertenv.combining.report import draw_figure
 
-        first = range(min(_DRAWN_SERIES, len(self._backtest.table.runs)))
-        return figure(self._backtest, first if series is None else [self._place(series)])
+        if series is not None:
+            return draw_figure(self._backtest, [self._series_index(series)])
+        n_drawn = min(_MAX_DRAWN_SERIES, len(self._backtest.table.runs))
+        return draw_figure(self._backtest, range(n_drawn))
 
     def report(self, path: str | os.PathLike[str], command: str | None = None) -> Path:
         """Write the report, one HTML file that needs no network, and return its path.
 
         `path` is that file if it ends in ".html". Otherwise it is a folder, for `report.html`, `forecast.csv`,
         `weights.csv` and `summary.csv`. If one of those is the data itself, it raises `InputError`. The folder never
-        holds files of two runs, even if writing is cut short. The page shows
-        `command`, if given, as the way to repeat the run.
+        holds files of two runs, even if writing is cut short. The page shows `command`, if given, as the way to repeat
+        the run.
         """
         from expertenv.combining.report import write_report
 
@@ -152,19 +162,20 @@ class Combination:
 
     def notes(self) -> list[str]:
         """The lines under the printed summary: which rows are scored, the bests, and what is left out."""
-        return list(wording.notes(self._backtest))
+        return list(wording.summary_notes(self._backtest))
 
     def __repr__(self) -> str:
-        return wording.as_text(self._backtest)
+        return wording.summary_text(self._backtest)
 
     def _repr_html_(self) -> str:
-        return wording.as_html(self._backtest)
+        return wording.summary_html(self._backtest)
 
-    def _place(self, series: Any) -> int:
+    def _series_index(self, series: Any) -> int:
+        """Return the index of the series that the user named. None is accepted if there is only one series."""
         names = self.series
-        if series is None and len(names) > 1:
-            raise InputError(f"There are {len(names):,} series. Name one, such as {names[0]!r:.60}.")
         if series is None:
+            if len(names) > 1:
+                raise InputError(f"There are {len(names):,} series. Name one, such as {names[0]!r:.60}.")
             return 0
         plain_names = [plain_name(name) for name in names]
         wanted = plain_name(str(series))

@@ -1,4 +1,7 @@
-"""Combining a whole table of forecasts."""
+"""`combine`, which combines a whole table of forecasts.
+
+It converts the data to a `ForecastTable`, and then runs a new `BlockMixer` over each series, a block of rows at a time.
+"""
 
 import os
 import warnings
@@ -11,12 +14,13 @@ from expertenv.combining.backtest import CombineOptions
 from expertenv.combining.block_mixer import BlockMixer
 from expertenv.combining.combination import Combination
 from expertenv.combining.coverage import warn_if_far_from_quantile
-from expertenv.combining.hindsight import SCATTERED_ROWS
-from expertenv.combining.mixer import GrossError, scoring_of
+from expertenv.combining.hindsight import SCATTERED_BLOCK_ROWS
+from expertenv.combining.mixer import GrossError, checked_scoring
 from expertenv.combining.weight_log import WeightLog
-from expertenv.combining.wording import without_forecast
+from expertenv.combining.wording import no_forecast_message
 from expertenv.core import Floats, GrossErrorWarning, Ids, InputError, NoForecastWarning, flag, printable, whole_number
 from expertenv.core.blocks import BLOCK_CELLS
+from expertenv.core.combining_rule import CombiningRule
 from expertenv.core.errors import keeping_interrupts
 from expertenv.registry.rules import RuleLike, make_rule
 from expertenv.user_code import independent_copy
@@ -24,6 +28,9 @@ from expertenv.user_code import independent_copy
 if TYPE_CHECKING:
     from expertenv.combining.forecast_table import ForecastTable
     from expertenv.data.tables.schedule import SeriesRows
+
+_RULE_OPTIONS = ("clip", "half_life")
+"""Options of the built-in rules, which users may pass to `combine` by mistake."""
 
 
 def combine(
@@ -114,88 +121,184 @@ def combine(
     >>> mix.weights.iloc[-1].round(2).to_dict()
     {'ets': 0.53, 'arima': 0.47}
     """
-    from expertenv.combining.forecast_table import table_of  # pandas is slow to import
+    from expertenv.combining.forecast_table import make_forecast_table  # pandas is slow to import
 
-    rule, scoring = make_rule(agent), scoring_of(loss, quantile)
-    for name in options.keys() & {"clip", "half_life"}:
-        raise InputError(f"{name} is an option of the rule. Give it in the spec: agent='mlpol:{name}={options[name]}'.")
-    label = agent if isinstance(agent, str) else type(rule).__name__
-    memory = None if memory is None else whole_number("memory", memory)
-    chosen = CombineOptions(
-        label, scoring, whole_number("batch", batch), whole_number("delay", delay, least=0), memory,
-        whole_number("seed", seed, 0, 2**128), flag("comparators", comparators), independent_copy(rule),
-    )  # fmt: skip
-    options |= {"series": series, "cutoff": cutoff, "issued": issued, "lead": lead}
-    table = table_of(data, target, options, scoring, chosen.batch, chosen.delay)
-    mixed, log, peak_words, ahead = np.empty(len(table.outcomes)), None, 0, None
-    endings, gross = [], []
-    for run in table.runs:
-        mixer = BlockMixer(rule, scoring, table.n_forecasters, memory, chosen.seed)
-        bounded, scattered = mixer.pool is not None, table.present is not None
-        width = mixer.width if bounded or not scattered else 1
-        log = log or WeightLog(len(mixed), table.n_forecasters, width, bounded, sparse=bounded or scattered)
-        forecast = _forecast_among_present if scattered and mixer.skips_absent else _forecast
-        with keeping_interrupts():
-            mixed[run.rows] = forecast(mixer, table, run, _arrivals(run, chosen), log)
-        endings.append(independent_copy(mixer.ending()) if table.steps_ahead else mixer.ending())
-        gross += [_about(mixer.gross, table, run)] if mixer.gross else []
-        if table.steps_ahead:
-            row = table.forecasts(np.array([len(mixed)]), mixer.query())
-            ahead = float(mixer.advance(row, np.empty(0), np.zeros(2, np.int64))[0][0])
-        peak_words = max(peak_words, mixer.peak_words)
-    assert log is not None
-    if message := without_forecast(mixed, log.bounded):
+    rule = make_rule(agent)
+    scoring = checked_scoring(loss, quantile)
+    for name in _RULE_OPTIONS:
+        if name in options:
+            raise InputError(
+                f"{name} is an option of the rule. Give it in the spec: agent='mlpol:{name}={options[name]}'."
+            )
+    combine_options = CombineOptions(
+        agent=agent if isinstance(agent, str) else type(rule).__name__,
+        scoring=scoring,
+        memory=None if memory is None else whole_number("memory", memory),
+        batch=whole_number("batch", batch),
+        delay=whole_number("delay", delay, least=0),
+        seed=whole_number("seed", seed, 0, 2**128),
+        comparators=flag("comparators", comparators),
+        rule=independent_copy(rule),
+    )
+    read_options = options | {"series": series, "cutoff": cutoff, "issued": issued, "lead": lead}
+    table = make_forecast_table(
+        data, target, read_options, scoring, batch=combine_options.batch, delay=combine_options.delay
+    )
+
+    combination = _combine_table(table, rule, combine_options)
+
+    backtest = combination._backtest
+    message = no_forecast_message(backtest.mixed, backtest.log.bounded)
+    if message is not None:
         warnings.warn(message, NoForecastWarning, stacklevel=2)
-    others = f" {len(gross) - 1:,} more of the series had such a row." if len(gross) > 1 else ""
-    if message := gross[0] + others if gross else None:
-        warnings.warn(message, GrossErrorWarning, stacklevel=2)
-    combination = Combination(table, chosen, mixed, log, peak_words, ahead, endings=endings, gross=message)
-    warn_if_far_from_quantile(combination._backtest)
+    if backtest.gross is not None:
+        warnings.warn(backtest.gross, GrossErrorWarning, stacklevel=2)
+    warn_if_far_from_quantile(backtest)
     return combination
 
 
-def _about(gross: GrossError, table: "ForecastTable", run: "SeriesRows") -> str:
-    row = run.rows.item(gross.row)
-    labels = f" ({printable(', '.join(map(str, table.labels.iloc[row]))):.80})" if table.labels.shape[1] else ""
-    return gross.message(f"In row {row}{labels}, counting from 0", table.name_of(gross.forecaster))
+def _combine_table(table: "ForecastTable", rule: CombiningRule, options: CombineOptions) -> Combination:
+    """Run a new copy of `rule` over each series of `table`, and collect the results."""
+    mixed = np.empty(len(table.outcomes))
+    log = None
+    peak_words = 0
+    ahead = None
+    final_states = []
+    gross_messages = []
+    for run in table.runs:
+        mixer = BlockMixer(rule, options.scoring, table.n_forecasters, memory=options.memory, seed=options.seed)
+        if log is None:  # the log's layout depends on the rule's pool, which only a mixer knows
+            log = _make_weight_log(table, mixer)
+
+        arrived = _count_arrived_outcomes(run, options)
+        with keeping_interrupts():
+            if table.present is not None and mixer.can_skip_absent:
+                mixed[run.rows] = _combine_scattered_series(mixer, table, run, arrived, log)
+            else:
+                mixed[run.rows] = _combine_series(mixer, table, run, arrived, log)
+        if mixer.gross_error is not None:
+            gross_messages.append(_describe_gross_error(mixer.gross_error, table, run))
+
+        final_state = mixer.final_state()
+        if table.steps_ahead:
+            final_state = independent_copy(final_state)  # forecasting one more row may change the rule and its pool
+            ahead = _forecast_next_step(mixer, table)
+        final_states.append(final_state)
+        peak_words = max(peak_words, mixer.peak_words)
+
+    assert log is not None
+    gross_warning = _join_gross_messages(gross_messages)
+    return Combination(table, options, mixed, log, peak_words, ahead, endings=final_states, gross=gross_warning)
 
 
-def _arrivals(run: "SeriesRows", chosen: CombineOptions) -> Ids:
-    """The number of outcomes that have arrived before each row, and before the one after the last."""
-    arrived = np.maximum(np.arange(-chosen.delay, len(run.rows) + 1 - chosen.delay), 0)
-    if chosen.batch > 1:
-        arrived -= arrived % chosen.batch
+def _make_weight_log(table: "ForecastTable", mixer: BlockMixer) -> WeightLog:
+    """Return an empty log for the weights of the whole table."""
+    is_bounded = mixer.pool is not None
+    is_scattered = table.present is not None
+    width = mixer.width
+    if is_scattered and not is_bounded:
+        width = 1  # only forecasters that are present get weight, so the log is no larger than the table itself
+    return WeightLog(
+        n_rows=len(table.outcomes),
+        n_forecasters=table.n_forecasters,
+        width=width,
+        bounded=is_bounded,
+        sparse=is_bounded or is_scattered,
+    )
+
+
+def _count_arrived_outcomes(run: "SeriesRows", options: CombineOptions) -> Ids:
+    """Return how many of a series' outcomes have arrived before each of its rows, and before the row after the last."""
+    # Row i has i earlier rows, of which the last `delay` have no outcome yet.
+    arrived = np.arange(-options.delay, len(run.rows) + 1 - options.delay)
+    arrived = np.maximum(arrived, 0)
+    if options.batch > 1:
+        arrived -= arrived % options.batch  # only whole batches arrive
     if run.known is None:
         return arrived
-    # The next row is taken to be for a later time, but its timing is not known.
-    return np.minimum(arrived, np.append(run.known, run.known[-1] if run.has_timing else len(run.rows)))
+    # The row after the last is taken to be for a later time. If columns give the timing, that row's own timing is not
+    # known, so it gets no more outcomes than the last row did.
+    known_after_last = run.known[-1] if run.has_timing else len(run.rows)
+    return np.minimum(arrived, np.append(run.known, known_after_last))
 
 
-def _forecast(mixer: BlockMixer, table: "ForecastTable", run: "SeriesRows", arrived: Ids, log: WeightLog) -> Floats:
-    mixed, outcomes = np.empty(len(run.rows)), table.outcomes[run.rows]
-    while (start := mixer.made) < len(mixed):
+def _combine_series(
+    mixer: BlockMixer, table: "ForecastTable", run: "SeriesRows", arrived: Ids, log: WeightLog
+) -> Floats:
+    """Return the combined forecasts of one series, and add their weights to `log`."""
+    n_rows = len(run.rows)
+    mixed = np.empty(n_rows)
+    outcomes = table.outcomes[run.rows]
+    while mixer.made < n_rows:
         pool = mixer.query()
-        stop = min(len(mixed), start + max(1, BLOCK_CELLS // mixer.width))
+        start = mixer.made
+        rows_per_block = max(1, BLOCK_CELLS // mixer.width)
+        stop = min(n_rows, start + rows_per_block)
         if pool is not None:
-            stop = min(stop, int(np.searchsorted(arrived, mixer.review_at)))
-        rows, due = run.rows[start:stop], outcomes[mixer.closed : arrived[stop]]
+            # A block has one pool, so it ends before the first row at which a review is due.
+            review_row = int(np.searchsorted(arrived, mixer.review_at))
+            stop = min(stop, review_row)
+
+        rows = run.rows[start:stop]
         mixed[start:stop], weights = mixer.advance(
-            table.forecasts(rows, pool), due, arrived[start : stop + 1] - mixer.closed
+            forecasts=table.forecasts(rows, pool),
+            outcomes=outcomes[mixer.closed : arrived[stop]],
+            arrived=arrived[start : stop + 1] - mixer.closed,
         )
         log.add(rows, pool, weights)
     return mixed
 
 
-def _forecast_among_present(
+def _combine_scattered_series(
     mixer: BlockMixer, table: "ForecastTable", run: "SeriesRows", arrived: Ids, log: WeightLog
 ) -> Floats:
-    """As `_forecast`, at a cost that does not grow with the forecasters who have left or are yet to come."""
+    """Like `_combine_series`, for a table whose forecasters come and go.
+
+    Each block has columns only for the forecasters on its open and new rows. So the cost does not grow with those that
+    have left or are yet to come.
+    """
     assert table.present is not None
-    mixed, outcomes = np.empty(len(run.rows)), table.outcomes[run.rows]
-    for start in range(0, len(mixed), SCATTERED_ROWS):
-        first, stop = arrived[start], min(start + SCATTERED_ROWS, len(mixed))
-        present = table.present(rows := run.rows[first:stop])
-        due = outcomes[first : arrived[stop]], arrived[start : stop + 1] - first
-        weights = mixer.advance_among(present, table.forecasts(rows, present), mixed[first:stop], *due)
+    n_rows = len(run.rows)
+    mixed = np.empty(n_rows)
+    outcomes = table.outcomes[run.rows]
+    for start in range(0, n_rows, SCATTERED_BLOCK_ROWS):
+        stop = min(start + SCATTERED_BLOCK_ROWS, n_rows)
+        first_open = arrived[start]
+        open_and_new_rows = run.rows[first_open:stop]
+        present = table.present(open_and_new_rows)
+        weights = mixer.advance_among(
+            present,
+            forecasts=table.forecasts(open_and_new_rows, present),
+            mixed=mixed[first_open:stop],
+            outcomes=outcomes[first_open : arrived[stop]],
+            arrived=arrived[start : stop + 1] - first_open,
+        )
         log.add(run.rows[start:stop], present, weights)
     return mixed
+
+
+def _forecast_next_step(mixer: BlockMixer, table: "ForecastTable") -> float:
+    """Return the combined forecast of the row after the table's last. No further outcome is learned."""
+    next_row = np.array([len(table.outcomes)])
+    forecasts = table.forecasts(next_row, mixer.query())
+    mixed, _ = mixer.advance(forecasts, outcomes=np.empty(0), arrived=np.zeros(2, np.int64))
+    return float(mixed[0])
+
+
+def _describe_gross_error(error: GrossError, table: "ForecastTable", run: "SeriesRows") -> str:
+    """Describe a series' gross error, with the number and the labels that its row has in the table."""
+    row = run.rows.item(error.row)
+    place = f"In row {row}"
+    if len(table.labels.columns) > 0:
+        labels = ", ".join(str(label) for label in table.labels.iloc[row])
+        place += f" ({printable(labels):.80})"
+    return error.message(f"{place}, counting from 0", table.name_of(error.forecaster))
+
+
+def _join_gross_messages(messages: list[str]) -> str | None:
+    """Return one warning for the gross errors of all series: it describes the first, and counts the others."""
+    if not messages:
+        return None
+    if len(messages) == 1:
+        return messages[0]
+    return f"{messages[0]} {len(messages) - 1:,} more of the series had such a row."

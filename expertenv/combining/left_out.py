@@ -1,4 +1,7 @@
-"""The names that a table has beside those of its forecasters. A combiner that goes on from it passes over them."""
+"""Finding the names in a table that are not forecasters, such as those of the outcome and the date.
+
+A `Combiner` that continues from a backtest ignores these names, so that `predict` can be given whole rows.
+"""
 
 from expertenv.data.tables.reading import Reading
 from expertenv.data.tables.table_plan import TablePlan
@@ -8,30 +11,41 @@ _ROLES_OF_FORECASTS = ("expert", "expert name", "value")
 
 def left_out_of_reading(reading: Reading) -> tuple[str, ...]:
     """Return the names of the outcome, of the labels, and of the columns and experts that were not combined."""
-    outer = reading.turned or reading
-    names = [*outer.unchosen, *outer.pins.get("skip_labels", ())]
+    # If the table was transposed, `turned` is the reading of the table as it was written.
+    as_written = reading if reading.turned is None else reading.turned
+    names = [*as_written.unchosen, *as_written.pins.get("skip_labels", ())]
     for column, (role, _) in reading.roles.items():
         if role not in _ROLES_OF_FORECASTS:
             name = reading.sheet.name(column)
-            # The csv module keeps an empty header as it is, and pandas makes up a name.
-            names.extend([name] if name else ["", f"Unnamed: {column}"])
+            if name:
+                names.append(name)
+            else:
+                names.extend(_names_of_empty_header(column))
     if reading.outcome_name is not None:
         names.append(reading.outcome_name)
-    if reading.second is not None:
-        names.extend(map(reading.second.sheet.name, reading.second.having("outcome")))
+    outcomes_file = reading.second
+    if outcomes_file is not None:
+        names.extend(outcomes_file.sheet.name(column) for column in outcomes_file.having("outcome"))
     return tuple(names)
 
 
 def left_out_of_plan(plan: TablePlan | None) -> tuple[str, ...]:
-    """Return those of the same names that a public plan has. A `Forecasts` and an older pickle keep only that."""
+    """Like `left_out_of_reading`, as far as a plan tells. A `Forecasts` and an older pickle have only the plan."""
     if not isinstance(plan, TablePlan):
         return ()
     names = list(plan.options.get("skip_labels", ()))
     for column, (name, role, _) in enumerate(plan.columns):
         if role not in _ROLES_OF_FORECASTS:
-            has_no_header = name == str(column + 1)
-            names.extend(["", f"Unnamed: {column}"] if has_no_header else [name])
+            if name == str(column + 1):  # a plan lists a column with no header under its number
+                names.extend(_names_of_empty_header(column))
+            else:
+                names.append(name)
     outcome = plan.options.get("target_column", plan.options.get("target"))
     if isinstance(outcome, str):
         names.append(outcome)
     return tuple(names)
+
+
+def _names_of_empty_header(column: int) -> list[str]:
+    """Return the names that a user's rows may have for a column with no header: the csv module's, and pandas'."""
+    return ["", f"Unnamed: {column}"]

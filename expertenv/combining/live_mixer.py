@@ -1,4 +1,4 @@
-"""The mixer of one series of a `Combiner`: forecasters by name, and open rows by key."""
+"""The mixer of one series of a `Combiner`. It knows forecasters by name, and open rows by key."""
 
 import math
 from collections import OrderedDict
@@ -14,133 +14,195 @@ from expertenv.jit import is_jitted
 from expertenv.losses.scoring import Scoring
 from expertenv.user_code import independent_copy
 
-Row = tuple[Floats, Floats]
-"""The forecasts, as a block of one row, and what they were mixed to."""
+OpenRow = tuple[Floats, Floats]
+"""A row's forecasts and its combined forecast. The shapes are those that the loop takes: (1, width) and (1,)."""
 
-_NO_OUTCOMES, _NONE_ARRIVES, _ONE_ARRIVES = np.empty(0), np.zeros(2, np.int64), np.ones(1, np.int64)
+_PLACEHOLDER_OFFSET = 0.5
+"""A row with no key is stored under a placeholder: its number, from 1, plus this. No user's key equals such a float."""
+
+# The loop's arguments `outcomes` and `arrived`, for forecasting one row and for learning from one. They are made once.
+_NO_OUTCOMES = np.empty(0)
+_NO_OUTCOME_ARRIVES = np.zeros(2, np.int64)
+_ONE_OUTCOME_ARRIVES = np.ones(1, np.int64)
+
+
+def is_placeholder(key: Any) -> bool:
+    """Return whether `key` stands for a row that was given no key. If so, `int(key)` is the row's number."""
+    return type(key) is float
 
 
 class LiveMixer(Mixer):
-    """A row that was given no key has its number plus a half, which equals no user's key.
+    """A mixer that forecasts one row at a time, and learns the outcomes in any order.
 
-    The `roster` is replaced and never changed, so that many series can share it. Under a bounded rule, which knows
-    forecasters by their ids, a retired one leaves a None in `names` until a newcomer takes that id.
+    Attributes
+    ----------
+    open_rows
+        The rows that await their outcomes, by key, oldest first.
+    roster
+        The forecasters' names. It is replaced and never changed, so that many series can share it.
+    names
+        The name of each id. A bounded rule knows forecasters by their ids, so these must not shift: a retired
+        forecaster leaves a None until a newcomer takes its id.
+    known_names
+        The same names as a set, without None.
+    has_size
+        Whether some forecast of this series has been large enough to combine.
     """
 
     def __init__(self, rule: CombiningRule, scoring: Scoring, names: list[Name], memory: int | None, seed: int) -> None:
-        self.open: OrderedDict[Any, Row] = OrderedDict()
+        self.open_rows: OrderedDict[Any, OpenRow] = OrderedDict()
         self.has_size = False
-        """Whether some forecast has been large enough to combine."""
-        self._name_all(tuple(names))
+        self._set_names(tuple(names))
         super().__init__(rule, scoring, len(names), memory, seed)
 
-    def _name_all(self, names: Names) -> None:
-        self._take_roster(roster_of(names))
+    def _set_names(self, names: Names) -> None:
+        self._set_roster(roster_of(names))
 
-    def _take_roster(self, roster: Roster) -> None:
+    def _set_roster(self, roster: Roster) -> None:
         self.roster = roster
-        # Every forecast reads these two parts of the roster.
+        # Every forecast reads these two parts of the roster, so they are kept one lookup away.
         self.names = roster.names
-        self.known = roster.members.names
+        self.known_names = roster.members.names
 
-    def join(self, new: list[Name]) -> None:
-        """Take in forecasters. If they do not fit the budget, that changes nothing."""
-        names, free = list(self.names), [number for number, name in enumerate(self.names) if name is None][: len(new)]
-        self.admit(len(names) + len(new) - len(free))
-        for number, name in zip(free, new, strict=False):
-            names[number] = name
+    def add_forecasters(self, newcomers: list[Name]) -> None:
+        """Add forecasters, first in the ids of retired ones. If they do not fit the budget, nothing changes."""
+        names = list(self.names)
+        free_ids = [forecaster for forecaster, name in enumerate(names) if name is None]
+        reused_ids = free_ids[: len(newcomers)]
+        for forecaster, name in zip(reused_ids, newcomers, strict=False):
+            names[forecaster] = name
+        names.extend(newcomers[len(reused_ids) :])
+
+        self.grow_to(len(names))
         if self.pool is not None:
-            self._restart(np.flatnonzero(np.isin(self.pool, free)))
-        self._name_all((*names, *new[len(free) :]))
+            self._reset_slots(np.flatnonzero(np.isin(self.pool, reused_ids)))
+        self._set_names(tuple(names))
 
     def retire(self, name: Name) -> None:
+        """Forget a forecaster's name, its record, and its forecasts in the open rows."""
         names = list(self.names)
-        number = names.index(name)
+        forecaster = names.index(name)
         if self.pool is None:
-            del names[number]
-            self.held.records, self.n_forecasters = np.delete(self.held.records, number, axis=1), len(names)
-            for key, (forecasts, mixed) in self.open.items():
-                self.open[key] = np.delete(forecasts, number, axis=1), mixed
+            del names[forecaster]
+            self.n_forecasters = len(names)
+            self.rule_state.records = np.delete(self.rule_state.records, forecaster, axis=1)
+            for key, (forecasts, mixed) in self.open_rows.items():
+                self.open_rows[key] = (np.delete(forecasts, forecaster, axis=1), mixed)
         else:
-            names[number] = None
-            self._restart(np.flatnonzero(self.pool == number))
-        self._name_all(tuple(names))
+            names[forecaster] = None
+            self._reset_slots(np.flatnonzero(self.pool == forecaster))
+        self._set_names(tuple(names))
 
-    def asked(self) -> tuple[Name | None, ...]:
-        """The forecaster of each column of the next row."""
-        if (pool := self.query()) is None:
+    def query_names(self) -> Names:
+        """Return the name of the forecaster in each column of the next row, or None for a vacant slot."""
+        pool = self.query()
+        if pool is None:
             return self.names
-        asked = tuple(self.names[number] for number in pool.tolist())
-        if None in asked and len(self.known) > len(set(asked)) - 1:
-            self._fill_vacancies(pool.tolist())
-            return self.asked()
-        return asked
+        pool_names = tuple(self.names[forecaster] for forecaster in pool.tolist())
+        if None in pool_names:
+            n_in_pool = len(set(pool_names)) - 1  # None is no forecaster
+            if len(self.known_names) > n_in_pool:
+                self._fill_vacancies(pool.tolist())
+                return self.query_names()
+        return pool_names
 
     def _fill_vacancies(self, pool: list[int]) -> None:
-        """Give the ids of retired forecasters in the pool to some that are outside it, so that no slot is idle."""
+        """Give the ids of retired forecasters in the pool to forecasters outside it, so that no slot is idle."""
         names = list(self.names)
-        in_use = {number for number, name in enumerate(names) if name is not None}
-        waiting = sorted(in_use - set(pool))
-        start = self.made % len(waiting)
-        vacant = dict.fromkeys(number for number in pool if names[number] is None)
-        for number, other in zip(vacant, waiting[start:] + waiting[:start], strict=False):
-            names[number], names[other] = names[other], None
-        self._name_all(tuple(names))
+        ids_in_use = {forecaster for forecaster, name in enumerate(names) if name is not None}
+        waiting_ids = sorted(ids_in_use - set(pool))
+        # The queue starts at a place that moves with the rows, so that the lowest ids are not always chosen.
+        start = self.made % len(waiting_ids)
+        queue = waiting_ids[start:] + waiting_ids[:start]
+        vacant_ids = dict.fromkeys(forecaster for forecaster in pool if names[forecaster] is None)  # an ordered set
+        for vacant_id, waiting_id in zip(vacant_ids, queue, strict=False):
+            names[vacant_id] = names[waiting_id]
+            names[waiting_id] = None
+        self._set_names(tuple(names))
 
     def predict(self, values: list[float], key: Any) -> tuple[float, list[float]]:
-        """The forecast and the weights of a row, which is then open under `key`."""
-        row = np.array([values], np.float64), np.empty(1)
-        weights = self._run(self.held.records, self.pool, *row, _NO_OUTCOMES, _NONE_ARRIVES)
-        self.made, self.promised = self.made - (key in self.open), False
-        self.open[self.made + 0.5 if key is None else key] = row
+        """Combine one row, and keep it open under `key`. Returns the combined forecast and the weights."""
+        forecasts = np.array([values], np.float64)
+        mixed = np.empty(1)
+        weights = self._run_loop(
+            self.rule_state.records, self.pool, forecasts, mixed, _NO_OUTCOMES, _NO_OUTCOME_ARRIVES
+        )
+        self.promised = False
+        if key is None:
+            key = self.made + _PLACEHOLDER_OFFSET
+        elif key in self.open_rows:
+            self.made -= 1  # a retry replaces the open row, so it is not counted again
+        self.open_rows[key] = (forecasts, mixed)
         self._measure_if_it_can_grow()
-        return row[1].item(), weights[0].tolist()
+        return mixed.item(), weights[0].tolist()
 
     def learn(self, outcome: float, key: Any) -> None:
-        self._run(self.held.records, self.pool, *self.open[key], np.array([outcome]), _ONE_ARRIVES)
-        del self.open[key]
+        """Learn from the outcome of the row that is open under `key`, and close that row."""
+        forecasts, mixed = self.open_rows[key]
+        self._run_loop(self.rule_state.records, self.pool, forecasts, mixed, np.array([outcome]), _ONE_OUTCOME_ARRIVES)
+        del self.open_rows[key]
         self._measure_if_it_can_grow()
 
     def _measure_if_it_can_grow(self) -> None:
-        if not (is_jitted(self.held.rule.weigh) and is_jitted(self.held.rule.learn)):
-            self._measure()
+        """Measure a rule that is written in Python. Kernels only write into arrays of fixed size, so need no check."""
+        rule = self.rule_state.rule
+        if not (is_jitted(rule.weigh) and is_jitted(rule.learn)):
+            self._measure_memory()
 
-    def _replace(self, slots: Ids) -> None:
-        for forecasts, _ in self.open.values():
+    def _clear_open_columns(self, slots: Ids) -> None:
+        for forecasts, _ in self.open_rows.values():
             forecasts[0, slots] = math.nan
 
-    def _add_columns(self, count: int) -> None:
-        for key, (forecasts, mixed) in self.open.items():
-            self.open[key] = np.hstack([forecasts, np.full((1, count), math.nan)]), mixed
+    def _add_open_columns(self, count: int) -> None:
+        absent = np.full((1, count), math.nan)
+        for key, (forecasts, mixed) in self.open_rows.items():
+            self.open_rows[key] = (np.hstack([forecasts, absent]), mixed)
 
     def state(self) -> dict[str, Any]:
-        """The open rows too, for `from_state`."""
-        forecasts = np.concatenate([np.empty((0, self.width)), *(row[0] for row in self.open.values())])
-        mixed = np.array([row[1].item() for row in self.open.values()], np.float64)
-        rows = {"forecasts": forecasts, "mixed": mixed, "keys": list(self.open)}
-        return super().state() | rows | {"names": self.names, "has_size": self.has_size}
+        """Return the whole state as a dict, with the open rows and the names, for `from_state`."""
+        no_rows = np.empty((0, self.width))  # gives the array its shape if no row is open
+        open_forecasts = [forecasts for forecasts, _ in self.open_rows.values()]
+        open_mixed = [mixed.item() for _, mixed in self.open_rows.values()]
+        return super().state() | {
+            "forecasts": np.concatenate([no_rows, *open_forecasts]),
+            "mixed": np.array(open_mixed, np.float64),
+            "keys": list(self.open_rows),
+            "names": self.names,
+            "has_size": self.has_size,
+        }
 
     @classmethod
-    def from_state(cls, state: dict[str, Any], like: "LiveMixer | None" = None) -> Self:
-        """The state's names may be changes to those of `like`. A state of format version 1 has no keys."""
+    def from_state(cls, state: dict[str, Any], base: "LiveMixer | None" = None) -> Self:
+        """Build a mixer from a saved `state`, whose names may be given as changes to those of the mixer `base`."""
         mixer = cls.__new__(cls)
         mixer._restore(state)
-        names = state["names"]
-        if like is not None and isinstance(names, dict):
-            names = like.roster.with_changes(names, mixer.n_forecasters)
-        if like is not None and names is like.names:
-            mixer._take_roster(like.roster)
-        else:
-            mixer._name_all(tuple(names))
-        if len(names) != mixer.n_forecasters:
-            raise ValueError("its names do not fit its rule")
-        count, mixer.has_size = mixer.made - mixer.closed, state.get("has_size", mixer.made > 0)
-        forecasts = require_shape(state["forecasts"], (count, mixer.width))
-        mixed = require_shape(state["mixed"], (count,))
-        keys = state.get("keys") or [number + 0.5 for number in range(mixer.closed + 1, mixer.made + 1)]
-        rows = ((forecasts[[place]], mixed[[place]]) for place in range(count))
-        mixer.open = OrderedDict(zip(keys, rows, strict=True))
+        mixer._restore_names(state["names"], base)
+        mixer.has_size = state.get("has_size", mixer.made > 0)
+        mixer._restore_open_rows(state)
         return mixer
 
+    def _restore_names(self, names: Any, base: "LiveMixer | None") -> None:
+        if base is not None and isinstance(names, dict):
+            names = base.roster.with_changes(names, self.n_forecasters)
+        if base is not None and names is base.names:
+            self._set_roster(base.roster)  # this spares hashing all the names for every series
+        else:
+            self._set_names(tuple(names))
+        if len(names) != self.n_forecasters:
+            raise ValueError("its names do not fit its rule")
+
+    def _restore_open_rows(self, state: dict[str, Any]) -> None:
+        n_open = self.made - self.closed
+        forecasts = require_shape(state["forecasts"], (n_open, self.width))
+        mixed = require_shape(state["mixed"], (n_open,))
+        keys = state.get("keys")
+        if not keys:  # format version 1 has no keys
+            keys = [number + _PLACEHOLDER_OFFSET for number in range(self.closed + 1, self.made + 1)]
+        self.open_rows = OrderedDict()
+        for key, row in zip(keys, range(n_open), strict=True):
+            self.open_rows[key] = (forecasts[[row]], mixed[[row]])  # indexing by a list copies, and keeps the axis
+
     def copy(self) -> Self:
-        return self.from_state(independent_copy(self.state(), shared=[self.names]), like=self)
+        """Return an independent copy, which shares only the roster."""
+        state = independent_copy(self.state(), shared=[self.names])
+        return self.from_state(state, base=self)

@@ -1,4 +1,4 @@
-"""A combined forecast over time: its weights, and its cumulative loss."""
+"""Drawing a combined forecast over time: its weights, and its cumulative loss. `report.py` prepares the numbers."""
 
 from typing import NamedTuple
 
@@ -9,8 +9,25 @@ from pandas import DataFrame, DatetimeIndex, Index
 
 from expertenv.results.plots import style
 
-_LINES = {"combined": style.BLUE, "best single": style.BLACK, "mean": style.ORANGE, "best fixed mix": style.GREEN}
-_BANDS = (style.SKY, style.VERMILION, style.INDIGO, style.OLIVE, style.PINK, style.WINE, style.GREEN, style.BROWN)
+_LINE_COLOURS = {
+    "combined": style.BLUE,
+    "best single": style.BLACK,
+    "mean": style.ORANGE,
+    "best fixed mix": style.GREEN,
+}
+_BAND_COLOURS = (
+    style.SKY,
+    style.VERMILION,
+    style.INDIGO,
+    style.OLIVE,
+    style.PINK,
+    style.WINE,
+    style.GREEN,
+    style.BROWN,
+)
+_OTHERS_COLOUR = "#DDDDDD"
+_NEGLIGIBLE_WEIGHT = 1e-6
+"""The band "all others" is drawn only if it is wider than this somewhere."""
 
 
 class SeriesPanels(NamedTuple):
@@ -20,53 +37,80 @@ class SeriesPanels(NamedTuple):
     weights: DataFrame
     curves: DataFrame
     loss: str
-    less: str | None
-    """Whose cumulative loss was taken off every curve."""
+    baseline: str | None
+    """The comparator whose cumulative loss was subtracted from every curve, if any."""
 
 
-def plot_combination(series: list[SeriesPanels]) -> Figure:
-    figure = style.NotebookFigure(figsize=(9.5, 6.4 * len(series)), layout="constrained")
-    for own, (upper, lower) in zip(series, figure.subplots(2 * len(series)).reshape(-1, 2), strict=True):
-        name = "" if own.series is None else f"{style.shorten(own.series, 40, 1)}: "
-        _draw_weights(own.weights, style.axes(upper))
-        style.title(upper, f"{name}weights" if name else "Weights")
-        _draw_curves(own.curves, style.axes(lower))
-        less = f", less that of the {own.less} (lower is better)" if own.less else ""
-        style.title(lower, f"{name}{'c' if name else 'C'}umulative {own.loss}{less}")
+def plot_combination(all_panels: list[SeriesPanels]) -> Figure:
+    """Return a figure with two panels for each series: the weights above, and the cumulative losses below."""
+    figure = style.NotebookFigure(figsize=(9.5, 6.4 * len(all_panels)), layout="constrained")
+    axes_pairs = figure.subplots(2 * len(all_panels)).reshape(-1, 2)
+    for panels, (upper, lower) in zip(all_panels, axes_pairs, strict=True):
+        _draw_weights(panels.weights, style.axes(upper))
+        style.title(upper, _title(panels.series, "weights"))
+
+        _draw_curves(panels.curves, style.axes(lower))
+        subject = f"cumulative {panels.loss}"
+        if panels.baseline is not None:
+            subject += f", less that of the {panels.baseline} (lower is better)"
+        style.title(lower, _title(panels.series, subject))
     return figure
 
 
+def _title(series: str | None, subject: str) -> str:
+    """Return a title such as "Weights", or with a series, "north: weights"."""
+    if series is None:
+        return subject[0].upper() + subject[1:]
+    return f"{style.shorten(series, 40, lines=1)}: {subject}"
+
+
 def _draw_weights(weights: DataFrame, ax: Axes) -> None:
-    if weights.size:
-        layers, labels = list(weights.to_numpy().T), [style.shorten(name, lines=1) for name in weights.columns]
-        colours = list(_BANDS[: len(layers)])
-        if (rest := 1 - weights.to_numpy().sum(axis=1)).max() > 1e-6:
-            layers, labels, colours = [*layers, rest.clip(0)], [*labels, "all others"], [*colours, "#DDDDDD"]
+    """Stack a band for each column of `weights`, and one more for the forecasters that have no column."""
+    if weights.size > 0:
+        layers = list(weights.to_numpy().T)
+        labels = [style.shorten(name, lines=1) for name in weights.columns]
+        colours = list(_BAND_COLOURS[: len(layers)])
+        others = 1 - weights.to_numpy().sum(axis=1)
+        if others.max() > _NEGLIGIBLE_WEIGHT:
+            layers.append(others.clip(min=0))
+            labels.append("all others")
+            colours.append(_OTHERS_COLOUR)
         bands = ax.stackplot(weights.index.to_numpy(), *layers, colors=colours, linewidth=0)
-        style.legend(ax, bands[::-1], labels[::-1])
+        style.legend(ax, bands[::-1], labels[::-1])  # from top to bottom, as the bands are stacked
     ax.set(ylabel="share of the weight", ylim=(0, 1))
-    _time_axis(ax, weights.index)
+    _format_time_axis(ax, weights.index)
 
 
 def _draw_curves(curves: DataFrame, ax: Axes) -> None:
-    lines, times = [], curves.index.to_numpy()
-    for name, own in curves.items():
-        lines += ax.plot(times, own.to_numpy(), color=_LINES[name], linewidth=2 if name == "combined" else 1)
+    times = curves.index.to_numpy()
+    lines = []
+    for name, curve in curves.items():
+        width = 2 if name == "combined" else 1
+        lines += ax.plot(times, curve.to_numpy(), color=_LINE_COLOURS[name], linewidth=width)
     style.legend(ax, lines, list(curves.columns))
-    if len(curves) and "best single" in curves:  # a mean that is far off would flatten the lines that matter
-        near = curves.drop(columns="mean").to_numpy()
-        low, high = near.min(), near.max()
-        if 0 < (span := high - low) < (curves["mean"].max() - high) / 4:
-            ax.set_ylim(low - span / 10, high + span)
+    if len(curves) > 0 and "best single" in curves:
+        _crop_distant_mean(curves, ax)
     ax.set(ylabel="loss")
-    _time_axis(ax, curves.index)
+    _format_time_axis(ax, curves.index)
 
 
-def _time_axis(ax: Axes, times: Index) -> None:
+def _crop_distant_mean(curves: DataFrame, ax: Axes) -> None:
+    """If the mean's curve rises far above the others, fit the axis to the others, which would otherwise look flat."""
+    others = curves.drop(columns="mean").to_numpy()
+    low = others.min()
+    high = others.max()
+    span = high - low
+    excess_of_mean = curves["mean"].max() - high
+    if 0 < span < excess_of_mean / 4:
+        ax.set_ylim(low - span / 10, high + span)
+
+
+def _format_time_axis(ax: Axes, times: Index) -> None:
     ax.margins(x=0)
     if not isinstance(times, DatetimeIndex):
         ax.set(xlabel="row")
         style.whole_ticks(ax.xaxis)
-    elif len(times):
-        ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3))
+    elif len(times) > 0:
+        locator = AutoDateLocator(minticks=3)
+        ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))

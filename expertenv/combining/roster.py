@@ -1,4 +1,8 @@
-"""The names of a series' forecasters, in a form that many series can share."""
+"""The names of the forecasters of a `Combiner`'s series.
+
+A combiner may have thousands of series with the same forecasters. They share one `Roster`, so that the names are held
+once, both in memory and in a saved file.
+"""
 
 from functools import cached_property
 from weakref import WeakValueDictionary
@@ -13,8 +17,8 @@ NameChanges = dict[int, Name | None]
 """The names that differ from those of another roster, by id."""
 
 
-def comparable(name: Name) -> Name:
-    """Return the form in which a forecaster's name is compared."""
+def comparable_name(name: Name) -> Name:
+    """Return the form in which a forecaster's name is compared: with no padding, and with plain spaces."""
     return plain_name(name) if isinstance(name, str) else name
 
 
@@ -33,13 +37,14 @@ class Members:
 
     @cached_property
     def spellings(self) -> dict[Name, Name]:
-        """Each name as it is held, by its comparable form."""
+        """The stored spelling of each name, by its comparable form."""
         # An older file may hold two spellings of a name. Sorting makes the choice between them repeatable.
-        return {comparable(name): name for name in sorted(self.names, key=repr, reverse=True)}
+        sorted_names = sorted(self.names, key=repr, reverse=True)
+        return {comparable_name(name): name for name in sorted_names}
 
 
 class Roster:
-    """The forecasters of a series, by id. It never changes, and `roster_of` makes it."""
+    """The forecasters of a series, by id. A roster never changes. Get one from `roster_of`."""
 
     def __init__(self, names: Names, members: Members) -> None:
         self.names = names
@@ -50,21 +55,26 @@ class Roster:
         if self is base:
             return self.names
         changes = {}
-        for number, name in enumerate(self.names):
-            if number >= len(base.names) or name != base.names[number]:
-                changes[number] = name
-        return changes if 2 * len(changes) < len(self.names) else self.names
+        for forecaster, name in enumerate(self.names):
+            if forecaster >= len(base.names) or name != base.names[forecaster]:
+                changes[forecaster] = name
+        # A change is saved as an id and a name, so it takes about twice the room of a name.
+        if 2 * len(changes) < len(self.names):
+            return changes
+        return self.names
 
     def with_changes(self, changes: NameChanges, count: int) -> Names:
         """Return the `count` names for which `saved_form` gave `changes`, with this roster as its base."""
         names = list(self.names[:count])
-        names.extend(changes[number] for number in range(len(names), count))
-        for number, name in changes.items():
-            names[number] = name
+        for forecaster in range(len(names), count):
+            names.append(changes[forecaster])
+        for forecaster, name in changes.items():
+            names[forecaster] = name
         return tuple(names)
 
 
-# Series change their names one at a time. These tables let those that make the same change share its result.
+# Forecasters join or retire in one series at a time. These caches let series that make the same change share the
+# result.
 _ROSTERS: WeakValueDictionary[Names, Roster] = WeakValueDictionary()
 _MEMBERS: WeakValueDictionary[frozenset[Name], Members] = WeakValueDictionary()
 
@@ -77,6 +87,7 @@ def roster_of(names: Names) -> Roster:
 
     distinct = frozenset(name for name in names if name is not None)
     if len(distinct) < len(names) - names.count(None):
-        raise named_twice_error(next(name for name in names if name is not None and names.count(name) > 1))
+        repeated = next(name for name in names if name is not None and names.count(name) > 1)
+        raise named_twice_error(repeated)
     members = _MEMBERS.setdefault(distinct, Members(distinct))
     return _ROSTERS.setdefault(names, Roster(names, members))

@@ -1,6 +1,10 @@
-"""A backtest in words and table cells, for a terminal, a notebook and the report."""
+"""The summary of a backtest, as text for a terminal, and as HTML for a notebook and the report.
+
+A summary has a headline, a table of errors, notes, and a table of the forecasts that have no outcome yet.
+"""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,63 +12,119 @@ import numpy as np
 from expertenv.combining.backtest import Backtest
 from expertenv.combining.coverage import coverage_of
 from expertenv.combining.weight_log import MAX_WEIGHTS
-from expertenv.core import Floats, format_count, format_measurement, format_table, printable
+from expertenv.core import Floats, Ids, format_count, format_measurement, format_table, printable
 from expertenv.data.tables.table_plan import notes_of
 from expertenv.results.page import captioned_table
 
-SHOWN = 5
+_MAX_PENDING_SHOWN = 5
+"""How many forecasts with no outcome yet a summary lists by default."""
+_MAX_WEIGHTS_SHOWN = 5
+"""How many forecasters the note on the best fixed mix names."""
+_MIN_WEIGHT_SHOWN = 0.0005
+"""A smaller weight would be printed as 0.000."""
+_ERROR_DIGITS = 5
+_FORECAST_DIGITS = 6
 
 
-def as_text(backtest: Backtest) -> str:
-    lines = [_headline(backtest), *format_table(_errors(backtest)), *notes(backtest)]
-    if coming := _coming(backtest, SHOWN):
-        lines += ["", coming[0], *format_table(coming[1])]
-    return "\n".join(map(printable, lines))
+def summary_text(backtest: Backtest) -> str:
+    lines = [_headline(backtest), *format_table(_error_table(backtest)), *summary_notes(backtest)]
+    pending = _pending_table(backtest, _MAX_PENDING_SHOWN)
+    if pending is not None:
+        title, cells = pending
+        lines += ["", title, *format_table(cells)]
+    return "\n".join(printable(line) for line in lines)
 
 
-def as_html(backtest: Backtest, most_coming: int = SHOWN) -> str:
-    summary = captioned_table(_headline(backtest), _errors(backtest), notes(backtest))
-    coming = _coming(backtest, most_coming)
-    return f"{summary}\n{captioned_table(*coming, notes=())}" if coming else summary
+def summary_html(backtest: Backtest, max_pending: int = _MAX_PENDING_SHOWN) -> str:
+    """Return the summary as HTML. It lists up to `max_pending` forecasts that have no outcome yet."""
+    summary = captioned_table(_headline(backtest), _error_table(backtest), summary_notes(backtest))
+    pending = _pending_table(backtest, max_pending)
+    if pending is None:
+        return summary
+    title, cells = pending
+    return f"{summary}\n{captioned_table(title, cells, notes=())}"
+
+
+def format_cell(value: float, digits: int = _ERROR_DIGITS) -> str:
+    """Format a number for a table. NaN gives an empty cell."""
+    if math.isnan(value):
+        return ""
+    return format_measurement(value, digits)
 
 
 def _headline(backtest: Backtest) -> str:
-    options, parts = backtest.options, [format_count(len(backtest.mixed), "row")]
+    """Return a line such as "mlpol over 3 forecasters, squared loss: 4 rows, 7 words"."""
+    options = backtest.options
+    details = [format_count(len(backtest.mixed), "row")]
     if len(backtest.series) > 1:
-        parts.append(f"{len(backtest.series):,} series")
+        details.append(f"{len(backtest.series):,} series")
     if options.batch > 1:
-        parts.append(f"outcomes in batches of {options.batch:,}")
-    if options.delay:
-        parts.append(f"outcomes {format_count(options.delay, 'row')} late")
+        details.append(f"outcomes in batches of {options.batch:,}")
+    if options.delay > 0:
+        details.append(f"outcomes {format_count(options.delay, 'row')} late")
     if backtest.log.bounded:
-        parts.append(f"seed {options.seed}")
-    parts.append(format_count(backtest.peak_words, "word"))
+        details.append(f"seed {options.seed}")
+    details.append(format_count(backtest.peak_words, "word"))
     forecasters = format_count(backtest.table.n_forecasters, "forecaster")
-    return f"{options.agent} over {forecasters}, {options.scoring}: {', '.join(parts)}"
+    return f"{options.agent} over {forecasters}, {options.scoring}: {', '.join(details)}"
 
 
-def _errors(backtest: Backtest) -> list[list[str]]:
-    errors = backtest.errors() if backtest.options.comparators else backtest.errors().iloc[:1]
-    rows = [
-        [name, *("" if math.isnan(x) else format_measurement(x, 5) for x in row)] for name, row in errors.iterrows()
-    ]
-    return [["forecast", "MAE", "RMSE", f"mean {backtest.options.scoring.loss} loss"], *rows]
+def _error_table(backtest: Backtest) -> list[list[str]]:
+    """Return the cells of the table of errors, with the header first."""
+    errors = backtest.errors()
+    if not backtest.options.comparators:
+        errors = errors.loc[["combined"]]
+    lines = [["forecast", "MAE", "RMSE", f"mean {backtest.options.scoring.loss} loss"]]
+    for name, values in errors.iterrows():
+        cells = [format_cell(value) for value in values]
+        lines.append([name, *cells])
+    return lines
 
 
-def without_forecast(mixed: Floats, bounded: bool) -> str | None:
-    if not (count := int(np.isnan(mixed).sum())):
+def no_forecast_message(mixed: Floats, bounded: bool) -> str | None:
+    """Return the text of the `NoForecastWarning`, which is also a note, or None if every row got a forecast."""
+    count = int(np.isnan(mixed).sum())
+    if count == 0:
         return None
-    who = "no forecaster of the pool" if bounded else "no forecaster"
-    return f"{format_count(count, 'row')} of {len(mixed):,} got no forecast, because {who} was present."
+    nobody = "no forecaster of the pool" if bounded else "no forecaster"
+    return f"{format_count(count, 'row')} of {len(mixed):,} got no forecast, because {nobody} was present."
 
 
-def _arrival(backtest: Backtest) -> str | None:
-    """A sentence on when outcomes arrived. It is None if only columns say so, since `table.timing` names those."""
+def summary_notes(backtest: Backtest) -> Iterator[str]:
+    """Yield the sentences that are printed under the table of errors."""
+    n_scored = sum(len(hindsight.outcomes) for hindsight in backtest.all_hindsights())
+    yield f"Errors are over the {format_count(n_scored, 'row')} with an outcome and a forecast."
+
+    optional_notes = [
+        backtest.table.timing,
+        _arrival_note(backtest),
+        no_forecast_message(backtest.mixed, backtest.log.bounded),
+        backtest.gross,
+    ]
+    for note in optional_notes:
+        if note:
+            yield note
+
+    coverage = coverage_of(backtest)
+    if coverage is not None:
+        yield coverage.message()
+    yield from notes_of(backtest.table.plan)
+    if backtest.options.scoring.loss == "log" and np.isinf(backtest.errors().to_numpy()).any():
+        yield "The log loss is infinite where a forecast of 0 or 1 was wrong. Clip forecasts, as to 0.01 and 0.99."
+    yield from _comparator_notes(backtest)
+    if backtest.log.step > 1:
+        yield f"Weights are kept for one row in {backtest.log.step:,}, to stay within {MAX_WEIGHTS:,} numbers."
+    if backtest.ahead is not None:
+        yield f"The forecast of the step after the last is {format_measurement(backtest.ahead, _FORECAST_DIGITS)}."
+
+
+def _arrival_note(backtest: Backtest) -> str | None:
+    """Say when outcomes arrived. Returns None if only columns gave the timing, since `table.timing` describes those."""
     options = backtest.options
     ways = []
     if options.batch > 1:
         ways.append(f"in batches of {options.batch:,} rows")
-    if options.delay:
+    if options.delay > 0:
         ways.append(f"{format_count(options.delay, 'row')} late")
     if ways:
         return f"Outcomes arrived {' and '.join(ways)}, and no row learned from one that had not arrived."
@@ -73,53 +133,75 @@ def _arrival(backtest: Backtest) -> str | None:
     return "No timing was given, so each row learned from all earlier outcomes."
 
 
-def notes(backtest: Backtest) -> Iterator[str]:
-    scored = sum(len(backtest.hindsight(series).outcomes) for series in range(len(backtest.table.runs)))
-    yield f"Errors are over the {format_count(scored, 'row')} with an outcome and a forecast."
-    yield from filter(None, [backtest.table.timing, _arrival(backtest)])
-    yield from filter(None, [without_forecast(backtest.mixed, backtest.log.bounded)])
-    yield from filter(None, [backtest.gross])
-    coverage = coverage_of(backtest)
-    if coverage is not None:
-        yield coverage.message()
-    yield from notes_of(backtest.table.plan)
-    if backtest.options.scoring.loss == "log" and np.isinf(backtest.errors().to_numpy()).any():
-        yield "The log loss is infinite where a forecast of 0 or 1 was wrong. Clip forecasts, as to 0.01 and 0.99."
-    yield from _about_the_bests(backtest)
-    if backtest.log.step > 1:
-        yield f"Weights are kept for one row in {backtest.log.step:,}, to stay within {MAX_WEIGHTS:,} numbers."
-    if backtest.ahead is not None:
-        yield f"The forecast of the step after the last is {format_measurement(backtest.ahead, 6)}."
+def _comparator_notes(backtest: Backtest) -> Iterator[str]:
+    """Yield notes on what the bests are, which forecasters they were chosen among, and why any is missing."""
+    hindsights = backtest.all_hindsights()
+    has_several_series = len(hindsights) > 1
+
+    if any(hindsight.best is not None for hindsight in hindsights):
+        if has_several_series:
+            yield "Each series has its own best single forecaster and best fixed mix, chosen in hindsight."
+        else:
+            yield from _name_the_bests(backtest)
+
+    n_forecasters = backtest.table.n_forecasters
+    if any(0 < hindsight.candidates < n_forecasters for hindsight in hindsights):
+        candidates = "forecasters"
+        if not has_several_series:
+            candidates = f"{hindsights[0].candidates:,} of {n_forecasters:,} forecasters"
+        yield f"The bests are among the {candidates} that are present on every scored row."
+
+    reasons = Counter(hindsight.lacking for hindsight in hindsights if hindsight.lacking is not None)
+    for reason, count in reasons.items():
+        if has_several_series:
+            yield f"In {count:,} of {len(hindsights):,} series: {reason}"
+        else:
+            yield reason
 
 
-def _about_the_bests(backtest: Backtest) -> Iterator[str]:
-    found, n = [backtest.hindsight(series) for series in range(len(backtest.table.runs))], backtest.table.n_forecasters
-    several = len(found) > 1
-    if not several and found[0].best is not None:
-        yield f"The best single forecaster is {backtest.best_single(0)!r:.100}, chosen in hindsight."
-        mix = backtest.best_fixed_mix(0).sort_values(ascending=False)
-        if len(mix := mix[mix >= 0.0005]):
-            shown = ", ".join(f"{weight:.3f} of {name!r:.60}" for name, weight in mix.head(SHOWN).items())
-            yield f"The best fixed mix, also in hindsight, has {shown}{' and more' if len(mix) > SHOWN else ''}."
-    elif any(back.best is not None for back in found):
-        yield "Each series has its own best single forecaster and best fixed mix, chosen in hindsight."
-    if counts := [back.candidates for back in found if 0 < back.candidates < n]:
-        some = "forecasters" if several else f"{counts[0]:,} of {n:,} forecasters"
-        yield f"The bests are among the {some} that are present on every scored row."
-    for reason in dict.fromkeys(back.lacking for back in found if back.lacking):
-        count = sum(back.lacking == reason for back in found)
-        yield f"In {count:,} of {len(found):,} series: {reason}" if several else reason
+def _name_the_bests(backtest: Backtest) -> Iterator[str]:
+    """Yield notes that name the best single forecaster and the best fixed mix, for a table with one series."""
+    yield f"The best single forecaster is {backtest.best_single(0)!r:.100}, chosen in hindsight."
+    weights = backtest.best_fixed_mix(0).sort_values(ascending=False)
+    weights = weights[weights >= _MIN_WEIGHT_SHOWN]
+    if len(weights) == 0:
+        return
+    shown = ", ".join(f"{weight:.3f} of {name!r:.60}" for name, weight in weights.head(_MAX_WEIGHTS_SHOWN).items())
+    if len(weights) > _MAX_WEIGHTS_SHOWN:
+        shown += " and more"
+    yield f"The best fixed mix, also in hindsight, has {shown}."
 
 
-def _coming(backtest: Backtest, most: int) -> tuple[str, list[list[str]]] | None:
-    """A title and a table of the forecasts after the last outcome of their series, if there are any."""
-    known, labels = ~np.isnan(backtest.table.outcomes), backtest.table.labels
-    after_last = [run.rows[np.flatnonzero(known[run.rows]).max(initial=-1) + 1 :] for run in backtest.table.runs]
-    if not len(pending := np.concatenate(after_last)):
+def _pending_rows(backtest: Backtest) -> Ids:
+    """Return the rows that come after the last outcome of their series."""
+    has_outcome = ~np.isnan(backtest.table.outcomes)
+    pending = []
+    for run in backtest.table.runs:
+        last_with_outcome = np.flatnonzero(has_outcome[run.rows]).max(initial=-1)
+        pending.append(run.rows[last_with_outcome + 1 :])
+    return np.concatenate(pending)
+
+
+def _pending_table(backtest: Backtest, max_rows: int) -> tuple[str, list[list[str]]] | None:
+    """Return the title and the cells of the table of forecasts with no outcome yet, or None if there are none."""
+    pending = _pending_rows(backtest)
+    if len(pending) == 0:
         return None
-    rows, some = pending[:most], f" (the first {most} of {len(pending):,})" if len(pending) > most else ""
-    cells = labels.iloc[rows].astype(str).to_numpy().tolist() if labels.shape[1] else [[str(r + 1)] for r in rows]
-    values = ["" if math.isnan(value) else format_measurement(value, 6) for value in backtest.mixed[rows]]
-    header = [*(map(str, labels.columns) if labels.shape[1] else ["row"]), "forecast"]
-    lines = [[*map(str, own), value] for own, value in zip(cells, values, strict=True)]
-    return f"Forecasts with no outcome yet{some}:", [header, *lines]
+    title = "Forecasts with no outcome yet"
+    if len(pending) > max_rows:
+        title += f" (the first {max_rows} of {len(pending):,})"
+    rows = pending[:max_rows]
+
+    labels = backtest.table.labels
+    if len(labels.columns) > 0:
+        label_names = [str(name) for name in labels.columns]
+        row_labels = labels.iloc[rows].astype(str).to_numpy().tolist()
+    else:
+        label_names = ["row"]
+        row_labels = [[str(row + 1)] for row in rows]
+
+    lines = [[*label_names, "forecast"]]
+    for cells, forecast in zip(row_labels, backtest.mixed[rows], strict=True):
+        # `astype(str)` may leave a missing label as NaN, so each cell is converted again.
+        lines.append([*map(str, cells), format_cell(forecast, _FORECAST_DIGITS)])
+    return f"{title}:", lines
