@@ -1,4 +1,7 @@
-"""The form in which names are compared, in tables and in a live combiner. This module does not import pandas."""
+"""Normalises the spaces in names, so that names which look the same compare as equal.
+
+A live combiner normalises its experts' names in the same way, so this module must not import pandas.
+"""
 
 import re
 
