@@ -1,4 +1,7 @@
-"""Losses that come from a table of forecasts and their outcomes."""
+"""`Forecasts`, the loss source that scores a table of forecasts against their outcomes.
+
+It takes arrays and DataFrames. `read_losses(path, target=...)` makes one from a file.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -92,50 +95,66 @@ class Forecasts(LossSource):
         names: Sequence[str] | None = None,
     ) -> None:
         self.scoring = Scoring(loss, quantile)
-        whole, target = from_arrow(forecasts), outcomes if isinstance(outcomes, str) else None
-        forecasts, outcomes = _separated(whole, outcomes)
+        table = from_arrow(forecasts)  # this may include the column of outcomes
+        outcome_column = outcomes if isinstance(outcomes, str) else None
+        forecasts, outcomes = _separate_outcomes(table, outcomes)
         self.values, self.names = as_table(forecasts, names)
         super().__init__(n_experts=self.values.shape[1], horizon=len(self.values))
-        self.outcomes = self._checked_outcomes(outcomes)
+        self.outcomes = self._validate_outcomes(outcomes)
         self.labels = forecasts.index if is_frame(forecasts) else None
-        if is_frame(whole):
+        if is_frame(table):
             from expertenv.data.tables.plan.whole_frame import plan_whole_frame  # pandas is slow to import
 
-            meaning = {"loss": loss, "quantile": quantile, "scale": scale}
-            self.plan = plan_whole_frame(whole, names is not None, self.outcomes, target, **meaning)
-        self.has_errors = loss != "zero-one"  # classes have no units
+            has_names = names is not None
+            self.plan = plan_whole_frame(
+                table, has_names, self.outcomes, target=outcome_column, loss=loss, quantile=quantile, scale=scale
+            )
+        self.has_errors = loss != "zero-one"  # the difference of two classes means nothing
+
         if scale is None:
-            largest = max(float(raw.max(initial=0.0, where=np.isfinite(raw))) for raw in self._unscaled())
-            self.scale = largest or 1.0
-            rule = "the largest finite loss in the data" if largest else "as no finite loss is above 0"
+            self.scale, scale_reason = self._choose_default_scale()
         else:
-            self.scale, rule = checked_scale(scale), "as given"
-        self.clipped = sum(int((raw > self.scale).sum()) for raw in self._unscaled())
+            self.scale = checked_scale(scale)
+            scale_reason = "as given"
+        self.clipped = sum(int((block > self.scale).sum()) for block in self._iter_unscaled_losses())
         self.description = (
             f"{self.horizon:,} days x {self.n_experts:,} forecasters; "
-            f"{self.scoring} / {self.scale:.6g} ({rule}), {describe_clipping(self.clipped, self.values.size)}"
+            f"{self.scoring} / {self.scale:.6g} ({scale_reason}), {describe_clipping(self.clipped, self.values.size)}"
         )
 
-    def _checked_outcomes(self, outcomes: Any) -> Floats:
+    def _validate_outcomes(self, outcomes: Any) -> Floats:
+        """Return a float copy of `outcomes`, which must be one number for each day that the loss can score."""
         try:
-            values = np.ma.filled(np.ma.array(outcomes, dtype=np.float64, copy=True), np.nan)
+            masked = np.ma.array(outcomes, dtype=np.float64, copy=True)
+            values = np.ma.filled(masked, np.nan)  # a masked value becomes NaN, so that it is refused below
         except (TypeError, ValueError):
             raise InputError(f"The outcomes {outcomes!r:.60} are not all numbers. Give one for each day.") from None
         if values.shape not in ((self.horizon,), (self.horizon, 1)):
             raise InputError(f"Got outcomes of shape {values.shape} for {self.horizon} days. Give one for each day.")
-        unfit, rule = self.scoring.find_unscorable(values := values.ravel(), are_outcomes=True)
-        if unfit.any():
-            raise InputError(
-                f"The outcome in row {unfit.argmax()} is {values[unfit.argmax()]}, counting from 0. {rule}"
-            )
+        values = values.ravel()
+        is_unscorable, rule = self.scoring.find_unscorable(values, are_outcomes=True)
+        if is_unscorable.any():
+            row = is_unscorable.argmax()
+            raise InputError(f"The outcome in row {row} is {values[row]}, counting from 0. {rule}")
         return values
 
-    def _unscaled(self) -> Iterator[Floats]:
+    def _choose_default_scale(self) -> tuple[float, str]:
+        """Return the scale to use if the user gave none, and the reason for it that the description states."""
+        largest_loss = 0.0
+        for block in self._iter_unscaled_losses():
+            largest_in_block = float(block.max(initial=0.0, where=np.isfinite(block)))
+            largest_loss = max(largest_loss, largest_in_block)
+        if largest_loss == 0:
+            return 1.0, "as no finite loss is above 0"
+        return largest_loss, "the largest finite loss in the data"
+
+    def _iter_unscaled_losses(self) -> Iterator[Floats]:
+        """Yield all losses in the data's own units, a block of days at a time, and validate the forecasts meanwhile."""
         for start, rows in iter_blocks(self.values):
             block = rows.astype(np.float64, order="C")
-            unfit, rule = self.scoring.find_unscorable(block, are_outcomes=False)
-            if unfit.any():
-                row, column = np.argwhere(unfit)[0]
+            is_unscorable, rule = self.scoring.find_unscorable(block, are_outcomes=False)
+            if is_unscorable.any():
+                row, column = np.argwhere(is_unscorable)[0]
                 raise InputError(
                     f"The forecast in row {start + row}, column {self.name_of(column)!r} is {block[row, column]}, "
                     f"counting from 0. {rule}"
@@ -157,29 +176,40 @@ class Forecasts(LossSource):
         return self.description.replace(" days x ", " days \N{MULTIPLICATION SIGN} ")
 
     def _day_kernels(self, key: int, day: int, width: int) -> DayKernels | None:
-        return table_kernels(self.values, self.outcomes, *self.scoring.codes, self.scale)
+        kind, quantile = self.scoring.codes
+        return table_kernels(self.values, self.outcomes, kind, quantile, self.scale)
 
     def errors(self, key: int, days: range, plays: Ids) -> Floats:
         """For each day, the forecast of the expert played less the outcome, neither scaled nor clipped."""
-        return self.values[np.arange(days.start, days.stop), plays] - self.outcomes[days.start : days.stop]
+        played_forecasts = self.values[np.arange(days.start, days.stop), plays]
+        return played_forecasts - self.outcomes[days.start : days.stop]
 
 
-def _separated(forecasts: Any, outcomes: Any) -> tuple[Any, Any]:
-    named = hasattr(forecasts, "columns")
+def _separate_outcomes(forecasts: Any, outcomes: Any) -> tuple[Any, Any]:
+    """Return the forecasts and the outcomes as two objects.
+
+    If `outcomes` is the name of a column, that column is taken out of `forecasts`. Outcomes that come as a pandas
+    series must not be a column of `forecasts` too, and must have the same index.
+    """
+    has_columns = hasattr(forecasts, "columns")
     if isinstance(outcomes, str):
-        if not named:
+        if not has_columns:
             raise InputError(
                 f"Only a DataFrame has a column {outcomes!r}. For files, use read_losses(path, target=...)."
             )
         if outcomes not in forecasts.columns:
             raise unknown_name_error("column", outcomes, map(str, forecasts.columns))
         return forecasts.drop(columns=outcomes), forecasts[outcomes]
-    if named and (name := getattr(outcomes, "name", None)) is not None and name in forecasts.columns:
+    if not has_columns:
+        return forecasts, outcomes
+
+    name = getattr(outcomes, "name", None)
+    if name is not None and name in forecasts.columns:
         raise InputError(
             f"The outcomes {name!r} are among the forecasts too. Give outcomes={name!r}, or drop that column."
         )
-    both_indexed = named and hasattr(outcomes, "iloc") and len(outcomes) == len(forecasts)
-    if both_indexed and not forecasts.index.equals(outcomes.index):
+    is_pandas = hasattr(outcomes, "iloc")
+    if is_pandas and len(outcomes) == len(forecasts) and not forecasts.index.equals(outcomes.index):
         raise InputError(
             "The forecasts and the outcomes have different indexes. Use outcomes.loc[forecasts.index] "
             "to match them by label, or outcomes.to_numpy() to match them by position."

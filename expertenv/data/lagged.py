@@ -1,4 +1,8 @@
-"""A large family of forecasters of one series, computed when asked for."""
+"""`LaggedForecasters`, the loss source that makes many simple forecasters out of one time series.
+
+It stores no table: a forecast is computed from the series when it is asked for. `Series` is the input that
+`read_series` makes from a file.
+"""
 
 import re
 from collections.abc import Sequence
@@ -16,7 +20,10 @@ from expertenv.losses.sequence import DayKernels
 from expertenv.losses.source import LossSource
 
 MAX_FORECASTERS = 10**7
+_MAX_WEIGHT = 1e6
+_SERIES_LOSSES = ("absolute", "squared", "percentage", "pinball")
 
+# The ending that `full_description` adds to a description.
 _CLIPPED_SUFFIX = re.compile(r", (0 values clipped|[\d,]+ of [^;]* clipped at 1)$")
 
 
@@ -37,7 +44,7 @@ class Series:
     filled
         Which values fill a gap, if any do. `combine` gives them the value before, and does not score them.
     plan
-        The `TablePlan` by which it was read, if it was.
+        The `TablePlan` by which the series was read, if it came from `read_series`.
 
     Examples
     --------
@@ -129,35 +136,62 @@ class LaggedForecasters(LossSource):
         seasons: int = 168,
         weights: Sequence[float] = (0.25, 0.5, 0.75, 1.0),
     ) -> None:
-        self.scoring = Scoring(
-            one_of("loss for a series", loss, ("absolute", "squared", "percentage", "pinball")), quantile
-        )
-        lags, seasons = whole_number("lags", lags), whole_number("seasons", seasons)
-        weights = [real_number("a weight", weight, least=-1e6, most=1e6) for weight in np.ravel(weights).tolist()]
+        loss = one_of("loss for a series", loss, _SERIES_LOSSES)
+        self.scoring = Scoring(loss, quantile)
+        lags = whole_number("lags", lags)
+        seasons = whole_number("seasons", seasons)
+        weights = [
+            real_number("a weight", weight, least=-_MAX_WEIGHT, most=_MAX_WEIGHT)
+            for weight in np.ravel(weights).tolist()
+        ]
         n_experts = whole_number("lags x seasons x weights", lags * seasons * len(weights), most=MAX_FORECASTERS)
-        self.warm_up = lags + seasons
-        self.series = self._checked(series)
-        self.outcomes = self.series[self.warm_up :]
-        times = series.index if hasattr(series, "iloc") else getattr(series, "times", None)
-        self.labels = None if times is None else times[self.warm_up :]
-        self.filled, self.plan = (series.filled, series.plan) if isinstance(series, Series) else (None, None)
-        super().__init__(n_experts, len(self.outcomes))
-        lag, season, weight = np.unravel_index(np.arange(n_experts), (lags, seasons, len(weights)))
-        self._lag, self._season, self._weight = lag + 1, season + 1, np.array(weights)[weight]
-        self.scale, rule = self._default_scale() if scale is None else (checked_scale(scale), "as given")
-        read = [series.description] if isinstance(series, Series) else []
-        family = f"{n_experts:,} lagged forecasters x {self.horizon:,} days after a warm-up of {self.warm_up:,}"
-        self.description = "; ".join([*read, family, f"{self.scoring} / {self.scale:.6g} ({rule})"])
 
-    def _checked(self, series: Any) -> Floats:
-        times = getattr(series, "index", None)
-        if hasattr(times, "tz") and len(series) > 2 and not _evenly_rising(times):
+        self.warm_up = lags + seasons
+        self.series = self._validate_series(series)
+        self.outcomes = self.series[self.warm_up :]
+        is_pandas = hasattr(series, "iloc")
+        times = series.index if is_pandas else getattr(series, "times", None)
+        self.labels = None if times is None else times[self.warm_up :]
+        description_parts = []
+        if isinstance(series, Series):
+            self.filled = series.filled
+            self.plan = series.plan
+            description_parts.append(series.description)
+        else:
+            self.filled = None
+            self.plan = None
+        super().__init__(n_experts, len(self.outcomes))
+
+        # These three arrays hold each expert's a, b and w.
+        grid_shape = (lags, seasons, len(weights))
+        lag_index, season_index, weight_index = np.unravel_index(np.arange(n_experts), grid_shape)
+        self._lag = lag_index + 1
+        self._season = season_index + 1
+        self._weight = np.array(weights)[weight_index]
+
+        if scale is None:
+            self.scale, scale_reason = self._choose_default_scale()
+        else:
+            self.scale = checked_scale(scale)
+            scale_reason = "as given"
+        description_parts.append(
+            f"{n_experts:,} lagged forecasters x {self.horizon:,} days after a warm-up of {self.warm_up:,}"
+        )
+        description_parts.append(f"{self.scoring} / {self.scale:.6g} ({scale_reason})")
+        self.description = "; ".join(description_parts)
+
+    def _validate_series(self, series: Any) -> Floats:
+        """Return a float copy of `series`, which must be evenly spaced, longer than the warm-up, and scorable."""
+        index = getattr(series, "index", None)
+        has_datetime_index = hasattr(index, "tz")
+        if has_datetime_index and len(series) > 2 and not _rises_evenly(index):
             raise InputError(
                 "The series' times are out of order, repeated or uneven. Sort and resample it, or pass "
                 "series.to_numpy() to take the rows as they are."
             )
         try:
-            values = np.ma.filled(np.ma.array(series, dtype=np.float64, copy=True), np.nan)
+            masked = np.ma.array(series, dtype=np.float64, copy=True)
+            values = np.ma.filled(masked, np.nan)  # a masked value becomes NaN, so that it is refused below
         except (TypeError, ValueError):
             raise InputError(f"{series!r:.60} is no series of numbers. For a file, use read_series(path).") from None
         if values.ndim != 1:
@@ -167,20 +201,32 @@ class LaggedForecasters(LossSource):
                 f"The series has {len(values):,} values, and the warm-up takes {self.warm_up:,}. "
                 "Give a longer one, or lower --lags and --seasons."
             )
-        for first, are_outcomes in ((0, False), (self.warm_up, True)):
-            unfit, rule = self.scoring.find_unscorable(values[first:], are_outcomes)
-            if unfit.any():
-                step = first + int(unfit.argmax())
-                raise InputError(f"The series is {values[step]} at step {step}, counting from 0. {rule}")
+        # Every value goes into forecasts, but only those after the warm-up are outcomes too.
+        self._refuse_unscorable(values, first_step=0, are_outcomes=False)
+        self._refuse_unscorable(values, first_step=self.warm_up, are_outcomes=True)
         return values
 
-    def _default_scale(self) -> tuple[float, str]:
-        # The largest loss would take evaluating every expert, which this source is there to avoid.
+    def _refuse_unscorable(self, values: Floats, first_step: int, are_outcomes: bool) -> None:
+        """Raise an `InputError` if the loss cannot score one of the `values` from `first_step` on."""
+        is_unscorable, rule = self.scoring.find_unscorable(values[first_step:], are_outcomes)
+        if is_unscorable.any():
+            step = first_step + int(is_unscorable.argmax())
+            raise InputError(f"The series is {values[step]} at step {step}, counting from 0. {rule}")
+
+    def _choose_default_scale(self) -> tuple[float, str]:
+        """Return the scale to use if the user gave none, and the reason for it that the description states.
+
+        `Forecasts` takes the largest loss. Finding that would evaluate every expert, which this source exists to avoid.
+        """
         if self.scoring.loss == "percentage":
             return 1.0, "an error of 100%"
-        spread = float(np.ptp(self.series))
-        worst = self.scoring.overwrite(np.array([[-spread, spread]]), np.zeros(1)).max()
-        return checked_scale(float(worst) or 1.0), "the loss of an error as large as the series' range"
+        value_range = float(np.ptp(self.series))
+        # Errors of both signs are scored, because the pinball loss is not symmetric.
+        errors = np.array([[-value_range, value_range]])
+        scale = float(self.scoring.overwrite(errors, outcomes=np.zeros(1)).max())
+        if scale == 0:
+            scale = 1.0
+        return checked_scale(scale), "the loss of an error as large as the series' range"
 
     def name_of(self, expert: int) -> str:
         """An expert's parameters as its name, such as `"a=1, b=168, w=0.5"`."""
@@ -194,8 +240,10 @@ class LaggedForecasters(LossSource):
         if len(days) and not 0 <= days.start < days.stop <= self.horizon:  # the kernel checks no bounds
             raise InputError(f"Got the days {days}. Ask for days from 0 to {self.horizon - 1}.")
         forecasts = np.empty((len(days), len(experts)))
-        first = self.warm_up + days.start
-        _forecast(self.series, first, self._lag[experts], self._season[experts], self._weight[experts], forecasts)
+        first_step = self.warm_up + days.start
+        _fill_forecasts(
+            self.series, first_step, self._lag[experts], self._season[experts], self._weight[experts], forecasts
+        )
         return forecasts
 
     def losses(self, key: int, days: range, experts: Ids) -> Floats:
@@ -203,20 +251,25 @@ class LaggedForecasters(LossSource):
         return self.scoring.overwrite(forecasts, self.outcomes[days.start : days.stop], self.scale, cap=1.0)
 
     def _day_kernels(self, key: int, day: int, width: int) -> DayKernels:
-        family = self._lag, self._season, self._weight
-        return DayKernels(_fill_day, (self.series, self.warm_up, *family, *self.scoring.codes, self.scale))
+        kind, quantile = self.scoring.codes
+        data = (self.series, self.warm_up, self._lag, self._season, self._weight, kind, quantile, self.scale)
+        return DayKernels(_fill_day, data)
 
     def errors(self, key: int, days: range, plays: Ids) -> Floats:
         """For each day, the forecast of the expert played less the outcome, neither scaled nor clipped."""
-        now, lag, season = np.arange(days.start, days.stop) + self.warm_up, self._lag[plays], self._season[plays]
-        x = self.series
-        return x[now - lag] + self._weight[plays] * (x[now - season] - x[now - lag - season]) - x[now]
+        series = self.series
+        steps = np.arange(days.start, days.stop) + self.warm_up
+        lags = self._lag[plays]
+        seasons = self._season[plays]
+        changes = series[steps - seasons] - series[steps - lags - seasons]
+        forecasts = series[steps - lags] + self._weight[plays] * changes
+        return forecasts - series[steps]
 
     @cached_property
     def clipped(self) -> int:
         """How many losses are cut down to 1. Counting them evaluates every expert."""
-        below, above = self.scoring.margins_within_scale(self.outcomes, self.scale)
-        return _count_beyond(self.series, self._lag, self._season, self._weight, below, above)
+        margins_below, margins_above = self.scoring.margins_within_scale(self.outcomes, self.scale)
+        return _count_clipped(self.series, self._lag, self._season, self._weight, margins_below, margins_above)
 
     def full_description(self) -> str:
         """`description`, with the number of losses clipped. The first call evaluates every expert."""
@@ -233,43 +286,68 @@ class LaggedForecasters(LossSource):
         return super()._described_as(_CLIPPED_SUFFIX.sub("", stored_description))
 
 
-def _evenly_rising(times: Any) -> bool:
-    steps = np.diff(times.asi8)
-    return bool(steps.min() > 0 and (times.freq is not None or steps.max() <= steps.min() / 28 * 32))  # months differ
+def _rises_evenly(index: Any) -> bool:
+    """Whether the times of a pandas `DatetimeIndex` rise in even steps. Calendar months count as even."""
+    gaps = np.diff(index.asi8)
+    shortest = gaps.min()
+    if shortest <= 0:
+        return False
+    if index.freq is not None:
+        return True
+    # A month has from 28 to 31 days, and one day more allows for a change of the clocks.
+    return bool(gaps.max() <= shortest / 28 * 32)
 
 
 @kernel
-def _count_beyond(series: Floats, lag: Ids, season: Ids, weight: Floats, below: Floats, above: Floats) -> int:
-    # An expert at a time, which reads the series in order and is several times faster than a day at a time.
-    first, count = len(series) - len(below), 0
-    for i in range(len(lag)):
-        outcome, recent, share = series[first:], series[first - lag[i] :], weight[i]
-        earlier, earliest = series[first - season[i] :], series[first - lag[i] - season[i] :]
-        for day in range(len(below)):
-            error = recent[day] + share * (earlier[day] - earliest[day]) - outcome[day]
-            count += (error > above[day]) | (-error > below[day])
+def _count_clipped(
+    series: Floats, lags: Ids, seasons: Ids, weights: Floats, margins_below: Floats, margins_above: Floats
+) -> int:
+    """Count the forecasts, of all experts on all days, that miss the outcome by more than that day's margin."""
+    n_days = len(margins_below)
+    warm_up = len(series) - n_days
+    count = 0
+    # Taking one expert at a time reads the series in order, which is several times faster than one day at a time.
+    for expert in range(len(lags)):
+        # Each slice is the series shifted, so that its entry `day` is one term of that day's error.
+        outcomes = series[warm_up:]
+        recent = series[warm_up - lags[expert] :]
+        change_end = series[warm_up - seasons[expert] :]
+        change_start = series[warm_up - lags[expert] - seasons[expert] :]
+        weight = weights[expert]
+        for day in range(n_days):
+            error = recent[day] + weight * (change_end[day] - change_start[day]) - outcomes[day]
+            # This adds 1 if the error is beyond either margin. With no branch, the loop can be vectorised.
+            count += (error > margins_above[day]) | (-error > margins_below[day])
     return count
 
 
 @kernel
-def _forecast(series: Floats, first: int, lag: Ids, season: Ids, weight: Floats, forecasts: Floats) -> None:
+def _fill_forecasts(
+    series: Floats, first_step: int, lags: Ids, seasons: Ids, weights: Floats, forecasts: Floats
+) -> None:
+    """Fill `forecasts` (days × experts), whose first row is for the step `first_step` of the series."""
     for row in range(len(forecasts)):
-        for i in range(len(lag)):
-            forecasts[row, i] = _one_forecast(series, first + row, lag[i], season[i], weight[i])
+        for i in range(len(lags)):
+            forecasts[row, i] = _forecast_step(series, first_step + row, lags[i], seasons[i], weights[i])
 
 
 @kernel
-def _one_forecast(series: Floats, now: int, lag: int, season: int, weight: float) -> float:
-    # Unsigned indices spare numba's test for negative ones.
-    recent, earlier = series[np.uint64(now - lag)], series[np.uint64(now - season)]
-    return recent + weight * (earlier - series[np.uint64(now - lag - season)])
+def _forecast_step(series: Floats, step: int, lag: int, season: int, weight: float) -> float:
+    """Return one expert's forecast of `series[step]`."""
+    # The indices are unsigned, so that numba does not test them for negative values.
+    recent = series[np.uint64(step - lag)]
+    change_end = series[np.uint64(step - season)]
+    change_start = series[np.uint64(step - lag - season)]
+    return recent + weight * (change_end - change_start)
 
 
 @kernel
 def _fill_day(data: Any, day: int, experts: Ids, changed: bool, losses: Floats) -> bool:
-    series, warm_up, lag, season, weight, kind, quantile, scale = data
+    """Fill `losses` with the losses of `experts` on `day`, and return whether they all lie in [0, 1]."""
+    series, warm_up, lags, seasons, weights, kind, quantile, scale = data
+    step = warm_up + day
     for i in range(len(experts)):
         expert = np.uint64(experts[i])
-        losses[i] = _one_forecast(series, warm_up + day, lag[expert], season[expert], weight[expert])
-    score_row(losses, series[warm_up + day], kind, quantile, scale, 1.0)
+        losses[i] = _forecast_step(series, step, lags[expert], seasons[expert], weights[expert])
+    score_row(losses, series[step], kind, quantile, scale, 1.0)  # replaces each forecast with its loss, capped at 1
     return all_in_unit_interval(losses)

@@ -1,4 +1,8 @@
-"""The public readers."""
+"""The public functions that read a file or a DataFrame: `read_losses`, `plan_table` and `read_series`.
+
+They validate their arguments and make the result. The reading itself is done by the package `tables`. Most of that
+package is imported inside the functions, because it loads pandas, which is slow to import.
+"""
 
 import os
 from typing import TYPE_CHECKING, Any
@@ -87,23 +91,21 @@ def read_losses(
     >>> run.best_name, round(run.best_loss, 2)
     ('ridge', 0.3)
     """
-    arguments = _checked(target, target_column, loss, quantile, scale, higher_is_better)
-    from expertenv.data.tables import build  # pandas is slow to import
+    purpose = _make_purpose(
+        target=target,
+        target_column=target_column,
+        loss=loss,
+        quantile=quantile,
+        scale=scale,
+        higher_is_better=higher_is_better,
+    )
     from expertenv.data.tables.opening import planned
 
-    source: Table | Forecasts
-    with planned(path, Options.of(options), _purpose(arguments)) as (reading, name):
-        notes = reading.sheet.notes
-        if target is None:
-            panel = build.losses_of(reading)
-            notes.append(f"{format_count(len(panel.values), 'day')} x {format_count(panel.values.shape[1], 'expert')}")
-            source = Table(_as_losses(panel, scale, higher_is_better, notes), panel.names)
-        else:
-            scoring = Scoring(loss or "absolute", quantile)
-            panel, outcomes = build.forecasts_of(reading, scoring.find_unscorable)
-            source = Forecasts(panel.values, outcomes, scoring.loss, scale, quantile=quantile, names=panel.names)  # type: ignore[arg-type]
-            notes.append(str(source.description))
-    source.description, source.plan = f"Read {name}: {'; '.join(notes)}", _plan(reading, arguments)
+    source: LossSource
+    with planned(path, Options.of(options), purpose) as (reading, name):
+        source = _make_table(reading, higher_is_better) if target is None else _make_forecasts(reading)
+    source.description = _describe(reading, name)
+    source.plan = _make_plan(reading, loss, higher_is_better)
     return source
 
 
@@ -133,62 +135,18 @@ def plan_table(
     >>> plan.flags()
     '--layout wide --index day --columns ets --columns arima --target y --pinned'
     """
-    arguments = _checked(target, target_column, loss, quantile, scale, higher_is_better)
+    purpose = _make_purpose(
+        target=target,
+        target_column=target_column,
+        loss=loss,
+        quantile=quantile,
+        scale=scale,
+        higher_is_better=higher_is_better,
+    )
     from expertenv.data.tables.opening import planned
 
-    with planned(data, Options.of(options), _purpose(arguments)) as (reading, _):
-        return _plan(reading, arguments)
-
-
-def _checked(target: Any, column: Any, loss: Any, quantile: Any, scale: Any, higher_is_better: Any) -> dict[str, Any]:
-    """The arguments that say what the numbers mean."""
-    if flag("higher_is_better", higher_is_better) and target is not None:
-        raise InputError("--higher-is-better is for tables of rewards. With --target, leave it out.")
-    if target is None and (loss, quantile, column) != (None, None, None):
-        raise InputError("A loss function needs outcomes. Name their column or file with --target.")
-    if not isinstance(target, str | int | os.PathLike | None):
-        raise InputError("The target must be a column or a file. For outcomes in an array, use expertenv.Forecasts.")
-    Scoring("absolute" if loss is None else loss, quantile)
-    meaning = {"loss": loss, "quantile": quantile, "scale": scale, "higher_is_better": higher_is_better or None}
-    return {"target": target, "target_column": column, **meaning}
-
-
-def _purpose(arguments: dict[str, Any]) -> "Purpose":
-    from expertenv.data.tables.reading import Purpose
-
-    loss = None if arguments["target"] is None else arguments["loss"] or "absolute"
-    return Purpose(loss, *(arguments[name] for name in ("quantile", "target", "target_column", "scale")))
-
-
-def _plan(reading: "Reading", arguments: dict[str, Any]) -> TablePlan:
-    from expertenv.data.tables.plan.pins import public_plan
-
-    return public_plan(reading, **{name: value for name, value in arguments.items() if not name.startswith("target")})
-
-
-def _as_losses(panel: "Panel", scale: float | str | None, higher_is_better: bool, notes: list[str]) -> np.ndarray:
-    """The values, brought into [0, 1] only as the user says."""
-    values = panel.values
-    if scale == "range":
-        panel.require(-np.inf, np.inf, "Give finite numbers.")
-        low, high = float(values.min()), float(values.max())
-        values = np.subtract(values, low, dtype=np.float64) / (high - low or 1.0)
-        notes.append(f"the range {low:g} to {high:g} mapped onto [0, 1], {describe_clipping(0, values.size)}")
-    elif scale is not None:
-        scale = checked_scale(scale)
-        panel.require(0, np.inf, "Give finite numbers from 0 up, --scale range, or --na if it marks a missing value.")
-        notes.append(f"values / {scale:g} (as given), {describe_clipping(int((values > scale).sum()), values.size)}")
-        values = np.minimum(np.divide(values, scale, dtype=np.float64), 1.0)
-    else:
-        fix = (
-            "Losses must be in [0, 1]. Give --scale with a number or 'range' to bring them there, --target if these "
-            "are forecasts, --index if the column labels the days, or --na if the value marks a missing one."
-        )
-        panel.require(0, 1, fix)
-    if higher_is_better:
-        values = np.subtract(1.0, values, dtype=np.float64)
-        notes.append("higher is better, so loss = 1 - value")
-    return values
+    with planned(data, Options.of(options), purpose) as (reading, _):
+        return _make_plan(reading, loss, higher_is_better)
 
 
 def read_series(path: "FilePath | pd.DataFrame | pd.Series", *, gaps: str = "interpolate", **options: Any) -> Series:
@@ -231,15 +189,120 @@ def read_series(path: "FilePath | pd.DataFrame | pd.Series", *, gaps: str = "int
     >>> expertenv.read_series("load.csv", gaps="previous").values.tolist()
     [10.0, 12.0, 14.0, 14.0, 20.0]
     """
-    settled = Options.of(options)
+    read_options = Options.of(options)
     one_of("rule for gaps", gaps, GAP_RULES)
-    if settled.layout is not None or settled.expert is not None:
+    if read_options.layout is not None or read_options.expert is not None:
         raise InputError("A series has no layout and no column of experts. Leave --layout and --expert out.")
     from expertenv.data.tables.opening import planned
-    from expertenv.data.tables.series import series_of
+    from expertenv.data.tables.plan.pins import public_plan
+    from expertenv.data.tables.series import build_series
 
-    with planned(path, settled, None) as (reading, name):
-        values, times, filled = series_of(reading, gaps)
+    with planned(path, read_options, purpose=None) as (reading, name):
+        values, times, is_filled = build_series(reading, gaps)
     return Series(
-        values, f"Read {name}: {'; '.join(reading.sheet.notes)}", times, filled, _plan(reading, {"gaps": gaps})
+        values=values,
+        description=_describe(reading, name),
+        times=times,
+        filled=is_filled,
+        plan=public_plan(reading, gaps=gaps),
+    )
+
+
+def _make_purpose(
+    *, target: Any, target_column: Any, loss: Any, quantile: Any, scale: Any, higher_is_better: Any
+) -> "Purpose":
+    """Validate the arguments that say what a table's numbers mean, and gather them for the planner."""
+    if flag("higher_is_better", higher_is_better) and target is not None:
+        raise InputError("--higher-is-better is for tables of rewards. With --target, leave it out.")
+    if target is None and (loss, quantile, target_column) != (None, None, None):
+        raise InputError("A loss function needs outcomes. Name their column or file with --target.")
+    if not isinstance(target, str | int | os.PathLike | None):
+        raise InputError("The target must be a column or a file. For outcomes in an array, use expertenv.Forecasts.")
+    if loss is None:
+        loss = "absolute"
+    Scoring(loss, quantile)  # this validates both, before any file is opened
+    from expertenv.data.tables.reading import Purpose
+
+    if target is None:
+        return Purpose(scale=scale)
+    return Purpose(loss=loss, quantile=quantile, target=target, target_column=target_column, scale=scale)
+
+
+def _make_table(reading: "Reading", higher_is_better: bool) -> Table:
+    """Make the source for a table of losses or rewards."""
+    from expertenv.data.tables.build import build_losses
+
+    panel = build_losses(reading)
+    notes = reading.sheet.notes
+    n_days, n_experts = panel.values.shape
+    notes.append(f"{format_count(n_days, 'day')} x {format_count(n_experts, 'expert')}")
+    values = _scale_to_unit_interval(panel, reading.purpose.scale, notes)
+    if higher_is_better:
+        values = np.subtract(1.0, values, dtype=np.float64)
+        notes.append("higher is better, so loss = 1 - value")
+    return Table(values, panel.names)
+
+
+def _scale_to_unit_interval(panel: "Panel", scale: float | str | None, notes: list[str]) -> np.ndarray:
+    """Bring a panel's values into [0, 1] as `scale` says, and add to `notes` how. With no scale they must lie there."""
+    values = panel.values
+    if scale is None:
+        fix = (
+            "Losses must be in [0, 1]. Give --scale with a number or 'range' to bring them there, --target if these "
+            "are forecasts, --index if the column labels the days, or --na if the value marks a missing one."
+        )
+        panel.require_range(0, 1, fix)
+        return values
+
+    if scale == "range":
+        panel.require_range(-np.inf, np.inf, "Give finite numbers.")
+        low = float(values.min())
+        high = float(values.max())
+        width = high - low if high > low else 1.0
+        notes.append(f"the range {low:g} to {high:g} mapped onto [0, 1], {describe_clipping(0, values.size)}")
+        return np.subtract(values, low, dtype=np.float64) / width
+
+    scale = checked_scale(scale)
+    fix = "Give finite numbers from 0 up, --scale range, or --na if it marks a missing value."
+    panel.require_range(0, np.inf, fix)
+    n_clipped = int((values > scale).sum())
+    notes.append(f"values / {scale:g} (as given), {describe_clipping(n_clipped, values.size)}")
+    return np.minimum(np.divide(values, scale, dtype=np.float64), 1.0)
+
+
+def _make_forecasts(reading: "Reading") -> Forecasts:
+    """Make the source for a table of forecasts and their outcomes."""
+    from expertenv.data.tables.build import build_forecasts
+
+    purpose = reading.purpose
+    assert purpose.loss is not None  # a purpose with a target has a loss
+    scoring = Scoring(purpose.loss, purpose.quantile)
+    panel, outcomes = build_forecasts(reading, scoring.find_unscorable)
+    source = Forecasts(
+        panel.values,
+        outcomes,
+        loss=purpose.loss,
+        scale=purpose.scale,  # type: ignore[arg-type]
+        quantile=purpose.quantile,
+        names=panel.names,
+    )
+    reading.sheet.notes.append(str(source.description))
+    return source
+
+
+def _describe(reading: "Reading", name: str) -> str:
+    """Join the notes that each step of reading left into one line, for a source's `description`."""
+    return f"Read {name}: {'; '.join(reading.sheet.notes)}"
+
+
+def _make_plan(reading: "Reading", loss: str | None, higher_is_better: bool) -> TablePlan:
+    """Make the plan that users see. `loss` is as the user gave it, so that the plan's options list no default."""
+    from expertenv.data.tables.plan.pins import public_plan
+
+    return public_plan(
+        reading,
+        loss=loss,
+        quantile=reading.purpose.quantile,
+        scale=reading.purpose.scale,
+        higher_is_better=higher_is_better if higher_is_better else None,
     )

@@ -1,4 +1,7 @@
-"""Cells and a plan as arrays: of losses, of forecasts, or of rows to combine. Nothing here infers anything."""
+"""The last of the three steps of reading: following a plan to make arrays. Nothing here infers a column's role.
+
+There is one function for each use of a table: as losses, as forecasts with their outcomes, and as rows for `combine`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,124 +10,217 @@ import numpy as np
 import pandas as pd
 
 from expertenv.core import Floats, InputError, format_count
-from expertenv.data.tables.arrange import Arranged, arranged
+from expertenv.data.tables.arrange import ArrangedTable, arranged
 from expertenv.data.tables.cells.keys import count_keys
 from expertenv.data.tables.cells.sheet import Sheet
 from expertenv.data.tables.cells.spelling import matches
 from expertenv.data.tables.cells.times import holds_dates, times_of
-from expertenv.data.tables.matching import outcomes_from
-from expertenv.data.tables.panel import Panel, without_missing
+from expertenv.data.tables.matching import match_outcomes
+from expertenv.data.tables.panel import Panel, resolve_missing
 from expertenv.data.tables.reading import Reading
 from expertenv.data.tables.scattered import Scattered
 from expertenv.data.tables.schedule import SeriesRows, schedule
 
-Unfit = Callable[[np.ndarray, bool], tuple[np.ndarray, str]]
-"""Given some values and whether they are outcomes: which of them a loss cannot take, and why."""
-_PLAIN_NUMBER = r"^-?(0|[1-9]\d{0,14})(\.\d{0,8}[1-9])?$"
-"""One that is written back as it was read."""
+ValueCheck = Callable[[np.ndarray, bool], tuple[np.ndarray, str]]
+"""A function such as `Scoring.find_unscorable`. It receives some values and whether they are outcomes, and returns a
+mask of those that the loss cannot take, and a sentence that states the rule which they break."""
+
+# A number that is written back just as it was read, such as 7 or 0.25, but not 007, 1.10 or an id of 20 digits.
+_ROUND_TRIP_NUMBER = r"^-?(0|[1-9]\d{0,14})(\.\d{0,8}[1-9])?$"
 
 
-def losses_of(reading: Reading) -> Panel:
-    return without_missing(arranged(reading).experts, reading)
+def build_losses(reading: Reading) -> Panel:
+    """Return the values of a table of losses as days × experts, with none missing."""
+    return resolve_missing(arranged(reading).experts, reading)
 
 
-def forecasts_of(reading: Reading, unfit: Unfit) -> tuple[Panel, Floats]:
-    """The forecasts and the outcomes, with no gaps."""
+def build_forecasts(reading: Reading, check: ValueCheck) -> tuple[Panel, Floats]:
+    """Return the forecasts as days × experts, and the outcome of each day. None is missing, and all pass `check`."""
     table = arranged(reading)
-    both = without_missing(table.experts.beside(_outcomes(reading, table)), reading, has_outcomes=True)
-    last = both.values.shape[1] - 1
-    named = both.names if reading.second or table.experts.names or last < table.experts.values.shape[1] else None
-    forecasts = Panel(both.values[:, :-1], named and named[:-1], both.where)
-    _refuse_unfit(forecasts, unfit, False)
-    _refuse_unfit(Panel(both.values[:, -1:], None, lambda day, _: both.where(day, last)), unfit, True)
-    return forecasts, both.values[:, -1]
+    # The outcomes are joined on as a last column, so that dropping a day drops it from both.
+    joined = table.experts.with_outcomes(_find_outcomes(reading, table))
+    joined = resolve_missing(joined, reading, has_outcomes=True)
+    n_forecasters = joined.values.shape[1] - 1
+    outcome_column = n_forecasters
+
+    # Joining named any unnamed forecasters by their numbers. Those names are kept if some forecasters were dropped, or
+    # if the outcomes are in a second file.
+    some_were_dropped = n_forecasters < table.experts.values.shape[1]
+    names = None
+    if table.experts.names or some_were_dropped or reading.second is not None:
+        names = joined.names_or_numbers()[:-1]
+
+    forecasts = Panel(joined.values[:, :-1], names, joined.locate)
+    outcomes = Panel(joined.values[:, -1:], None, locate=lambda day, _: joined.locate(day, outcome_column))
+    _validate_values(forecasts, check, are_outcomes=False)
+    _validate_values(outcomes, check, are_outcomes=True)
+    return forecasts, joined.values[:, -1]
 
 
-def _outcomes(reading: Reading, table: Arranged) -> Panel:
-    if reading.second:
-        return outcomes_from(reading, reading.second, table.rows)
+def _find_outcomes(reading: Reading, table: ArrangedTable) -> Panel:
+    """Return the outcome of each of the table's days, from the second file if there is one."""
+    if reading.second is not None:
+        return match_outcomes(reading, reading.second, table.rows)
     assert table.outcomes is not None
     return table.outcomes
 
 
-def _refuse_unfit(panel: Panel, unfit: Unfit, are_outcomes: bool) -> None:
-    if bad := panel.first(lambda block: unfit(block, are_outcomes)[0]):
-        rule = unfit(panel.values[bad][None], are_outcomes)[1]
-        raise InputError(f"{panel.where(*bad)} holds {float(panel.values[bad]):.12g}. {rule}")
+def _validate_values(panel: Panel, check: ValueCheck, are_outcomes: bool) -> None:
+    """Raise an `InputError` that names the first value which fails `check`."""
+
+    def is_invalid(block: np.ndarray) -> np.ndarray:
+        mask, _ = check(block, are_outcomes)
+        return mask
+
+    cell = panel.find_first(is_invalid)
+    if cell is not None:
+        # Checking this value alone, as an array of one, gives the rule that it breaks.
+        _, rule = check(panel.values[cell][None], are_outcomes)
+        raise panel.value_error(cell, rule)
 
 
 @dataclass(frozen=True)
 class ForecastRows:
-    """Rows in the file's order. NaN is an absent forecast, or an outcome that is not known."""
+    """A table for `combine`, with its rows in the file's order. A row here is one time of one series."""
 
     forecasts: np.ndarray | Scattered
+    """Rows × forecasters, with NaN for an absent forecast."""
     outcomes: Floats
+    """The outcome of each row, or NaN if it is not known."""
     names: list[str] | None
+    """The forecasters' names."""
     labels: pd.DataFrame
-    """The columns that label the rows. Its index is the one for results."""
+    """The columns that label the rows. Its index is the one that results get."""
     dates: np.ndarray | None
+    """The date of each row, for the axis of a plot, if the table has dates."""
     runs: list[SeriesRows]
+    """Each series, with its rows in the order in which they are combined."""
     timing: str
-    """A sentence on the order in which the rows are combined."""
+    """Sentences on that order, and on which outcomes a row may learn from."""
     key_labels: tuple[int, ...]
-    """The places among `labels` of the columns that tell a series' rows apart."""
+    """The positions in `labels` of the columns that tell the rows of one series apart."""
     series_labels: tuple[int, ...]
+    """The positions in `labels` of the columns that say which series a row belongs to."""
 
 
-def rows_of(reading: Reading, unfit: Unfit, index: pd.Index | None) -> ForecastRows:
-    """The table as it comes, with its gaps, its labels and its series. `index` is that of a DataFrame."""
-    sheet, table = reading.sheet, arranged(reading)
-    outcomes, value = _outcomes(reading, table), reading.having("value")
-    given = Panel(sheet.of(value), None, lambda row, _: sheet.where(row, value[0])) if value else table.experts
-    _refuse_unfit(given, unfit, False)
-    _refuse_unfit(outcomes, unfit, True)
-    runs, timing = schedule(reading, table)
+def rows_of(reading: Reading, check: ValueCheck, index: pd.Index | None) -> ForecastRows:
+    """Return a table for `combine`, in which missing values stay. `index` is the index of the user's DataFrame."""
+    sheet = reading.sheet
+    table = arranged(reading)
+    outcomes = _find_outcomes(reading, table)
+    _validate_values(_forecasts_to_validate(reading, table), check, are_outcomes=False)
+    _validate_values(outcomes, check, are_outcomes=True)
+
+    series_rows, timing = schedule(reading, table)
     if reading.series:
-        sheet.notes.append(f"{len(runs):,} series in {sheet.titles(reading.series)}")
-    sheet.notes.append(
-        f"{format_count(len(table.rows), 'row')} x {format_count(table.experts.values.shape[1], 'forecaster')}"
-    )
-    days, columns = sheet.take(table.rows), [*reading.series, *reading.day]
-    if reading.layout != "long":
-        columns = reading.having("series", "timing", "label")
-        columns = [
-            c for c in columns if c in reading.series or c not in reading.chosen_by or count_keys(sheet, [c]) > 1
-        ]
-    own_index = None if index is None or reading.layout == "long" or reading.turned else index[np.array(days.lines) - 1]
-    columns = sorted(columns)
-    own = [column for column in columns if column not in reading.series]
-    keys = [column for column in own if column not in reading.having("timing")] or own
+        sheet.notes.append(f"{len(series_rows):,} series in {sheet.titles(reading.series)}")
+    n_forecasters = table.experts.values.shape[1]
+    sheet.notes.append(f"{format_count(len(table.rows), 'row')} x {format_count(n_forecasters, 'forecaster')}")
+
+    day_sheet = sheet.take(table.rows)  # one row for each day
+    label_columns = _choose_label_columns(reading)
+    key_columns = _choose_key_columns(reading, label_columns)
+    # Results can keep the DataFrame's index only if its rows are the days.
+    result_index = None
+    if index is not None and reading.layout != "long" and reading.turned is None:
+        result_index = index[_frame_positions(day_sheet)]
+
     return ForecastRows(
-        table.experts.values, outcomes.values[:, 0].astype(np.float64), table.experts.names,
-        _labels(days, columns, own_index), _dates(reading, table), runs, timing,
-        tuple(map(columns.index, keys)), tuple(map(columns.index, reading.series)),
-    )  # fmt: skip
+        forecasts=table.experts.values,
+        outcomes=outcomes.values[:, 0].astype(np.float64),
+        names=table.experts.names,
+        labels=_make_labels(day_sheet, label_columns, result_index),
+        dates=_find_plot_dates(reading, table),
+        runs=series_rows,
+        timing=timing,
+        key_labels=tuple(label_columns.index(column) for column in key_columns),
+        series_labels=tuple(label_columns.index(column) for column in reading.series),
+    )
 
 
-def _dates(reading: Reading, table: Arranged) -> np.ndarray | None:
-    """For the axis of a plot, so they need not be readable."""
-    if not reading.time or not holds_dates(reading.sheet, reading.time[0]):
+def _forecasts_to_validate(reading: Reading, table: ArrangedTable) -> Panel:
+    """Return the forecasts as a dense panel. For a long table, which may be sparse, that is its column of values."""
+    sheet = reading.sheet
+    value_columns = reading.having("value")
+    if not value_columns:
+        return table.experts
+    return Panel(sheet.of(value_columns), None, locate=lambda row, _: sheet.where(row, value_columns[0]))
+
+
+def _choose_label_columns(reading: Reading) -> list[int]:
+    """Return the columns that label the rows of the results, in the order of the sheet."""
+    if reading.layout == "long":
+        return sorted([*reading.series, *reading.day])
+    columns = []
+    for column in reading.having("series", "timing", "label"):
+        is_filter = column in reading.chosen_by and column not in reading.series
+        if is_filter and count_keys(reading.sheet, [column]) <= 1:
+            continue  # --where left one value in this column, so it says nothing about a row
+        columns.append(column)
+    return sorted(columns)
+
+
+def _choose_key_columns(reading: Reading, label_columns: list[int]) -> list[int]:
+    """Return the label columns that tell the rows of one series apart. Those of timing count only if no others do."""
+    within_series = [column for column in label_columns if column not in reading.series]
+    timing_columns = reading.having("timing")
+    without_timing = [column for column in within_series if column not in timing_columns]
+    return without_timing if without_timing else within_series
+
+
+def _find_plot_dates(reading: Reading, table: ArrangedTable) -> np.ndarray | None:
+    """Return the date of each day, or None. They serve only the axis of a plot, so unreadable ones are no error."""
+    if not reading.time:
+        return None
+    column = reading.time[0]
+    if not holds_dates(reading.sheet, column):
         return None
     try:
-        times = times_of(reading.sheet, reading.time[0], reading.options.dayfirst)
+        times = times_of(reading.sheet, column, reading.options.dayfirst)
     except InputError:
         return None
-    return times.stamps()[table.rows] if times and times.kind == "calendar" else None
+    if times is None or times.kind != "calendar":
+        return None
+    return times.stamps()[table.rows]
 
 
-def _labels(days: Sheet, columns: list[int], index: pd.Index | None) -> pd.DataFrame:
-    """A DataFrame's own cells, or else a file's cells as they are written."""
+def _make_labels(day_sheet: Sheet, columns: list[int], index: pd.Index | None) -> pd.DataFrame:
+    """Make a frame of the label `columns`. Without an `index` it is indexed by those labels, or else from 0."""
+    n_days = len(day_sheet.values)
+    labels = []
+    for column in columns:
+        name = day_sheet.name(column)
+        labels.append(_read_label_column(day_sheet, column).rename(name if name else None))
 
-    def cells(column: int) -> pd.Index:
-        if days.frame is not None:
-            return pd.Index(days.frame.iloc[np.array(days.lines) - 1, column])
-        values, text = days.values[:, column], days.text(column)
-        if not np.isnan(values).any() and matches(text, _PLAIN_NUMBER).all():
-            return pd.Index(values if (values % 1).any() else values.astype(np.int64))
-        return pd.Index(text.to_pylist())
-
-    parts, count = [cells(column).rename(days.name(column) or None) for column in columns], len(days.values)
     if index is None:
-        index = pd.MultiIndex.from_arrays(parts) if len(parts) > 1 else [*parts, pd.RangeIndex(count)][0]
-    labels = pd.DataFrame(dict(enumerate(part.array for part in parts)), index=pd.RangeIndex(count))
-    return labels.set_axis([part.name or "" for part in parts], axis=1).set_axis(index)
+        if len(labels) > 1:
+            index = pd.MultiIndex.from_arrays(labels)
+        elif len(labels) == 1:
+            index = labels[0]
+        else:
+            index = pd.RangeIndex(n_days)
+
+    # Names may be empty or repeated, so the columns are first keyed by position and named afterwards.
+    arrays_by_position = {position: label.array for position, label in enumerate(labels)}
+    frame = pd.DataFrame(arrays_by_position, index=pd.RangeIndex(n_days))
+    names = [day_sheet.name(column) for column in columns]
+    return frame.set_axis(names, axis=1).set_axis(index)
+
+
+def _read_label_column(sheet: Sheet, column: int) -> pd.Index:
+    """Return a column of labels. A DataFrame's keep their type. A file's are text, unless numbers lose nothing."""
+    if sheet.frame is not None:
+        return pd.Index(sheet.frame.iloc[_frame_positions(sheet), column])
+    values = sheet.values[:, column]
+    text = sheet.text(column)
+    if np.isnan(values).any() or not matches(text, _ROUND_TRIP_NUMBER).all():
+        return pd.Index(text.to_pylist())
+    has_fractions = (values % 1).any()
+    if has_fractions:
+        return pd.Index(values)
+    return pd.Index(values.astype(np.int64))
+
+
+def _frame_positions(sheet: Sheet) -> np.ndarray:
+    """Return the position of each of a sheet's rows in the DataFrame that it came from. Its lines count from 1."""
+    return np.array(sheet.lines) - 1

@@ -1,4 +1,4 @@
-"""The way in for every reader: from a path or a frame, through its cells, to its plan."""
+"""The first two steps of every reader: parsing a file or a frame into cells, and planning how to read them."""
 
 import os
 from collections.abc import Iterator
@@ -15,33 +15,51 @@ from expertenv.data.tables.plan.planner import plan_reading
 from expertenv.data.tables.plan.series import plan_series
 from expertenv.data.tables.reading import Purpose, Reading
 
+# An error may advise one of these flags for a column that it cannot place. If the column is really one of timing, the
+# flag ends the error but lets forecasts learn from outcomes that were not yet known.
+_FLAGS_THAT_MAY_HIDE_TIMING = ("--ignore", "--where", "--series")
+
 
 @contextmanager
 def planned(data: Any, options: Options, purpose: Purpose | None) -> Iterator[tuple[Reading, str]]:
-    """Yields the plan, of one series if there is no `purpose`, and the data's name. Errors start with its path."""
+    """Open and plan a file or a frame. Yield the plan, and the name by which a description calls the data.
+
+    With no `purpose`, the data is planned as a single time series. The caller builds its arrays inside the `with`
+    block, so that an `InputError` from any of the three steps starts with the file's path.
+    """
     if isinstance(data, str | os.PathLike):
-        about, data = os.fspath(data), Path(os.path.expanduser(data))
+        message_prefix = f"{os.fspath(data)}: "
+        data = Path(os.path.expanduser(data))
         name = data.name
-    elif hasattr(data := as_frame(data), "iloc"):
-        about, name = f"The {type(data).__name__}", f"a {type(data).__name__}"
     else:
-        raise InputError(
-            f"This {type(data).__name__} is not a path or a DataFrame. For an array, use expertenv.Table or "
-            "expertenv.Forecasts. A lazy table needs .collect(), and others may have .to_pandas()."
-        )
+        data = as_frame(data)
+        type_name = type(data).__name__
+        if not hasattr(data, "iloc"):
+            raise InputError(
+                f"This {type_name} is not a path or a DataFrame. For an array, use expertenv.Table or "
+                "expertenv.Forecasts. A lazy table needs .collect(), and others may have .to_pandas()."
+            )
+        message_prefix = f"The {type_name}: "
+        name = f"a {type_name}"
+
     try:
         sheet = open_sheet(data, options)
-        reading = plan_reading(sheet, options, purpose) if purpose else plan_series(sheet, options)
-        warn_of_doubts(reading, f"{about}: ")
+        reading = plan_series(sheet, options) if purpose is None else plan_reading(sheet, options, purpose)
+        warn_of_doubts(reading, message_prefix)
         yield reading, name
     except InputError as error:
-        raise InputError(f"{about}: {error}{_caution(str(error), purpose)}") from None
+        message = str(error)
+        if _needs_timing_reminder(message, purpose):
+            message += (
+                " If that column says when forecasts were made, or how far ahead, give --issued, --lead or --delay too."
+            )
+        raise InputError(message_prefix + message) from None
 
 
-def _caution(message: str, purpose: Purpose | None) -> str:
-    """A sentence to follow advice that would also settle a column of timing, unless the advice allows for that."""
-    if purpose is None or not purpose.combining or purpose.delayed or "--delay" in message:
-        return ""
-    if not any(flag in message for flag in ("--ignore", "--where", "--series")):
-        return ""
-    return " If that column says when forecasts were made, or how far ahead, give --issued, --lead or --delay too."
+def _needs_timing_reminder(message: str, purpose: Purpose | None) -> bool:
+    """Whether following the advice in an error's `message` could make `combine` overlook a column of timing."""
+    if purpose is None or not purpose.combining:
+        return False
+    if purpose.delayed or "--delay" in message:  # the user, or the message, has already allowed for late outcomes
+        return False
+    return any(flag in message for flag in _FLAGS_THAT_MAY_HIDE_TIMING)

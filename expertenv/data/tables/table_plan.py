@@ -1,5 +1,9 @@
-"""The plan of a table, as users see it."""
+"""`TablePlan`, the finished plan of a table that users can print, and whose options they can pin.
 
+`plan/pins.py` makes one from a `Reading`. Every source that was read holds one, so this module must not load pandas.
+"""
+
+from collections import Counter
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -8,9 +12,14 @@ from expertenv.core import format_table, printable, shell_command
 if TYPE_CHECKING:
     import pandas as pd
 
-_SHOWN = 20
-_FLAGS = {"skip_lines": "skip-line", "skip_labels": "skip-label"}
-_SWITCHES = {"header": ("--no-header", "--header"), "dayfirst": ("--month-first", "--day-first")}
+_MAX_PRINTED_COLUMNS_PER_ROLE = 20
+# These options are lists, whose flag is given once for each item, and so is spelled in the singular.
+_SINGULAR_FLAGS = {"skip_lines": "skip-line", "skip_labels": "skip-label"}
+# These options have a flag for each of their two values.
+_BOOLEAN_FLAGS = {
+    "header": {True: "--header", False: "--no-header"},
+    "dayfirst": {True: "--day-first", False: "--month-first"},
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,28 +73,56 @@ class TablePlan:
         """`options`, as one would type them in a shell."""
         words: list[str] = []
         for name, value in self.options.items():
-            flag = "--" + _FLAGS.get(name, name).replace("_", "-")
-            if isinstance(value, bool):
-                words.append(_SWITCHES[name][value] if name in _SWITCHES else flag)
-                continue
-            if isinstance(value, dict):
-                value = [f"{key}={one}" for key, own in value.items() for one in (own if name == "where" else [own])]
-            for text in map(str, value if isinstance(value, list) else [value]):
-                words += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
+            words += _as_command_words(name, value)
         return shell_command(words)
 
     def __repr__(self) -> str:
-        rows, seen = [["column", "role", "reason"]], dict.fromkeys([role for _, role, _ in self.columns], 0)
+        rows = [["column", "role", "reason"]]
+        role_counts: Counter[str] = Counter()
         for name, role, reason in self.columns:
-            seen[role] += 1
-            if seen[role] <= _SHOWN:
+            role_counts[role] += 1
+            if role_counts[role] <= _MAX_PRINTED_COLUMNS_PER_ROLE:
                 rows.append([f"{name:.60}", role, reason])
-        more = [
-            f"{count - _SHOWN:,} more columns have the role {role}." for role, count in seen.items() if count > _SHOWN
-        ]
-        return "\n".join([*map(str.rstrip, format_table(rows, left=3)), *more, *map(printable, self.notes)])
+
+        lines = [line.rstrip() for line in format_table(rows, left=3)]
+        for role, count in role_counts.items():
+            n_hidden = count - _MAX_PRINTED_COLUMNS_PER_ROLE
+            if n_hidden > 0:
+                lines.append(f"{n_hidden:,} more columns have the role {role}.")
+        lines += [printable(note) for note in self.notes]
+        return "\n".join(lines)
+
+
+def _as_command_words(name: str, value: Any) -> list[str]:
+    """Spell one option for the command line: `day=["year", "week"]` becomes `--day year --day week`."""
+    flag = "--" + _SINGULAR_FLAGS.get(name, name).replace("_", "-")
+    if isinstance(value, bool):
+        if name in _BOOLEAN_FLAGS:
+            return [_BOOLEAN_FLAGS[name][value]]
+        return [flag]
+
+    words = []
+    for argument in _as_flag_arguments(name, value):
+        if argument.startswith("-"):
+            words.append(f"{flag}={argument}")  # on its own, the argument would be taken for a flag
+        else:
+            words += [flag, argument]
+    return words
+
+
+def _as_flag_arguments(name: str, value: Any) -> list[str]:
+    """Turn an option's value into one text for each time that its flag is given."""
+    if isinstance(value, list):
+        return [str(item) for item in value]
+    if not isinstance(value, dict):
+        return [str(value)]
+    arguments = []
+    for column, entry in value.items():
+        items = entry if name == "where" else [entry]  # only `where` has a list for each column
+        arguments += [f"{column}={item}" for item in items]
+    return arguments
 
 
 def notes_of(plan: object) -> list[str]:
-    """The notes of a source's `plan`, which may be None, or in a user's subclass something else."""
+    """Return the notes of a source's `plan`. That may be None, or anything at all in a user's subclass."""
     return plan.notes if isinstance(plan, TablePlan) else []
