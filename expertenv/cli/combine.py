@@ -65,10 +65,10 @@ def command(
     from expertenv.combining.combine import combine
 
     if out is not None:
-        from expertenv.combining.report import refuse_replacing
+        from expertenv.combining.report import refuse_replacing_data
 
         outcomes_file = Path(read_options.get("target", file))
-        refuse_replacing([file, outcomes_file], out)
+        refuse_replacing_data([file, outcomes_file], out)
 
     loss_arguments = pop_options(read_options, ("loss", "quantile"))
     data: Any

@@ -20,9 +20,9 @@ from expertenv.core import Floats, Ids, InputError, format_count
 from expertenv.core.blocks import iter_blocks
 from expertenv.data.forecasts import Forecasts
 from expertenv.data.lagged import LaggedForecasters
-from expertenv.data.tables.build import rows_of
+from expertenv.data.tables.build import build_forecast_rows
 from expertenv.data.tables.cells.frames import as_frame
-from expertenv.data.tables.opening import planned
+from expertenv.data.tables.opening import open_and_plan
 from expertenv.data.tables.options import Options
 from expertenv.data.tables.plan.pins import public_plan
 from expertenv.data.tables.plan.whole_frame import refuse_to_combine
@@ -107,8 +107,8 @@ def _read_table(
 ) -> ForecastTable:
     """Read a file or a DataFrame."""
     frame_index = data.index if isinstance(data, pd.DataFrame) else None
-    with planned(data, options, purpose) as (reading, data_name):
-        rows = rows_of(reading, scoring.find_uncombinable, frame_index)
+    with open_and_plan(data, options, purpose) as (reading, data_name):
+        rows = build_forecast_rows(reading, scoring.find_uncombinable, frame_index)
 
     values = rows.forecasts
     get_forecasts: Callable[[Ids, Ids | None], Floats]

@@ -96,7 +96,7 @@ def _loss_curves(hindsight: Hindsight, scoring: Scoring, times: pd.Index) -> tup
     return pd.DataFrame(curves, index=times[hindsight.scored]), baseline
 
 
-def refuse_replacing(data: Iterable[Path], path: str | os.PathLike[str]) -> None:
+def refuse_replacing_data(data: Iterable[Path], path: str | os.PathLike[str]) -> None:
     """Raise if a report at `path` would overwrite one of the `data` files, which may well be called forecast.csv."""
     folder = Path(path).expanduser()
     files = [folder / name for name in ("report.html", *_CSV_FILES)]
@@ -105,7 +105,7 @@ def refuse_replacing(data: Iterable[Path], path: str | os.PathLike[str]) -> None
 
 def write_report(backtest: Backtest, path: str | os.PathLike[str], command: str | None) -> Path:
     """Write the page, and if `path` is a folder, the CSV files too. Returns the path of the page."""
-    refuse_replacing(backtest.table.files, path)
+    refuse_replacing_data(backtest.table.files, path)
     page_path, is_page_only = prepare_report_path(path)
     if is_page_only:
         return _write_page(backtest, page_path, command)

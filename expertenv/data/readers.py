@@ -99,10 +99,10 @@ def read_losses(
         scale=scale,
         higher_is_better=higher_is_better,
     )
-    from expertenv.data.tables.opening import planned
+    from expertenv.data.tables.opening import open_and_plan
 
     source: LossSource
-    with planned(path, Options.of(options), purpose) as (reading, name):
+    with open_and_plan(path, Options.of(options), purpose) as (reading, name):
         source = _make_table(reading, higher_is_better) if target is None else _make_forecasts(reading)
     source.description = _describe(reading, name)
     source.plan = _make_plan(reading, loss, higher_is_better)
@@ -143,9 +143,9 @@ def plan_table(
         scale=scale,
         higher_is_better=higher_is_better,
     )
-    from expertenv.data.tables.opening import planned
+    from expertenv.data.tables.opening import open_and_plan
 
-    with planned(data, Options.of(options), purpose) as (reading, _):
+    with open_and_plan(data, Options.of(options), purpose) as (reading, _):
         return _make_plan(reading, loss, higher_is_better)
 
 
@@ -193,11 +193,11 @@ def read_series(path: "FilePath | pd.DataFrame | pd.Series", *, gaps: str = "int
     one_of("rule for gaps", gaps, GAP_RULES)
     if read_options.layout is not None or read_options.expert is not None:
         raise InputError("A series has no layout and no column of experts. Leave --layout and --expert out.")
-    from expertenv.data.tables.opening import planned
+    from expertenv.data.tables.opening import open_and_plan
     from expertenv.data.tables.plan.pins import public_plan
     from expertenv.data.tables.series import build_series
 
-    with planned(path, read_options, purpose=None) as (reading, name):
+    with open_and_plan(path, read_options, purpose=None) as (reading, name):
         values, times, is_filled = build_series(reading, gaps)
     return Series(
         values=values,

@@ -4,6 +4,7 @@ import random
 from collections import deque
 
 import numpy as np
+import pytest
 from helpers import Leader, make
 from hypothesis import given, settings
 from hypothesis import strategies as st

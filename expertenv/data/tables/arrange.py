@@ -12,10 +12,10 @@ import pandas as pd
 
 from expertenv.core import Ids, InputError
 from expertenv.data.tables.cells import limits
-from expertenv.data.tables.cells.keys import first_repeat, first_rows, joint_ranks, key_ids, key_text, merged
+from expertenv.data.tables.cells.keys import first_repeat, first_rows, joint_ranks, key_ids, key_text, merge_repeats
 from expertenv.data.tables.cells.sheet import Sheet
 from expertenv.data.tables.cells.times import holds_dates, times_of
-from expertenv.data.tables.options import MERGES
+from expertenv.data.tables.options import MERGE_RULES
 from expertenv.data.tables.panel import Panel
 from expertenv.data.tables.reading import Reading
 from expertenv.data.tables.scattered import Scattered
@@ -39,7 +39,7 @@ class ArrangedTable:
     """For each day, one of its rows in the sheet."""
 
 
-def arranged(reading: Reading) -> ArrangedTable:
+def arrange_by_day(reading: Reading) -> ArrangedTable:
     """Arrange a planned sheet by day and expert, and merge its repeated rows as the plan says."""
     if reading.layout == "long":
         return _arrange_long(reading)
@@ -159,9 +159,11 @@ def _arrange_wide(reading: Reading) -> ArrangedTable:
     if has_repeats:
         if reading.repeats == "error":
             _refuse_repeated_days(reading, days)
-        values, day_rows = merged(values, days, reading.repeats, sheet.notes)
+        values, day_rows = merge_repeats(values, days, reading.repeats, sheet.notes)
         if outcomes is not None:
-            outcomes = merged(outcomes, days, reading.repeats, notes=[])[0]  # the merge has been noted once already
+            outcomes = merge_repeats(outcomes, days, reading.repeats, notes=[])[
+                0
+            ]  # the merge has been noted once already
         if reading.repeats != "mean":
             is_kept = np.isin(np.arange(len(days)), day_rows)
             days = np.where(is_kept, days, -1)
@@ -274,9 +276,9 @@ def _arrange_long(reading: Reading) -> ArrangedTable:
     used_rows = np.flatnonzero(experts >= 0)
     values = sheet.numbers([value_column])[used_rows]
 
-    if reading.repeats in MERGES:
+    if reading.repeats in MERGE_RULES:
         # day * len(names) + expert is one id for each pair of a day and an expert.
-        values, kept = merged(values, (days * len(names) + experts)[used_rows], reading.repeats, sheet.notes)
+        values, kept = merge_repeats(values, (days * len(names) + experts)[used_rows], reading.repeats, sheet.notes)
         used_rows = used_rows[kept]
         if reading.repeats != "mean":
             is_kept = np.isin(np.arange(len(days)), used_rows) | (experts < 0)

@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from expertenv.core import Floats, InputError, format_count
-from expertenv.data.tables.arrange import ArrangedTable, arranged
+from expertenv.data.tables.arrange import ArrangedTable, arrange_by_day
 from expertenv.data.tables.cells.keys import count_keys
 from expertenv.data.tables.cells.sheet import Sheet
-from expertenv.data.tables.cells.spelling import matches
+from expertenv.data.tables.cells.spelling import match_cells
 from expertenv.data.tables.cells.times import holds_dates, times_of
 from expertenv.data.tables.matching import match_outcomes
 from expertenv.data.tables.panel import Panel, resolve_missing
 from expertenv.data.tables.reading import Reading
 from expertenv.data.tables.scattered import Scattered
-from expertenv.data.tables.schedule import SeriesRows, schedule
+from expertenv.data.tables.schedule import SeriesRows, schedule_rows
 
 ValueCheck = Callable[[np.ndarray, bool], tuple[np.ndarray, str]]
 """A function such as `Scoring.find_unscorable`. It receives some values and whether they are outcomes, and returns a
@@ -31,12 +31,12 @@ _ROUND_TRIP_NUMBER = r"^-?(0|[1-9]\d{0,14})(\.\d{0,8}[1-9])?$"
 
 def build_losses(reading: Reading) -> Panel:
     """Return the values of a table of losses as days × experts, with none missing."""
-    return resolve_missing(arranged(reading).experts, reading)
+    return resolve_missing(arrange_by_day(reading).experts, reading)
 
 
 def build_forecasts(reading: Reading, check: ValueCheck) -> tuple[Panel, Floats]:
     """Return the forecasts as days × experts, and the outcome of each day. None is missing, and all pass `check`."""
-    table = arranged(reading)
+    table = arrange_by_day(reading)
     # The outcomes are joined on as a last column, so that dropping a day drops it from both.
     joined = table.experts.with_outcomes(_find_outcomes(reading, table))
     joined = resolve_missing(joined, reading, has_outcomes=True)
@@ -103,15 +103,15 @@ class ForecastRows:
     """The positions in `labels` of the columns that say which series a row belongs to."""
 
 
-def rows_of(reading: Reading, check: ValueCheck, index: pd.Index | None) -> ForecastRows:
+def build_forecast_rows(reading: Reading, check: ValueCheck, index: pd.Index | None) -> ForecastRows:
     """Return a table for `combine`, in which missing values stay. `index` is the index of the user's DataFrame."""
     sheet = reading.sheet
-    table = arranged(reading)
+    table = arrange_by_day(reading)
     outcomes = _find_outcomes(reading, table)
     _validate_values(_forecasts_to_validate(reading, table), check, are_outcomes=False)
     _validate_values(outcomes, check, are_outcomes=True)
 
-    series_rows, timing = schedule(reading, table)
+    series_rows, timing = schedule_rows(reading, table)
     if reading.series:
         sheet.notes.append(f"{len(series_rows):,} series in {sheet.titles(reading.series)}")
     n_forecasters = table.experts.values.shape[1]
@@ -213,7 +213,7 @@ def _read_label_column(sheet: Sheet, column: int) -> pd.Index:
         return pd.Index(sheet.frame.iloc[_frame_positions(sheet), column])
     values = sheet.values[:, column]
     text = sheet.text(column)
-    if np.isnan(values).any() or not matches(text, _ROUND_TRIP_NUMBER).all():
+    if np.isnan(values).any() or not match_cells(text, _ROUND_TRIP_NUMBER).all():
         return pd.Index(text.to_pylist())
     has_fractions = (values % 1).any()
     if has_fractions:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from expertenv.core import Ids, InputError
-from expertenv.data.tables.cells.keys import key_text, merged
+from expertenv.data.tables.cells.keys import key_text, merge_repeats
 from expertenv.data.tables.cells.sheet import Sheet
 from expertenv.data.tables.cells.times import holds_dates, times_of
-from expertenv.data.tables.options import MERGES
+from expertenv.data.tables.options import MERGE_RULES
 from expertenv.data.tables.panel import Panel
 from expertenv.data.tables.reading import Reading
 
@@ -34,8 +34,8 @@ def match_outcomes(reading: Reading, outcome_reading: Reading, day_rows: Ids) ->
         if day_keys.equals(outcome_keys):
             outcome_rows = np.arange(len(values))
         else:
-            if len(reading.day) > 1 and reading.repeats in MERGES:
-                values, kept_rows = merged(values, outcome_keys.factorize()[0], reading.repeats, notes=[])
+            if len(reading.day) > 1 and reading.repeats in MERGE_RULES:
+                values, kept_rows = merge_repeats(values, outcome_keys.factorize()[0], reading.repeats, notes=[])
                 outcome_sheet = outcome_sheet.take(kept_rows)
                 outcome_keys = outcome_keys[kept_rows]
             outcome_rows = _match_by_key(day_keys, outcome_keys, outcome_sheet, column)

@@ -21,7 +21,7 @@ _FLAGS_THAT_MAY_HIDE_TIMING = ("--ignore", "--where", "--series")
 
 
 @contextmanager
-def planned(data: Any, options: Options, purpose: Purpose | None) -> Iterator[tuple[Reading, str]]:
+def open_and_plan(data: Any, options: Options, purpose: Purpose | None) -> Iterator[tuple[Reading, str]]:
     """Open and plan a file or a frame. Yield the plan, and the name by which a description calls the data.
 
     With no `purpose`, the data is planned as a single time series. The caller builds its arrays inside the `with`

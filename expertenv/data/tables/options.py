@@ -13,17 +13,17 @@ from expertenv.core import InputError, flag, one_of, real_number, whole_number
 from expertenv.data.tables.cells.names import plain_name
 
 MISSING_RULES = ("error", "drop-days", "drop-experts", "previous")
-MERGES = ("mean", "first", "last")
+MERGE_RULES = ("mean", "first", "last")
 """The values of `repeats` that merge repeated rows into one."""
-TIMING = ("cutoff", "issued", "lead")
+TIMING_OPTIONS = ("cutoff", "issued", "lead")
 """The options that name a column which says when forecasts were made, or how far ahead."""
-COMBINE_ONLY_OPTIONS = ("series", "order", *TIMING)
+COMBINE_ONLY_OPTIONS = ("series", "order", *TIMING_OPTIONS)
 SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 # The options that take one of a few values: what an error message calls each, and those values.
 _CHOICES = {
     "decimal": ("decimal mark", (".", ",")),
     "layout": ("layout", ("wide", "transposed", "long")),
-    "repeats": ("rule for repeats", ("error", *MERGES, "keep")),
+    "repeats": ("rule for repeats", ("error", *MERGE_RULES, "keep")),
     "order": ("order", ("time", "file", "reversed")),
 }
 
@@ -112,14 +112,14 @@ class Options:
 
     def _normalise_collections(self) -> None:
         """Bring the options that may have several values into the forms that the class's docstring lists."""
-        self.skip_lines = {whole_number("a line to skip", line) for line in listed(self.skip_lines)}
-        self.na = [plain_name(str(marker)).replace("\N{MINUS SIGN}", "-") for marker in listed(self.na)]
-        self.ignore = listed(self.ignore)
-        self.day = listed(self.day)
+        self.skip_lines = {whole_number("a line to skip", line) for line in as_list(self.skip_lines)}
+        self.na = [plain_name(str(marker)).replace("\N{MINUS SIGN}", "-") for marker in as_list(self.na)]
+        self.ignore = as_list(self.ignore)
+        self.day = as_list(self.day)
         self.where = _parse_where(self.where)
         if self.columns is not None:
             self.columns = _parse_columns(self.columns)
-        self.skip_labels = [plain_name(str(label)) for label in listed(self.skip_labels)]
+        self.skip_labels = [plain_name(str(label)) for label in as_list(self.skip_labels)]
         if self.index is not None:
             self.index = _parse_columns_or_none(self.index)
         if self.fill_down is not None:
@@ -128,7 +128,7 @@ class Options:
             self.match = _parse_match(self.match)
 
 
-def listed(value: Any) -> list[Any]:
+def as_list(value: Any) -> list[Any]:
     """Return None as an empty list, a single value as a list of one, and several values as a list of them."""
     if value is None:
         return []
@@ -156,7 +156,7 @@ def _parse_separator(given: str) -> str:
 
 def _parse_columns(given: Any) -> list[Column]:
     """Return the option `columns` as a list, which must not be empty."""
-    columns = [plain_name(column) if isinstance(column, str) else column for column in listed(given)]
+    columns = [plain_name(column) if isinstance(column, str) else column for column in as_list(given)]
     if not columns:
         raise InputError("The list of columns is empty. Name at least one expert, or leave it out.")
     return columns
@@ -166,7 +166,7 @@ def _parse_columns_or_none(given: Any) -> list[Column]:
     """Return some columns as a list, which is empty for "none" or False."""
     if given is False or given == "none":
         return []
-    return listed(given)
+    return as_list(given)
 
 
 def _parse_where(given: Any) -> dict[Column, list[str]]:
@@ -175,7 +175,7 @@ def _parse_where(given: Any) -> dict[Column, list[str]]:
         pairs = list(given.items())
     else:
         pairs = []
-        for text in listed(given):
+        for text in as_list(given):
             if not isinstance(text, str) or "=" not in text:
                 raise InputError(f"The condition {text!r:.60} is not COLUMN=VALUE. Give one such as horizon=1.")
             name, _, value = text.partition("=")
@@ -183,9 +183,9 @@ def _parse_where(given: Any) -> dict[Column, list[str]]:
 
     conditions: dict[Column, list[str]] = {}
     for column, values in pairs:
-        if not listed(values):
+        if not as_list(values):
             raise InputError(f"The condition on {column!r} has no value. Give one, or a list of them.")
-        texts = [plain_name(str(value)) for value in listed(values)]
+        texts = [plain_name(str(value)) for value in as_list(values)]
         conditions.setdefault(column, []).extend(texts)
     return conditions
 
@@ -197,10 +197,10 @@ def _parse_match(given: Any) -> dict[Column, Column]:
     """
     if isinstance(given, Mapping):
         return dict(given)
-    if listed(given) == ["position"]:
+    if as_list(given) == ["position"]:
         return {}
     partners: dict[Column, Column] = {}
-    for pair in listed(given):
+    for pair in as_list(given):
         names = str(pair).split("=")
         partners[names[0]] = names[-1]
     return partners

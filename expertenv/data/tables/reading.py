@@ -13,7 +13,7 @@ import numpy as np
 from expertenv.data.tables.cells.sheet import Sheet
 from expertenv.data.tables.options import Column, Options
 
-SAID = "given as an option"
+GIVEN_AS_OPTION = "given as an option"
 """The reason that a plan states for a role that the user chose."""
 
 

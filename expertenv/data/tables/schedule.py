@@ -55,14 +55,14 @@ class SeriesRows:
     """Whether a column of timing set `known`. If not, it only keeps a row from learning from others of its own time."""
 
 
-def steps_within(times: np.ndarray, series: Ids) -> np.ndarray:
+def steps_within_series(times: np.ndarray, series: Ids) -> np.ndarray:
     """Return the change in time from each row to the next row of the same series."""
     order = np.argsort(series, kind="stable")
     is_same_series = np.diff(series[order]) == 0
     return np.diff(times[order])[is_same_series]
 
 
-def time_parts(reading: Reading) -> list[Times]:
+def parse_time_columns(reading: Reading) -> list[Times]:
     """Parse the columns of the time that is forecast, such as a date and an hour. Stop at one that holds no times."""
     parts = []
     for column in reading.time:
@@ -75,15 +75,15 @@ def time_parts(reading: Reading) -> list[Times]:
     return parts
 
 
-def is_exact(reading: Reading) -> bool:
+def has_exact_times(reading: Reading) -> bool:
     """Whether every column of the time can be parsed, so that rows whose parsed times are equal are for one time."""
-    return len(time_parts(reading)) == len(reading.time)
+    return len(parse_time_columns(reading)) == len(reading.time)
 
 
-def schedule(reading: Reading, table: ArrangedTable) -> tuple[list[SeriesRows], str]:
+def schedule_rows(reading: Reading, table: ArrangedTable) -> tuple[list[SeriesRows], str]:
     """Put each series' rows in order, and count the outcomes that each knows. Also return sentences that say how."""
     is_ordered_by_time = bool(reading.time) and (reading.order == "time" or _has_cutoff_or_issued(reading))
-    parts = time_parts(reading) if is_ordered_by_time else []
+    parts = parse_time_columns(reading) if is_ordered_by_time else []
     series = key_ids(reading.sheet, reading.series)
     times, limits = _find_times_and_limits(reading, parts, _rank_rows(reading, table, parts), series)
 
@@ -92,10 +92,10 @@ def schedule(reading: Reading, table: ArrangedTable) -> tuple[list[SeriesRows], 
     series = series[table.rows]
     limits = [_limit_per_day(table, limit) for limit in limits]
 
-    steps = steps_within(times, series)
+    steps = steps_within_series(times, series)
     order = _sort_days(times, series, steps, limits)
     description = _describe_order(reading, times, series, steps, is_sorted_by_time=bool(parts))
-    if limits or (parts and is_exact(reading)):
+    if limits or (parts and has_exact_times(reading)):
         limits.append(Limit(ready=times, made=_just_before(times)))  # no row learns from another of its own time
 
     series_ends = np.bincount(series).cumsum()
@@ -183,7 +183,7 @@ def _describe_order(reading: Reading, times: Floats, series: Ids, steps: np.ndar
         oldest = "last" if reading.order == "reversed" else "first"
         return " ".join([f"The rows are taken in the order given, the {oldest} as the oldest.", *sentences])
 
-    if is_exact(reading):
+    if has_exact_times(reading):
         n_repeats = int(pd.Index(joint_ranks([series, times])).duplicated().sum())
         if n_repeats > 0:
             repeats = format_count(n_repeats, "repeat")
@@ -220,7 +220,9 @@ def _find_times_and_limits(
         # If a date has rows for several hours, not all its outcomes are known at a cutoff of that date. The cutoff is
         # then treated as a time of issue, which is stricter.
         treated_as = role if len(parts) == 1 else "issued"
-        limits.append(arrival(treated_as, parts[0], origin, titles=titles, instead=_suggest_ignoring(reading, role)))
+        limits.append(
+            limit_from_timing(treated_as, parts[0], origin, titles=titles, instead=_suggest_ignoring(reading, role))
+        )
     if leads is not None:
         single_time = parts[0] if len(parts) == 1 else None
         ticks, step_sizes = _measure_steps(single_time, ranks, series)
@@ -327,7 +329,7 @@ def _find_commonest_gaps(ticks: Floats, series: Ids) -> Floats:
     return gap_of_series.reindex(series).fillna(1.0).to_numpy()
 
 
-def arrival(role: str, time: Times, made: Times, titles: str = "", instead: str = "") -> Limit:
+def limit_from_timing(role: str, time: Times, made: Times, titles: str = "", instead: str = "") -> Limit:
     """Return the limit that a "cutoff" or "issued" column sets, as `role` says.
 
     `time` has the time that each row is for, and `made` has that column. `titles` names the two columns in an error

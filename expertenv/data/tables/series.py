@@ -10,7 +10,7 @@ import pandas as pd
 from expertenv.core import Floats, Ids, InputError, format_count
 from expertenv.data.tables.arrange import refuse_missing_times
 from expertenv.data.tables.cells import limits
-from expertenv.data.tables.cells.keys import first_repeat, joint_ranks, key_ids, merged
+from expertenv.data.tables.cells.keys import first_repeat, joint_ranks, key_ids, merge_repeats
 from expertenv.data.tables.cells.periods import DAY
 from expertenv.data.tables.cells.times import Times, times_of
 from expertenv.data.tables.panel import Panel, resolve_missing
@@ -150,7 +150,7 @@ def _merge_repeated_times(reading: Reading, values: Floats, rows: Ids, times: Ti
         )
 
     if rule in ("first", "last"):
-        values = merged(values, time_ids, rule, notes=[])[0]
+        values = merge_repeats(values, time_ids, rule, notes=[])[0]
         method = f"keeping the {rule}"
     else:
         values = np.bincount(time_ids, weights=values) / counts

@@ -37,18 +37,18 @@ def _word_set(text: str) -> frozenset[str]:
 
 
 # Whole names, as `base_name` returns them, of a column of days, of experts' names and of values.
-DAY_WORDS = _word_set("""
+DAY_HEADERS = _word_set("""
     day days date dates datetime datum time timestamp ts ds t step timestep round period hour week month
     quarter year epoch trial row index idx id no nr task dataset
 """)
-EXPERT_WORDS = _word_set("expert experts model models forecaster name method algorithm variable arm config")
-VALUE_WORDS = _word_set("value loss error forecast prediction reward accuracy score")
+EXPERT_HEADERS = _word_set("expert experts model models forecaster name method algorithm variable arm config")
+VALUE_HEADERS = _word_set("value loss error forecast prediction reward accuracy score")
 
 # All the sets below hold single words of a name, as `words_of` returns them.
 
 # Words for a year, and for any time or counter of time.
-YEARS = _word_set("year yr season jahr saison année année año temporada anno ano jaar rok год сезон 年 年份 年度")
-TIMES = YEARS | _word_set("""
+YEAR_WORDS = _word_set("year yr season jahr saison année année año temporada anno ano jaar rok год сезон 年 年份 年度")
+TIME_WORDS = YEAR_WORDS | _word_set("""
     day date datetime time timestamp ts ds hour hr minute weekday dow week wk epiweek month quarter qtr period
     yyyymm yyyymmdd yearmonth step steps timestep timesteps epoch iteration iter round episode walltime datum
     zeit stunde woche kw monat quartal periode schritt epoche runde jour heure semaine mois trimestre fecha
@@ -56,9 +56,9 @@ TIMES = YEARS | _word_set("""
     квартал период шаг эпоха 日期 时间 日付 月 月份 季度 周 週
 """)
 # Rows that differ in a column with one of these words belong to different forecasting problems.
-SERIES = _word_set("horizon lead leadtime cutoff origin horizont horizonte горизонт quantile")
+SERIES_WORDS = _word_set("horizon lead leadtime cutoff origin horizont horizonte горизонт quantile")
 # Words for a column whose numbers identify something, and measure nothing.
-IDS = SERIES | _word_set("""
+ID_WORDS = SERIES_WORDS | _word_set("""
     id ids uid idx index nr no num number code fold cv seed rep repeat repetition replicate replication run
     trial split task batch store site station location region zone item sku fips series tag wiederholung lauf
     filiale nummer pli graine magasin répétition semilla pliegue tienda código фолд номер 编号
@@ -69,30 +69,34 @@ TIMING_WORDS = _word_set("""
     asof
 """)
 # Words that add nothing to the rest of a name, as in `fold_number`.
-FILLERS = _word_set("""
+FILLER_WORDS = _word_set("""
     name names id no nr number num index type label of the de du del nom nombre utc global название имя
 """)
 
 # Words that head a column of experts' names, and weaker hints of one.
-EXPERTS = _word_set("""
+EXPERT_NOUNS = _word_set("""
     expert model forecaster method algorithm algo classifier learner estimator regressor predictor solver flow
     modell methode verfahren algorithmus klassifikator modèle algorithme classifieur modelo método algoritmo
     clasificador classificador modello модель метод алгоритм классификатор 模型 方法 算法 モデル 手法 models methods
     algorithms classifiers experts llm
 """)
-MAYBE_EXPERTS = _word_set("approach technique agent policy strategy baseline architecture optimizer pipeline system")
+POSSIBLE_EXPERT_NOUNS = _word_set(
+    "approach technique agent policy strategy baseline architecture optimizer pipeline system"
+)
 # Words for the test cases of a benchmark, which are its days, as in `question_17`.
-ITEMS = _word_set("item question q problem prompt sample example instance doc case image task dataset day")
+ITEM_WORDS = _word_set("item question q problem prompt sample example instance doc case image task dataset day")
 # Well-known data sets are days and well-known models are experts, so they tell which way round a table is.
-DATA_SETS = _word_set("iris wine digits glass cancer diabetes sonar ionosphere abalone adult mnist cifar imagenet svhn")
-MODELS = _word_set("""
+DATA_SET_NAMES = _word_set(
+    "iris wine digits glass cancer diabetes sonar ionosphere abalone adult mnist cifar imagenet svhn"
+)
+MODEL_NAMES = _word_set("""
     svm svc svr knn nn mlp cnn rnn lstm gru transformer bert resnet vgg tree cart forest rf bayes nb logistic
     logreg ridge lasso linear ols lda qda boost boosting adaboost xgb xgboost lgbm lightgbm catboost gbm
     bagging arima sarima ets prophet theta naive rocket
 """)
 
 # Words for a row or a column that summarises the others: statistics, tallies of wins, and ranks.
-STATISTICS = {
+WORDS_BY_STATISTIC = {
     "mean": _word_set("""
         mean avg average ave overall mittel mittelwert durchschnitt schnitt ø moyenne moy media promedio
         gemiddelde gemiddeld średnia medel среднее средняя 平均 平均值 均值 平均値 평균
@@ -107,33 +111,35 @@ STATISTICS = {
     "variance": _word_set("var variance varianz"),
     "range": _word_set("range spread spannweite"),
 }
-TALLIES = _word_set("""
+TALLY_WORDS = _word_set("""
     win wins ties losses geomean gmean geo geometric harmonic iqm siege victoires victorias победы побед
 """)
-RANKS = _word_set("rank ranks ranking rang rango platz ранг место 排名 順位")
+RANK_WORDS = _word_set("rank ranks ranking rang rango platz ранг место 排名 順位")
 
 # Words for the columns that come with a forecast: the ends of its interval, its spread and its centre.
-LOWER = _word_set("""
+LOWER_END_WORDS = _word_set("""
     lo low lower lwr lb lcl min minimum inf unten untere untergrenze bas inférieur inferior нижняя 下限
 """)
-UPPER = _word_set("""
+UPPER_END_WORDS = _word_set("""
     hi high upper upr ub ucl max maximum sup oben obere obergrenze haut supérieur superior верхняя 上限
 """)
-SPREADS = _word_set("sd std stdev stddev se sem stderr ci var variance sigma resid residual")
-CENTRES = _word_set("mean avg average median point forecast pred prediction fit value estimate")
+SPREAD_WORDS = _word_set("sd std stdev stddev se sem stderr ci var variance sigma resid residual")
+CENTRE_WORDS = _word_set("mean avg average median point forecast pred prediction fit value estimate")
 # Words for a forecast's error, for the outcomes themselves, and for a column of yes and no.
-DIFFERENCES = _word_set("resid residual residuals diff difference delta bias ae se ape pe abweichung écart 误差 誤差")
-OUTCOMES = _word_set("""
+DIFFERENCE_WORDS = _word_set(
+    "resid residual residuals diff difference delta bias ae se ape pe abweichung écart 误差 誤差"
+)
+OUTCOME_WORDS = _word_set("""
     y true truth ground actual actuals obs observed observation outcome target real realized value ist
 """)
-FLAGS = _word_set("""
+FLAG_WORDS = _word_set("""
     flag converged valid failed holiday weekend promo promotion outlier feiertag férié festivo праздник
 """)
 
 # Words that head a column which says what each row measures.
 MEASURE_WORDS = _word_set("metric metrics measure statistic stat metrik métrica métrique метрика 指标")
 # Words for what is measured, by kind. Columns of different kinds are not comparable.
-METRICS = {
+WORDS_BY_METRIC_KIND = {
     "error": _word_set("""
         error err loss logloss mae mse rmse mape smape mase crps wis brier fehler erreur erro ошибка
     """),

@@ -10,7 +10,7 @@ from collections import Counter
 from expertenv.core import InputError
 from expertenv.data.tables.cells.spelling import MISSING, is_date, is_number
 from expertenv.data.tables.options import Options
-from expertenv.data.tables.words import DAY_WORDS, EXPERT_WORDS, base_name
+from expertenv.data.tables.words import DAY_HEADERS, EXPERT_HEADERS, base_name
 
 Row = tuple[int, list[str]]
 """The number of a row's line in the file, and the row's cells."""
@@ -22,7 +22,7 @@ _COMPARED_ROWS = 10
 _CELLS_IN_MESSAGE = 4
 _SPREADSHEET_ERROR = r"#(N/A|\w+(/0)?[!?]|#+)"
 """Matches the cells that start with "#" and are no comments, such as "#N/A", "#DIV/0!", "#NAME?" and "####"."""
-_LABEL_COLUMN_NAMES = DAY_WORDS | EXPERT_WORDS
+_LABEL_COLUMN_NAMES = DAY_HEADERS | EXPERT_HEADERS
 
 
 def is_comment(cells: list[str]) -> bool:

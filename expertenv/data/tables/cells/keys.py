@@ -88,7 +88,7 @@ def first_repeat(ids: np.ndarray) -> tuple[int, int] | None:
     return earlier_row, later_row
 
 
-def merged(values: np.ndarray, ids: Ids, rule: str, notes: list[str]) -> tuple[np.ndarray, Ids]:
+def merge_repeats(values: np.ndarray, ids: Ids, rule: str, notes: list[str]) -> tuple[np.ndarray, Ids]:
     """Merge the rows of `values` that have the same id, by the rule "first", "last" or "mean".
 
     Return one row for each id, in the order of first appearance, and the number of the row that each came from. For a

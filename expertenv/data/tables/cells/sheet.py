@@ -19,7 +19,7 @@ import pyarrow.compute as pc
 
 from expertenv.core import InputError, unknown_name_error
 from expertenv.data.tables.cells.names import plain_name
-from expertenv.data.tables.cells.spelling import MISSING, among, is_number
+from expertenv.data.tables.cells.spelling import MISSING, is_number, is_one_of
 from expertenv.data.tables.options import Column
 
 CACHED_COLUMNS = 16
@@ -93,7 +93,7 @@ class Sheet:
 
     def titles(self, columns: Sequence[int]) -> str:
         """Return how a message refers to several columns. Only the first few are listed."""
-        return some([self.title(column) for column in columns])
+        return list_first_few([self.title(column) for column in columns])
 
     def typed(self, column: int) -> str:
         """Return what a user would type for a column in an option: its name if that is unique, or else its position."""
@@ -146,18 +146,18 @@ class Sheet:
         return self.text(column)[row].as_py()
 
     def find(self, column: Column, exact: bool = False) -> int:
-        """Return the one column that the user gave by name or by position. `exact` is as for `picked`."""
+        """Return the one column that the user gave by name or by position. `exact` is as for `select_names`."""
         found = self.pick([column], exact=exact, patterns=False)
         if len(found) > 1:
             raise InputError(f"{len(found)} columns are named {column!r}. Give its position, counting from 1.")
         return found[0]
 
     def pick(self, wanted: Sequence[Column], **keywords: Any) -> list[int]:
-        """Return the columns that the user gave by names, patterns or positions. `keywords` are passed to `picked`."""
+        """Return the columns that the user gave by names, patterns or positions. `keywords` go to `select_names`."""
         if self.numbered:
             names = set(self.names)
             wanted = [str(column) if str(column) in names else column for column in wanted]
-        return picked(self.names, wanted, "column", **keywords)
+        return select_names(self.names, wanted, "column", **keywords)
 
     def absent(self, column: int) -> np.ndarray:
         """Return which cells of a column are missing values."""
@@ -170,7 +170,7 @@ class Sheet:
             return np.zeros(len(is_no_number), bool)
         if self.marked is not None:
             is_no_number &= ~self.marked[:, column]
-        return is_no_number & ~among(self.text(column), [*MISSING, *self.markers])
+        return is_no_number & ~is_one_of(self.text(column), [*MISSING, *self.markers])
 
     def mark_missing(self, markers: list[str]) -> None:
         """Treat the user's `markers` as missing values too. A marker such as -999 also matches -999.0."""
@@ -178,7 +178,7 @@ class Sheet:
         if any(map(is_number, markers)):
             # The markers are rounded like the values, or one such as -99.9 would equal no float32.
             dtype = self.values.dtype if self.values.dtype.kind == "f" else np.float64
-            marker_numbers = np.array([number_in(marker) for marker in markers], dtype)
+            marker_numbers = np.array([parse_typed_number(marker) for marker in markers], dtype)
             self.marked = np.isin(self.values, marker_numbers)
             self.values = np.where(self.marked, np.nan, self.values)
 
@@ -227,7 +227,7 @@ def _columns_with_nan(values: np.ndarray) -> list[int]:
     return np.flatnonzero(np.isnan(values.min(axis=0))).tolist()
 
 
-def some(titles: Sequence[str]) -> str:
+def list_first_few(titles: Sequence[str]) -> str:
     """List the first few titles for a message, and count the rest, as in "a, b, c, d and 3 more"."""
     listed = ", ".join(titles[:_MAX_LISTED])
     if len(titles) > _MAX_LISTED:
@@ -235,7 +235,7 @@ def some(titles: Sequence[str]) -> str:
     return listed
 
 
-def number_in(text: str) -> float:
+def parse_typed_number(text: str) -> float:
     """Return the number that a user typed, with either decimal mark, or NaN if the text is no number."""
     if "_" in text:  # `float` would read a label such as "2024_01" as 202401
         return math.nan
@@ -245,7 +245,7 @@ def number_in(text: str) -> float:
         return math.nan
 
 
-def folded(name: str) -> str:
+def fold_name(name: str) -> str:
     """Normalise a name for a comparison that ignores case, outer spaces, and how spaces and accents are coded."""
     return unicodedata.normalize("NFC", plain_name(name).casefold())
 
@@ -255,7 +255,7 @@ def _normalise_keeping_case(name: str) -> str:
     return unicodedata.normalize("NFC", plain_name(name))
 
 
-def matching(names: Sequence[str], wanted: Column, usual: Sequence[int] = (), patterns: bool = True) -> list[int]:
+def match_name(names: Sequence[str], wanted: Column, usual: Sequence[int] = (), patterns: bool = True) -> list[int]:
     """Return the positions of the `names` that `wanted` refers to, or an empty list if there are none.
 
     These readings of `wanted` are tried in order, and the first that finds anything is taken:
@@ -283,7 +283,7 @@ def _search_names(
     names: Sequence[str], positions: Sequence[int], wanted: str, is_match: Callable[[str, str], bool]
 ) -> list[int]:
     """Return those of `positions` whose name matches `wanted`. Case is ignored only if nothing matches otherwise."""
-    for normalise in (_normalise_keeping_case, folded):
+    for normalise in (_normalise_keeping_case, fold_name):
         target = normalise(str(wanted))
         found = [position for position in positions if is_match(normalise(names[position]), target)]
         if found:
@@ -291,7 +291,7 @@ def _search_names(
     return []
 
 
-def picked(
+def select_names(
     names: Sequence[str],
     wanted: Sequence[Column],
     kind: str,
@@ -299,7 +299,7 @@ def picked(
     usual: Sequence[int] = (),
     patterns: bool = True,
 ) -> list[int]:
-    """Return the sorted positions of the `names` that any item of `wanted` refers to, as `matching` finds them.
+    """Return the sorted positions of the `names` that any item of `wanted` refers to, as `match_name` finds them.
 
     An item that refers to nothing raises an error, which calls it a `kind`, such as "column" or "expert".
 
@@ -320,7 +320,7 @@ def picked(
         key: Column = _normalise_keeping_case(item) if isinstance(item, str) else item
         found = positions_by_name.get(key)
         if not found:
-            found = matching(names, item, usual, patterns=patterns and not exact)
+            found = match_name(names, item, usual, patterns=patterns and not exact)
             if exact and str(item).isdecimal():
                 found = [position for position in found if lacks_unique_name(position)]
         if not found:

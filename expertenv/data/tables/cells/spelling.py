@@ -85,12 +85,12 @@ def plain_cells(cells: Sequence[str]) -> pa.Array:
     return pa.array([plain_name(cell) for cell in cells], pa.large_string())
 
 
-def matches(cells: pa.Array, pattern: str) -> np.ndarray:
+def match_cells(cells: pa.Array, pattern: str) -> np.ndarray:
     """Return which cells contain a match of the regular expression `pattern`."""
     return pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
 
 
-def among(cells: pa.Array, words: Iterable[str]) -> np.ndarray:
+def is_one_of(cells: pa.Array, words: Iterable[str]) -> np.ndarray:
     """Return which cells equal one of `words`, ignoring case."""
     lower_words = pa.array([word.lower() for word in words], cells.type)
     return pc.is_in(pc.utf8_lower(cells), lower_words).to_numpy(zero_copy_only=False)
@@ -106,7 +106,7 @@ def to_numbers(
     """
     # Nearly all cells of most tables are plain numbers. Only the others go through the costly steps below.
     values = np.full(len(cells), np.nan)
-    is_plain = matches(cells, _PLAIN_NUMBER)
+    is_plain = match_cells(cells, _PLAIN_NUMBER)
     values[is_plain] = _to_floats(cells if is_plain.all() else cells.filter(pa.array(is_plain)))
 
     # `positions` says where each of the `other_cells` is in `cells`.
@@ -116,7 +116,7 @@ def to_numbers(
     else:
         positions = np.empty(0, np.int64)
         other_cells = cells[:0]
-    has_spreads = bool(matches(other_cells, _WITH_SPREAD.pattern).any())
+    has_spreads = bool(match_cells(other_cells, _WITH_SPREAD.pattern).any())
     if has_spreads:
         other_cells = pc.replace_substring_regex(other_cells, _WITH_SPREAD.pattern, _WITHOUT_SPREAD)
     fits_mark = _match_each_decimal_mark(other_cells)
@@ -124,7 +124,7 @@ def to_numbers(
     may_have_decimal_commas = decimal == "," or (decimal is None and (semicolons or fits_mark[","].any()))
     if may_have_decimal_commas:
         # A plain number such as 1.234 may then have a thousands mark, so the numbers with a point are read again.
-        with_point = np.flatnonzero(is_plain & matches(cells, r"\."))
+        with_point = np.flatnonzero(is_plain & match_cells(cells, r"\."))
         values[with_point] = np.nan
         positions = np.append(positions, with_point)
         other_cells = pa.concat_arrays([other_cells, cells.take(with_point)])
@@ -134,10 +134,10 @@ def to_numbers(
     if decimal is None:
         decimal = "."
 
-    values[positions[among(other_cells, ["true"])]] = 1.0
-    values[positions[among(other_cells, ["false"])]] = 0.0
+    values[positions[is_one_of(other_cells, ["true"])]] = 1.0
+    values[positions[is_one_of(other_cells, ["false"])]] = 0.0
     numbers = other_cells.filter(pa.array(fits_mark[decimal]))
-    has_percentages = matches(numbers, "%").any()
+    has_percentages = match_cells(numbers, "%").any()
     numbers = _remove_thousands_marks(numbers, decimal)
     values[positions[fits_mark[decimal]]] = _to_floats(_rewrite_as_plain_numbers(numbers))
     values[np.isinf(values)] = np.nan  # a number such as 1e999 overflows
@@ -159,7 +159,7 @@ def typed_to_numbers(
 
     The decimal mark applies only to the other cells, which are stored as text.
     """
-    stored_as_number = stored_as_number & matches(cells, _PLAIN_NUMBER)
+    stored_as_number = stored_as_number & match_cells(cells, _PLAIN_NUMBER)
     try:
         values, notes = to_numbers(pc.if_else(stored_as_number, "", cells), decimal, semicolons=False, where=where)
     except InputError:
@@ -194,7 +194,7 @@ def _rewrite_as_plain_numbers(numbers: pa.Array) -> pa.Array:
 
 def _match_each_decimal_mark(cells: pa.Array) -> dict[str, np.ndarray]:
     """Return, for "." and for ",", which cells are numbers if that is the decimal mark."""
-    return {mark: matches(cells, pattern) for mark, pattern in _NUMBER_PATTERNS.items()}
+    return {mark: match_cells(cells, pattern) for mark, pattern in _NUMBER_PATTERNS.items()}
 
 
 def _infer_decimal_mark(cells: pa.Array, fits_mark: dict[str, np.ndarray], where: Callable[[int], str]) -> str:
@@ -208,7 +208,7 @@ def _infer_decimal_mark(cells: pa.Array, fits_mark: dict[str, np.ndarray], where
         return ","
     if n_need_point > 0:
         return "."
-    is_ambiguous = fits_mark["."] & matches(cells, "[.,]")
+    is_ambiguous = fits_mark["."] & match_cells(cells, "[.,]")
     if is_ambiguous.any():
         first = int(is_ambiguous.argmax())
         raise InputError(

@@ -18,7 +18,7 @@ from expertenv.data.tables.cells.date_text import CLOCK, full_years, has_no_such
 from expertenv.data.tables.cells.periods import DAY, is_period, parse_periods, period_numbers
 from expertenv.data.tables.cells.sheet import Sheet
 from expertenv.data.tables.cells.spelling import is_date
-from expertenv.data.tables.words import YEARS, words_of
+from expertenv.data.tables.words import YEAR_WORDS, words_of
 
 _SECOND = 10**6
 _TIME_WITH_ZONE = rf"(?:{CLOCK}|T\d{{2,6}}) ?(?:Z|UTC|GMT|[+-]\d\d)"
@@ -179,7 +179,7 @@ def _parse_column(sheet: Sheet, column: int, dayfirst: bool | None, order_only: 
         times_of_day = np.array([_parse_time_of_day(cell) for cell in cells])
         return _expand_to_rows(Times(times_of_day, "clock"), codes)
 
-    header_means_years = bool(YEARS.intersection(words_of(sheet.name(column))))
+    header_means_years = bool(YEAR_WORDS.intersection(words_of(sheet.name(column))))
     periods = parse_periods(cells, header_means_years)
     if periods is not None:
         start, end, kind = periods

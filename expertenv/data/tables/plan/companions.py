@@ -11,17 +11,32 @@ from itertools import pairwise, permutations
 
 import numpy as np
 
-from expertenv.data.tables.plan.finding import ENDS, Columns, Finding, Verdict, follows_one, last_digit
-from expertenv.data.tables.plan.shapes import LONG
-from expertenv.data.tables.words import CENTRES, LOWER, SPREADS, STATISTICS, UPPER
+from expertenv.data.tables.plan.finding import (
+    INTERVAL_ENDS,
+    Columns,
+    Finding,
+    Verdict,
+    is_linear_in_any,
+    rounding_step_of,
+)
+from expertenv.data.tables.plan.shapes import MIN_PATTERN_ROWS
+from expertenv.data.tables.words import CENTRE_WORDS, LOWER_END_WORDS, SPREAD_WORDS, UPPER_END_WORDS, WORDS_BY_STATISTIC
 
 Words = tuple[str, ...]
 
 _INTERVAL_WORDS = frozenset(["ci", "pi", "conf", "bound", "limit", "interval", "band"])
 _SCENARIO_WORDS = frozenset(["low", "high", "lo", "hi", "min", "max", "minimum", "maximum"])
 """Words for a bound that may also name a forecaster, such as a low and a high scenario."""
-_CLEAR_BOUND_WORDS = (LOWER | UPPER) - _SCENARIO_WORDS
-_ENSEMBLE_WORDS = STATISTICS["mean"] | {"ensemble", "ens", "combined", "blend", "mix", "combination", "consensus"}
+_CLEAR_BOUND_WORDS = (LOWER_END_WORDS | UPPER_END_WORDS) - _SCENARIO_WORDS
+_ENSEMBLE_WORDS = WORDS_BY_STATISTIC["mean"] | {
+    "ensemble",
+    "ens",
+    "combined",
+    "blend",
+    "mix",
+    "combination",
+    "consensus",
+}
 _MEAN_WORDS = frozenset(["mean", "avg", "average"])
 _AMBIGUOUS_SPREAD_WORDS = frozenset(["std", "var", "se"])
 """Words for a spread that may also name a variant of a model: `knn_std` may be trained on standardised data."""
@@ -65,10 +80,10 @@ def named_bounds(table: Columns) -> Iterator[Finding]:
 
         if stem and stem in centres:
             if _are_ordered(table, lower, centres[stem], upper) and len(table.values) > 1:
-                yield Finding([lower, upper], ENDS, "aside")
+                yield Finding([lower, upper], INTERVAL_ENDS, "aside")
         elif (not stem or not may_be_scenarios) and _enclose_a_neighbour(table, lower, upper):
             verdict: Verdict = "doubt" if stem else "aside"
-            yield Finding([lower, upper], ENDS, verdict)
+            yield Finding([lower, upper], INTERVAL_ENDS, verdict)
 
 
 def _bounds_by_name(table: Columns) -> dict[tuple[Words, Words], dict[str, int]]:
@@ -78,13 +93,15 @@ def _bounds_by_name(table: Columns) -> dict[tuple[Words, Words], dict[str, int]]
     """
     pairs: dict[tuple[Words, Words], dict[str, int]] = defaultdict(dict)
     for column, words in enumerate(table.words):
-        positions = [position for position, word in enumerate(words) if word in LOWER or word in UPPER]
+        positions = [
+            position for position, word in enumerate(words) if word in LOWER_END_WORDS or word in UPPER_END_WORDS
+        ]
         if not positions:
             continue
         position = positions[-1]
         before = words[:position]
         after = words[position + 1 :]
-        side = "upper" if words[position] in UPPER else "lower"
+        side = "upper" if words[position] in UPPER_END_WORDS else "lower"
         pairs[before, after][side] = column
     return pairs
 
@@ -111,7 +128,7 @@ def spreads(table: Columns) -> Iterator[Finding]:
     all_small = all(
         table.low[column] >= 0 and 2 * table.high[column] < table.high[centre] for column, centre in centre_of.items()
     )
-    sizes_suggest_spreads = all_small and len(centre_of) * len(table.values) >= LONG
+    sizes_suggest_spreads = all_small and len(centre_of) * len(table.values) >= MIN_PATTERN_ROWS
 
     for column, centre in centre_of.items():
         if _MEAN_WORDS.intersection(table.words[centre]) and table.low[column] >= 0:
@@ -122,14 +139,14 @@ def spreads(table: Columns) -> Iterator[Finding]:
 
 def _centres_of_spreads(table: Columns) -> dict[int, int]:
     """Map each column that is named as a spread to the column that it is named after, if there is one."""
-    named = [column for column, words in enumerate(table.words) if len(words) > 1 and SPREADS.intersection(words)]
+    named = [column for column, words in enumerate(table.words) if len(words) > 1 and SPREAD_WORDS.intersection(words)]
     if not named:
         return {}
     centres = _centres_by_stem(table)
     centre_of = {}
     for column in named:
         words = table.words[column]
-        stem = tuple(word for word in words if word not in SPREADS and word != "dev")
+        stem = tuple(word for word in words if word not in SPREAD_WORDS and word != "dev")
         centre = centres.get(stem)
         if centre is None and "ci" in words:
             centre = centres.get(stem[:-1])  # The last word may be a level, as in `forest_ci_95`.
@@ -170,7 +187,7 @@ def _is_lone_bound(table: Columns, column: int, centres: dict[Words, int]) -> bo
     centre = centres.get(words[:-1])
     if centre is None or len(table.values) < _MIN_ROWS_FOR_CHANCE_ORDER:
         return False
-    if words[-1] in UPPER:
+    if words[-1] in UPPER_END_WORDS:
         return _are_ordered(table, centre, column)
     return _are_ordered(table, column, centre)
 
@@ -191,7 +208,7 @@ def unnamed_bounds(table: Columns) -> Iterator[Finding]:
         for start in np.flatnonzero(is_enclosed)[:_MAX_TRIPLES_TRIED].tolist():
             lower_column, centre_column, upper_column = (start + offset for offset in offsets)
             if _look_like_interval(table, lower_column, centre_column, upper_column):
-                what = f"{ENDS} around {table.names[centre_column]!r:.60}"
+                what = f"{INTERVAL_ENDS} around {table.names[centre_column]!r:.60}"
                 yield Finding([lower_column, upper_column], what, "doubt")
                 return
 
@@ -214,14 +231,14 @@ def _look_like_interval(table: Columns, lower: int, centre: int, upper: int) -> 
 def _is_symmetric_interval(values: np.ndarray) -> bool:
     """Return whether the second of three columns lies halfway between the others, which are not linear in it."""
     lower, centre, upper = values.T
-    rounding_step = last_digit(values)
+    rounding_step = rounding_step_of(values)
     # Rounding moves each number by up to half a step, and so moves this sum by up to two steps.
     is_halfway = (abs(lower + upper - 2 * centre) <= 2.01 * rounding_step).all()
     # In an interval that is only a few steps wide, any number is about halfway.
     is_evidence = is_halfway and np.median(upper - lower) > 20 * rounding_step
     if not is_evidence:
         return False
-    return not any(follows_one(left, right[:, None], 2 * rounding_step) for left, right in pairwise(values.T))
+    return not any(is_linear_in_any(left, right[:, None], 2 * rounding_step) for left, right in pairwise(values.T))
 
 
 def _are_ordered(table: Columns, *columns: int) -> bool:
@@ -241,7 +258,7 @@ def _centres_by_stem(table: Columns) -> dict[Words, int]:
     """Index the columns by the words of their names. `ets_mean` is also under `ets`, unless that names a column."""
     centres: dict[Words, int] = {}
     for column, words in enumerate(table.words):
-        stem = tuple(word for word in words if word not in CENTRES)
+        stem = tuple(word for word in words if word not in CENTRE_WORDS)
         centres[stem] = column
     for column, words in enumerate(table.words):
         centres[words] = column

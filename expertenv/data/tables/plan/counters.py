@@ -10,10 +10,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from expertenv.data.tables.plan.finding import Columns, Finding, Verdict
-from expertenv.data.tables.plan.shapes import LONG, calendar_of, counts_up, is_sorted, is_steady, is_whole, repeats_ids
-from expertenv.data.tables.words import FILLERS, IDS, TIMES
+from expertenv.data.tables.plan.shapes import (
+    MIN_PATTERN_ROWS,
+    calendar_kind,
+    counts_up,
+    is_sorted,
+    is_steady,
+    is_whole,
+    repeats_ids,
+)
+from expertenv.data.tables.words import FILLER_WORDS, ID_WORDS, TIME_WORDS
 
-_KEY_WORDS = TIMES | IDS
+_KEY_WORDS = TIME_WORDS | ID_WORDS
 _COUNT_PREFIXES = ("n", "num", "number", "id")
 _TRACKER_COUNTERS = ("_step", "_runtime", "_timestamp", "_wandb")
 """Columns that the experiment tracker Weights & Biases adds to its exports."""
@@ -68,7 +76,7 @@ def named_keys(table: Columns) -> Iterator[Finding]:
             if not is_plain_counter:
                 continue
 
-        calendar = calendar_of(values)
+        calendar = calendar_kind(values)
         patterned = bool(calendar) or counts_up(values) or repeats_ids(values)
         evidence = _Evidence(values=values, calendar=calendar, whole=whole, patterned=patterned, stands_out=stands_out)
         if strong_hint:
@@ -86,8 +94,8 @@ def _hint_of_name(name: str, words: tuple[str, ...]) -> int:
     is_tracker_counter = name.rsplit(" ", 1)[-1] in _TRACKER_COUNTERS
     if is_tracker_counter or words[-1] == "id" or words == ("wall", "time"):
         return _STRONG_HINT
-    if words[-1] in _KEY_WORDS or (words[0] in _KEY_WORDS and words[-1] in FILLERS):
-        if all(word in _KEY_WORDS or word in FILLERS for word in words):
+    if words[-1] in _KEY_WORDS or (words[0] in _KEY_WORDS and words[-1] in FILLER_WORDS):
+        if all(word in _KEY_WORDS or word in FILLER_WORDS for word in words):
             return _STRONG_HINT
         return _WEAK_HINT
     # `n_samples` is a count, but `n_5` may be a model with that setting.
@@ -112,7 +120,7 @@ def _judge_strong_hint(table: Columns, column: int, evidence: _Evidence) -> Verd
     # The levels of quantiles are fractions, as losses are, but they repeat.
     if table.words[column][-1] == "quantile" and 2 * len(np.unique(values)) <= len(values):
         return "label"
-    if evidence.whole and exceeds_losses and (is_orderly or len(values) >= LONG):
+    if evidence.whole and exceeds_losses and (is_orderly or len(values) >= MIN_PATTERN_ROWS):
         return "doubt"
     return None
 
@@ -125,7 +133,7 @@ def _judge_weak_hint(table: Columns, column: int, evidence: _Evidence) -> Verdic
         return None
 
     values = evidence.values
-    min_rows = 3 if evidence.calendar or table.outcomes is None else LONG
+    min_rows = 3 if evidence.calendar or table.outcomes is None else MIN_PATTERN_ROWS
     if evidence.patterned and len(values) >= min_rows:
         return "label"
     if not evidence.whole:
@@ -167,7 +175,7 @@ def _describe_pattern(values: np.ndarray, apart: bool, among_fractions: bool) ->
 
     `apart` says that the column lies far from the rest, and `among_fractions` that it is whole where most are not.
     """
-    calendar = calendar_of(values)
+    calendar = calendar_kind(values)
     if calendar:
         evenly_spaced = is_steady(np.unique(values))
         if len(values) > 3 and (apart or evenly_spaced):
@@ -199,7 +207,7 @@ def _may_be_forecast(table: Columns, column: int, apart: bool) -> bool:
         other_columns = np.arange(len(table.names)) != column
         return _forecasts_well(table, column, other_columns)
 
-    calendar = calendar_of(values)
+    calendar = calendar_kind(values)
     if calendar in _CALENDARS_SHOWN_BY_DIGITS:
         return False
     # Years hardly move for their size. This tests, without dividing, whether the column's range relative to its mean
@@ -246,7 +254,7 @@ def _forecasts_well(table: Columns, column: int, peers: np.ndarray) -> bool:
     """Return whether a column forecasts as well as the best constant, or nearly as well as the best of a few peers."""
     if table.outcomes is None or len(table.outcomes) != len(table.values):
         return False
-    compared = [column, *np.flatnonzero(peers)[:LONG]]
+    compared = [column, *np.flatnonzero(peers)[:MIN_PATTERN_ROWS]]
     errors, constant_error = _mean_absolute_errors(table.values[:, compared], table.outcomes)
     own_error = errors[0]
     best_peer_error = np.fmin.reduce(errors[1:])
@@ -262,10 +270,10 @@ def follows_outcomes(values: np.ndarray, others: np.ndarray, outcomes: np.ndarra
         return False
     if len(values) < 3 or not np.isfinite(values).all() or counts_up(values):
         return False
-    errors, constant_error = _mean_absolute_errors(np.column_stack([values, others[:, :LONG]]), outcomes)
+    errors, constant_error = _mean_absolute_errors(np.column_stack([values, others[:, :MIN_PATTERN_ROWS]]), outcomes)
     own_error = errors[0]
     if is_sorted(values) or is_steady(values) or repeats_ids(values):
         # The column has the pattern of a key, so it must clearly beat a constant forecast.
-        return bool(own_error < constant_error / 2 and not calendar_of(values))
+        return bool(own_error < constant_error / 2 and not calendar_kind(values))
     worst_other_error = np.fmax.reduce(errors[1:], initial=0)
     return bool(own_error <= max(constant_error / 2, 1.5 * worst_other_error))

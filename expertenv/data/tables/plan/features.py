@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from expertenv.data.tables.plan.finding import Columns, Finding, Verdict, last_digit
-from expertenv.data.tables.plan.shapes import LONG
-from expertenv.data.tables.words import DIFFERENCES, FLAGS, METRICS, OUTCOMES
+from expertenv.data.tables.plan.finding import Columns, Finding, Verdict, rounding_step_of
+from expertenv.data.tables.plan.shapes import MIN_PATTERN_ROWS
+from expertenv.data.tables.words import DIFFERENCE_WORDS, FLAG_WORDS, OUTCOME_WORDS, WORDS_BY_METRIC_KIND
 
-_ERROR_WORDS = METRICS["error"] | DIFFERENCES
+_ERROR_WORDS = WORDS_BY_METRIC_KIND["error"] | DIFFERENCE_WORDS
 _MAX_ERROR_COLUMNS_TRIED = 25
 
 # A column counts as a forecast's error only if a match by accident is less likely than this.
@@ -27,7 +27,7 @@ def flags(table: Columns) -> Iterator[Finding]:
     for column in np.flatnonzero(binary).tolist():
         words = table.words[column]
         starts_like_flag = len(words) > 1 and words[0] in ("is", "has")
-        ends_like_flag = len(words) > 0 and words[-1] in FLAGS
+        ends_like_flag = len(words) > 0 and words[-1] in FLAG_WORDS
         if starts_like_flag or ends_like_flag:
             yield Finding([column], "a flag", "doubt")
 
@@ -37,7 +37,7 @@ def fixed_values(table: Columns) -> Iterator[Finding]:
 
     An example is a column that always holds 7, beside forecasts of outcomes between 100 and 200.
     """
-    if table.outcomes is None or len(table.values) < LONG:
+    if table.outcomes is None or len(table.values) < MIN_PATTERN_ROWS:
         return
     lowest_outcome = np.fmin.reduce(table.outcomes)
     highest_outcome = np.fmax.reduce(table.outcomes)
@@ -56,7 +56,7 @@ def fixed_values(table: Columns) -> Iterator[Finding]:
         yield Finding(np.flatnonzero(suspects).tolist(), "a setting or a flag, far from all the outcomes", "doubt")
 
 
-def scores(table: Columns) -> Iterator[Finding]:
+def computed_from_outcomes(table: Columns) -> Iterator[Finding]:
     """Find columns that are computed from the outcomes: a copy named like `actual`, or an error such as |ets - y|."""
     if table.outcomes is None or len(table.outcomes) != len(table.values):
         return
@@ -70,7 +70,7 @@ def scores(table: Columns) -> Iterator[Finding]:
 def _copies_of_outcomes(table: Columns, outcomes: np.ndarray) -> Iterator[Finding]:
     """Find columns that equal the outcomes, under a name such as `actual` or `y_true`."""
     for column, words in enumerate(table.words):
-        named_as_outcomes = len(words) > 0 and OUTCOMES.issuperset(words)
+        named_as_outcomes = len(words) > 0 and OUTCOME_WORDS.issuperset(words)
         if named_as_outcomes and np.array_equal(table.values[:, column], outcomes, equal_nan=True):
             yield Finding([column], "a copy of the outcomes", "refuse")
 
@@ -92,7 +92,7 @@ def _errors_of_forecasts(table: Columns, outcomes: np.ndarray) -> Iterator[Findi
         n_distinct = len(np.unique(sampled_error[known]))
         if n_distinct < 3:
             continue
-        rounding_step = last_digit(sampled_error)
+        rounding_step = rounding_step_of(sampled_error)
 
         # The sample picks the forecasts whose error this column may be. Where the outcomes are near 0, a forecast is
         # near the error of any similar one. So a forecast must also miss the outcomes by far less than the column does.
@@ -108,7 +108,7 @@ def _errors_of_forecasts(table: Columns, outcomes: np.ndarray) -> Iterator[Findi
 
         if forecasts.any() and chance < max_chance:
             error = abs(table.values[:, column])
-            if _have_error(table.values[:, forecasts], outcomes[:, None], error, last_digit(error)).any():
+            if _have_error(table.values[:, forecasts], outcomes[:, None], error, rounding_step_of(error)).any():
                 verdict: Verdict = "aside" if column in named else "refuse"
                 yield Finding([column], "the error of a forecast", verdict)
 

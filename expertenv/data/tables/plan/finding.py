@@ -12,7 +12,7 @@ import numpy as np
 
 from expertenv.data.tables.words import words_of
 
-ENDS = "the ends of an interval"
+INTERVAL_ENDS = "the ends of an interval"
 """The `Finding.what` of a lower and an upper bound."""
 _SAMPLE_ROWS = 32
 
@@ -97,7 +97,7 @@ class Columns:
         return whole
 
 
-def last_digit(values: np.ndarray) -> float:
+def rounding_step_of(values: np.ndarray) -> float:
     """Return the step to which numbers were rounded, such as 0.01 for 0.25 and 1.5.
 
     The step is never finer than single precision, which is about a millionth of the largest number.
@@ -110,7 +110,7 @@ def last_digit(values: np.ndarray) -> float:
     return finest_step
 
 
-def follows_one(column: np.ndarray, others: np.ndarray, tolerance: float) -> bool:
+def is_linear_in_any(column: np.ndarray, others: np.ndarray, tolerance: float) -> bool:
     """Return whether `column` equals `a * other + b` on every row, for one of the columns of `others`.
 
     The columns of a table that comes from a formula are often related in this way.

@@ -8,13 +8,22 @@ import numpy as np
 
 from expertenv.core import InputError
 from expertenv.data.tables.cells.sheet import Sheet
-from expertenv.data.tables.cells.spelling import matches
+from expertenv.data.tables.cells.spelling import match_cells
 from expertenv.data.tables.cells.times import holds_dates
-from expertenv.data.tables.options import TIMING, listed
+from expertenv.data.tables.options import TIMING_OPTIONS, as_list
 from expertenv.data.tables.plan.counters import follows_outcomes
-from expertenv.data.tables.plan.shapes import LONG, is_whole
-from expertenv.data.tables.reading import SAID, Reading
-from expertenv.data.tables.words import DAY_WORDS, EXPERT_WORDS, EXPERTS, FILLERS, SERIES, TIMES, base_name, words_of
+from expertenv.data.tables.plan.shapes import MIN_PATTERN_ROWS, is_whole
+from expertenv.data.tables.reading import GIVEN_AS_OPTION, Reading
+from expertenv.data.tables.words import (
+    DAY_HEADERS,
+    EXPERT_HEADERS,
+    EXPERT_NOUNS,
+    FILLER_WORDS,
+    SERIES_WORDS,
+    TIME_WORDS,
+    base_name,
+    words_of,
+)
 
 _NUMBER_WITH_UNIT = r"^[$€£(]?[+-]?[\d.,' ]*\d([eE][+-]?\d+)? ?([%$€£)]|[A-Za-z°]{1,4})?$|^#\w+(/0)?[!?]$|^-?[iI]nf$"
 """Matches `$1,200`, `(35)` and `12 kg`, a spreadsheet's errors such as `#DIV/0!`, and `inf`."""
@@ -26,14 +35,14 @@ _NUMBERS_THE_DAYS = "numbers the days"
 """The reason that a plan gives for a label that counts the days."""
 
 
-def place_said(reading: Reading) -> None:
+def place_given_columns(reading: Reading) -> None:
     """Give a role to each column that an option names. If two options name a column, the later role here wins."""
     sheet = reading.sheet
     options = reading.options
 
     reading.day = [reading.find(name) for name in options.day]
     index_columns = [reading.find(name) for name in options.index or ()]
-    reading.assign(reading.day + index_columns, "label", SAID)
+    reading.assign(reading.day + index_columns, "label", GIVEN_AS_OPTION)
     frame_index = [column for column in sheet.index if column not in reading.roles]
     reading.assign(frame_index, "label", "the index")
     where_columns = [column for column in reading.chosen_by if column not in reading.roles]
@@ -41,19 +50,19 @@ def place_said(reading: Reading) -> None:
 
     ignored = [column for column in sheet.pick(options.ignore, exact=options.pinned) if column not in reading.day]
     if ignored:
-        reading.assign(ignored, "ignored", SAID)
+        reading.assign(ignored, "ignored", GIVEN_AS_OPTION)
         reading.remark(f"left out {sheet.titles(ignored)} (--ignore)")
 
     _place_given_timing(reading)
-    series_columns = [reading.find(name) for name in listed(options.series)]
-    place_series(reading, series_columns, SAID)
+    series_columns = [reading.find(name) for name in as_list(options.series)]
+    place_series(reading, series_columns, GIVEN_AS_OPTION)
 
 
 def _place_given_timing(reading: Reading) -> None:
     """Give the role "timing" to the columns of --cutoff, --issued and --lead."""
     options = reading.options
     reading.timing = {}
-    for role in TIMING:
+    for role in TIMING_OPTIONS:
         name = getattr(options, role)
         if name is not None:
             reading.timing[role] = reading.find(name)
@@ -62,14 +71,14 @@ def _place_given_timing(reading: Reading) -> None:
         lead_name = reading.sheet.name(reading.timing["lead"])
         if lead_name not in ("", str(options.lead)):
             raise InputError(f"--lead takes a column's name. For {options.lead} steps, give one less as --delay.")
-    reading.assign(reading.timing.values(), "timing", SAID)
+    reading.assign(reading.timing.values(), "timing", GIVEN_AS_OPTION)
 
 
 def place_series(reading: Reading, columns: list[int], reason: str) -> None:
     """Give the role "series" to `columns`, which tell apart the series that are each combined by themselves."""
     sheet = reading.sheet
     for column in columns:
-        is_empty = matches(sheet.text(column), "^$")
+        is_empty = match_cells(sheet.text(column), "^$")
         if is_empty.any():
             raise InputError(f"{sheet.where(int(is_empty.argmax()), column)} is empty. Give every row its series.")
         # The columns name a series in the order given. `roles` keeps the order of insertion, so an old entry must go.
@@ -78,14 +87,14 @@ def place_series(reading: Reading, columns: list[int], reason: str) -> None:
     sheet.literal = reading.series
 
 
-def is_said(reading: Reading, column: int) -> bool:
+def is_named_in_options(reading: Reading, column: int) -> bool:
     """Return whether the user named a column in an option, such as --index or --where."""
     if column in reading.chosen_by:
         return True
     if column not in reading.roles:
         return False
     _, reason = reading.roles[column]
-    return reason == SAID
+    return reason == GIVEN_AS_OPTION
 
 
 def is_time(sheet: Sheet, column: int) -> bool:
@@ -94,18 +103,18 @@ def is_time(sheet: Sheet, column: int) -> bool:
     A column with a name such as `cutoff` says when a forecast was made, and does not count.
     """
     words = words_of(sheet.name(column))
-    if SERIES.intersection(words):
+    if SERIES_WORDS.intersection(words):
         return False
-    return bool(TIMES.intersection(words)) or holds_dates(sheet, column, True)
+    return bool(TIME_WORDS.intersection(words)) or holds_dates(sheet, column, True)
 
 
 def names_experts(sheet: Sheet, column: int) -> bool:
     """Return whether a column has a name such as `model` or `Classifier Name`."""
     name = sheet.name(column)
-    if base_name(name) in EXPERT_WORDS:
+    if base_name(name) in EXPERT_HEADERS:
         return True
-    words = [word for word in words_of(name) if word not in FILLERS]
-    return len(words) == 1 and words[0] in EXPERTS
+    words = [word for word in words_of(name) if word not in FILLER_WORDS]
+    return len(words) == 1 and words[0] in EXPERT_NOUNS
 
 
 def place_labels(reading: Reading, outcomes: np.ndarray | None = None) -> None:
@@ -121,7 +130,9 @@ def place_labels(reading: Reading, outcomes: np.ndarray | None = None) -> None:
     # A forecaster may have a name such as `step` or `week`. `ds` is the usual name of a backtest's time, and stays.
     counters = [column for column, (_, reason) in reading.roles.items() if reason == _NUMBERS_THE_DAYS]
     for column in counters:
-        if sheet.name(column) != "ds" and follows_outcomes(sheet.values[:, column], sheet.of(data[:LONG]), outcomes):
+        if sheet.name(column) != "ds" and follows_outcomes(
+            sheet.values[:, column], sheet.of(data[:MIN_PATTERN_ROWS]), outcomes
+        ):
             del reading.roles[column]
 
     if not reading.free and not reading.having("outcome", "value"):
@@ -139,7 +150,7 @@ def _label_free_columns(reading: Reading) -> list[int]:
     data: list[int] = []
     for column in reading.free:
         if has_non_numbers[column]:
-            if not sheet.name(column) and not matches(sheet.text(column), ".").any():
+            if not sheet.name(column) and not match_cells(sheet.text(column), ".").any():
                 reading.assign([column], "ignored", "an empty margin")
             elif _is_text(sheet, column):
                 reason = "dates" if holds_dates(sheet, column, True) else "text"
@@ -158,7 +169,7 @@ def _is_text(sheet: Sheet, column: int) -> bool:
     is_word = sheet.words(column)
     if not is_word.any():
         return False
-    if base_name(sheet.name(column)) in DAY_WORDS:
+    if base_name(sheet.name(column)) in DAY_HEADERS:
         return True
     if holds_dates(sheet, column, True) and is_word.mean() > 0.5:
         return True
@@ -166,7 +177,7 @@ def _is_text(sheet: Sheet, column: int) -> bool:
     # Numbers that could not be read must not pass for labels, or an expert would vanish. In the first column, where
     # labels usually are, a cell such as `1.5 (old)` is taken for a name.
     pattern = _NUMBER_WITH_UNIT if column == 0 else f"{_NUMBER_WITH_UNIT}|{_NUMBER_WITH_REMARK}"
-    is_unread_number = matches(sheet.text(column), pattern) & is_word
+    is_unread_number = match_cells(sheet.text(column), pattern) & is_word
     has_no_numbers = np.isnan(sheet.values[:, column]).all()
     return bool(has_no_numbers and is_unread_number.sum() < is_word.sum() / 2)
 
@@ -190,13 +201,13 @@ def _counts_days(reading: Reading, column: int, precedes_data: bool) -> bool:
 
     if sheet.header is None:
         return counts_by_one and len(values) > 2  # With no names to go by, only a count is evidence.
-    if name in DAY_WORDS:
+    if name in DAY_HEADERS:
         # A period may be written after its year, as December 2019 is in 2019.12.
         starts_with_year = name in ("month", "quarter", "week") and bool(((values > 1800) & (values < 2200)).all())
         rises = bool((steps > 0).all())
         return counts_by_one or starts_with_year or (exceeds_losses and (whole or rises))
     if name:
-        return counts_by_one and len(values) >= LONG  # A few rows of an expert may count 1, 2, 3 by chance.
+        return counts_by_one and len(values) >= MIN_PATTERN_ROWS  # A few rows of an expert may count 1, 2, 3 by chance.
 
     # The column has no name in a table that has a header, which is how pandas writes its index.
     if counts_by_one or (whole and exceeds_losses and len(np.unique(values)) == len(values)):
@@ -218,7 +229,7 @@ def _may_count_days(reading: Reading, column: int, name: str, precedes_data: boo
     if sheet.width == 1:
         return False
     has_placeholder_name = bool(sheet.name(column)) and not name  # Such as `Unnamed: 0` or `#`.
-    return name in DAY_WORDS or precedes_data or has_placeholder_name
+    return name in DAY_HEADERS or precedes_data or has_placeholder_name
 
 
 def doubt_unnamed_index(reading: Reading, column: int) -> None:
@@ -227,7 +238,7 @@ def doubt_unnamed_index(reading: Reading, column: int) -> None:
     if sheet.header is None or sheet.name(column):
         return
     values = sheet.values[:, column]
-    if len(values) >= LONG and (np.diff(values) > 0).all():
+    if len(values) >= MIN_PATTERN_ROWS and (np.diff(values) > 0).all():
         reading.doubts.append(
             f"Column {column + 1} has no name and rises from {values[0]:g} to {values[-1]:g}. "
             f"Give --index {column + 1} if it labels the days, or --index none if it is an expert."

@@ -12,33 +12,33 @@ import pyarrow.compute as pc
 
 from expertenv.core import InputError
 from expertenv.data.tables.cells.keys import count_keys, key_ids, where_option
-from expertenv.data.tables.cells.sheet import Sheet, matching
+from expertenv.data.tables.cells.sheet import Sheet, match_name
 from expertenv.data.tables.cells.spelling import is_date
 from expertenv.data.tables.cells.times import holds_dates
 from expertenv.data.tables.options import Column
-from expertenv.data.tables.plan.labels import is_said, is_time, names_experts
-from expertenv.data.tables.plan.shapes import LONG, is_whole
+from expertenv.data.tables.plan.labels import is_named_in_options, is_time, names_experts
+from expertenv.data.tables.plan.shapes import MIN_PATTERN_ROWS, is_whole
 from expertenv.data.tables.plan.tools import is_backtest
 from expertenv.data.tables.reading import Reading
 from expertenv.data.tables.words import (
-    DATA_SETS,
-    DAY_WORDS,
-    EXPERT_WORDS,
-    EXPERTS,
-    FILLERS,
-    ITEMS,
-    MAYBE_EXPERTS,
+    DATA_SET_NAMES,
+    DAY_HEADERS,
+    EXPERT_HEADERS,
+    EXPERT_NOUNS,
+    FILLER_WORDS,
+    ITEM_WORDS,
     MEASURE_WORDS,
-    METRICS,
-    MODELS,
-    VALUE_WORDS,
+    MODEL_NAMES,
+    POSSIBLE_EXPERT_NOUNS,
+    VALUE_HEADERS,
+    WORDS_BY_METRIC_KIND,
     base_name,
     words_of,
 )
 
-_DAY_OR_EXPERT_WORDS = DAY_WORDS | EXPERT_WORDS
-_POSSIBLE_EXPERT_WORDS = EXPERTS | MAYBE_EXPERTS
-_METRIC_WORDS: frozenset[str] = frozenset().union(*METRICS.values())
+_DAY_OR_EXPERT_WORDS = DAY_HEADERS | EXPERT_HEADERS
+_POSSIBLE_EXPERT_WORDS = EXPERT_NOUNS | POSSIBLE_EXPERT_NOUNS
+_METRIC_WORDS: frozenset[str] = frozenset().union(*WORDS_BY_METRIC_KIND.values())
 
 _MAX_LONG_WIDTH = 20
 """A table with more columns is not inferred to be long."""
@@ -54,7 +54,7 @@ _HAS_DATE = re.compile(r"(?<!\d)((19|20)\d\d(\d\d){0,2}|\d\d?/\d\d?/\d\d|\d\d[-.
 _DATE_PARTS = re.compile(r"\d+|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*", re.IGNORECASE)
 
 
-def keys_of(reading: Reading) -> list[int]:
+def candidate_keys(reading: Reading) -> list[int]:
     """Return the columns that could name a day or an expert: they hold text or whole numbers, and have repeats."""
     sheet = reading.sheet
     where_columns = reading.chosen_by
@@ -64,7 +64,7 @@ def keys_of(reading: Reading) -> list[int]:
     for column in sorted(reading.free + reading.labels):
         values = sheet.values[:, column]
         name = base_name(sheet.name(column))
-        if name in VALUE_WORDS:
+        if name in VALUE_HEADERS:
             continue
         # Whole numbers may be losses or forecasts. They make a key only under a name such as `day` or `model`, in a
         # column of --day, or in the first two of three columns, not counting those of --where.
@@ -73,7 +73,7 @@ def keys_of(reading: Reading) -> list[int]:
         is_numbered = may_be_numbered and is_whole(values)
         if is_numbered or sheet.words(column).mean() > 0.5:
             n_distinct = pc.count_distinct(sheet.text(column)).as_py()
-            may_be_constant = name in DAY_WORDS and column not in where_columns  # A table may have just one day.
+            may_be_constant = name in DAY_HEADERS and column not in where_columns  # A table may have just one day.
             if n_distinct < len(values) and (n_distinct > 1 or may_be_constant):
                 keys.append(column)
 
@@ -96,20 +96,20 @@ def looks_long(reading: Reading) -> bool:
     if _has_long_header(sheet, names):
         return True
 
-    keys = keys_of(reading)
+    keys = candidate_keys(reading)
     if len(reading.day) > 1:
         days_repeat = count_keys(sheet, reading.day) < len(sheet.values)
         return days_repeat and any(names_experts(sheet, key) for key in keys if key not in reading.day)
     if options.columns is not None and not _may_select_cells(sheet, keys, options.columns):
         return False
     key_names = {names[key] for key in keys}
-    if DAY_WORDS.intersection(key_names) and EXPERT_WORDS.intersection(key_names):
+    if DAY_HEADERS.intersection(key_names) and EXPERT_HEADERS.intersection(key_names):
         return True
 
     # A key such as `model` that has several rows for each day names the experts.
     origins = [column for role, column in reading.timing.items() if role != "lead"]  # When forecasts were made.
     expert_keys = [key for key in keys if names_experts(sheet, key) and _is_all_text(sheet, key)]
-    day_keys = [key for key in keys if names[key] in DAY_WORDS or is_time(sheet, key) or key in reading.day]
+    day_keys = [key for key in keys if names[key] in DAY_HEADERS or is_time(sheet, key) or key in reading.day]
     if expert_keys and any(_has_several_experts_a_day(sheet, expert_keys[0], day) for day in day_keys + origins):
         # `name` may name anything, so it counts only if no other key could hold the experts.
         return names[expert_keys[0]] != "name" or len(keys) == 2
@@ -119,9 +119,9 @@ def looks_long(reading: Reading) -> bool:
 
 def _has_long_header(sheet: Sheet, names: list[str]) -> bool:
     """Return whether `names` has a name for the day, the expert and the value, and the expert's column is text."""
-    if not all(words.intersection(names) for words in (DAY_WORDS, EXPERT_WORDS, VALUE_WORDS)):
+    if not all(words.intersection(names) for words in (DAY_HEADERS, EXPERT_HEADERS, VALUE_HEADERS)):
         return False
-    expert_column = next(column for column, name in enumerate(names) if name in EXPERT_WORDS)
+    expert_column = next(column for column, name in enumerate(names) if name in EXPERT_HEADERS)
     # A column of numbers is one forecaster among others, which happens to be named `model`.
     return _is_all_text(sheet, expert_column)
 
@@ -132,10 +132,10 @@ def _is_all_text(sheet: Sheet, column: int) -> bool:
 
 def _may_select_cells(sheet: Sheet, keys: list[int], patterns: list[Column]) -> bool:
     """Return whether the `patterns` of --columns may name cells of the keys, and not only columns of the header."""
-    if not all(matching(sheet.header or [], str(pattern)) for pattern in patterns):
+    if not all(match_name(sheet.header or [], str(pattern)) for pattern in patterns):
         return True
     cells = [cell for key in keys for cell in pc.unique(sheet.text(key)).to_pylist()]
-    return all(matching(cells, str(pattern)) for pattern in patterns)
+    return all(match_name(cells, str(pattern)) for pattern in patterns)
 
 
 def _has_several_experts_a_day(sheet: Sheet, expert_column: int, day_column: int) -> bool:
@@ -151,7 +151,9 @@ def _keys_look_long(reading: Reading, keys: list[int], names: list[str], origins
     `names` has the base name of each column, and `origins` are the columns that say when forecasts were made.
     """
     sheet = reading.sheet
-    time_keys = [key for key in keys if names[key] in DAY_WORDS or holds_dates(sheet, key, True) or key in reading.day]
+    time_keys = [
+        key for key in keys if names[key] in DAY_HEADERS or holds_dates(sheet, key, True) or key in reading.day
+    ]
     # Keys that all tell the time, such as a date and an hour, leave none for the experts.
     if is_backtest(sheet) or len(time_keys) == len(keys):
         return False
@@ -213,7 +215,7 @@ def doubt_pinned_layout(reading: Reading) -> None:
     if reading.layout == "long" or reading.sheet.bare:
         return
     if reading.layout == "wide" and reading.sheet.width <= _MAX_LONG_WIDTH:
-        keys = keys_of(reading)
+        keys = candidate_keys(reading)
         if len(keys) == 2 and set(keys) <= set(reading.free):
             _keys_form_grid(reading, keys)
     if reading.one("outcome") is None:
@@ -235,8 +237,8 @@ def column_of_experts(reading: Reading) -> int | None:
     row_names = sheet.text(column)[:_MAX_NAMES_CHECKED].to_pylist()
     column_names = [sheet.name(data_column) for data_column in data[:_MAX_NAMES_CHECKED]]
     # In a table of benchmarks the models are the experts, and the data sets are the days.
-    rows_look_like_experts = _most_contain(row_names, MODELS) or _most_contain(column_names, DATA_SETS)
-    columns_look_like_experts = _most_contain(column_names, MODELS) or _most_contain(row_names, DATA_SETS)
+    rows_look_like_experts = _most_contain(row_names, MODEL_NAMES) or _most_contain(column_names, DATA_SET_NAMES)
+    columns_look_like_experts = _most_contain(column_names, MODEL_NAMES) or _most_contain(row_names, DATA_SET_NAMES)
 
     if names_experts(sheet, column):
         if columns_look_like_experts and not rows_look_like_experts and base_name(corner) == "name":
@@ -248,7 +250,7 @@ def column_of_experts(reading: Reading) -> int | None:
         return None
 
     is_doubtful = rows_look_like_experts or _corner_suggests_experts(corner)
-    corner_suggests_days = base_name(corner) in DAY_WORDS or bool(ITEMS.intersection(words_of(corner)))
+    corner_suggests_days = base_name(corner) in DAY_HEADERS or bool(ITEM_WORDS.intersection(words_of(corner)))
     if not corner_suggests_days:
         if _are_numbered_items([sheet.name(data_column) for data_column in data]):
             return column
@@ -286,12 +288,12 @@ def _column_of_row_names(reading: Reading) -> int | None:
 
 def _corner_suggests_experts(corner: str) -> bool:
     """Return whether the name above the rows' names is one such as `Trading strategy` or `Model / Data set`."""
-    words = [word for word in words_of(corner) if word not in FILLERS]
+    words = [word for word in words_of(corner) if word not in FILLER_WORDS]
     if not words:
         return False
     if words[-1] in _POSSIBLE_EXPERT_WORDS:
         return True
-    return words[0] in EXPERTS and ("/" in corner or "\\" in corner)
+    return words[0] in EXPERT_NOUNS and ("/" in corner or "\\" in corner)
 
 
 def _doubt_rows(reading: Reading, column: int, taken_as: str) -> None:
@@ -308,9 +310,9 @@ def _doubt_rows(reading: Reading, column: int, taken_as: str) -> None:
 
 def _are_numbered_items(names: list[str]) -> bool:
     """Return whether there are many `names`, and all are like `item_1` or `question 2`."""
-    if len(names) < LONG:
+    if len(names) < MIN_PATTERN_ROWS:
         return False
-    return all(len(words) == 2 and words[0] in ITEMS and words[1].isdecimal() for words in map(words_of, names))
+    return all(len(words) == 2 and words[0] in ITEM_WORDS and words[1].isdecimal() for words in map(words_of, names))
 
 
 def _differ_only_by_date(names: list[str]) -> bool:
@@ -335,7 +337,7 @@ def refuse_stacked_measures(reading: Reading) -> None:
         cells = pc.unique(sheet.text(column))[:_MAX_NAMES_CHECKED].to_pylist()
         is_named_as_measure = bool(MEASURE_WORDS.intersection(words_of(sheet.name(column))))
         holds_measures = is_named_as_measure or _METRIC_WORDS.issuperset(map(str.lower, cells))
-        if not holds_measures or len(cells) < 2 or is_said(reading, column):
+        if not holds_measures or len(cells) < 2 or is_named_in_options(reading, column):
             continue
         # A label with no name, such as the index of pandas, may differ on every row, and would hide the repeats.
         other_labels = [

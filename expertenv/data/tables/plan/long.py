@@ -11,24 +11,24 @@ import numpy as np
 from expertenv.core import Ids, InputError
 from expertenv.data.tables.arrange import day_ids, expert_ids, is_scattered
 from expertenv.data.tables.cells.keys import count_keys, first_repeat, first_rows, key_text, where_option
-from expertenv.data.tables.cells.sheet import Sheet, picked
+from expertenv.data.tables.cells.sheet import Sheet, select_names
 from expertenv.data.tables.cells.times import holds_dates
-from expertenv.data.tables.options import TIMING
+from expertenv.data.tables.options import TIMING_OPTIONS
 from expertenv.data.tables.plan.finding import Columns
-from expertenv.data.tables.plan.labels import is_said, is_time, names_experts
-from expertenv.data.tables.plan.layouts import keys_of
-from expertenv.data.tables.plan.rows import skip_labelled, without_summary_days
-from expertenv.data.tables.plan.rules import rules_for_names, settle, survey
+from expertenv.data.tables.plan.labels import is_named_in_options, is_time, names_experts
+from expertenv.data.tables.plan.layouts import candidate_keys
+from expertenv.data.tables.plan.rows import drop_labelled_rows, drop_summary_days
+from expertenv.data.tables.plan.rules import rules_for_names, run_rules, settle_findings
 from expertenv.data.tables.plan.shapes import is_sorted, is_whole
 from expertenv.data.tables.reading import Reading
 from expertenv.data.tables.words import (
-    DAY_WORDS,
-    EXPERT_WORDS,
-    FILLERS,
-    IDS,
-    TIMES,
-    VALUE_WORDS,
-    YEARS,
+    DAY_HEADERS,
+    EXPERT_HEADERS,
+    FILLER_WORDS,
+    ID_WORDS,
+    TIME_WORDS,
+    VALUE_HEADERS,
+    YEAR_WORDS,
     base_name,
     words_of,
 )
@@ -70,7 +70,7 @@ def _place_day_expert_and_value(reading: Reading) -> list[int]:
     """Infer each of the three roles that no option gave. Return the columns left over that no option names."""
     sheet = reading.sheet
     data = reading.free
-    keys = [column for column in keys_of(reading) if column not in reading.day]
+    keys = [column for column in candidate_keys(reading) if column not in reading.day]
     # A column of --where may still hold the experts, or several days. Otherwise it has served its purpose.
     only_filters = [column for column in reading.chosen_by if column not in keys and not names_experts(sheet, column)]
     available = [
@@ -90,17 +90,17 @@ def _place_day_expert_and_value(reading: Reading) -> list[int]:
     if not reading.having("expert name"):
         by_position = available[:1] if may_use_order else []
         keys_named_as_experts = [column for column in keys if names_experts(sheet, column)]
-        shortlists = [_named(sheet, available, EXPERT_WORDS), keys, by_position, keys_named_as_experts]
+        shortlists = [_named(sheet, available, EXPERT_HEADERS), keys, by_position, keys_named_as_experts]
         expert_column = _take_column(reading, "expert", shortlists, available)
         reading.assign([expert_column], "expert name", "repeats for each day")
 
     if not reading.having("value"):
         measures = [column for column in data if not _is_numbered_label(sheet, column)]
-        shortlists = [data, _named(sheet, available, VALUE_WORDS), measures]
+        shortlists = [data, _named(sheet, available, VALUE_HEADERS), measures]
         value_column = _take_column(reading, "value", shortlists, available)
         reading.assign([value_column], "value", "the numbers")
 
-    left_over = [column for column in available if not is_said(reading, column)]
+    left_over = [column for column in available if not is_named_in_options(reading, column)]
     _ignore_unused(reading, left_over, data)
     return left_over
 
@@ -120,8 +120,8 @@ def _shortlists_for_day(
     times = [column for column in available if is_time(sheet, column)]
     return [
         dates,
-        _named(sheet, keys, DAY_WORDS),
-        _named(sheet, available, DAY_WORDS),
+        _named(sheet, keys, DAY_HEADERS),
+        _named(sheet, available, DAY_HEADERS),
         numbered_keys,
         by_position,
         times,
@@ -150,8 +150,8 @@ def _take_column(reading: Reading, role: str, shortlists: list[list[int]], avail
 
 def _is_numbered_label(sheet: Sheet, column: int) -> bool:
     """Return whether a column has whole numbers under no name, or under one such as `fold`, `season` or `store_id`."""
-    words = [word for word in words_of(sheet.name(column)) if word not in FILLERS or word == "id"]
-    is_named_as_label = words[-1:] == ["id"] or (IDS | TIMES).issuperset(words)
+    words = [word for word in words_of(sheet.name(column)) if word not in FILLER_WORDS or word == "id"]
+    is_named_as_label = words[-1:] == ["id"] or (ID_WORDS | TIME_WORDS).issuperset(words)
     return is_named_as_label and is_whole(sheet.values[:, column])
 
 
@@ -211,10 +211,10 @@ def choose_experts(reading: Reading, column: int | None) -> None:
         wanted = [str(expert) if str(expert) in names else expert for expert in wanted]
     if reading.layout == "transposed":
         # The timing of a transposed table is in rows, which must be kept too.
-        timing_names = [getattr(reading.options, role) for role in TIMING]
+        timing_names = [getattr(reading.options, role) for role in TIMING_OPTIONS]
         wanted = wanted + [name for name in timing_names if name in names]
 
-    chosen = picked(names, wanted, "expert")
+    chosen = select_names(names, wanted, "expert")
     reading.unchosen = sorted(set(names) - {names[expert] for expert in chosen})
     if len(chosen) < len(names):
         reading.remark(f"left out {len(names) - len(chosen):,} of {len(names):,} experts (--columns)")
@@ -286,7 +286,7 @@ def _advice_on_further_keys(reading: Reading, keys: list[int]) -> str:
 
 
 def _names_years(sheet: Sheet, column: int) -> bool:
-    return not YEARS.isdisjoint(words_of(sheet.name(column)))
+    return not YEAR_WORDS.isdisjoint(words_of(sheet.name(column)))
 
 
 def _check_days_and_experts(reading: Reading, value_column: int, unused: list[int]) -> None:
@@ -308,7 +308,7 @@ def _check_days_and_experts(reading: Reading, value_column: int, unused: list[in
     may_have_summaries = not days_are_sorted and not reading.purpose.loss and len(reading.day) == 1
     if len(values) > 0 and may_have_summaries and options.settling("layout") is None:
         day_labels = sheet.text(reading.day[0]).take(first_rows(days))
-        without_summary_days(reading, day_labels, values, days)
+        drop_summary_days(reading, day_labels, values, days)
         # `reading.sheet` has now lost the rows of the summaries, and `sheet` still has them.
         row_is_kept = np.isin(sheet.lines, reading.sheet.lines)
         values = values[np.unique(days[row_is_kept])]
@@ -341,10 +341,10 @@ def _leave_out_false_experts(
         experts.remove(target)
         table = replace(table.take(experts), outcomes=values[:, target])
 
-    findings = survey(table, rules_for_names(reading.purpose), experts)
-    set_aside = settle(reading, findings, lambda expert: f"{names[expert]!r:.60}", lambda _: NAME_THE_EXPERTS)
+    findings = run_rules(table, rules_for_names(reading.purpose), experts)
+    set_aside = settle_findings(reading, findings, lambda expert: f"{names[expert]!r:.60}", lambda _: NAME_THE_EXPERTS)
     for finding in set_aside:
-        skip_labelled(reading, [names[expert] for expert in finding.columns], f"as {finding.what}")
+        drop_labelled_rows(reading, [names[expert] for expert in finding.columns], f"as {finding.what}")
 
 
 def _refuse_mixed_years(reading: Reading, day_rows: np.ndarray, unused: list[int]) -> None:
@@ -372,7 +372,7 @@ def _refuse_mixed_years(reading: Reading, day_rows: np.ndarray, unused: list[int
 def _find_target_among_experts(reading: Reading, names: list[str]) -> str:
     """Return the one of the experts' `names` that --target refers to. Its rows hold the outcomes."""
     try:
-        found = picked(names, [reading.purpose.target], "expert", exact=reading.options.pinned, patterns=False)
+        found = select_names(names, [reading.purpose.target], "expert", exact=reading.options.pinned, patterns=False)
     except InputError as error:
         raise InputError(f"The target is neither a column nor a file. {error}") from None
     if len(names) < 2:

@@ -28,7 +28,7 @@ def refuse_markers(reading: Reading) -> None:
         sheet = file_reading.sheet
         columns = sorted(file_reading.having("expert", "value", "outcome"))
         values = sheet.of(columns)
-        marker = marker_in(values)
+        marker = find_missing_marker(values)
         if marker is None:
             continue
         row, position = np.argwhere(values == marker)[0]
@@ -43,7 +43,7 @@ def refuse_markers(reading: Reading) -> None:
         )
 
 
-def marker_in(values: np.ndarray) -> float | None:
+def find_missing_marker(values: np.ndarray) -> float | None:
     """Return a customary marker that lies far outside the other `values`, such as -999 among 12, 15 and 9, or None."""
     extremes = [float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))]
     markers = [extreme for extreme in extremes if np.isfinite(extreme) and _is_customary_marker(extreme)]

@@ -10,11 +10,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from expertenv.data.tables.plan.finding import Columns, Finding
-from expertenv.data.tables.words import METRICS
+from expertenv.data.tables.words import WORDS_BY_METRIC_KIND
 
 Words = tuple[str, ...]
 
-_KIND_OF_METRIC = {word: kind for kind, words in METRICS.items() for word in words}
+_KIND_OF_METRIC = {word: kind for kind, words in WORDS_BY_METRIC_KIND.items() for word in words}
 """Maps a word such as `mae`, `accuracy` or `seconds` to "error", "merit" or "cost"."""
 _NUMBERED_METRICS = (("r", "2"), ("f", "1"))
 """`r2` and `f1`, as `words_of` splits them."""

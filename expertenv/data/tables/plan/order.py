@@ -13,16 +13,24 @@ from expertenv.data.tables.arrange import day_ids, expert_ids
 from expertenv.data.tables.cells.keys import first_rows, joint_ranks, key_ids
 from expertenv.data.tables.cells.periods import DAY
 from expertenv.data.tables.cells.sheet import Sheet
-from expertenv.data.tables.cells.spelling import matches
+from expertenv.data.tables.cells.spelling import match_cells
 from expertenv.data.tables.cells.times import holds_dates, times_of
 from expertenv.data.tables.plan.labels import is_time
 from expertenv.data.tables.plan.tools import is_backtest
-from expertenv.data.tables.plan.wide import telling_labels
+from expertenv.data.tables.plan.wide import informative_labels
 from expertenv.data.tables.reading import Reading
-from expertenv.data.tables.schedule import is_exact, steps_within, time_parts
-from expertenv.data.tables.words import TIMING_WORDS, YEARS, words_of
+from expertenv.data.tables.schedule import has_exact_times, parse_time_columns, steps_within_series
+from expertenv.data.tables.words import TIMING_WORDS, YEAR_WORDS, words_of
 
-_UNIT_WORDS = [YEARS, {"quarter", "qtr"}, {"month"}, {"week", "wk"}, {"day", "weekday", "dow"}, {"hour"}, {"minute"}]
+_UNIT_WORDS = [
+    YEAR_WORDS,
+    {"quarter", "qtr"},
+    {"month"},
+    {"week", "wk"},
+    {"day", "weekday", "dow"},
+    {"hour"},
+    {"minute"},
+]
 """The words for each unit of time, from the largest unit to the smallest. A unit is an index into this list."""
 DAY_UNIT = 4
 NO_UNIT = len(_UNIT_WORDS)
@@ -36,7 +44,7 @@ _MIN_DAYS_BETWEEN_CLOCK_CHANGES = 300
 """Clocks are put back once a year, but not on the same date each time."""
 
 
-def unit_of(sheet: Sheet, column: int) -> int:
+def time_unit_of(sheet: Sheet, column: int) -> int:
     """Return the unit of time that a column's name mentions: 0 for years, more for smaller units, or `NO_UNIT`."""
     words = words_of(sheet.name(column))
     for unit, unit_words in enumerate(_UNIT_WORDS):
@@ -64,11 +72,11 @@ def time_columns(reading: Reading, labels: list[int]) -> list[int]:
         if not is_time(sheet, column) and sheet.name(column).lower() != "t":
             continue
         # A date already has its year, month and day.
-        if dates and (unit_of(sheet, column) <= DAY_UNIT or _has_word(sheet, column, _LEAD_WORDS)):
+        if dates and (time_unit_of(sheet, column) <= DAY_UNIT or _has_word(sheet, column, _LEAD_WORDS)):
             continue
         if not sheet.absent(column).any() and times_of(sheet, column, reading.options.dayfirst, order_only=True):
             parts.append(column)
-    parts.sort(key=lambda column: unit_of(sheet, column))
+    parts.sort(key=lambda column: time_unit_of(sheet, column))
     return dates[:1] + parts
 
 
@@ -92,7 +100,7 @@ def plan_order(reading: Reading) -> None:
     has_origin = any(role != "lead" for role in reading.timing)  # A column says when each forecast was made.
     if options.order is not None:
         reading.order = options.order
-    elif reading.time and time_parts(reading):
+    elif reading.time and parse_time_columns(reading):
         _refuse_two_digit_years(reading)
         if has_origin:
             reading.order = "time"
@@ -117,7 +125,7 @@ def _place_time(reading: Reading, day_key: list[int], time_is_given: bool, must_
     elif day_key:
         reading.time = time_columns(reading, day_key)
     else:
-        labels = [column for column in telling_labels(reading) if column not in reading.timing.values()]
+        labels = [column for column in informative_labels(reading) if column not in reading.timing.values()]
         reading.time = time_columns(reading, labels)
 
     # Rows are merged by the whole key, so the rest of the key belongs to the time too.
@@ -136,17 +144,17 @@ def _forecasters_disagree(reading: Reading) -> bool:
     groups = joint_ranks([expert_ids(reading)[0], key_ids(reading.sheet, reading.series)])
     days_by_appearance = pd.factorize(day_ids(reading)[0])[0]
     rows = np.sort(first_rows(joint_ranks([groups, days_by_appearance])))
-    return bool((steps_within(days_by_appearance[rows], groups[rows]) < 0).any())
+    return bool((steps_within_series(days_by_appearance[rows], groups[rows]) < 0).any())
 
 
 def _refuse_two_digit_years(reading: Reading) -> None:
     """Raise an InputError if dates such as 24-01-31 are in order as text but not as read, so may start with a year."""
     sheet = reading.sheet
     column = reading.time[0]
-    if reading.options.dayfirst is not None or not matches(sheet.text(column), _TWO_DIGIT_YEAR).all():
+    if reading.options.dayfirst is not None or not match_cells(sheet.text(column), _TWO_DIGIT_YEAR).all():
         return
     in_order_as_text = sheet.text(column).to_pandas().is_monotonic_increasing
-    if in_order_as_text and (np.diff(time_parts(reading)[0].start) < 0).any():
+    if in_order_as_text and (np.diff(parse_time_columns(reading)[0].start) < 0).any():
         raise InputError(
             f"{sheet.where(0, column)} holds {sheet.cell(0, column)!r}, which may start with the year. Write "
             "years in full, or give --order file."
@@ -160,12 +168,12 @@ def _infer_order(reading: Reading, surely_time: bool) -> str:
     such as weeks or hours, and sorting by those would mix up the years or the days.
     """
     sheet = reading.sheet
-    parts = time_parts(reading)
+    parts = parse_time_columns(reading)
     rows = np.sort(first_rows(day_ids(reading)[0]))  # One row for each day, in the order of the file.
     starts = [part.start[rows] for part in parts]
     series = key_ids(sheet, reading.series)[rows]
     times = joint_ranks(starts)
-    steps = steps_within(times, series)
+    steps = steps_within_series(times, series)
     is_repeat = pd.Index(joint_ranks([series, times])).duplicated()
     n_falls = np.count_nonzero(steps < 0)
 
@@ -177,8 +185,8 @@ def _infer_order(reading: Reading, surely_time: bool) -> str:
     if n_falls == 0 or (steps <= 0).all():
         # The times never change direction. But rows that share a month or a year are not for one time: they follow
         # each other, so they keep the direction of the file.
-        has_fine_unit = unit_of(sheet, reading.time[-1]) >= DAY_UNIT
-        if steps.any() and (has_fine_unit or not is_repeat.any()) and is_exact(reading):
+        has_fine_unit = time_unit_of(sheet, reading.time[-1]) >= DAY_UNIT
+        if steps.any() and (has_fine_unit or not is_repeat.any()) and has_exact_times(reading):
             return "time"
         return "reversed" if n_falls > 0 else "file"
 
@@ -205,8 +213,8 @@ def _only_the_clock_goes_back(starts: list[np.ndarray], series: Ids, is_repeat: 
     """
     times = joint_ranks(starts)
     n_series = series.max() + 1
-    steps = steps_within(times, series)
-    date_steps = steps_within(starts[0], series)
+    steps = steps_within_series(times, series)
+    date_steps = steps_within_series(starts[0], series)
     n_falls = np.count_nonzero(steps < 0)
 
     if (date_steps >= 0).all():
@@ -216,7 +224,9 @@ def _only_the_clock_goes_back(starts: list[np.ndarray], series: Ids, is_repeat: 
         return bool(n_falls <= min(n_dates, n_rises_within_dates / 2))
 
     # When summer time ends, up to an hour of timestamps appears twice, and all the other timestamps still rise.
-    only_repeats_fall = n_falls <= is_repeat.sum() and (steps_within(times[~is_repeat], series[~is_repeat]) > 0).all()
+    only_repeats_fall = (
+        n_falls <= is_repeat.sum() and (steps_within_series(times[~is_repeat], series[~is_repeat]) > 0).all()
+    )
     falls_an_hour_at_most = date_steps.min() >= -DAY / 24
     falls_once_a_year = n_falls <= date_steps.sum() / DAY / _MIN_DAYS_BETWEEN_CLOCK_CHANGES + n_series
     return bool(len(starts) == 1 and only_repeats_fall and falls_an_hour_at_most and falls_once_a_year)

@@ -13,7 +13,7 @@ from expertenv.core import TableWarning, warn_caller
 from expertenv.data.tables.cells.sheet import Sheet
 from expertenv.data.tables.options import Column
 from expertenv.data.tables.plan.rules import may_be_wanted_quantile
-from expertenv.data.tables.plan.timing import timing_by_name, unheeded_timing
+from expertenv.data.tables.plan.timing import columns_named_as_timing, unused_timing_title
 from expertenv.data.tables.plan.unexplained import unexplained_columns
 from expertenv.data.tables.reading import Reading
 from expertenv.data.tables.table_plan import TablePlan
@@ -50,7 +50,7 @@ def public_plan(reading: Reading, **arguments: Any) -> TablePlan:
         options=options,
         left_out=sentences,
         doubts=reading.doubts,
-        timing_column=unheeded_timing(reading),
+        timing_column=unused_timing_title(reading),
     )
 
 
@@ -131,7 +131,7 @@ def _labels_and_ignored(reading: Reading) -> tuple[list[int], list[int]]:
     --ignore tells `combine` that a column is not timing, and settles any doubt about it. So an ignored column that may
     be timing is pinned as a label, and one that is in doubt is not pinned at all.
     """
-    may_be_timing = timing_by_name(reading)
+    may_be_timing = columns_named_as_timing(reading)
     if reading.purpose.loss and not reading.purpose.combining and reading.having("ignored"):
         may_be_timing += unexplained_columns(reading)
 

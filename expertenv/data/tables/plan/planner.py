@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from expertenv.core import InputError
-from expertenv.data.tables.cells.sheet import Sheet, folded
-from expertenv.data.tables.options import TIMING, Column, Options
+from expertenv.data.tables.cells.sheet import Sheet, fold_name
+from expertenv.data.tables.options import TIMING_OPTIONS, Column, Options
 from expertenv.data.tables.plan.finding import Columns, Finding
-from expertenv.data.tables.plan.labels import place_labels, place_said
+from expertenv.data.tables.plan.labels import place_given_columns, place_labels
 from expertenv.data.tables.plan.layouts import (
     column_of_experts,
     doubt_pinned_layout,
@@ -24,14 +24,14 @@ from expertenv.data.tables.plan.long import NAME_THE_EXPERTS, plan_long
 from expertenv.data.tables.plan.markers import refuse_markers
 from expertenv.data.tables.plan.order import plan_order
 from expertenv.data.tables.plan.rows import choose_rows
-from expertenv.data.tables.plan.rules import keep_the_rest, leave_out, rules_for_names, survey
+from expertenv.data.tables.plan.rules import apply_findings, assign_remaining, rules_for_names, run_rules
 from expertenv.data.tables.plan.second_file import open_outcomes, plan_match
 from expertenv.data.tables.plan.timing import check_timing, place_timing
-from expertenv.data.tables.plan.tools import place_search
+from expertenv.data.tables.plan.tools import place_sklearn_search
 from expertenv.data.tables.plan.transposed import plan_transposed
 from expertenv.data.tables.plan.unexplained import doubt_unexplained
 from expertenv.data.tables.plan.wide import plan_wide
-from expertenv.data.tables.reading import SAID, Purpose, Reading
+from expertenv.data.tables.reading import GIVEN_AS_OPTION, Purpose, Reading
 
 _HOW_TO_SETTLE_PINNED_DOUBTS = (
     "With --pinned, --layout, --index and --columns settle no doubt. Leave out what does not belong with --ignore, "
@@ -54,7 +54,7 @@ def plan_reading(sheet: Sheet, options: Options, purpose: Purpose) -> Reading:
         plan_wide(reading)
     if options.pinned and reading.doubts:
         reading.doubts.append(_HOW_TO_SETTLE_PINNED_DOUBTS)
-    leave_out_new(reading)
+    ignore_unpinned_columns(reading)
 
     if reading.second:
         plan_match(reading, reading.second)
@@ -81,12 +81,12 @@ def _start_reading(sheet: Sheet, options: Options, purpose: Purpose) -> Reading:
     reading = Reading(sheet, column_options, purpose)
     reading.unfiltered = sheet
     choose_rows(reading)
-    place_said(reading)
+    place_given_columns(reading)
     reading.options = options
     return reading
 
 
-def leave_out_new(reading: Reading) -> None:
+def ignore_unpinned_columns(reading: Reading) -> None:
     """Ignore the columns that still have no role, and record a doubt about those that have a name or any content.
 
     This only happens with pinned options, when the table has gained a column since they were pinned.
@@ -110,7 +110,7 @@ def _place_target(reading: Reading) -> None:
     """Find the outcomes if --target is a file or a column. Any other target is looked up once the layout is known."""
     sheet = reading.sheet
     target = reading.purpose.target
-    in_header = isinstance(target, str) and folded(target) in map(folded, sheet.header or ())
+    in_header = isinstance(target, str) and fold_name(target) in map(fold_name, sheet.header or ())
     is_file = isinstance(target, os.PathLike) or (isinstance(target, str) and not in_header and os.path.isfile(target))
 
     if is_file:
@@ -121,7 +121,7 @@ def _place_target(reading: Reading) -> None:
         column = reading.find(target)
         if column in (*reading.series, *reading.day, *reading.timing.values()):
             raise InputError(f"{target!r} is both the target and the series, the day or the timing. Name another.")
-        reading.assign([column], "outcome", SAID)
+        reading.assign([column], "outcome", GIVEN_AS_OPTION)
 
     if reading.purpose.loss == "zero-one":
         _number_classes(reading)
@@ -156,7 +156,7 @@ def _place_layout(reading: Reading) -> None:
     has_outcome_column = reading.one("outcome") is not None
     if not options.pinned:
         may_be_search = not has_outcome_column and layout != "long"
-        if may_be_search and place_search(reading):
+        if may_be_search and place_sklearn_search(reading):
             layout = "transposed"
         else:
             place_labels(reading)
@@ -183,7 +183,7 @@ def _place_given_column(reading: Reading, name: Column | None, role: str) -> Non
     column = reading.find(name)
     if column in reading.day or column in reading.having("outcome", "expert name"):
         raise InputError("The day, the expert, the value and the target need a column each. Name different ones.")
-    reading.assign([column], role, SAID)
+    reading.assign([column], role, GIVEN_AS_OPTION)
 
 
 def _infer_layout(reading: Reading, has_outcome_column: bool) -> str:
@@ -216,7 +216,7 @@ def _place_target_column(reading: Reading) -> None:
         column = reading.find(reading.purpose.target)
     except InputError as error:
         raise InputError(f"The target is neither a column nor a file. {error}") from None
-    reading.assign([column], "outcome", SAID)
+    reading.assign([column], "outcome", GIVEN_AS_OPTION)
 
 
 def _plan_transposed_as_wide(transposed: Reading) -> Reading:
@@ -224,7 +224,7 @@ def _plan_transposed_as_wide(transposed: Reading) -> Reading:
     given = transposed.options
     if transposed.series:
         raise InputError("--series needs a row for each day, or for each day and forecaster. Give --layout wide.")
-    if transposed.having("timing") and given.layout is None and any(getattr(given, role) for role in TIMING):
+    if transposed.having("timing") and given.layout is None and any(getattr(given, role) for role in TIMING_OPTIONS):
         raise InputError("In a transposed table, --cutoff, --issued and --lead name rows. Give --layout transposed.")
     # A column has a cell for each expert, so it cannot be the timing of the days. As a label it is still doubted.
     transposed.assign(transposed.having("timing"), "label", "its name speaks of timing")
@@ -234,7 +234,7 @@ def _plan_transposed_as_wide(transposed: Reading) -> Reading:
         check_timing(transposed)
 
     wide = _start_turned_reading(transposed, wide_sheet)
-    place_said(wide)
+    place_given_columns(wide)
     if wide.purpose.loss and not wide.second:
         _place_target_column(wide)
     if wide.infers_timing:
@@ -280,13 +280,13 @@ def _place_turned_experts(wide: Reading, given: Options) -> None:
     if given.settling("columns") is None and given.settling("index") != [] and sheet.header is not None:
         data = wide.free
         table = Columns(sheet.of(data), [sheet.name(column) for column in data], wide.outcomes)
-        findings = survey(table, rules_for_names(wide.purpose), data)
-    leave_out(wide, findings, lambda _: NAME_THE_EXPERTS)
+        findings = run_rules(table, rules_for_names(wide.purpose), data)
+    apply_findings(wide, findings, lambda _: NAME_THE_EXPERTS)
 
     # The ignored columns are rows in the file, so they are pinned under --skip-label.
     ignored_names = [sheet.name(column) for column in wide.having("ignored")]
     if ignored_names:
         wide.pins.setdefault("skip_labels", []).extend(ignored_names)
-    keep_the_rest(wide, "expert", findings)
+    assign_remaining(wide, "expert", findings)
     if not wide.having("expert"):
         raise InputError("There are outcomes but no forecasts. Add a row for each forecaster, or use --lagged.")

@@ -15,16 +15,16 @@ import pyarrow.compute as pc
 
 from expertenv.core import Ids, InputError, format_count
 from expertenv.data.tables.cells.keys import first_repeat, key_ids
-from expertenv.data.tables.cells.sheet import Sheet, folded, number_in, some
-from expertenv.data.tables.cells.spelling import among, is_date, is_number
+from expertenv.data.tables.cells.sheet import Sheet, fold_name, list_first_few, parse_typed_number
+from expertenv.data.tables.cells.spelling import is_date, is_number, is_one_of
 from expertenv.data.tables.cells.times import holds_dates, times_of
 from expertenv.data.tables.plan.finding import Columns, Finding
 from expertenv.data.tables.plan.summaries import SUMMARY_WORDS, find_summaries
 from expertenv.data.tables.reading import Reading
-from expertenv.data.tables.words import FILLERS, IDS, STATISTICS, TALLIES, TIMES, words_of
+from expertenv.data.tables.words import FILLER_WORDS, ID_WORDS, TALLY_WORDS, TIME_WORDS, WORDS_BY_STATISTIC, words_of
 
 _TOTAL_LABEL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
-_SUMMARY_LABELS = STATISTICS["mean"] | STATISTICS["median"] | STATISTICS["sum"]
+_SUMMARY_LABELS = WORDS_BY_STATISTIC["mean"] | WORDS_BY_STATISTIC["median"] | WORDS_BY_STATISTIC["sum"]
 """A row whose whole label is one of these words may be a summary, wherever it stands in the table."""
 _BOOLEAN_NUMBERS = {"true": "1", "false": "0"}
 
@@ -44,11 +44,11 @@ def choose_rows(reading: Reading) -> None:
     """Drop the rows that are not to be read, and fill in the labels of groups. No column has a role yet."""
     options = reading.options
     if options.skip_labels:
-        skip_labelled(reading, options.skip_labels, "(--skip-label)")
+        drop_labelled_rows(reading, options.skip_labels, "(--skip-label)")
     if not options.pinned:
         footer = _footer_label(reading.sheet)
         if footer is not None:
-            skip_labelled(reading, [footer], "as the totals")
+            drop_labelled_rows(reading, [footer], "as the totals")
 
     if options.fill_down is not None:
         for name in options.fill_down:
@@ -59,7 +59,7 @@ def choose_rows(reading: Reading) -> None:
     _apply_where(reading)
 
 
-def skip_labelled(reading: Reading, labels: list[str], why: str) -> None:
+def drop_labelled_rows(reading: Reading, labels: list[str], why: str) -> None:
     """Leave out the rows in which a cell is one of `labels`. `why` ends the remark that tells the user."""
     sheet = reading.sheet
     label_array = pa.array(labels, pa.large_string())
@@ -79,7 +79,7 @@ def skip_labelled(reading: Reading, labels: list[str], why: str) -> None:
 
 def _quote_some(labels: list[str]) -> str:
     """The first few labels in quotes, for a message."""
-    return some([repr(label) for label in labels])
+    return list_first_few([repr(label) for label in labels])
 
 
 def _footer_label(sheet: Sheet) -> str | None:
@@ -96,7 +96,7 @@ def _footer_label(sheet: Sheet) -> str | None:
     is_mean = label.lower() in ("mean", "average", "avg") and (is_date(label_above) or is_number(label_above))
     if not is_mean and not _TOTAL_LABEL.fullmatch(label):
         return None
-    occurrences = among(sheet.text(label_column), [label]).sum()
+    occurrences = is_one_of(sheet.text(label_column), [label]).sum()
     return label if occurrences == 1 else None
 
 
@@ -107,7 +107,7 @@ def _fill_group_labels(reading: Reading) -> None:
     if sheet.bare:
         return
     names_in_options = [*options.where, *options.day, *(options.index or ()), options.expert]
-    folded_names = {folded(str(name)) for name in names_in_options}
+    folded_names = {fold_name(str(name)) for name in names_in_options}
 
     # Go from right to left, because the filled inner labels are the evidence for the outer ones.
     for column in reversed(range(min(_MAX_GROUP_COLUMNS, sheet.width - 2))):
@@ -115,8 +115,8 @@ def _fill_group_labels(reading: Reading) -> None:
         if 3 * has_no_number.sum() < len(has_no_number):  # groups leave at least a third of the cells empty
             continue
         words = words_of(sheet.name(column))
-        has_key_name = bool(words) and (IDS | TIMES).issuperset(words)
-        is_key = has_key_name or folded(sheet.name(column)) in folded_names
+        has_key_name = bool(words) and (ID_WORDS | TIME_WORDS).issuperset(words)
+        is_key = has_key_name or fold_name(sheet.name(column)) in folded_names
         # A column of numbers with gaps is an expert, unless its name or an option makes it a key.
         if (has_no_number.all() or is_key) and _heads_groups(reading.sheet, column):
             _fill_down(reading, column)
@@ -211,7 +211,7 @@ def _rows_with_value(sheet: Sheet, column: int, value: str, dayfirst: bool | Non
     A cell matches if it is the same text or the same number, so `1` matches `1.0`. If no cell does, case is ignored.
     If that fails too, an ISO date matches the same time in any spelling.
     """
-    number = number_in(_BOOLEAN_NUMBERS.get(value.lower(), value))
+    number = parse_typed_number(_BOOLEAN_NUMBERS.get(value.lower(), value))
     # A letter with an accent may be coded as one character or as two.
     cells = pc.utf8_normalize(sheet.text(column), "NFD")
     value = pc.utf8_normalize(value, "NFD").as_py()
@@ -220,7 +220,7 @@ def _rows_with_value(sheet: Sheet, column: int, value: str, dayfirst: bool | Non
     if abs(number) < _EXACT_FLOAT_LIMIT:
         rows = rows | (sheet.values[:, column] == number)
     if not rows.any():
-        rows = among(cells, [value])
+        rows = is_one_of(cells, [value])
 
     may_be_iso_date = value[:4].isdecimal() and len(value) >= len("2024-01-31")
     if not rows.any() and holds_dates(sheet, column) and may_be_iso_date:
@@ -233,7 +233,7 @@ def _rows_with_value(sheet: Sheet, column: int, value: str, dayfirst: bool | Non
     return rows
 
 
-def without_summary_days(reading: Reading, labels: pa.Array, values: np.ndarray, days: Ids) -> None:
+def drop_summary_days(reading: Reading, labels: pa.Array, values: np.ndarray, days: Ids) -> None:
     """Leave out the days that summarise the others, such as `Average`, or record a doubt if that is not certain.
 
     `labels` and `values` have a row for each day. `days` gives the day of each row of the sheet.
@@ -244,7 +244,7 @@ def without_summary_days(reading: Reading, labels: pa.Array, values: np.ndarray,
         names = [labels[day].as_py() for day in summary_days]
         if finding.verdict == "aside":
             if not reading.options.pinned:
-                skip_labelled(reading, names, f"as {finding.what}")
+                drop_labelled_rows(reading, names, f"as {finding.what}")
             continue
         lines = np.asarray(sheet.lines)[np.isin(days, summary_days)]
         skip_options = " ".join(f"--skip-line {line}" for line in lines[:_MAX_LISTED])
@@ -276,7 +276,7 @@ def _find_summary_days(labels: pa.Array, values: np.ndarray) -> list[Finding]:
         return [Finding(tallies, "a summary of the others", "doubt")]
 
     suspects = set(trailing_words)
-    suspects.update(np.flatnonzero(among(labels, _SUMMARY_LABELS))[:_MAX_SUMMARY_ROWS].tolist())
+    suspects.update(np.flatnonzero(is_one_of(labels, _SUMMARY_LABELS))[:_MAX_SUMMARY_ROWS].tolist())
     if not suspects:
         return []
     # The rule for summaries tests columns, so it gets the transposed table, in which only the suspects have names.
@@ -288,13 +288,13 @@ def _find_summary_days(labels: pa.Array, values: np.ndarray) -> list[Finding]:
 
     # A last row called `Mean` is doubtful even if the numbers do not confirm it.
     last_day = n_days - 1
-    if trailing_words and n_other_days > 1 and STATISTICS["mean"].issuperset(trailing_words[last_day]):
+    if trailing_words and n_other_days > 1 and WORDS_BY_STATISTIC["mean"].issuperset(trailing_words[last_day]):
         return [Finding([last_day], "the mean of the others", "doubt")]
     return []
 
 
 def _is_tally(words: tuple[str, ...]) -> bool:
     """Whether a label names a summary that cannot be checked against the numbers, as `Wins` or `Geometric mean` do."""
-    if TALLIES.isdisjoint(words):
+    if TALLY_WORDS.isdisjoint(words):
         return False
-    return all(word in TALLIES or word in SUMMARY_WORDS or word in FILLERS for word in words)
+    return all(word in TALLY_WORDS or word in SUMMARY_WORDS or word in FILLER_WORDS for word in words)

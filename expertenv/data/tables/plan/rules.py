@@ -12,11 +12,11 @@ from functools import partial
 import numpy as np
 
 from expertenv.core import InputError
-from expertenv.data.tables.cells.sheet import some
+from expertenv.data.tables.cells.sheet import list_first_few
 from expertenv.data.tables.plan.companions import named_bounds, quantiles, spreads, unnamed_bounds
 from expertenv.data.tables.plan.counters import named_keys, unnamed_keys
-from expertenv.data.tables.plan.features import fixed_values, flags, scores
-from expertenv.data.tables.plan.finding import ENDS, Columns, Finding
+from expertenv.data.tables.plan.features import computed_from_outcomes, fixed_values, flags
+from expertenv.data.tables.plan.finding import INTERVAL_ENDS, Columns, Finding
 from expertenv.data.tables.plan.metrics import named_metrics, other_scales
 from expertenv.data.tables.plan.second_outcomes import find_second_outcomes
 from expertenv.data.tables.plan.summaries import find_summaries
@@ -47,7 +47,7 @@ def rules_for_columns(purpose: Purpose) -> list[Rule]:
         partial(find_named_quantiles, wanted=purpose.quantile),
         named_bounds,
         named_keys,
-        scores,
+        computed_from_outcomes,
         spreads,
         flags,
         unnamed_keys,
@@ -74,7 +74,7 @@ def rules_for_names(purpose: Purpose) -> list[Rule]:
     return rules
 
 
-def survey(table: Columns, rules: list[Rule], places: list[int]) -> list[Finding]:
+def run_rules(table: Columns, rules: list[Rule], places: list[int]) -> list[Finding]:
     """Run `rules` in order, each on the columns that no earlier rule has found, and return their findings.
 
     `places` gives the caller's index for each column of `table`, and the findings use those indices. A rule that finds
@@ -105,7 +105,9 @@ def merge_findings(findings: list[Finding]) -> list[Finding]:
     return [Finding(columns, what, verdict) for (what, verdict), columns in columns_by_kind.items()]
 
 
-def settle(reading: Reading, findings: list[Finding], title: Callable[[int], str], fix: Advice) -> list[Finding]:
+def settle_findings(
+    reading: Reading, findings: list[Finding], title: Callable[[int], str], fix: Advice
+) -> list[Finding]:
     """Raise an error for a refusal, record the doubts, and return the findings whose columns are to be left out.
 
     `title` names a column in a message, and `fix` gives the advice that ends the message.
@@ -116,7 +118,7 @@ def settle(reading: Reading, findings: list[Finding], title: Callable[[int], str
 
     to_leave_out = []
     for finding in merge_findings(findings):
-        titles = some([title(column) for column in finding.columns])
+        titles = list_first_few([title(column) for column in finding.columns])
         subject = titles[0].upper() + titles[1:]
         if finding.verdict == "refuse":
             raise InputError(f"{subject} may be {finding.what}. {fix(finding.columns)}")
@@ -134,17 +136,17 @@ def settle(reading: Reading, findings: list[Finding], title: Callable[[int], str
 
 def may_be_wanted_quantile(reading: Reading, reason: str) -> bool:
     """Whether columns that were left out for this `reason` may forecast the quantile of the pinball loss."""
-    return reason == ENDS and reading.purpose.quantile not in (None, 0.5)
+    return reason == INTERVAL_ENDS and reading.purpose.quantile not in (None, 0.5)
 
 
-def leave_out(reading: Reading, findings: list[Finding], fix: Advice) -> None:
+def apply_findings(reading: Reading, findings: list[Finding], fix: Advice) -> None:
     """Settle findings about the sheet's columns, and ignore the columns that they rule out. A doubt changes no role."""
-    for finding in settle(reading, findings, reading.sheet.title, fix):
+    for finding in settle_findings(reading, findings, reading.sheet.title, fix):
         reading.assign(finding.columns, "ignored", finding.what)
         reading.remark(f"left out {reading.sheet.titles(finding.columns)} as {finding.what}")
 
 
-def keep_the_rest(reading: Reading, role: str, findings: list[Finding]) -> None:
+def assign_remaining(reading: Reading, role: str, findings: list[Finding]) -> None:
     """Give `role` to each column that has none yet. If a finding doubts a column, the reason mentions the doubt."""
     reasons = {}
     for finding in findings:

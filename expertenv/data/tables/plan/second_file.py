@@ -15,13 +15,13 @@ import numpy as np
 from expertenv.core import InputError
 from expertenv.data.tables.cells.formats import open_sheet
 from expertenv.data.tables.cells.keys import count_keys, key_text
-from expertenv.data.tables.cells.sheet import Sheet, folded
+from expertenv.data.tables.cells.sheet import Sheet, fold_name
 from expertenv.data.tables.cells.times import holds_dates
 from expertenv.data.tables.options import Options
-from expertenv.data.tables.plan.labels import place_labels, place_said
+from expertenv.data.tables.plan.labels import place_given_columns, place_labels
 from expertenv.data.tables.plan.rows import choose_rows
-from expertenv.data.tables.plan.wide import is_out_of_order, telling_labels
-from expertenv.data.tables.reading import SAID, Reading
+from expertenv.data.tables.plan.wide import informative_labels, is_out_of_order
+from expertenv.data.tables.reading import GIVEN_AS_OPTION, Reading
 from expertenv.data.tables.words import base_name
 
 _UNCLEAR_OUTCOMES = "Several columns hold numbers. Choose the outcomes with --target-column."
@@ -47,14 +47,14 @@ def open_outcomes(reading: Reading) -> Reading:
     with _naming_the_outcome_file(reading):
         second = Reading(open_sheet(Path(reading.purpose.target), options), options)
         # A condition of --where applies here too if this file has a column of that name.
-        names = {folded(name) for name in second.sheet.names}
-        options.where = {name: values for name, values in given.where.items() if folded(str(name)) in names}
+        names = {fold_name(name) for name in second.sheet.names}
+        options.where = {name: values for name, values in given.where.items() if fold_name(str(name)) in names}
         choose_rows(second)
-        place_said(second)
+        place_given_columns(second)
 
         last_column = second.sheet.width - 1
         if target_column is not None:
-            second.assign([second.sheet.find(target_column, exact=given.pinned)], "outcome", SAID)
+            second.assign([second.sheet.find(target_column, exact=given.pinned)], "outcome", GIVEN_AS_OPTION)
         elif reading.purpose.loss == "zero-one" and second.sheet.words(last_column).any():
             # Classes may be words, which the next step would take for labels.
             second.assign([last_column], "outcome", "the last column")
@@ -69,8 +69,8 @@ def _only_column_of_numbers(reading: Reading, second: Reading) -> int:
     candidates = second.free
     if len(candidates) != 1:
         # Numbers under a name that the forecasts have too may be labels. `plan_match` checks later that they are.
-        forecast_names = {folded(name) for name in reading.sheet.names if name}
-        candidates = [column for column in candidates if folded(second.sheet.name(column)) not in forecast_names]
+        forecast_names = {fold_name(name) for name in reading.sheet.names if name}
+        candidates = [column for column in candidates if fold_name(second.sheet.name(column)) not in forecast_names]
     if len(candidates) != 1:
         raise InputError(_UNCLEAR_OUTCOMES)
     return candidates[0]
@@ -117,15 +117,15 @@ def plan_match(reading: Reading, second: Reading) -> None:
 
 def _day_labels(reading: Reading) -> list[int]:
     """The columns that label the days of a wide table."""
-    return list(dict.fromkeys([*reading.having("series", "timing"), *telling_labels(reading)]))
+    return list(dict.fromkeys([*reading.having("series", "timing"), *informative_labels(reading)]))
 
 
 def _pair_by_name(sheet: Sheet, columns: list[int], outcome_sheet: Sheet) -> dict[int, int]:
     """Map each of `columns` to the column of `outcome_sheet` that has the same name, if there is one."""
-    partners = {folded(name): column for column, name in enumerate(outcome_sheet.names) if name}
+    partners = {fold_name(name): column for column, name in enumerate(outcome_sheet.names) if name}
     pairs = {}
     for column in columns:
-        name = folded(sheet.name(column))
+        name = fold_name(sheet.name(column))
         if name in partners:
             pairs[column] = partners[name]
     return pairs
@@ -135,8 +135,8 @@ def _refuse_outcome_among_experts(reading: Reading, outcome_name: str) -> None:
     """Raise an `InputError` if an expert has the name of the outcomes, since it is probably a copy of them."""
     if not outcome_name or outcome_name.isdecimal():
         return
-    expert_names = [folded(reading.sheet.name(column)) for column in reading.having("expert")]
-    if folded(outcome_name) in expert_names:
+    expert_names = [fold_name(reading.sheet.name(column)) for column in reading.having("expert")]
+    if fold_name(outcome_name) in expert_names:
         raise InputError(
             f"Both files have a column {outcome_name!r}, so the outcome would compete. Leave it out with --ignore."
         )
@@ -144,7 +144,7 @@ def _refuse_outcome_among_experts(reading: Reading, outcome_name: str) -> None:
 
 def _infer_match(reading: Reading, second: Reading, labels: list[int], same_name: dict[int, int]) -> dict[int, int]:
     """Pair the `labels` of the forecasts with labels of the outcomes. An empty result means matching by position."""
-    outcome_labels = telling_labels(second)
+    outcome_labels = informative_labels(second)
     main_pair = _pair_main_labels(reading.sheet, labels, second.sheet, outcome_labels)
     if main_pair and count_keys(second.sheet, list(main_pair.values())) == len(second.sheet.values):
         return main_pair  # it tells all the outcomes apart

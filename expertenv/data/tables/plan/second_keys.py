@@ -11,17 +11,17 @@ from expertenv.core import InputError
 from expertenv.data.tables.cells.keys import count_keys, key_ids, where_option
 from expertenv.data.tables.cells.sheet import Sheet
 from expertenv.data.tables.cells.times import holds_dates
-from expertenv.data.tables.plan.labels import is_said, is_time
+from expertenv.data.tables.plan.labels import is_named_in_options, is_time
 from expertenv.data.tables.plan.shapes import repeats_ids
 from expertenv.data.tables.plan.tools import is_backtest
 from expertenv.data.tables.reading import Reading
-from expertenv.data.tables.words import DAY_WORDS, EXPERT_WORDS, EXPERTS, SERIES, base_name, words_of
+from expertenv.data.tables.words import DAY_HEADERS, EXPERT_HEADERS, EXPERT_NOUNS, SERIES_WORDS, base_name, words_of
 
 _MAX_KEYS_TESTED = 12
 """Each search tests at most this many columns, because a test passes over all the rows."""
 _PREVIEW_ROWS = 100
 """This many rows at the top decide which columns of numbers are worth a test."""
-_SECOND_KEY_WORDS = SERIES | EXPERTS | (EXPERT_WORDS - {"name"})
+_SECOND_KEY_WORDS = SERIES_WORDS | EXPERT_NOUNS | (EXPERT_HEADERS - {"name"})
 """A column with one of these words in its name, such as `horizon` or `model`, needs less evidence to be a key."""
 
 
@@ -36,7 +36,7 @@ def refuse_second_key(reading: Reading, counters: list[int]) -> None:
         given_labels = reading.chosen_by
     else:
         data = [*reading.free, *reading.having("expert")]
-        given_labels = [column for column in reading.labels if is_said(reading, column)]
+        given_labels = [column for column in reading.labels if is_named_in_options(reading, column)]
 
     known_keys = reading.having("series", "timing")
     if known_keys:
@@ -109,7 +109,7 @@ def _keys_among_labels(
     if not day_columns:
         if n_experts != 1 and set(keys).isdisjoint(counters):
             return [], []  # each row is a problem of its own, as with data sets at several levels of noise
-        named_as_days = [column for column in keys if base_name(sheet.name(column)) in DAY_WORDS]
+        named_as_days = [column for column in keys if base_name(sheet.name(column)) in DAY_HEADERS]
         day_columns = named_as_days[:1] if named_as_days else keys[:1]
 
     n_days = count_keys(sheet, day_columns)

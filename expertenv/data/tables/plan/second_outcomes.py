@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from expertenv.data.tables.plan.finding import Columns, Finding
-from expertenv.data.tables.plan.shapes import LONG
+from expertenv.data.tables.plan.shapes import MIN_PATTERN_ROWS
 
 _OUTCOME_WORDS = frozenset(["actual", "actuals", "observed", "obs", "truth", "true", "realized", "realised", "outcome"])
 _SINGLE_PRECISION = 1e-7
@@ -26,7 +26,7 @@ def find_second_outcomes(table: Columns) -> Iterator[Finding]:
     known_rows = np.flatnonzero(np.isfinite(outcomes))
     first_rows = _first_with_each_outcome(known_rows, outcomes)
     last_rows = _first_with_each_outcome(known_rows[::-1], outcomes)
-    if len(first_rows) < LONG:
+    if len(first_rows) < MIN_PATTERN_ROWS:
         return
 
     has_outcome_name = np.array([not _OUTCOME_WORDS.isdisjoint(words) for words in table.words])
@@ -35,7 +35,7 @@ def find_second_outcomes(table: Columns) -> Iterator[Finding]:
         errors = abs(table.values[rows] - outcomes[rows, None])
         n_present = np.isfinite(errors).sum(axis=0)
         n_hits = (errors <= _SINGLE_PRECISION * abs(outcomes[rows, None])).sum(axis=0)
-        equals_most = (n_present >= LONG) & (n_hits > n_present / 2)
+        equals_most = (n_present >= MIN_PATTERN_ROWS) & (n_hits > n_present / 2)
         # If another column hits a quarter of the outcomes, they are so coarse that hits alone prove nothing.
         outcomes_are_coarse = (n_hits[~equals_most] > n_present[~equals_most] / 4).any()
         if outcomes_are_coarse:

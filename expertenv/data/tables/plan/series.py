@@ -9,24 +9,24 @@ from expertenv.core import InputError
 from expertenv.data.tables.cells.sheet import Sheet
 from expertenv.data.tables.cells.times import holds_dates
 from expertenv.data.tables.options import Options
-from expertenv.data.tables.plan.labels import place_labels, place_said
+from expertenv.data.tables.plan.labels import place_given_columns, place_labels
 from expertenv.data.tables.plan.markers import refuse_markers
-from expertenv.data.tables.plan.planner import leave_out_new
+from expertenv.data.tables.plan.planner import ignore_unpinned_columns
 from expertenv.data.tables.plan.rows import choose_rows
-from expertenv.data.tables.reading import SAID, Reading
+from expertenv.data.tables.reading import GIVEN_AS_OPTION, Reading
 
 
 def plan_series(sheet: Sheet, options: Options) -> Reading:
     """Return the plan of a series, in which one column has the role "value"."""
     reading = Reading(sheet, options, layout="series")
     choose_rows(reading)
-    place_said(reading)
+    place_given_columns(reading)
     if options.value is not None and options.columns is not None:
         raise InputError("--value and --columns both choose the series. Give one of them.")
     if options.value is not None:
-        reading.assign([reading.find(options.value)], "value", SAID)
+        reading.assign([reading.find(options.value)], "value", GIVEN_AS_OPTION)
     if options.pinned and reading.having("value"):
-        leave_out_new(reading)
+        ignore_unpinned_columns(reading)
     else:
         _place_time_and_value(reading)
     refuse_markers(reading)

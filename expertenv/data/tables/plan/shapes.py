@@ -7,7 +7,7 @@ import numpy as np
 
 from expertenv.data.tables.cells.periods import period_numbers
 
-LONG = 8
+MIN_PATTERN_ROWS = 8
 """The number of rows from which a pattern is not taken for an accident."""
 
 _FIRST_YEAR = 1800
@@ -79,7 +79,7 @@ def repeats_ids(values: np.ndarray) -> bool:
     return bool((run_ids == np.resize(cycle, len(run_ids))).all())
 
 
-def calendar_of(values: np.ndarray) -> str | None:
+def calendar_kind(values: np.ndarray) -> str | None:
     """The kind of time that numbers spell, such as "years" for 2021, 2022, 2023, or None if they spell none.
 
     The numbers must have the size of such times, and must be sorted or come several times each.

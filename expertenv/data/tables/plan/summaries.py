@@ -8,12 +8,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from expertenv.data.tables.plan.finding import Columns, Finding, follows_one, last_digit
-from expertenv.data.tables.words import FILLERS, METRICS, RANKS, STATISTICS
+from expertenv.data.tables.plan.finding import Columns, Finding, is_linear_in_any, rounding_step_of
+from expertenv.data.tables.words import FILLER_WORDS, RANK_WORDS, WORDS_BY_METRIC_KIND, WORDS_BY_STATISTIC
 
-SUMMARY_WORDS = RANKS.union(*STATISTICS.values())
+SUMMARY_WORDS = RANK_WORDS.union(*WORDS_BY_STATISTIC.values())
 """The words that hint at a summary when they occur in a name."""
-_GENERIC_WORDS = SUMMARY_WORDS.union(FILLERS, *METRICS.values(), ["all", "row", "score", "models", "standard"])
+_GENERIC_WORDS = SUMMARY_WORDS.union(
+    FILLER_WORDS, *WORDS_BY_METRIC_KIND.values(), ["all", "row", "score", "models", "standard"]
+)
 """A name that has only these words, such as `mean_error`, does not mention any one expert."""
 
 _STATISTIC_NAMES = [
@@ -68,7 +70,7 @@ def find_summaries(table: Columns, named_only: bool = False) -> Iterator[Finding
         for column, statistic, chance in _match_statistics(table, suspects):
             what = f"the {statistic} of the others"
             words = table.words[column]
-            if STATISTICS[statistic].intersection(words):
+            if WORDS_BY_STATISTIC[statistic].intersection(words):
                 if not _GENERIC_WORDS.issuperset(words):
                     chance *= _SPECIFIC_NAME_FACTOR
                 if chance < _MAX_CHANCE_TO_LEAVE_OUT:
@@ -169,7 +171,7 @@ def _match_statistics(table: Columns, suspects: list[int]) -> Iterator[tuple[int
 
 def _precision_of_match(values: np.ndarray, others: np.ndarray, statistic: str, max_error: float) -> float | None:
     """The rounding step that explains an error of `max_error` in a statistic, or None if rounding cannot explain it."""
-    precision = last_digit(values)
+    precision = rounding_step_of(values)
     if max_error <= _ROUNDING_ERROR * precision:
         return precision
     if statistic in ("minimum", "maximum"):  # these are copied from an expert, so they are rounded in the same way
@@ -177,7 +179,7 @@ def _precision_of_match(values: np.ndarray, others: np.ndarray, statistic: str, 
 
     # The statistic may have been computed before the others were rounded. In a sum, their errors add up at random.
     growth = others.shape[1] ** 0.5 if statistic == "sum" else 1
-    precision += last_digit(others) * growth
+    precision += rounding_step_of(others) * growth
     if max_error <= _ROUNDING_ERROR * precision:
         return precision
     return None
@@ -192,7 +194,7 @@ def _derives_from_one_expert(values: np.ndarray, others: np.ndarray) -> bool:
     if is_shifted_copy:
         return True
     # A line fits up to three points too easily.
-    return len(values) > 3 and follows_one(values, others, last_digit(values) / 2)
+    return len(values) > 3 and is_linear_in_any(values, others, rounding_step_of(values) / 2)
 
 
 def _chances_of_accident(
@@ -205,7 +207,7 @@ def _chances_of_accident(
     median_distances = distances[np.arange(len(values)), middle]
     chances = precision / (2 * median_distances)
 
-    if statistic == "mean" and max_error < _EXACT and precision >= last_digit(others):
+    if statistic == "mean" and max_error < _EXACT and precision >= rounding_step_of(others):
         chances /= others.shape[1]  # only one mean in n needs no more digits than the n numbers have
 
     # Where experts often tie, a value is at least as likely as it is frequent among them.
@@ -224,7 +226,7 @@ def _matches_on_all_rows(table: Columns, suspects: list[int], column: int, stati
     sampled_others = np.delete(table.sample, suspects, axis=1)
     errors_by_statistic = {"sum": sampled_others.shape[1], "minimum": 0, "maximum": 0, "range": 2}
     n_errors = errors_by_statistic.get(_STATISTIC_NAMES[statistic_index], 1)
-    tolerance = _ROUNDING_ERROR * (last_digit(values) + last_digit(sampled_others) * n_errors)
+    tolerance = _ROUNDING_ERROR * (rounding_step_of(values) + rounding_step_of(sampled_others) * n_errors)
     return not (abs(expected - values) > tolerance).any()  # a missing value is no mismatch
 
 
@@ -235,7 +237,7 @@ def _find_ranks(table: Columns, suspects: set[int], summary_columns: set[int]) -
         if not has_size_of_ranks:
             continue
         words = table.words[column]
-        mentions_rank = not RANKS.isdisjoint(words)
+        mentions_rank = not RANK_WORDS.isdisjoint(words)
         if not table.whole[column] and not mentions_rank:
             continue
 

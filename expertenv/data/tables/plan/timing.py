@@ -31,8 +31,8 @@ from expertenv.data.tables.plan.timing_names import (
     suggests_timing,
 )
 from expertenv.data.tables.plan.tools import is_backtest
-from expertenv.data.tables.reading import SAID, Reading
-from expertenv.data.tables.schedule import arrival
+from expertenv.data.tables.reading import GIVEN_AS_OPTION, Reading
+from expertenv.data.tables.schedule import limit_from_timing
 
 _SPAN_WORDS = frozenset(["start", "begin", "from", "end", "to", "until"])
 """Two columns with such words in their names are the ends of a span of time."""
@@ -66,7 +66,7 @@ def _undecided_columns(reading: Reading) -> list[int]:
     chosen_experts = reading.options.columns or ()
     decided = {*reading.having("outcome", "expert", "expert name", "value"), *reading.timing.values()}
     for column, (role, reason) in reading.roles.items():
-        if role == "ignored" and reason == SAID:
+        if role == "ignored" and reason == GIVEN_AS_OPTION:
             decided.add(column)
     for column, name in enumerate(sheet.names):
         if name in chosen_experts and column not in reading.roles:
@@ -74,7 +74,7 @@ def _undecided_columns(reading: Reading) -> list[int]:
     return [column for column in range(sheet.width) if column not in decided and sheet.name(column)]
 
 
-def timing_by_name(reading: Reading) -> list[int]:
+def columns_named_as_timing(reading: Reading) -> list[int]:
     """The undecided columns whose names suggest timing."""
     columns = _undecided_columns(reading)
     return [column for column in columns if suggests_timing(reading, column) or holds_issue_times(reading, column)]
@@ -89,7 +89,7 @@ def place_timing(reading: Reading) -> None:
     This runs before the layout is inferred, so that columns of timing are not taken for experts or for keys.
     """
     undecided = _undecided_columns(reading)
-    named = timing_by_name(reading)
+    named = columns_named_as_timing(reading)
     reading.assign([column for column in named if column not in reading.roles], "label", "its name speaks of timing")
 
     candidates = _find_candidates(reading, named, undecided)
@@ -257,14 +257,14 @@ def check_timing(reading: Reading) -> None:
             )
 
 
-def unheeded_timing(reading: Reading) -> str | None:
+def unused_timing_title(reading: Reading) -> str | None:
     """For forecasts that are not read for combining, the title of a column that could limit learning, or None.
 
     The plan keeps this title, so that `combine` can refuse the source later.
     """
     if not reading.purpose.loss or reading.purpose.combining:
         return None
-    named = timing_by_name(reading)
+    named = columns_named_as_timing(reading)
     if not named:
         return None
     other_labels = [column for column in reading.labels if column not in named]
@@ -329,7 +329,7 @@ def _limits_learning(trial: Reading) -> bool:
     """Whether the only column of timing in `trial` withholds from some row the outcome of an earlier time."""
     ((role, column),) = trial.timing.items()
     # For each row: when its own outcome becomes known, and up to when its forecaster knew the outcomes.
-    outcome_ready, known_until = arrival(role, _read_times(trial, trial.time[0]), _read_times(trial, column))
+    outcome_ready, known_until = limit_from_timing(role, _read_times(trial, trial.time[0]), _read_times(trial, column))
     ready_times = np.unique(outcome_ready)
     n_known = np.searchsorted(ready_times, known_until, side="right")
     n_earlier = np.searchsorted(ready_times, outcome_ready)

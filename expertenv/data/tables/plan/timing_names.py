@@ -6,10 +6,10 @@ Each function here tests one column. `timing.py` defines the terms, and chooses 
 import numpy as np
 
 from expertenv.data.tables.cells.keys import count_keys
-from expertenv.data.tables.cells.spelling import matches
+from expertenv.data.tables.cells.spelling import match_cells
 from expertenv.data.tables.cells.times import holds_dates, times_of
 from expertenv.data.tables.plan.counters import follows_outcomes
-from expertenv.data.tables.plan.shapes import LONG, is_sorted, is_whole, repeats_ids
+from expertenv.data.tables.plan.shapes import MIN_PATTERN_ROWS, is_sorted, is_whole, repeats_ids
 from expertenv.data.tables.reading import Reading
 from expertenv.data.tables.words import TIMING_WORDS, words_of
 
@@ -48,7 +48,7 @@ def suggests_timing(reading: Reading, column: int) -> bool:
     if name == "origin" and column in reading.series and not holds_dates(sheet, column):
         return False
     if sheet.words(column).any():
-        may_be_time = matches(sheet.text(column), r"\d") | sheet.absent(column)
+        may_be_time = match_cells(sheet.text(column), r"\d") | sheet.absent(column)
         return bool(may_be_time.mean() > 0.5)
 
     values = sheet.values[:, column]
@@ -66,7 +66,7 @@ def suggests_timing(reading: Reading, column: int) -> bool:
     values_repeat = 2 * len(np.unique(values)) <= len(values)
     if not values_repeat and not is_sorted(values):
         return False
-    forecasts = sheet.of([other for other in reading.free[:LONG] if other != column])
+    forecasts = sheet.of([other for other in reading.free[:MIN_PATTERN_ROWS] if other != column])
     return not follows_outcomes(values, forecasts, reading.outcomes)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from expertenv.core import InputError
 from expertenv.data.tables.cells.sheet import Sheet
-from expertenv.data.tables.plan.finding import ENDS, Columns, Finding
+from expertenv.data.tables.plan.finding import INTERVAL_ENDS, Columns, Finding
 from expertenv.data.tables.reading import Reading
 
 _BACKTEST_KEYS = ("unique_id", "ds", "cutoff")
@@ -63,7 +63,7 @@ def find_named_quantiles(table: Columns, wanted: float | None) -> Iterator[Findi
             yield Finding(unwanted, "forecasts of other quantiles", "aside")
         elif 0.5 in levels.values():
             bounds = [column for column, level in levels.items() if level != 0.5]
-            yield Finding(bounds, ENDS, "aside")
+            yield Finding(bounds, INTERVAL_ENDS, "aside")
 
 
 def _quantile_level(match: re.Match[str]) -> float:
@@ -77,7 +77,7 @@ def _quantile_level(match: re.Match[str]) -> float:
     return 0.5
 
 
-def place_search(reading: Reading) -> bool:
+def place_sklearn_search(reading: Reading) -> bool:
     """If the table is scikit-learn's `cv_results_`, give its columns their roles and return True.
 
     Each candidate of the search is then an expert, and each column such as `split0_test_score` is a day.

@@ -11,13 +11,13 @@ import numpy as np
 import pyarrow as pa
 
 from expertenv.core import InputError
-from expertenv.data.tables.cells.keys import count_keys, first_repeat, key_ids, merged, where_option
+from expertenv.data.tables.cells.keys import count_keys, first_repeat, key_ids, merge_repeats, where_option
 from expertenv.data.tables.cells.sheet import Sheet
 from expertenv.data.tables.cells.spelling import to_numbers
-from expertenv.data.tables.options import MERGES
+from expertenv.data.tables.options import MERGE_RULES
 from expertenv.data.tables.plan.finding import Columns, Finding
 from expertenv.data.tables.plan.long import choose_experts
-from expertenv.data.tables.plan.rules import RULES_FOR_DAYS, keep_the_rest, leave_out, survey
+from expertenv.data.tables.plan.rules import RULES_FOR_DAYS, apply_findings, assign_remaining, run_rules
 from expertenv.data.tables.plan.second_keys import find_crossing_ids
 from expertenv.data.tables.reading import Reading
 
@@ -48,8 +48,8 @@ def plan_transposed(reading: Reading) -> Sheet:
     def advice(columns: list[int]) -> str:
         return f"If so, give {sheet.flags('ignore', columns)}. If each is a day, give --index none."
 
-    leave_out(reading, findings_to_apply, advice)
-    keep_the_rest(reading, "value", findings)
+    apply_findings(reading, findings_to_apply, advice)
+    assign_remaining(reading, "value", findings)
     day_columns = sorted(reading.having("value"))
 
     if reading.options.layout is None and name_column is not None:
@@ -67,7 +67,7 @@ def _find_non_days(reading: Reading) -> list[Finding]:
     if not columns or sheet.bare or reading.options.settling("index") == []:
         return []
     table = Columns(sheet.of(columns), [sheet.name(column) for column in columns])
-    return survey(table, RULES_FOR_DAYS, columns)
+    return run_rules(table, RULES_FOR_DAYS, columns)
 
 
 def _refuse_crossing_ids(sheet: Sheet, name_column: int, day_columns: list[int]) -> None:
@@ -92,8 +92,8 @@ def _handle_repeated_names(reading: Reading, name_column: int, day_columns: list
     if repeated_rows is None:
         return
 
-    if rule in MERGES:
-        values, kept_rows = merged(sheet.numbers(day_columns), name_ids, str(rule), sheet.notes)
+    if rule in MERGE_RULES:
+        values, kept_rows = merge_repeats(sheet.numbers(day_columns), name_ids, str(rule), sheet.notes)
         reading.sheet = sheet.take(kept_rows)
         reading.sheet.values[:, day_columns] = values
         return

@@ -12,23 +12,23 @@ import numpy as np
 import pandas as pd
 
 from expertenv.core import Ids, InputError
-from expertenv.data.tables.arrange import arranged
+from expertenv.data.tables.arrange import arrange_by_day
 from expertenv.data.tables.cells.keys import count_keys
 from expertenv.data.tables.cells.periods import DAY
 from expertenv.data.tables.cells.sheet import Sheet
-from expertenv.data.tables.cells.spelling import matches
+from expertenv.data.tables.cells.spelling import match_cells
 from expertenv.data.tables.cells.times import Times, holds_dates, times_of
-from expertenv.data.tables.plan.order import DAY_UNIT, NO_UNIT, time_columns, unit_of
-from expertenv.data.tables.plan.shapes import LONG, is_whole, may_be_timing
+from expertenv.data.tables.plan.order import DAY_UNIT, NO_UNIT, time_columns, time_unit_of
+from expertenv.data.tables.plan.shapes import MIN_PATTERN_ROWS, is_whole, may_be_timing
 from expertenv.data.tables.plan.timing import trial_readings
 from expertenv.data.tables.plan.timing_names import is_named_as_steps, suggests_timing
-from expertenv.data.tables.reading import SAID, Reading
-from expertenv.data.tables.schedule import schedule
-from expertenv.data.tables.words import DAY_WORDS, TIMES, base_name, words_of
+from expertenv.data.tables.reading import GIVEN_AS_OPTION, Reading
+from expertenv.data.tables.schedule import schedule_rows
+from expertenv.data.tables.words import DAY_HEADERS, TIME_WORDS, base_name, words_of
 
 _DURATION = r"(?i)^[+-]?\d+ ?(h|hours?|d|days?|w|wks?|weeks?|months?|quarters?|years?)\b"
 """Matches a cell such as `24h` or `2 wk ahead`."""
-_DATE_PART_WORDS = TIMES | {"dayofweek", "weekofyear", "wday", "weekend"}
+_DATE_PART_WORDS = TIME_WORDS | {"dayofweek", "weekofyear", "wday", "weekend"}
 _MIN_FORECAST_CORRELATION = 0.9
 """Whole numbers are taken for forecasts if their changes correlate more than this with those of the outcomes."""
 _SMALLEST_YEAR = 1000
@@ -119,7 +119,9 @@ def _warning_with_roles(reading: Reading, column: int) -> str:
 def _explained_by_options(reading: Reading) -> list[int]:
     """The columns whose meaning the user has stated with an option."""
     options = reading.options
-    explained = [column for column, (role, reason) in reading.roles.items() if role == "ignored" and reason == SAID]
+    explained = [
+        column for column, (role, reason) in reading.roles.items() if role == "ignored" and reason == GIVEN_AS_OPTION
+    ]
     # Keeping one lead with --where, or combining each by itself with --series, does not say how late outcomes are.
     explained += [column for column in (*reading.series, *reading.chosen_by) if not suggests_timing(reading, column)]
     if options.pinned:  # pinned options list every label and forecaster, so those lists state nothing
@@ -139,7 +141,7 @@ def _parts_of_time(reading: Reading) -> list[int]:
     parts: list[int] = []
     last_unit = -1  # smaller units have greater numbers
     for column in reading.time:
-        unit = DAY_UNIT if holds_dates(sheet, column) else unit_of(sheet, column)
+        unit = DAY_UNIT if holds_dates(sheet, column) else time_unit_of(sheet, column)
         if unit <= last_unit:
             continue
         # A column whose name gives no unit must at least tell more rows apart.
@@ -161,7 +163,7 @@ def _forecast_columns(reading: Reading) -> list[int]:
         if np.isnan(values).all():
             continue
         # A look at the first rows spares most columns the full test.
-        first_values = values[:LONG]
+        first_values = values[:MIN_PATTERN_ROWS]
         starts_like_timing = may_be_timing(first_values) or np.isnan(first_values).all()
         is_like_timing = starts_like_timing and may_be_timing(values) and not _has_gap_among_forecasts(reading, column)
         if not is_like_timing or _is_like_outcomes(values, outcomes):
@@ -190,7 +192,7 @@ def _is_like_outcomes(values: np.ndarray, outcomes: np.ndarray) -> bool:
     if len(values) != len(outcomes):  # the outcomes are in a second file, and are not yet matched to the rows
         return False
     is_known &= ~np.isnan(values)
-    if is_known.sum() < LONG:
+    if is_known.sum() < MIN_PATTERN_ROWS:
         return False
     # Changes are compared, because any column of times correlates with outcomes that have a trend.
     with np.errstate(all="ignore"):
@@ -237,7 +239,7 @@ def _holds_times(reading: Reading, column: int) -> bool:
             return False  # the default index of a DataFrame, in another order
         return bool(present.any()) and may_be_timing(present)
 
-    if holds_dates(sheet, column) or matches(sheet.text(column), _DURATION).mean() > 0.5:
+    if holds_dates(sheet, column) or match_cells(sheet.text(column), _DURATION).mean() > 0.5:
         return True
     kind = _kind_of_times(reading, column)
     if kind is None or not reading.time:
@@ -265,7 +267,7 @@ def _repeats_time(reading: Reading, column: int) -> bool:
         if not contains_row_time.all():
             return False
         # A single day may also be the day of issue, so it needs a name such as `date`.
-        return base_name(name) in DAY_WORDS or bool((times.end - times.local > DAY).all())
+        return base_name(name) in DAY_HEADERS or bool((times.end - times.local > DAY).all())
 
     if times.kind != "numbers":  # under a name such as `year_month`, the month 2030-03 is read as a season
         months = row_times.local.astype("datetime64[us]").astype("datetime64[M]")
@@ -351,8 +353,8 @@ def _could_limit_further(reading: Reading, column: int) -> bool:
 def _count_known_outcomes(reading: Reading) -> Ids:
     """For each row that is combined, the number of outcomes that it may learn from."""
     reading = replace(reading, sheet=replace(reading.sheet, notes=[]))  # a trial must not add to the real notes
-    table = arranged(reading)
-    all_series, _ = schedule(reading, table)
+    table = arrange_by_day(reading)
+    all_series, _ = schedule_rows(reading, table)
     n_known = np.zeros(len(table.rows), np.int64)
     for series in all_series:
         if series.known is None:  # each row learns from all the rows before it

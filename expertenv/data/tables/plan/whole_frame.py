@@ -14,14 +14,14 @@ from expertenv.data.tables.cells.frames import sheet_of_frame
 from expertenv.data.tables.cells.keys import joint_ranks
 from expertenv.data.tables.options import Options
 from expertenv.data.tables.plan.finding import Finding
-from expertenv.data.tables.plan.labels import place_labels, place_said
-from expertenv.data.tables.plan.markers import marker_in
+from expertenv.data.tables.plan.labels import place_given_columns, place_labels
+from expertenv.data.tables.plan.markers import find_missing_marker
 from expertenv.data.tables.plan.order import plan_order
 from expertenv.data.tables.plan.pins import public_plan, warn_of_doubts
-from expertenv.data.tables.plan.rules import keep_the_rest, merge_findings
+from expertenv.data.tables.plan.rules import assign_remaining, merge_findings
 from expertenv.data.tables.plan.wide import OUT_OF_ORDER_NOTE, find_non_experts
-from expertenv.data.tables.reading import SAID, Purpose, Reading
-from expertenv.data.tables.schedule import time_parts
+from expertenv.data.tables.reading import GIVEN_AS_OPTION, Purpose, Reading
+from expertenv.data.tables.schedule import parse_time_columns
 from expertenv.data.tables.table_plan import TablePlan
 
 _HOW_TO_CONFIRM = "say so with names=frame.columns."
@@ -37,11 +37,11 @@ def plan_whole_frame(
     loss, the quantile and the scale. For losses it is empty.
     """
     reading = Reading(sheet_of_frame(frame, Options()), Options(), Purpose(target=target, **meaning))
-    place_said(reading)
+    place_given_columns(reading)
     if target is not None:
-        reading.assign([reading.find(target)], "outcome", SAID)
+        reading.assign([reading.find(target)], "outcome", GIVEN_AS_OPTION)
     if named or len(frame) < 2:
-        reading.assign(reading.free, "expert", SAID)
+        reading.assign(reading.free, "expert", GIVEN_AS_OPTION)
     else:
         _check_and_place_experts(reading, frame.columns.tolist(), outcomes)
     warn_of_doubts(reading)
@@ -77,7 +77,7 @@ def _check_and_place_experts(reading: Reading, names: list[Any], outcomes: np.nd
         reading.doubts.append(message)
 
     reading.assign(labels, "expert", "numbers")  # these only looked like labels, and have no text as their name
-    keep_the_rest(reading, "expert", findings)
+    assign_remaining(reading, "expert", findings)
     if outcomes is not None and reading.purpose.loss != "zero-one":
         _refuse_marker(reading, outcomes)
 
@@ -93,7 +93,7 @@ def _describe_finding(finding: Finding, names: list[Any]) -> str:
 
 def _refuse_marker(reading: Reading, outcomes: np.ndarray) -> None:
     """Raise an `InputError` if the forecasts or outcomes hold a number, such as -999, that may mark missing values."""
-    marker = marker_in(np.column_stack([reading.sheet.of(reading.having("expert")), outcomes]))
+    marker = find_missing_marker(np.column_stack([reading.sheet.of(reading.having("expert")), outcomes]))
     if marker is not None:
         raise InputError(
             f"The frame holds {marker:.12g}, far outside its other numbers. If that marks a missing value, use "
@@ -124,7 +124,7 @@ def _is_index_out_of_order(index: pd.Index) -> bool:
         plan_order(reading)
     except InputError:
         return True
-    times = [part.start for part in time_parts(reading)]
+    times = [part.start for part in parse_time_columns(reading)]
     if reading.order == "file":
         return False
     return bool((np.diff(joint_ranks(times)) < 0).any())

@@ -13,14 +13,20 @@ from expertenv.data.tables.cells.keys import count_keys, where_option
 from expertenv.data.tables.cells.sheet import Sheet
 from expertenv.data.tables.cells.times import holds_dates, times_of
 from expertenv.data.tables.plan.finding import Columns, Finding
-from expertenv.data.tables.plan.labels import doubt_unnamed_index, is_said, is_time
-from expertenv.data.tables.plan.rows import without_summary_days
-from expertenv.data.tables.plan.rules import keep_the_rest, leave_out, rules_for_columns, settle, survey
+from expertenv.data.tables.plan.labels import doubt_unnamed_index, is_named_in_options, is_time
+from expertenv.data.tables.plan.rows import drop_summary_days
+from expertenv.data.tables.plan.rules import (
+    apply_findings,
+    assign_remaining,
+    rules_for_columns,
+    run_rules,
+    settle_findings,
+)
 from expertenv.data.tables.plan.second_keys import refuse_second_key
 from expertenv.data.tables.plan.shapes import is_sorted, is_whole, may_be_timing, repeats_ids
 from expertenv.data.tables.plan.tools import find_backtest_columns, is_backtest
-from expertenv.data.tables.reading import SAID, Reading
-from expertenv.data.tables.words import DAY_WORDS, base_name
+from expertenv.data.tables.reading import GIVEN_AS_OPTION, Reading
+from expertenv.data.tables.words import DAY_HEADERS, base_name
 
 OUT_OF_ORDER_NOTE = "dates not in order, and rows played as they are in the file"
 """A note in a source's description. `combine` looks for it there, and refuses such a source."""
@@ -58,12 +64,12 @@ def _place_pinned_experts(reading: Reading) -> None:
         raise InputError("Pinned options name the experts of a wide table. Give --columns, or leave --pinned out.")
     named = reading.sheet.pick(reading.options.columns, exact=True)
     experts = [column for column in named if column not in reading.roles]
-    reading.assign(experts, "expert", SAID)
+    reading.assign(experts, "expert", GIVEN_AS_OPTION)
     if experts:
         _check_summary_days(reading, experts)
         doubt_unnamed_index(reading, experts[0])
         findings = find_non_experts(reading, reading.outcomes, experts)
-        settle(reading, findings, reading.sheet.title, partial(_advice, reading))
+        settle_findings(reading, findings, reading.sheet.title, partial(_advice, reading))
         _doubt_totals(reading)
     # A new file may have the pinned columns and yet hold several series, as when a second store has been added.
     if reading.options.repeats is None:
@@ -89,8 +95,8 @@ def _infer_experts(reading: Reading) -> None:
         refuse_second_key(reading, counters)
 
     if options.columns is None:
-        leave_out(reading, findings, partial(_advice, reading))
-        keep_the_rest(reading, "expert", findings)
+        apply_findings(reading, findings, partial(_advice, reading))
+        assign_remaining(reading, "expert", findings)
         _doubt_totals(reading)
         return
     unchosen = reading.free
@@ -103,11 +109,11 @@ def _place_chosen_experts(reading: Reading) -> None:
     """Make experts of the columns of --columns. This overrules a label that was inferred, but no other role."""
     sheet = reading.sheet
     inferred_labels = {
-        column for column in reading.labels if not is_said(reading, column) and column not in sheet.index
+        column for column in reading.labels if not is_named_in_options(reading, column) and column not in sheet.index
     }
     chosen = sheet.pick(reading.options.columns, usual=reading.free)
     experts = [column for column in chosen if column in inferred_labels or column not in reading.roles]
-    reading.assign(experts, "expert", SAID)
+    reading.assign(experts, "expert", GIVEN_AS_OPTION)
 
 
 def find_non_experts(reading: Reading, outcomes: np.ndarray | None, columns: list[int] | None = None) -> list[Finding]:
@@ -121,7 +127,7 @@ def find_non_experts(reading: Reading, outcomes: np.ndarray | None, columns: lis
     if is_backtest(sheet):
         rules = [find_backtest_columns, *rules]
     table = Columns(sheet.of(columns), [sheet.name(column) for column in columns], outcomes)
-    return survey(table, rules, columns)
+    return run_rules(table, rules, columns)
 
 
 def _check_summary_days(reading: Reading, columns: list[int]) -> None:
@@ -131,7 +137,7 @@ def _check_summary_days(reading: Reading, columns: list[int]) -> None:
     every_row_is_a_day = options.settling("index") == [] or options.settling("layout") is not None
     if labels and not every_row_is_a_day and reading.purpose.loss is None:
         sheet = reading.sheet
-        without_summary_days(reading, sheet.text(labels[0]), sheet.of(columns), np.arange(len(sheet.values)))
+        drop_summary_days(reading, sheet.text(labels[0]), sheet.of(columns), np.arange(len(sheet.values)))
 
 
 def _advice(reading: Reading, columns: list[int]) -> str:
@@ -177,7 +183,7 @@ def _doubt_totals(reading: Reading) -> None:
         )
 
 
-def telling_labels(reading: Reading) -> list[int]:
+def informative_labels(reading: Reading) -> list[int]:
     """The labels that can tell days apart, which are all except those that --where has made constant."""
     sheet = reading.sheet
     return [column for column in reading.labels if column not in reading.chosen_by or count_keys(sheet, [column]) > 1]
@@ -194,14 +200,14 @@ def _complete_day(reading: Reading) -> None:
 def _infer_day_columns(reading: Reading) -> list[int]:
     """The labels that tell the day: those of the time, or else one with a name such as `task`, or else the only one."""
     sheet = reading.sheet
-    labels = telling_labels(reading)
+    labels = informative_labels(reading)
     times = [column for column in labels if is_time(sheet, column)]
     if times:
         return times
     if not labels and reading.timing:
         return []  # the columns of timing alone tell the day
 
-    named_as_days = [column for column in labels if base_name(sheet.name(column)) in DAY_WORDS]
+    named_as_days = [column for column in labels if base_name(sheet.name(column)) in DAY_HEADERS]
     candidates = named_as_days if named_as_days else labels
     if len(candidates) != 1:
         raise InputError("--repeats merges the rows of one day, and which column tells the day is unclear. Give --day.")
@@ -218,7 +224,7 @@ def _add_notes(reading: Reading) -> None:
         if unnamed:
             sheet.notes.append(f"{sheet.titles(unnamed)} kept as data though unnamed (see --index)")
 
-    dates = [column for column in telling_labels(reading) if holds_dates(sheet, column)]
+    dates = [column for column in informative_labels(reading) if holds_dates(sheet, column)]
     if not dates or len(reading.day) > 1 or reading.purpose.combining:  # for combining, `order.py` checks the dates
         return
     if is_out_of_order(sheet, dates[0], reading.options.dayfirst):
