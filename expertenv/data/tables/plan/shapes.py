@@ -29,7 +29,7 @@ def is_whole(values: np.ndarray) -> bool:
 def may_be_timing(values: np.ndarray) -> bool:
     """Whether the values that are present could be times or leads: whole numbers, or periods such as 2016.1."""
     present = values[~np.isnan(values)]
-    if len(present) == 0:
+    if len(present) == 0 or np.isinf(present).any():
         return False
     return is_whole(present) or period_numbers(present) is not None
 
