@@ -182,10 +182,11 @@ def _parse_where(given: Any) -> dict[Column, list[str]]:
             pairs.append((name, value))
 
     conditions: dict[Column, list[str]] = {}
-    for column, values in pairs:
-        if not as_list(values):
+    for column, given_values in pairs:
+        values = as_list(given_values)
+        if not values:
             raise InputError(f"The condition on {column!r} has no value. Give one, or a list of them.")
-        texts = [plain_name(str(value)) for value in as_list(values)]
+        texts = [plain_name(str(value)) for value in values]
         conditions.setdefault(column, []).extend(texts)
     return conditions
 
@@ -197,10 +198,11 @@ def _parse_match(given: Any) -> dict[Column, Column]:
     """
     if isinstance(given, Mapping):
         return dict(given)
-    if as_list(given) == ["position"]:
+    pairs = as_list(given)
+    if pairs == ["position"]:
         return {}
     partners: dict[Column, Column] = {}
-    for pair in as_list(given):
+    for pair in pairs:
         names = str(pair).split("=")
         partners[names[0]] = names[-1]
     return partners

@@ -166,7 +166,7 @@ def typed_to_numbers(
         # The text has only ambiguous cells such as "1,234". Beside a stored number such as 0.5 they count as thousands.
         values, notes = to_numbers(cells, decimal, semicolons=False, where=where)
         notes.append("commas in text cells taken as thousands marks (see --decimal)")
-    values[stored_as_number] = _to_floats(cells.filter(stored_as_number))
+    values[stored_as_number] = _to_floats(cells.filter(pa.array(stored_as_number)))
     return values, notes
 
 
