@@ -216,7 +216,7 @@ def test_a_folder_that_was_begun_resumes(path, tmp_path):
     folder, make = shutil.copytree(path, tmp_path / "folder"), getattr(released, path.name)
     begun = expertenv.Results.load(folder)
     if path.name.startswith("users_") and sys.version_info[:2] != (3, 11):  # users' code counts by its bytecode
-        with pytest.raises(expertenv.InputError, match="(has|have) changed"):
+        with pytest.raises(expertenv.InputError, match=r"(has|have) changed"):
             make(folder, 2)
         return
     resumed = make(folder, 2)

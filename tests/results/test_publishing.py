@@ -176,7 +176,8 @@ def test_a_pdf_has_truetype_fonts_and_the_users_settings_stay(results, name):
 def test_postscript_has_truetype_fonts(results, file_format):
     postscript = saved(results.plot(), file_format)
     assert b"/FontType 42" in postscript
-    assert b"/FontType 3" not in postscript
+    # In matplotlib 3.8, each TrueType font has a fallback for printers with no rasterizer, which names Type 3.
+    assert postscript.count(b"/FontType 3") == postscript.count(b"no TrueType rasterizer")
 
 
 def test_a_pdf_of_many_pages_is_left_to_the_users_settings(results):
