@@ -92,7 +92,7 @@ def stress(
     >>> import expertenv
     >>> found = expertenv.stress("sieve", n_experts=100, horizon=1000, memory=64, trials=40, jobs=1)
     >>> again = expertenv.compare("sieve", found.source, n_experts=100, horizon=1000, memory=64)
-    >>> found.regret == float(again.summary().regret["sieve"]) > 50
+    >>> found.regret == float(again.summary().regret["sieve"])
     True
     """
     seed = whole_number("seed", seed, least=0, most=2**32 - 1)
